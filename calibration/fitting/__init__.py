@@ -1,0 +1,1 @@
+"""The one fitter: a chain against a calibration record. The method is in docs/methods.md."""

@@ -1,0 +1,71 @@
+"""Decide whether a fit can be trusted, and say why not."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.estimate import Estimate
+from calibration.fitting.estimates import Gain
+from calibration.fitting.solver import Solution
+from calibration.fitting.variables import REACH
+from instrument_sim.arrays import Floats
+
+#: Misfit beyond the noise, over the signal: above the first it is reported, above the second
+#: the fit has failed.
+_NOTICEABLE, _FAILING = 0.01, 0.05
+#: A parameter whose standard deviation exceeds this fraction of its value is not determined.
+_VAGUE = 0.25
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    relative_rms: float
+    trusted: bool
+    warnings: tuple[str, ...]
+
+
+def diagnose(solution: Solution, estimates: dict[str, Estimate], distortion: float, gain: Gain) -> Diagnosis:
+    problem, point = solution.problem, solution.point
+    used = problem.used
+    signal = problem.weighted(point.signal()[None])[0][used]
+    residual = point.residual[used]
+    relative_rms = math.sqrt(point.cost / (np.var(signal + residual) * len(signal) + 1e-300))
+    failures, remarks = [], []
+    if not solution.converged:
+        failures.append("the search did not converge; give starting values or free fewer parameters.")
+    misfit = max(distortion, _misfit_under_signal(signal, residual))
+    if relative_rms > 0.8:
+        failures.append(f"the model does not fit: the residual is {relative_rms:.0%} of the record.")
+    elif misfit > _NOTICEABLE:
+        (failures if misfit > _FAILING else remarks).append(
+            f"the model does not fit{'' if misfit > _FAILING else ' fully'}: {misfit:.1%} of the "
+            "signal is unexplained beyond the noise. A stage may be missing or wrongly fixed, the "
+            "input may feed through, or the signal saturates."
+        )
+    elif relative_rms > 0.25:
+        remarks.append(f"the record is noisy: the residual is {relative_rms:.0%} of it.")
+    names = [name for name in (*problem.variables.names, gain.name) if name in estimates]
+    vague = [name for name in names if not estimates[name].std < _VAGUE * abs(estimates[name].value)]
+    for name in vague:
+        hopeless = len(vague) == len(names) or (name == gain.name and gain.absolute)
+        (failures if hopeless else remarks).append(f"the data cannot determine {name}; fix it, or widen the band or the window.")
+    low, high = problem.limits()
+    labels = [*problem.variables.names, "delay"]
+    for name, value, *ends in zip(labels, point.theta, low, high, strict=False):
+        if ends[0] < ends[1] and value in ends:
+            if name in problem.variables.bounds and abs(value) != math.log(REACH):
+                remarks.append(f"{name} stopped at its bound, {estimates[name].value:.6g}; the best value lies beyond.")
+            elif name not in vague:
+                failures.append(f"{name} ran away to the bound of the search; the model does not suit.")
+    return Diagnosis(relative_rms, not failures, (*failures, *remarks))
+
+
+def _misfit_under_signal(signal: Floats, residual: Floats) -> float:
+    """Noise is as strong where the signal is weak as where it is strong; misfit is not."""
+    size = np.abs(signal - np.median(signal[::7]))
+    strong, weak = size > 0.1 * size.max(), size < 0.02 * size.max()
+    if weak.sum() < 0.2 * len(size) or not strong.any():
+        return 0.0
+    excess = np.mean(residual[strong] ** 2) - 4 * np.mean(residual[weak] ** 2)
+    return math.sqrt(max(excess, 0) / np.mean(size[strong] ** 2))

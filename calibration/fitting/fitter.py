@@ -1,0 +1,115 @@
+"""Fit a chain to a calibration record."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from calibration.estimate import Estimate
+from calibration.fitting import estimates as named
+from calibration.fitting.diagnosis import diagnose
+from calibration.fitting.forcing import Steps
+from calibration.fitting.options import FitOptions
+from calibration.fitting.result import Exclusion, FitResult, Traces
+from calibration.fitting.screening import screened
+from calibration.fitting.solver import Solution, solve
+from calibration.fitting.starts import Start, starts
+from calibration.fitting.uncertainty import uncertainty_of
+from calibration.fitting.variables import variables_of
+from instrument_sim.arrays import Floats
+from instrument_sim.chain import Chain, Covariance
+from instrument_sim.errors import InputError, located
+from stepdata.record import Record
+
+
+def fit(record: Record, model: Chain, *, input: Record | None = None, **options: Any) -> FitResult:
+    """Fit parameters of `model` to `record`; the `options` are those of `FitOptions`.
+
+    Without the recorded `input`, the steps or taps are found in the record. No starting values
+    are needed for the sensor.
+    """
+    settings = FitOptions(**options)
+    if input is not None and settings.drive == "tap":
+        raise InputError("a tap has no recorded input. Leave out the input or the tap drive.")
+    if input is None and (settings.feedthrough or settings.tilt):
+        raise InputError("feed-through and tilt are fractions of the recorded input. Give the input.")
+    variables = variables_of(model, settings)
+    attempts = []
+    with located(record.source):
+        for start in starts(record, input, variables, settings):
+            attempts.append(_result(*screened(start), model, settings, input))
+            if attempts[-1].converged:
+                return attempts[-1]
+    return min(attempts, key=lambda attempt: attempt.relative_rms)
+
+
+def _result(start: Start, solution: Solution, model: Chain, options: FitOptions, input: Record | None) -> FitResult:
+    gain = named.gain_of(start, options, input.unit if input else None)
+    solution, remarks = _with_gain_constrained(solution, gain, options)
+    problem, point = solution.problem, solution.point
+    errors = uncertainty_of(solution)
+    estimates, covariance = named.named_estimates(solution, errors, gain)
+    diagnosis = diagnose(solution, estimates, errors.distortion, gain)
+    alike = named.same_size(solution, errors) if isinstance(problem.forcing, Steps) else None
+    steps = named.steps_of(start, solution, gain, alike)
+    if gain.absolute and point.weights[0] * gain.factor * estimates[gain.name].value < 0:
+        remarks.append("the polarity is reversed against the model and the sign of the drive.")
+    wanted = [name for name in options.free or () if name == problem.variables.scale]
+    if wanted and not gain.absolute:
+        remarks.append(f"the data cannot determine {wanted[0]} without the size of the drive; gain holds their product.")
+    tones = point.weights[len(point.weights) - 4 * len(problem.hum) :].reshape(-1, 4)
+    return FitResult(
+        parameters=estimates,
+        covariance=covariance,
+        chain=_fitted_chain(model, options, estimates, covariance),
+        relative_rms=diagnosis.relative_rms,
+        converged=diagnosis.trusted,
+        warnings=(*diagnosis.warnings, *remarks),
+        set_aside=_exclusions(start, solution),
+        hum={f: math.hypot(*tone[:2]) for f, tone in zip(problem.hum, tones, strict=True)},
+        steps=steps,
+        scatter=named.scatter_of(steps),
+        traces=Traces(
+            times=start.offset + np.arange(len(problem.data)) / problem.rate,
+            data=problem.data,
+            model=solution.model(),
+            residual=point.residual,
+            used=problem.used,
+        ),
+    )
+
+
+def _with_gain_constrained(solution: Solution, gain: named.Gain, options: FitOptions) -> tuple[Solution, list[str]]:
+    """The gain is a linear unknown: if it is fixed or out of bounds, pin it and solve again."""
+    point = solution.point
+    if not len(point.driven):
+        return solution, []
+    polarity = -1.0 if gain.absolute and point.weights[0] * gain.factor < 0 else 1.0
+    value = polarity * point.weights[0] * gain.factor
+    wanted = options.fixed.get(gain.name, float(np.clip(value, *options.bounds.get(gain.name, (-np.inf, np.inf)))))
+    if wanted == value:
+        return solution, []
+    pinned = {**solution.problem.pinned, 0: polarity * wanted / gain.factor}
+    remarks = [] if gain.name in options.fixed else [f"{gain.name} stopped at its bound, {wanted:.6g}; the best value lies beyond."]
+    return solve(replace(solution.problem, pinned=pinned), point.theta), remarks
+
+
+def _fitted_chain(model: Chain, options: FitOptions, estimates: dict[str, Estimate], covariance: Floats) -> Chain:
+    values = dict(options.fixed) | {name: estimate.value for name, estimate in estimates.items()}
+    chain = model.with_parameters({name: values[name] for name in model.parameters if values.get(name)})
+    known = {name: i for i, name in enumerate(estimates) if name in model.parameters and np.isfinite(covariance[i, i])}
+    matrix = covariance[np.ix_(list(known.values()), list(known.values()))]
+    return replace(chain, covariance=Covariance(tuple(known), tuple(map(tuple, matrix.tolist()))) if known else None)
+
+
+def _exclusions(start: Start, solution: Solution) -> tuple[Exclusion, ...]:
+    rate = solution.problem.rate
+    merged: list[Exclusion] = []
+    for span in sorted(solution.problem.aside, key=lambda span: span.begin):
+        begin, end = (start.offset + sample / rate for sample in (span.begin, span.end))
+        if merged and merged[-1].reason == span.reason and begin - merged[-1].end < 10 / rate:
+            begin = merged.pop().begin
+        if span.reason != "edge":
+            merged.append(Exclusion(begin, end, span.reason))
+    return tuple(merged)

@@ -1,0 +1,80 @@
+"""What excites the chain. Each kind gives the columns that the record is a combination of."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from instrument_sim.arrays import Floats
+from instrument_sim.statespace import realise
+from instrument_sim.timeresponse import StepResponse, forced_response
+from instrument_sim.transfer import Transfer
+
+#: Tilt of 1 µrad per mm of displacement, as acceleration per displacement (1/s²).
+_TILT = 9.81e-3
+
+
+class Forcing(Protocol):
+    """`timing` holds the times (s) that are fitted: a delay, or the onsets of steps."""
+
+    @property
+    def timing(self) -> Floats: ...
+
+    def columns(self, transfer: Transfer, timing: Floats) -> Floats: ...
+
+    def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:
+        """The derivatives by each time of `summed`, which is weights @ columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedInput:
+    """Columns: the response to the input, then optionally the input itself and a table's tilt."""
+
+    samples: Floats = field(repr=False)
+    rate: float
+    timing: Floats
+    extras: tuple[str, ...] = ()
+
+    def columns(self, transfer: Transfer, timing: Floats) -> Floats:
+        rows = [forced_response(realise(transfer), self.samples, self.rate, timing[0])]
+        if "feedthrough" in self.extras:
+            rows.append(self.samples)
+        if "tilt" in self.extras:
+            tilted = realise(transfer.times_s(-2))
+            rows.append(-_TILT * forced_response(tilted, self.samples, self.rate, timing[0]))
+        return np.array(rows)
+
+    def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:
+        shift = 1e-3 / self.rate
+        return ((weights @ self.columns(transfer, timing + shift) - summed) / shift)[None]
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A column for each step, so each has its own height."""
+
+    count: int
+    rate: float
+    timing: Floats
+
+    def columns(self, transfer: Transfer, timing: Floats) -> Floats:
+        response = StepResponse(realise(transfer), self.rate, self.count)
+        return np.array([response.at(onset) for onset in timing])
+
+    def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:
+        response = StepResponse(realise(transfer), self.rate, self.count)
+        return np.array([-w * response.at(t, slope=True) for t, w in zip(timing, weights, strict=True)])
+
+
+@dataclass(frozen=True, eq=False)
+class NoInput:
+    """Taps: only the free decays that every fit has."""
+
+    count: int
+    timing: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def columns(self, transfer: Transfer, timing: Floats) -> Floats:
+        return np.zeros((0, self.count))
+
+    def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:
+        return np.zeros((0, self.count))

@@ -1,0 +1,68 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calibration.estimate import Estimate
+from instrument_sim.arrays import Floats, Mask
+from instrument_sim.chain import Chain
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step or tap: its onset in seconds after the record's first sample, its signed height
+    relative to the first step's size, and the parameters that it alone would give."""
+
+    onset: float
+    height: float
+    parameters: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """A stretch left out of the fit, in seconds after the record's first sample."""
+
+    begin: float
+    end: float
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """The fitted stretch of the record; `residual` is within the band, if one was given."""
+
+    times: Floats
+    data: Floats
+    model: Floats
+    residual: Floats
+    used: Mask
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FitResult:
+    """`converged` is True only if a minimum was reached and the model there explains the record.
+
+    `covariance` follows the order of `parameters`. `chain` is the model with the fitted values
+    and their covariance. `relative_rms` is the residual over the signal, on the samples used.
+    `scatter` is each parameter's standard deviation between repeated steps. `hum` maps Hz to the
+    amplitude of each tone removed.
+    """
+
+    parameters: dict[str, Estimate]
+    covariance: Floats = field(repr=False)
+    chain: Chain = field(repr=False)
+    relative_rms: float
+    converged: bool
+    warnings: tuple[str, ...]
+    set_aside: tuple[Exclusion, ...]
+    hum: dict[float, float]
+    steps: tuple[Step, ...]
+    scatter: dict[str, float]
+    traces: Traces = field(repr=False)
+
+    @property
+    def correlation(self) -> Floats:
+        std = np.sqrt(np.diag(self.covariance))
+        with np.errstate(all="ignore"):
+            return self.covariance / np.outer(std, std)

@@ -1,0 +1,138 @@
+"""Solve, set aside what does not belong, and solve again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.fitting import disturbances
+from calibration.fitting.forcing import Steps
+from calibration.fitting.problem import Problem
+from calibration.fitting.solver import Solution, solve
+from calibration.fitting.spans import SetAside, mask_of, runs
+from calibration.fitting.starts import Start, stepping_at, with_steps
+from instrument_sim.arrays import Floats, Mask
+
+_PASSES = 6
+#: Steps this much larger than the first are trusted only once they are seen to fit.
+_OVERSIZE = 1.25
+#: Samples before an onset that still count as that step's.
+_LEAD = 4
+
+
+def screened(start: Start) -> tuple[Start, Solution]:
+    """The solution on what is left of the record, and the start that it belongs to."""
+    trusted, solution = _without_saturation(start)
+    if isinstance(start.problem.forcing, Steps):  # the fitted model may see other steps
+        again = with_steps(_restarted(start, solution), start.shrink)
+        if again is not None and not _same_steps(again, start):
+            trusted, solution = _without_saturation(again)
+    return trusted, solution
+
+
+def step_spans(onsets: Floats, rate: float, count: int) -> list[slice]:
+    """From each onset to the next."""
+    edges = [*np.clip(np.rint(onsets * rate).astype(int) - _LEAD, 0, count).tolist(), count]
+    return [slice(begin, end) for begin, end in zip(edges, edges[1:], strict=False)]
+
+
+def _same_steps(one: Start, other: Start) -> bool:
+    if len(one.onsets) != len(other.onsets):
+        return False
+    moved = np.abs(one.onsets + one.offset - other.onsets - other.offset)
+    return bool(moved.max() < 0.1 * np.diff(one.onsets).min(initial=np.inf))
+
+
+def _restarted(start: Start, solution: Solution) -> Start:
+    values = solution.problem.values(solution.point.theta)
+    return replace(start, problem=replace(start.problem, variables=start.problem.variables.started_at(values)))
+
+
+def _without_saturation(start: Start) -> tuple[Start, Solution]:
+    """Saturation ahead of the filters leaves no flat top. It shows as large steps that do not
+    follow the response that the small ones do."""
+    sizes = np.abs(start.heights)
+    large = sizes > _OVERSIZE * sizes[0] if len(sizes) else np.zeros(0, dtype=bool)
+    if not large.any():
+        return start, _without_transients(start)
+    small = _leaving_out(start, large)
+    reference = _without_transients(small)
+    problem = start.problem
+    fitted = problem.variables.started_at(reference.problem.values(reference.point.theta))
+    held = replace(problem, variables=replace(fitted, names=()), hum=reference.problem.hum)
+    check = solve(held)
+    spans = step_spans(start.onsets, problem.rate, len(problem.data))
+    noise = np.sqrt(reference.point.cost / reference.problem.used.sum())
+    signal = check.point.signal()
+    misfit = np.array([_misfit(check.point.residual[span], signal[span], noise) for span in spans])
+    saturated = large & (misfit > 0.01 + 2 * np.median(misfit[~large]))
+    if saturated.sum() == large.sum():
+        return small, reference
+    start = _leaving_out(_restarted(start, reference), saturated)
+    return start, _without_transients(start)
+
+
+def _misfit(residual: Floats, signal: Floats, noise: float) -> float:
+    """The residual beyond the noise over the signal, where the step's answer is strong."""
+    weight = signal**2
+    if not weight.any():
+        return 0.0
+    excess = weight @ residual**2 / weight.sum() - 2 * noise**2
+    return float(np.sqrt(max(excess, 0) * weight.sum() / (weight @ weight)))
+
+
+def _leaving_out(start: Start, unwanted: Mask) -> Start:
+    problem = start.problem
+    spans = step_spans(start.onsets, problem.rate, len(problem.data))
+    aside = []
+    for first, last in runs(unwanted):
+        final = spans[last - 1]
+        # Some of the record before the next step stays, to show the state that it starts from.
+        spare = (final.stop - final.start) // 4 if last < len(spans) else 0
+        reason = "saturated: larger steps that do not follow the response of the smaller"
+        aside.append(SetAside(spans[first].start, final.stop - spare, reason, loses_state=True))
+    start = replace(start, problem=replace(problem, aside=(*problem.aside, *aside)))
+    times, heights = start.onsets[~unwanted], start.heights[~unwanted]
+    if isinstance(problem.forcing, Steps):
+        return stepping_at(start, times, heights)
+    return replace(start, onsets=times, heights=heights)
+
+
+def _without_transients(start: Start) -> Solution:
+    base = start.problem
+    solution = solve(base)
+    current: list[SetAside] = []
+    for _ in range(_PASSES):
+        problem = solution.problem
+        residual = _full_residual(solution, base)
+        signal = solution.point.signal()
+        tones = disturbances.find_hum(residual, problem.used, problem.rate)
+        hum = tuple(f for f in tones if all(abs(f - known) * len(residual) > 2 * base.rate for known in problem.hum))
+        if len(problem.hum) + len(hum) > 6:
+            hum = ()
+        peak = float(np.ptp(base.weighted(signal[None])))
+        found = disturbances.find_transients(residual, base.used, peak) if not hum else current
+        if _is_the_signal(found, signal, start):
+            found = []
+        changed = mask_of(found, len(signal)) != mask_of(current, len(signal))
+        if not hum and changed.sum() <= 0.05 * sum(span.end - span.begin for span in current):
+            break
+        current = found
+        posed = replace(base, aside=(*base.aside, *current), hum=problem.hum + hum)
+        solution = solve(posed, solution.point.theta)
+    return solution
+
+
+def _full_residual(solution: Solution, base: Problem) -> Floats:
+    """The residual with what was set aside as transient put back, to be judged again."""
+    return base.weighted((base.data - solution.model())[None])[0]
+
+
+def _is_the_signal(spans: list[SetAside], signal: Floats, start: Start) -> bool:
+    """Whether the spans take much of every step, or of the record: then the model is at fault."""
+    if not spans:
+        return False
+    lost = mask_of(spans, len(signal))
+    energy = (signal - np.median(signal)) ** 2 * start.problem.used
+    parts = step_spans(start.onsets, start.problem.rate, len(signal)) or [slice(None)]
+    every = all(energy[part] @ lost[part] >= 0.25 * energy[part].sum() for part in parts)
+    return every or lost.sum() > 0.5 * start.problem.used.sum()

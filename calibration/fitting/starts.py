@@ -1,0 +1,228 @@
+"""From a record to a first problem: align, cut out the calibration, guess, find what drives it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.fitting import disturbances, guess, onsets
+from calibration.fitting.forcing import NoInput, RecordedInput, Steps
+from calibration.fitting.options import FitOptions
+from calibration.fitting.problem import Problem
+from calibration.fitting.spans import SetAside, bridged, cropped, mask_of, runs
+from calibration.fitting.variables import Variables
+from instrument_sim import limits
+from instrument_sim.arrays import Floats
+from instrument_sim.emulation.resampling import resample
+from instrument_sim.errors import InputError
+from instrument_sim.timeresponse import REACH
+from stepdata.record import Record
+
+_FEWEST_SAMPLES = 32
+#: Each step, tap or gap in the input adds columns as long as the record.
+_MOST_CELLS = 120_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A problem on the record from `offset` seconds, with its steps or taps as first seen."""
+
+    problem: Problem
+    offset: float
+    onsets: Floats
+    heights: Floats
+    #: By what factor the step finder's window was shortened.
+    shrink: int = 1
+
+
+def starts(record: Record, input: Record | None, variables: Variables, options: FitOptions) -> Iterator[Start]:
+    """Starts to try, the likeliest first."""
+    part = record.cut(*options.window) if options.window else record
+    drive = None
+    if input is not None:
+        part, drive = _aligned(part, input)
+    finite = part.samples[np.isfinite(part.samples)]
+    if len(finite) < _FEWEST_SAMPLES:
+        raise InputError(f"only {len(finite)} samples are left to fit. Check the record and the window.")
+    if finite.min() == finite.max():
+        raise InputError("no step found: the record is constant. Check the channel and the time span.")
+    band = _band(options, part.rate)
+    missing = np.isnan(part.samples)
+    aside = [SetAside(*run, "gap") for run in runs(missing)]
+    aside += [SetAside(*run, "clipped") for run in runs(disturbances.clipped_samples(part.samples, variables.path))]
+    data = bridged(part.samples, missing)
+    blank = Problem(data=data, rate=part.rate, variables=variables, forcing=NoInput(len(data)), aside=tuple(aside), trend=options.trend, band=band)
+    start = Start(blank, part.start - record.start, np.zeros(0), np.zeros(0))
+    if drive is not None:
+        yield from _recorded(start, drive, options)
+    elif options.drive == "tap":
+        yield _tapped(start)
+    else:
+        yield from _stepped(start, options)
+
+
+def _band(options: FitOptions, rate: float) -> tuple[float, float] | None:
+    if options.band is None or not any(options.band):
+        return None
+    if options.band[0] >= rate / 2:
+        raise InputError(f"the band lies above the Nyquist frequency, {rate / 2:g} Hz. Lower it.")
+    return float(options.band[0]), float(options.band[1])
+
+
+def _aligned(record: Record, input: Record) -> tuple[Record, Floats]:
+    """The part of the record that the input covers, and the input at its samples."""
+    comparable = (record.time is None) == (input.time is None)
+    lead = record.start - input.start if comparable else 0.0
+    part = record.cut(-lead - 0.5 / record.rate, input.duration - lead - 0.5 / record.rate)
+    if len(part.samples) < _FEWEST_SAMPLES:
+        raise InputError(f"the input {input.source} does not cover the same time. Check both files.")
+    lead += part.start - record.start
+    if input.rate > 1.001 * record.rate:
+        from scipy.signal import resample_poly
+
+        factor = input.rate / record.rate
+        low = resample_poly(input.samples, 16, round(16 * factor), window=("kaiser", 8), padtype="edge")
+        input = replace(input, samples=low, rate=input.rate * 16 / round(16 * factor))
+    shift = round(lead * input.rate)
+    if math.isclose(input.rate, record.rate, rel_tol=1e-7) and abs(lead * input.rate - shift) < 0.01:
+        drive = np.take(input.samples, np.arange(len(part.samples)) + shift, mode="clip")
+    else:
+        drive = resample(input.samples, input.rate, record.rate, len(part.samples), lead)
+    if not np.fmax.reduce(drive) > np.fmin.reduce(drive):
+        raise InputError(f"no step found: the input {input.source} is constant. Check its channel.")
+    return part, drive
+
+
+def _cut(start: Start, first: int, last: int) -> Start:
+    problem = start.problem
+    first, last = max(first, 0), min(last, len(problem.data))
+    problem = replace(problem, data=problem.data[first:last], aside=cropped(problem.aside, first, last))
+    shift = first / problem.rate
+    return Start(problem, start.offset + shift, start.onsets - shift, start.heights)
+
+
+def _around(start: Start, begin: float, end: float) -> tuple[int, int]:
+    """The samples from `begin` to `end` s, with the time it takes the chain to settle each way."""
+    problem = start.problem
+    slowest = np.min(-problem.variables.transfer({}).poles.real, initial=math.inf)
+    margin = min(max(12 / max(slowest, 1e-12), 500 / problem.rate, (end - begin) / 4), 1e12)
+    return max(math.floor((begin - margin) * problem.rate), 0), math.ceil((end + margin) * problem.rate)
+
+
+def _check_size(problem: Problem, events: int) -> None:
+    remedy = "Fit a shorter window, or give the recorded input."
+    limits.enforce(events, 300, "steps, taps or gaps in the input", remedy)
+    limits.enforce((2 * events + 4) * len(problem.data), _MOST_CELLS, "samples times unknowns", remedy)
+
+
+def _recorded(start: Start, drive: Floats, options: FitOptions) -> Iterator[Start]:
+    problem, rate = start.problem, start.problem.rate
+    holes = np.isnan(drive)
+    drive = bridged(drive, holes)
+    variables = guess.guess_from_spectra(problem.variables, problem.data, drive, rate, problem.band)
+    lost = [SetAside(a - REACH, b + REACH, "gap in the input", loses_state=True) for a, b in runs(holes)]
+    _check_size(problem, len(lost))
+    start = replace(start, problem=replace(problem, variables=variables))
+    moving = np.flatnonzero(np.abs(drive - drive[0]) > 0.02 * np.ptp(drive))
+    resting = np.flatnonzero(np.abs(drive - drive[-1]) > 0.02 * np.ptp(drive))
+    low, high = options.bounds.get("delay", (-math.inf, math.inf))
+    if "delay" in options.fixed:
+        low = high = options.fixed["delay"]
+    lag = guess.guess_lag(variables, problem.data, drive, rate) / rate
+    times, heights = onsets.input_edges(drive, rate)
+    extras = tuple(n for n in ("feedthrough", "tilt") if getattr(options, n) or options.fixed.get(n))
+    for delay in dict.fromkeys(np.clip([lag, 0.0], low, high).tolist()):
+        first, last = _around(start, moving[0] / rate + min(delay, 0), max(resting[-1], moving[0]) / rate + max(delay, 0))
+        shift = round(delay * rate)
+        gaps = [replace(span, begin=span.begin + shift, end=span.end + shift) for span in lost]
+        whole = replace(start.problem, aside=(*problem.aside, *gaps))
+        cut = _cut(Start(whole, start.offset, times + delay, heights), first, last)
+        count = len(cut.problem.data)
+        # Near its ends, the input does not reach far enough to predict the output.
+        head, tail = (min(REACH + max(side * shift, 0), count // 3) for side in (1, -1))
+        ends = SetAside(0, head, "edge", loses_state=True), SetAside(count - tail, count, "edge")
+        forcing = RecordedInput(drive[first:last] - drive[first], rate, np.array([delay]), extras)
+        posed = replace(
+            cut.problem,
+            forcing=forcing,
+            aside=(*cut.problem.aside, *ends),
+            restarts=(),
+            pinned={1 + i: options.fixed[n] for i, n in enumerate(extras) if n in options.fixed},
+            timing_limits=(np.array([low]), np.array([high])),
+        )
+        yield replace(cut, problem=posed)
+
+
+def _quietened(problem: Problem) -> tuple[Problem, Floats]:
+    """The problem with its hum named, and the data without it."""
+    tones = disturbances.find_hum(problem.data, problem.used, problem.rate)
+    if sum(map(abs, tones.values())) > 0.4 * np.abs(problem.data - np.median(problem.data)).max():
+        tones = {}  # so strong a tone is the signal itself
+    return replace(problem, hum=tuple(tones)), disturbances.without_hum(problem.data, tones, problem.rate)
+
+
+def _tapped(start: Start) -> Start:
+    problem, quiet = _quietened(start.problem)
+    variables = guess.guess_from_pulse(problem.variables, quiet, problem.rate, tap=True)
+    periods = [v for name, v in variables.path.parameters.items() if name.endswith(".period")]
+    taps = onsets.find_taps(quiet, problem.rate, periods[0]) if periods else []
+    if not taps:
+        raise InputError("no tap found: nothing stands clear of the noise. Check the channel and the time span.")
+    before = SetAside(0, taps[0].begin, "edge")
+    problem = replace(problem, variables=variables, aside=(*problem.aside, before, *taps), restarts=())
+    times = np.array([tap.end for tap in taps]) / problem.rate
+    start = Start(problem, start.offset, times, np.ones(len(times)))
+    start = _cut(start, *_around(start, times[0], times[-1] + 60 * periods[0]))
+    _check_size(start.problem, len(taps))
+    return replace(start, problem=replace(start.problem, forcing=NoInput(len(start.problem.data))))
+
+
+def _stepped(start: Start, options: FitOptions) -> Iterator[Start]:
+    problem, quiet = _quietened(start.problem)
+    codes = onsets.find_time_code(quiet, problem.rate) if options.drive == "voltage" else []
+    variables = guess.guess_from_pulse(problem.variables, quiet, problem.rate, tap=False)
+    start = replace(start, problem=replace(problem, variables=variables, aside=(*problem.aside, *codes)))
+    found = False
+    for shrink in (1, 4, 16):  # shorter windows tell apart steps that follow closely
+        if (attempt := with_steps(start, shrink)) is not None:
+            found = True
+            yield attempt
+    if not found:
+        raise InputError(
+            f"no step found: nothing in the record looks like the answer of {variables.path.name} "
+            f"to a {options.drive} step. Check the drive, the model and the time span, or give "
+            "the recorded input."
+        )
+
+
+def with_steps(start: Start, shrink: int) -> Start | None:
+    """The start with the steps that its current parameters find, if there are any."""
+    problem = start.problem
+    rate, count = problem.rate, len(problem.data)
+    tones = disturbances.find_hum(problem.data, problem.used, rate) if problem.hum else {}
+    quiet = disturbances.without_hum(problem.data, tones, rate)
+    codes = mask_of([span for span in problem.aside if span.loses_state], count)
+    transfer = problem.variables.transfer({})
+    half = onsets.pulse_length(transfer, rate, count) // shrink
+    if half < 6 or codes.all():
+        return None
+    times, heights = onsets.find_steps(bridged(quiet, codes), rate, transfer, half)
+    clear = ~codes[np.clip(np.rint(times * rate).astype(int), 0, count - 1)]
+    if not clear.any():
+        return None
+    start = Start(problem, start.offset, times[clear], heights[clear])
+    start = _cut(start, *_around(start, start.onsets[0], start.onsets[-1]))
+    _check_size(start.problem, len(start.onsets))
+    return replace(stepping_at(start, start.onsets, start.heights), shrink=shrink)
+
+
+def stepping_at(start: Start, times: Floats, heights: Floats) -> Start:
+    problem = start.problem
+    rate, count = problem.rate, len(problem.data)
+    # With no low-pass the answer jumps, and nothing shows where between two samples it did.
+    play = 0.0 if problem.variables.transfer({}).relative_degree == 0 else math.inf
+    # Too little before the first step cannot show the state, so it is taken to be rest.
+    restarts = (0,) if times[0] * rate > 8 else ()
+    problem = replace(problem, forcing=Steps(count, rate, times), restarts=restarts, timing_limits=(times - play, times + play))
+    return replace(start, problem=problem, onsets=times, heights=heights)

@@ -1,0 +1,123 @@
+"""Which parameters of a chain the fit varies, and within what bounds."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.fitting.options import FitOptions
+from instrument_sim.arrays import Floats
+from instrument_sim.chain import Chain, derivatives, sections_of
+from instrument_sim.errors import InputError, suggest
+from instrument_sim.stages.hardware import Line
+from instrument_sim.transfer import Transfer
+
+#: Terms that the fit estimates beside the chain's own parameters.
+NUISANCE = ("gain", "delay", "feedthrough", "tilt")
+#: Without a user's bound, a parameter stays within this factor of where it starts.
+REACH = 1e4
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The free parameters of the driven `path`. They are varied as logarithms, so they keep
+    their sign: poles stay stable."""
+
+    path: Chain
+    power: int
+    names: tuple[str, ...]
+    bounds: Mapping[str, tuple[float, float]]
+    #: The parameter that the overall gain is credited to, when the drive's size is known.
+    scale: str | None
+
+    @property
+    def start(self) -> Floats:
+        return np.array([self.path.parameters[name] for name in self.names])
+
+    def started_at(self, values: Mapping[str, float]) -> "Variables":
+        inside = {name: float(np.clip(value, *self.limits(name))) for name, value in values.items()}
+        return replace(self, path=self.path.with_parameters(inside))
+
+    def limits(self, name: str) -> tuple[float, float]:
+        return self.bounds.get(name, (-math.inf, math.inf))
+
+    def log_limits(self) -> tuple[Floats, Floats]:
+        ratios = np.array([self.limits(name) for name in self.names]).reshape(-1, 2)
+        ratios = np.log(np.clip(np.sort(ratios / self.start[:, None]), 1 / REACH, REACH))
+        return ratios[:, 0], ratios[:, 1]
+
+    def transfer(self, values: Mapping[str, float]) -> Transfer:
+        return Transfer.of(sections_of(self.path, values)).times_s(self.power)
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """The free (period, damping) pairs that a scan can place."""
+        lines = [stage.name for stage in self.path.stages if isinstance(stage, Line)]
+        periods = [n for n in self.names if n.endswith("period") and n.split(".")[0] not in lines]
+        pairs = [(name, name.removesuffix("period") + "damping") for name in periods]
+        return [pair for pair in pairs if pair[1] in self.names]
+
+
+def variables_of(chain: Chain, options: FitOptions) -> Variables:
+    path = chain.after_sensor() if options.drive == "voltage" else chain
+    if options.drive != "voltage" and chain.input_unit in ("V", "A", "counts", "mm"):
+        raise InputError(f"model {chain.name} has no sensor for a {options.drive} drive. Use a voltage drive.")
+    known = path.parameters
+    scales = [f"{stage.name}.{stage.SCALE}" for stage in path.stages if stage.SCALE]
+    for name in (*options.fixed, *options.bounds):
+        if name not in known and name not in NUISANCE:
+            raise _unknown(name, chain, path)
+    asked = _default(path, options) if options.free is None else _expanded(options, chain, path)
+    asked += [name for name in options.bounds if name in known]
+    names = tuple(n for n in dict.fromkeys(asked) if n not in scales and n not in options.fixed)
+    named = [name for name in (*asked, *options.fixed) if name in scales]
+    if len({name for name in asked if name in scales}) > 1:
+        raise InputError(f"{' and '.join(named)} only act as a product, so the data cannot determine both. Free one.")
+    held = {name: value for name, value in options.fixed.items() if name in known}
+    path = path.with_parameters(held | {name: 0.01 for name in names if known[name] == 0})
+    bounds = {name: (float(low), float(high)) for name, (low, high) in options.bounds.items()}
+    for name in names:
+        if known[name] >= 0 and bounds.get(name, (0, 1))[1] <= 0:
+            raise InputError(f"the bound on {name} excludes every positive value. Raise it.")
+    power = 0 if options.drive == "voltage" else derivatives(path, "m/s^2")
+    variables = Variables(path, power, names, bounds, next(iter(named + scales), None))
+    return variables.started_at({name: path.parameters[name] for name in names})
+
+
+def _default(path: Chain, options: FitOptions) -> list[str]:
+    """The line's constants for a voltage; else the sensor's corners in the band, or its lowest."""
+    stages = [stage for stage in path.stages if set(stage.parameters) != {stage.SCALE}]
+    if options.drive == "voltage":
+        chosen = [stage for stage in stages if isinstance(stage, Line)] or stages[:1]
+        return [f"{stage.name}.{name}" for stage in chosen for name in stage.parameters if name != stage.SCALE and "zero" not in name]
+    if not stages:
+        return []
+    own = stages[0].parameters
+    periods = [name for name in own if name.endswith("period") and "zero" not in name]
+    if options.band:
+        low, high = options.band[0], options.band[1] or math.inf
+        inside = [name for name in periods if low / 2 <= 1 / own[name] <= high]
+        periods = inside if inside and inside[0] != "period" else periods[:1]
+    else:
+        periods = periods[:1]
+    names = [name for period in periods for name in (period, period.removesuffix("period") + "damping")]
+    return [f"{stages[0].name}.{name}" for name in names if name in own]
+
+
+def _expanded(options: FitOptions, chain: Chain, path: Chain) -> list[str]:
+    names = []
+    for word in options.free or ():
+        group = [word, *(f"{word}{mark}{end}" for mark in "._" for end in ("period", "damping"))]
+        if any(isinstance(stage, Line) and stage.name == word for stage in path.stages):
+            group = [f"{word}.{name}" for name in Line.PARAMETERS]
+        found = [name for name in group if name in path.parameters]
+        if not found and word not in (*NUISANCE, "offset", "drift"):
+            raise _unknown(word, chain, path)
+        names += found
+    return names
+
+
+def _unknown(name: str, chain: Chain, path: Chain) -> InputError:
+    if name in chain.parameters:
+        return InputError(f"{name} lies ahead of where a voltage enters. Use a coil drive to fit it.")
+    return InputError(f'model {chain.name} has no parameter "{name}". {suggest(name, path.parameters)}')

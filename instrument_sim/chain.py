@@ -1,0 +1,190 @@
+"""A chain of stages in signal order, and everything that derives from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from instrument_sim import limits, units
+from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.errors import InputError, suggest
+from instrument_sim.stages.base import Stage
+from instrument_sim.stages.hardware import Digitizer, Galvanometer
+from instrument_sim.stages.sampled import Digital
+from instrument_sim.transfer import Section, Transfer
+
+if TYPE_CHECKING:
+    import control
+    import sympy
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The covariance of the named parameters of a chain, as a fit found it."""
+
+    names: tuple[str, ...]
+    matrix: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Stages whose units meet. Parameters are addressed as "stage.parameter".
+
+    `notes` are remarks made while reading the chain from a file.
+
+    >>> from instrument_sim import Amplifier, Seismometer
+    >>> sensor = Seismometer(period=1.0, damping=0.5, generator=100.0)
+    >>> chain = Chain((sensor, Amplifier(name="amplifier", gain=10.0)))
+    >>> float(abs(chain.response(1.0)))
+    1000.0
+    """
+
+    stages: tuple[Stage, ...]
+    name: str = field(default="", kw_only=True, compare=False)
+    covariance: Covariance | None = field(default=None, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stages", tuple(self.stages))
+        if not self.stages:
+            raise InputError("the chain has no stage. Give it at least one.")
+        limits.enforce(len(self.stages), limits.STAGES, "stages", "Merge some.")
+        names = [stage.name for stage in self.stages]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f'two stages are named "{name}". Give each its own name.')
+        for before, after in pairwise(self.stages):
+            if before.output_unit != after.input_unit:
+                raise InputError(
+                    f'stage "{before.name}" gives {before.output_unit} but "{after.name}" takes '
+                    f"{after.input_unit}. Check their order and units."
+                )
+
+    @property
+    def input_unit(self) -> str:
+        return self.stages[0].input_unit
+
+    @property
+    def output_unit(self) -> str:
+        return self.stages[-1].output_unit
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {
+            f"{stage.name}.{name}": value
+            for stage in self.stages
+            for name, value in stage.parameters.items()
+        }
+
+    def with_parameters(self, values: Mapping[str, float]) -> "Chain":
+        """A copy with some parameters changed."""
+        known = self.parameters
+        changes: dict[str, dict[str, float]] = {}
+        for address, value in values.items():
+            if address not in known:
+                raise InputError(f'the model has no parameter "{address}". {suggest(address, known)}')
+            stage, name = address.split(".")
+            changes.setdefault(stage, {})[name] = value
+        stages = [s.with_parameters(changes[s.name]) if s.name in changes else s for s in self.stages]
+        return replace(self, stages=tuple(stages))
+
+    def after_sensor(self) -> "Chain":
+        """The electronics: what a voltage meets with the seismometer unplugged."""
+        for index, stage in enumerate(self.stages):
+            if stage.input_unit == "V":
+                return Chain(self.stages[index:], name=self.name)
+        raise InputError(
+            f"model {self.name} has no stage that takes a voltage. Use a coil drive, or a model "
+            "with an amplifier."
+        )
+
+    def response(self, frequencies: ArrayLike, *, per: str | None = None) -> Complexes:
+        """The complex response at `frequencies` (Hz), per input unit or `per` m, m/s or m/s^2."""
+        f = np.asarray(frequencies, dtype=float)
+        with np.errstate(all="ignore"):
+            value = (1j * math.tau * f) ** derivatives(self, per)
+            for stage in self.stages:
+                value = value * stage.response(f)
+        return value
+
+    def inverse(self, frequencies: ArrayLike, *, per: str | None = None) -> Complexes:
+        """Input per unit of output: the reciprocal of `response`."""
+        with np.errstate(all="ignore"):
+            return 1 / self.response(frequencies, per=per)
+
+    @property
+    def poles(self) -> Complexes:
+        """The analog poles, in rad/s."""
+        return transfer_of(self).poles
+
+    @property
+    def zeros(self) -> Complexes:
+        """The analog zeros, in rad/s, per input unit."""
+        return transfer_of(self).zeros
+
+    def symbolic(self, *, per: str | None = None, numbers: bool = False) -> "sympy.Expr":
+        """The analog transfer function in `s`; parameters are symbols unless `numbers`."""
+        from instrument_sim.symbolic import transfer_function
+
+        return transfer_function(self.stages, derivatives(self, per), numbers=numbers)
+
+    def state_space(self, *, per: str | None = None) -> "control.StateSpace":
+        """The analog part as a cascade of scaled sections."""
+        import control
+
+        from instrument_sim.statespace import realise
+
+        system = realise(transfer_of(self, per))
+        return control.ss(system.a, system.b[:, None], system.c[None, :], system.d)
+
+    def step_response(
+        self, *, rate: float, count: int, onset: float = 0.0, per: str | None = None
+    ) -> Floats:
+        """`count` exact samples of the analog part's answer to a unit step at `onset` seconds."""
+        from instrument_sim.statespace import realise
+        from instrument_sim.timeresponse import StepResponse
+
+        return StepResponse(realise(transfer_of(self, per)), rate, count).at(onset)
+
+    @property
+    def rate(self) -> float | None:
+        """Samples per second at the output, if the chain sets it."""
+        for stage in reversed(self.stages):
+            if isinstance(stage, Digital):
+                return stage.rate / stage.decimation
+            if isinstance(stage, Digitizer | Galvanometer):
+                return stage.rate
+        return None
+
+
+def sections_of(chain: Chain, changes: Mapping[str, Any] | None = None) -> list[Section]:
+    """All sections; `changes` may hold arrays, to evaluate many models at once."""
+    sections = []
+    for stage in chain.stages:
+        own = {
+            name: (changes or {}).get(f"{stage.name}.{name}", value)
+            for name, value in stage.parameters.items()
+        }
+        sections += stage.sections(own, math.tau)
+    return sections
+
+
+def transfer_of(chain: Chain, per: str | None = None) -> Transfer:
+    """The analog part of the chain, with the gains of its other stages."""
+    return Transfer.of(sections_of(chain)).times_s(derivatives(chain, per))
+
+
+def derivatives(chain: Chain, per: str | None) -> int:
+    """The power of s that turns the response per input unit into that per `per`."""
+    if per is None or per == chain.input_unit:
+        return 0
+    if per not in units.GROUND or chain.input_unit not in units.GROUND:
+        raise InputError(
+            f"model {chain.name} takes {chain.input_unit}, so it has no response per {per}. "
+            "Use a model that starts with a sensor."
+        )
+    return units.GROUND[chain.input_unit] - units.GROUND[per]

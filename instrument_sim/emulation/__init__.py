@@ -1,0 +1,1 @@
+"""What a station would have recorded, flaws included."""

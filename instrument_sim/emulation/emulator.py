@@ -1,0 +1,176 @@
+"""Pass a drive through a chain: the exact linear response, plus what the hardware adds to it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from instrument_sim import limits, units
+from instrument_sim.arrays import Floats
+from instrument_sim.chain import Chain, derivatives, transfer_of
+from instrument_sim.emulation.drives import Drive, HeldDrive, SampledDrive
+from instrument_sim.emulation.faults import Faults
+from instrument_sim.emulation.link import baseband_link, carrier_link
+from instrument_sim.emulation.resampling import resample
+from instrument_sim.errors import InputError, suggest
+from instrument_sim.stages.hardware import Digitizer, Line
+from instrument_sim.statespace import realise
+from instrument_sim.timeresponse import forced_response, held_response
+from instrument_sim.transfer import Transfer
+
+LINKS = {"baseband": baseband_link, "carrier": carrier_link}
+DEFAULT_RATE = 100.0
+_LINK_RATE = 2000
+_LINK_CHUNK_S = 60.0
+_DROPOUT_S = 0.5
+_GLITCH_S = 0.02
+
+
+def output_rate(chain: Chain, drive: Drive) -> float:
+    """The chain's own rate; failing that, 100 samples/s or the drive's rate if that is higher."""
+    return chain.rate or max(DEFAULT_RATE, drive.rate if isinstance(drive, SampledDrive) else 0)
+
+
+def emulate(
+    chain: Chain,
+    drive: Drive,
+    *,
+    faults: Faults | None = None,
+    link: str = "baseband",
+    rate: float | None = None,
+    seed: int = 0,
+) -> Floats:
+    """The samples that `chain` records. Saturation and quantisation always act."""
+    faults = faults or Faults()
+    rate = output_rate(chain, drive) if rate is None else rate
+    if link not in LINKS:
+        raise InputError(f'link "{link}" is unknown. {suggest(link, LINKS)}')
+    limits.enforce(drive.duration * rate, limits.SAMPLES, "samples", "Shorten the record.")
+    if not drive.duration * rate >= 2 or seed < 0:
+        raise InputError("the record needs two samples or more, and the seed must not be negative.")
+    count = round(drive.duration * rate)
+    rng = np.random.default_rng(seed)
+    path = chain.after_sensor() if drive.unit == "V" else chain
+    drive = _with_glitch(drive, faults.glitch)
+    # Filters that are not analog act on a finer grid, before the samples are taken.
+    finer = 1 if all(stage.rational for stage in path.stages) else 4
+    output = linear_response(transfer_of(path, drive.unit), drive, finer * rate, finer * count)
+    if any(isinstance(stage, Line) for stage in path.stages):
+        output = output + _link_effect(path, drive, faults, link, finer * rate, finer * count, rng)
+    elif faults.on_line or link != "baseband":
+        raise InputError(f"model {chain.name} has no line stage. Leave out the options for the link.")
+    if faults.sensor_noise:
+        output = output + _sensor_noise(path, faults.sensor_noise, finer * rate, finer * count, rng)
+    if finer > 1:
+        output = _through_remainder(path, output, finer * rate)[::finer]
+    if faults.hum:
+        phase = math.tau * (faults.hum_frequency * np.arange(count) / rate + rng.random())
+        output = output + faults.hum * _full_scale(path, output) * np.sin(phase)
+    if faults.noise:
+        output = output + rng.normal(0, faults.noise, count)
+    last = path.stages[-1]
+    return last.quantise(output) if isinstance(last, Digitizer) else output
+
+
+def linear_response(transfer: Transfer, drive: Drive, rate: float, count: int) -> Floats:
+    system = realise(transfer)
+    if isinstance(drive, HeldDrive):
+        return held_response(system, drive.onsets, drive.jumps, rate, count)
+    return resample(forced_response(system, drive.samples, drive.rate), drive.rate, rate, count)
+
+
+def _with_glitch(drive: Drive, size: float) -> Drive:
+    if not size:
+        return drive
+    if not isinstance(drive, HeldDrive) or not drive.switches:
+        raise InputError("a switch glitch needs a step drive. Leave it out.")
+    height = -size * drive.jumps[drive.onsets == drive.switches[0]][0]
+    begin = drive.switches[:4][-1] - 2 * _GLITCH_S
+    onsets = np.append(drive.onsets, [begin, begin + _GLITCH_S])
+    return replace(drive, onsets=onsets, jumps=np.append(drive.jumps, [height, -height]))
+
+
+def _split(path: Chain, unit: str) -> tuple[Transfer, Line, Transfer]:
+    """The transfer functions ahead of and behind the FM link."""
+    line = next(stage for stage in path.stages if isinstance(stage, Line))
+    at = path.stages.index(line)
+    sections = [stage.sections(stage.parameters, math.tau) for stage in path.stages]
+    ahead = [section for own in sections[:at] for section in own] + sections[at][:1]
+    behind = sections[at][1:] + [section for own in sections[at + 1 :] for section in own]
+    return Transfer.of(ahead).times_s(derivatives(path, unit)), line, Transfer.of(behind)
+
+
+def _link_effect(path: Chain, drive: Drive, faults: Faults, link: str, rate: float, count: int, rng: np.random.Generator) -> Floats:
+    """What the link changes at the output. Only stretches where it does anything are computed."""
+    ahead, line, behind = _split(path, drive.unit)
+    finer = math.ceil(_LINK_RATE / rate)
+    fine = finer * rate
+    volts_at = _vco_input(ahead, drive, fine, 0 if faults.on_line or link == "carrier" else line.limit)
+    duration = count / rate
+    dropouts = rng.uniform(0, duration, rng.poisson(faults.dropouts * duration / 3600))
+    system = realise(behind)
+    memory = min(math.ceil(20 * rate / max(np.min(-behind.poles.real), 1e-9)), count)
+    chunk, margin = math.ceil(_LINK_CHUNK_S * rate), math.ceil(rate)
+    effect = np.zeros(count)
+    for first in range(0, count, chunk):
+        length = min(chunk, count - first)
+        begin, samples = (first - margin) / rate, fft.next_fast_len(finer * (length + 2 * margin))
+        volts = volts_at(begin, samples)
+        if volts is None:
+            continue
+        present = np.ones(samples, dtype=bool)
+        for lost in dropouts[np.abs(dropouts - begin) < 2 * _LINK_CHUNK_S] - begin:
+            present[max(round(lost * fine), 0) : max(round((lost + _DROPOUT_S) * fine), 0)] = False
+        change = LINKS[link](volts, fine, line, faults, present, rng) - volts
+        # Silence on either side, so that neighbouring chunks add up exactly.
+        own = np.pad(change[finer * margin : finer * (margin + length)], (finer * margin, finer * memory))
+        answer = forced_response(system, own, fine)[::finer]
+        skip = max(margin - first, 0)
+        target = effect[first - margin + skip :][: len(answer) - skip]
+        target += answer[skip:][: len(target)]
+    return effect
+
+
+def _vco_input(ahead: Transfer, drive: Drive, fine: float, limit: float) -> Callable[[float, int], Floats | None]:
+    """A function giving the VCO's input from a time on, or None if it stays within `limit`."""
+    system = realise(ahead)
+    coarse = forced_response(system, drive.samples, drive.rate) if isinstance(drive, SampledDrive) else None
+
+    def volts_at(begin: float, count: int) -> Floats | None:
+        if isinstance(drive, HeldDrive):
+            volts = held_response(system, drive.onsets - begin, drive.jumps, fine, count)
+        else:
+            assert coarse is not None
+            near = coarse[max(int(begin * drive.rate), 0) : int((begin + count / fine) * drive.rate) + 2]
+            if np.abs(near).max() < 0.6 * limit:  # peaks between the samples may be higher
+                return None
+            volts = resample(coarse, drive.rate, fine, count, begin)
+        return volts if np.abs(volts).max() >= limit else None
+
+    return volts_at
+
+
+def _sensor_noise(path: Chain, density: float, rate: float, count: int, rng: np.random.Generator) -> Floats:
+    if path.input_unit not in units.GROUND:
+        raise InputError("under a voltage drive the sensor is unplugged. Leave out its noise.")
+    shaking = SampledDrive(samples=rng.normal(0, density * math.sqrt(rate / 2), count), rate=rate, unit="m/s^2")
+    return linear_response(transfer_of(path, shaking.unit), shaking, rate, count)
+
+
+def _through_remainder(path: Chain, samples: Floats, rate: float) -> Floats:
+    """Apply digital filters and tables; nothing passes outside a table or above a filter's band."""
+    count = len(samples)
+    padded = np.pad(samples, (0, fft.next_fast_len(2 * count) - count), mode="linear_ramp")
+    f = fft.rfftfreq(len(padded), 1 / rate)
+    spectrum = fft.rfft(padded)
+    for stage in path.stages:
+        spectrum *= np.nan_to_num(stage.remainder(f)) * (f <= getattr(stage, "rate", math.inf) / 2 if not stage.rational else 1)
+    return fft.irfft(spectrum, len(padded))[:count]
+
+
+def _full_scale(path: Chain, output: Floats) -> float:
+    """The ADC's range; without one, the largest value recorded."""
+    last = path.stages[-1]
+    return last.full_scale if isinstance(last, Digitizer) else float(np.abs(output).max())

@@ -1,0 +1,22 @@
+"""Stated limits on input, all well above real use."""
+
+from instrument_sim.errors import InputError
+
+FILE_BYTES = 2 * 1024**3
+MARKUP_BYTES = 512 * 1024**2
+DEFINITION_BYTES = 4 * 1024**2
+SAMPLES = 100_000_000
+ROWS = 30_000_000
+COLUMNS = 1000
+STATIONS = 5000
+FILTER_ORDER = 32
+CHAIN_ORDER = 200
+STAGES = 100
+COEFFICIENTS = 20_000
+NESTING = 32
+
+
+def enforce(count: float, limit: int, what: str, remedy: str = "Split the input.") -> None:
+    """Refuse a count above its limit."""
+    if not count <= limit:
+        raise InputError(f"{count:,.0f} {what} exceed the limit of {limit:,}. {remedy}")

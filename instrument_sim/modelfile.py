@@ -1,0 +1,123 @@
+"""Chains to and from the plain tables of a TOML model file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields
+from typing import Any
+
+import numpy as np
+
+from instrument_sim import limits
+from instrument_sim.chain import Chain, Covariance, transfer_of
+from instrument_sim.errors import InputError, located, suggest
+from instrument_sim.stages.base import Stage, is_number
+from instrument_sim.stages.filters import Amplifier, Bessel, FirstOrder, SecondOrder
+from instrument_sim.stages.hardware import Digitizer, Galvanometer, Line, Seismometer, WoodAnderson
+from instrument_sim.stages.polezero import PoleZero
+from instrument_sim.stages.sampled import Digital, Tabulated
+
+VERSION = 1
+KINDS: dict[str, type[Stage]] = {
+    kind.KIND: kind
+    for kind in (
+        *(Seismometer, WoodAnderson, Line, Galvanometer, Digitizer),
+        *(Amplifier, FirstOrder, SecondOrder, Bessel, PoleZero, Digital, Tabulated),
+    )
+}
+
+
+def check_keys(table: Any, known: Iterable[str], required: Iterable[str] = ()) -> None:
+    """Refuse a table with a misspelt or missing key."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"found {table!r:.60} where a table of keys and values belongs.")
+    known = list(known)
+    for key in table:
+        if key not in known:
+            raise InputError(f'key "{key}" is unknown. {suggest(key, known)}')
+    for key in required:
+        if key not in table:
+            raise InputError(f'key "{key}" is missing. Add it.')
+
+
+def check_version(document: Mapping[str, Any], newest: int) -> None:
+    """Refuse a format version that this release does not know. Without the key, it is 1."""
+    version = document.get("version", 1)
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"version is {version!r}. Write version = {newest}.")
+    if version > newest:
+        raise InputError(
+            f"format version {version} is newer than this seiscal reads ({newest}). Upgrade seiscal."
+        )
+
+
+def stages_from(tables: Any) -> tuple[Stage, ...]:
+    if not isinstance(tables, list):
+        raise InputError("the stages must be a list. Start each with [[stage]].")
+    limits.enforce(len(tables), limits.STAGES, "stages", "Merge some.")
+    stages = []
+    for number, table in enumerate(tables, 1):
+        with located(f"stage {number}"):
+            stages.append(_stage_from(table))
+    return tuple(stages)
+
+
+def chain_from(document: Mapping[str, Any], name: str) -> Chain:
+    check_version(document, VERSION)
+    check_keys(document, ("version", "name", "source", "stage", "covariance"), ["stage"])
+    chain = Chain(stages_from(document["stage"]), name=str(document.get("name", name)))
+    transfer = transfer_of(chain)
+    limits.enforce(len(transfer.poles), limits.CHAIN_ORDER, "poles", "Simplify the model.")
+    if "covariance" not in document:
+        return chain
+    with located("covariance"):
+        covariance = _covariance_from(document["covariance"], chain)
+    return Chain(chain.stages, name=chain.name, covariance=covariance)
+
+
+def document_of(chain: Chain) -> dict[str, Any]:
+    stages = [
+        {"type": stage.KIND} | {field.name: getattr(stage, field.name) for field in fields(stage)}
+        for stage in chain.stages
+    ]
+    document = {"version": VERSION, "name": chain.name, "stage": stages}
+    if chain.covariance:
+        document["covariance"] = vars(chain.covariance)
+    return document
+
+
+def _stage_from(table: Any) -> Stage:
+    if not isinstance(table, dict) or not isinstance(table.get("type"), str):
+        raise InputError(f'it needs a key type = "…". {suggest("", KINDS)}')
+    values = dict(table)
+    word = values.pop("type")
+    if word not in KINDS:
+        raise InputError(f'type "{word}" is unknown. {suggest(word, KINDS)}')
+    kind = KINDS[word]
+    defaults = {field.name: field.default for field in fields(kind)}
+    if defaults["name"] is MISSING:
+        values.setdefault("name", word.replace("-", "_"))
+    required = [name for name, default in defaults.items() if default is MISSING]
+    if kind is PoleZero and ("poles" in values or "zeros" in values):
+        check_keys(values, ["name", "input_unit", "output_unit", "gain", "frequency", "poles", "zeros"], required)
+        return PoleZero.from_roots(_roots(values.pop("poles", [])), _roots(values.pop("zeros", [])), **values)
+    check_keys(values, defaults, required)
+    return kind(**values)
+
+
+def _roots(entries: Any) -> list[complex]:
+    if isinstance(entries, list):
+        pairs = [entry if isinstance(entry, list) else [entry, 0] for entry in entries]
+        if all(len(pair) == 2 and all(map(is_number, pair)) for pair in pairs):
+            return [complex(*pair) for pair in pairs]
+    raise InputError("poles and zeros must be lists of [real, imaginary] pairs in rad/s.")
+
+
+def _covariance_from(table: Any, chain: Chain) -> Covariance:
+    check_keys(table, ("names", "matrix"), ("names", "matrix"))
+    try:
+        names, matrix = tuple(table["names"]), np.array(table["matrix"], dtype=float)
+        valid = matrix.shape == (len(names),) * 2 and set(names) <= set(chain.parameters)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid or not np.isfinite(matrix).all():
+        raise InputError("give the names of parameters and a square matrix with a row for each.")
+    return Covariance(names, tuple(map(tuple, matrix.tolist())))

@@ -1,0 +1,135 @@
+"""A network: which chain a station's recorder had at a given time."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from instrument_sim.arrays import Floats, Integers
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError, suggest
+
+
+def iso_time(seconds: float) -> str:
+    """Seconds since 1970 (UTC) as ISO 8601; empty if there is no time."""
+    if not math.isfinite(seconds):
+        return ""
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(seconds))
+    return moment.isoformat().replace("+00:00", "Z")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Epoch:
+    """One recorder of one station from `start` up to `end` (seconds since 1970, UTC).
+
+    In response files the station is "NET.STA" and the recorder "LOC.CHA". The chain is built on
+    first use, so one faulty channel does not spoil a whole inventory.
+    """
+
+    station: str
+    recorder: str
+    build: Callable[[], Chain] = field(repr=False)
+    start: float = -math.inf
+    end: float = math.inf
+    latitude: float = math.nan
+    longitude: float = math.nan
+
+    @cached_property
+    def chain(self) -> Chain:
+        return self.build()
+
+    def __str__(self) -> str:
+        start, end = iso_time(self.start) or "the start", iso_time(self.end) or "the end"
+        return f"{self.station} {self.recorder} from {start} to {end}"
+
+
+@dataclass(frozen=True)
+class Network:
+    """Station epochs. `default_recorders` names the recorder for readings in each output unit."""
+
+    name: str
+    epochs: tuple[Epoch, ...] = field(repr=False)
+    default_recorders: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+
+    @cached_property
+    def _by_station(self) -> dict[str, list[Epoch]]:
+        grouped: dict[str, list[Epoch]] = {}
+        for epoch in sorted(self.epochs, key=lambda epoch: epoch.start):
+            grouped.setdefault(epoch.station.upper(), []).append(epoch)
+        return grouped
+
+    @property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(epoch.station for epoch in self.epochs))
+
+    def epochs_of(self, station: str, recorder: str | None = None) -> list[Epoch]:
+        """A station's epochs, earliest first. Letter case and the network code are optional."""
+        code = station.upper()
+        codes = [code] if code in self._by_station else matching_codes(code, self._by_station)
+        if not codes:
+            hint = suggest(station, self.stations)
+            raise InputError(f'station "{station}" is not in network {self.name}. {hint}')
+        if len(codes) > 1:
+            raise InputError(f'station "{station}" may be {" or ".join(codes)}. Write it in full.')
+        epochs = self._by_station[codes[0]]
+        if recorder is None:
+            return epochs
+        wanted = recorder.casefold()
+        chosen = [e for e in epochs if e.recorder.casefold() == wanted] or [
+            e for e in epochs if e.recorder.casefold().endswith(f".{wanted}")
+        ]
+        if not chosen:
+            hint = suggest(recorder, [epoch.recorder for epoch in epochs])
+            raise InputError(f'station {station} has no recorder "{recorder}". {hint}')
+        return chosen
+
+    def epoch(self, station: str, recorder: str | None = None, *, time: float | None = None) -> Epoch:
+        """The epoch at `time` (seconds since 1970); without a time, the latest."""
+        epochs = self.epochs_of(station, recorder)
+        recorders = list(dict.fromkeys(epoch.recorder for epoch in epochs))
+        if len(recorders) > 1:
+            raise InputError(f"station {station} has several recorders. Name one of: {', '.join(recorders)}.")
+        if time is None:
+            for before, after in pairwise(epochs):
+                if before.end > after.start + 1:
+                    raise _overlap(before, after)
+            return epochs[-1]
+        index = epoch_indices(epochs, np.array([time]))[0]
+        if index < 0:
+            raise InputError(
+                f"no epoch covers {iso_time(time)}; the last is {epochs[-1]}. Check the time or "
+                "add an epoch."
+            )
+        return epochs[index]
+
+    def chain(self, station: str, recorder: str | None = None, *, time: float | None = None) -> Chain:
+        return self.epoch(station, recorder, time=time).chain
+
+
+def matching_codes(code: str, known: Mapping[str, object]) -> list[str]:
+    """The known codes that equal `code` but for a network code on one side only."""
+    if "." in code:
+        return [bare for bare in [code.rpartition(".")[2]] if bare in known]
+    return [full for full in known if full.endswith(f".{code}")]
+
+
+def epoch_indices(epochs: list[Epoch], times: Floats) -> Integers:
+    """For each time the index of its epoch, or −1. Two epochs at one time are an error."""
+    found = np.full(len(times), -1)
+    for index, epoch in enumerate(epochs):
+        inside = (times >= epoch.start) & (times < epoch.end)
+        if len(epochs) == 1:
+            inside |= np.isnan(times)
+        taken = found[inside]
+        if np.any(taken >= 0):
+            raise _overlap(epochs[taken.max()], epoch)
+        found[inside] = index
+    return found
+
+
+def _overlap(first: Epoch, second: Epoch) -> InputError:
+    return InputError(f"two epochs overlap: {first}, and {second}. End one before the other starts.")

@@ -1,0 +1,1 @@
+"""The kinds of stage that a chain is made of."""

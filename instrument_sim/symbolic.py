@@ -1,0 +1,25 @@
+"""The stages' sections, fed with SymPy symbols."""
+
+from collections.abc import Iterable
+
+import sympy
+
+from instrument_sim.stages.base import Stage
+
+
+def transfer_function(stages: Iterable[Stage], power: int, *, numbers: bool) -> sympy.Expr:
+    """s^power times the stages; the parameter `sensor.period` is the symbol `sensor_period`."""
+    s = sympy.Symbol("s")
+    expression = s**power
+    for stage in stages:
+        values = {
+            name: sympy.Float(value) if numbers else sympy.Symbol(f"{stage.name}_{name}")
+            for name, value in stage.parameters.items()
+        }
+        for section in stage.sections(values, 2 * sympy.pi):
+            above, below = (
+                sum(term * s**order for order, term in enumerate(reversed(side)))
+                for side in section
+            )
+            expression = expression * above / below
+    return expression

@@ -1,0 +1,95 @@
+"""A rational transfer function kept as a product of first- and second-order sections."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from instrument_sim.arrays import Complexes
+
+Polynomial = tuple[float, ...]
+
+
+class Section(NamedTuple):
+    """A ratio of polynomials in s of degree two at most, highest power first.
+
+    The coefficients may be floats, arrays or SymPy expressions.
+    """
+
+    numerator: tuple[Any, ...]
+    denominator: tuple[Any, ...] = (1,)
+
+
+def polynomial_at(coefficients: Sequence[Any], s: Any) -> Any:
+    value = coefficients[0]
+    for coefficient in coefficients[1:]:
+        value = value * s + coefficient
+    return value
+
+
+def product_at(sections: Iterable[Section], s: Any) -> Any:
+    """The product of the sections at `s`, which may be a number, an array or a symbol."""
+    value: Any = 1
+    for numerator, denominator in sections:
+        value = value * polynomial_at(numerator, s) / polynomial_at(denominator, s)
+    return value
+
+
+def roots_of(factor: Polynomial) -> list[complex]:
+    """The roots of a monic polynomial of degree one or two."""
+    if len(factor) == 2:
+        return [complex(-factor[1])]
+    half, square = factor[1] / 2, factor[2]
+    spread = half * half - square
+    if spread < 0:
+        return [complex(-half, (-spread) ** 0.5), complex(-half, -((-spread) ** 0.5))]
+    large = -half - np.copysign(spread**0.5, half)  # the other root by division: no cancellation
+    return [complex(square / large), complex(large)]
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """gain · s^power · Π numerators / Π denominators; the factors are monic, none zero at s = 0."""
+
+    gain: float
+    power: int
+    numerators: tuple[Polynomial, ...]
+    denominators: tuple[Polynomial, ...]
+
+    @classmethod
+    def of(cls, sections: Iterable[Section]) -> "Transfer":
+        gain, power = 1.0, 0
+        factors: dict[int, list[Polynomial]] = {1: [], -1: []}
+        for section in sections:
+            for side, polynomial in ((1, section.numerator), (-1, section.denominator)):
+                terms = [float(term) for term in polynomial]
+                while len(terms) > 1 and terms[-1] == 0:
+                    terms.pop()
+                    power += side
+                gain *= terms[0] ** side
+                if len(terms) > 1:
+                    factors[side].append(tuple(term / terms[0] for term in terms))
+        return cls(gain, power, tuple(factors[1]), tuple(factors[-1]))
+
+    def times_s(self, power: int) -> "Transfer":
+        return replace(self, power=self.power + power)
+
+    @property
+    def relative_degree(self) -> int:
+        """Poles less zeros; negative if the response grows without bound with frequency."""
+        order = sum(len(factor) - 1 for factor in self.denominators)
+        return order - sum(len(factor) - 1 for factor in self.numerators) - self.power
+
+    @property
+    def poles(self) -> Complexes:
+        return _all_roots(self.denominators, -self.power)
+
+    @property
+    def zeros(self) -> Complexes:
+        return _all_roots(self.numerators, self.power)
+
+
+def _all_roots(factors: Iterable[Polynomial], at_origin: int) -> Complexes:
+    roots = [root for factor in factors for root in roots_of(factor)]
+    return np.array([0j] * max(at_origin, 0) + roots, dtype=complex)

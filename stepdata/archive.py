@@ -1,0 +1,203 @@
+"""The HDF5 archive of records, models and fits. The layout is in docs/formats.md."""
+
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from instrument_sim import limits, modelfile
+from instrument_sim.arrays import Floats
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError, located, suggest
+from stepdata.files import PathLike, atomic, parse_toml, parsed_by_library, read_bytes
+from stepdata.provenance import provenance as plain_provenance
+from stepdata.record import Record
+
+VERSION = 1
+EXTENSIONS = (".h5", ".hdf5")
+_FORMAT = "seiscal-archive"
+_GROUPS = ("records", "models", "fits")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StoredFit:
+    """A fit with all it takes to run it again. `covariance` follows `result["parameters"]`."""
+
+    record: Record
+    input: Record | None
+    model: Chain
+    fitted: Chain
+    options: Mapping[str, Any]
+    result: Mapping[str, Any]
+    covariance: Floats
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+
+def is_archive(path: PathLike) -> bool:
+    return read_bytes(path, head=8) == b"\x89HDF\r\n\x1a\n"
+
+
+class Archive:
+    """An archive file. Entries are only ever added; a name in use gets a number."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = path
+
+    def contents(self) -> dict[str, list[str]]:
+        """The names of the records, models and fits."""
+        with self._reading() as file:
+            return {group: list(file[group]) for group in _GROUPS}
+
+    def records(self, name: str | None = None) -> list[Record]:
+        with self._reading() as file:
+            names = [_pick(file, "records", name)] if name or not file["records"] else file["records"]
+            return [self._record(file, each) for each in names]
+
+    def model(self, name: str | None = None) -> Chain:
+        """A stored model; without a name, the only fitted one or the only one."""
+        with self._reading() as file:
+            if name in file["fits"] if name else len(file["fits"]) == 1:
+                name = file["fits"][_pick(file, "fits", name)].attrs["fitted"]
+            return _model(file, _pick(file, "models", name))
+
+    def fit(self, name: str | None = None) -> StoredFit:
+        with self._reading() as file:
+            entry = file["fits"][_pick(file, "fits", name)]
+            links = entry.attrs
+            return StoredFit(
+                record=self._record(file, links["record"]),
+                input=self._record(file, links["input"]) if "input" in links else None,
+                model=_model(file, links["model"]),
+                fitted=_model(file, links["fitted"]),
+                covariance=_values(entry["covariance"]),
+                **{key: json.loads(_values(entry[key])) for key in ("options", "result", "provenance")},
+            )
+
+    def add(
+        self,
+        items: Iterable[Record | Chain | StoredFit],
+        *,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> list[str]:
+        """Store the items and return their names.
+
+        They go into a copy that then replaces the file, so a write that is killed loses nothing.
+        """
+        import h5py
+        from filelock import FileLock
+
+        origin = json.dumps(provenance or plain_provenance())
+        target = Path(os.path.realpath(self.path))
+        if not os.access(target.parent, os.W_OK):
+            raise InputError(f"{self.path}: cannot be written. Check that the folder exists and is writable.")
+        with FileLock(target.with_name(f".{target.name}.lock")), atomic(self.path) as temporary:
+            stored = target.exists() and target.stat().st_size > 0
+            if stored:
+                self.contents()  # refuses what is not an archive of a known version
+                shutil.copyfile(target, temporary)
+            with h5py.File(temporary, "r+" if stored else "w") as file:
+                if not stored:
+                    file.attrs.update(format=_FORMAT, version=VERSION)
+                    for group in _GROUPS:
+                        file.create_group(group, track_order=True)
+                names = [_store(file, item, origin) for item in items]
+            with located(self.path):
+                remedy = "Start a new archive; this one is unchanged."
+                limits.enforce(temporary.stat().st_size, limits.FILE_BYTES, "bytes", remedy)
+        return names
+
+    @contextmanager
+    def _reading(self) -> Iterator[Any]:
+        import h5py
+
+        if not is_archive(self.path):
+            raise InputError(f"{self.path}: is not an HDF5 archive. Give another file name.")
+        with parsed_by_library(self.path, "a seiscal archive"), h5py.File(self.path, "r") as file:
+            if file.attrs.get("format") != _FORMAT:
+                raise InputError("is HDF5 but no seiscal archive. Give another file name.")
+            modelfile.check_version({"version": int(file.attrs["version"])}, VERSION)
+            if file.visititems_links(lambda _, link: not isinstance(link, h5py.HardLink) or None):
+                raise InputError("holds a link to elsewhere, which is not followed. Remove it.")
+            yield file
+
+    def _record(self, file: Any, name: str) -> Record:
+        dataset = file["records"][name]
+        attrs = dataset.attrs
+        return Record(
+            _values(dataset),
+            float(attrs["rate"]),
+            start=float(attrs["start"]),
+            id=str(attrs["id"]),
+            unit=str(attrs["unit"]),
+            emulated=bool(attrs["emulated"]),
+            source=f"{self.path}:{name}",
+        )
+
+
+def _values(dataset: Any) -> Any:
+    if dataset.external or dataset.is_virtual:
+        raise InputError(f"{dataset.name} points to another file, which is not read. Remove it.")
+    limits.enforce(dataset.size, limits.SAMPLES, "samples")
+    return dataset[()]
+
+
+def _pick(file: Any, group: str, name: str | None) -> str:
+    names = list(file[group])
+    if name in names or (name is None and len(names) == 1):
+        return name or names[0]
+    if name is None:
+        raise InputError(f"holds {len(names)} {group}; pick one as FILE:NAME. {suggest('', names)}")
+    raise InputError(f'has no "{name}" among its {group}. {suggest(name, names)}')
+
+
+def _model(file: Any, name: str) -> Chain:
+    with located(f"model {name}"):
+        return modelfile.chain_from(parse_toml(_values(file["models"][name]).decode()), name)
+
+
+def _free_name(group: Any, wanted: str) -> str:
+    stem = name = re.sub(r"[^\w.+-]+", "-", wanted).strip(".-")[:80] or "entry"
+    number = 1
+    while name in group:
+        number += 1
+        name = f"{stem}-{number}"
+    return name
+
+
+def _store(file: Any, item: Record | Chain | StoredFit, origin: str, name: str = "") -> str:
+    import tomli_w
+
+    if isinstance(item, StoredFit):
+        name = _free_name(file["fits"], _stem(item.record))
+        origin = json.dumps(item.provenance) if item.provenance else origin
+        entry = file["fits"].create_group(name)
+        for key in ("record", "input", "model", "fitted"):
+            if (part := getattr(item, key)) is not None:
+                own = name if key == "record" else f"{name}.{key}"
+                entry.attrs[key] = _store(file, part, origin, own)
+        entry["covariance"] = np.asarray(item.covariance, dtype=float)
+        entry["options"], entry["result"] = json.dumps(item.options), json.dumps(item.result)
+        entry["provenance"] = origin
+        return name
+    if isinstance(item, Chain):
+        name = _free_name(file["models"], name or Path(item.name).name)
+        file["models"][name] = tomli_w.dumps(modelfile.document_of(item))
+        file["models"][name].attrs["provenance"] = origin
+        return name
+    name = _free_name(file["records"], name or _stem(item))
+    dataset = file["records"].create_dataset(name, data=item.samples, compression="gzip", shuffle=True, fletcher32=True)
+    dataset.attrs.update({key: getattr(item, key) for key in ("rate", "start", "id", "unit", "emulated")})
+    dataset.attrs["provenance"] = origin
+    return name
+
+
+def _stem(record: Record) -> str:
+    file, _, entry = Path(record.source).name.partition(":")
+    return entry or Path(file).stem

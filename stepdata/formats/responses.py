@@ -1,0 +1,237 @@
+"""StationXML, RESP and dataless SEED as networks of chains; ObsPy parses the files."""
+
+import io
+import math
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from instrument_sim import limits, units
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError, located
+from instrument_sim.network import Epoch
+from instrument_sim.stages.base import Stage
+from instrument_sim.stages.filters import Amplifier
+from instrument_sim.stages.polezero import PoleZero
+from instrument_sim.stages.sampled import Digital, Tabulated
+from stepdata.files import PathLike, parsed_by_library, peek_text, read_bytes, read_text, read_xml
+
+#: A stated normalisation or sensitivity this far from the stages' own is reported and replaced.
+_TOLERANCE = 0.02
+
+
+def response_format(path: PathLike) -> str | None:
+    head = peek_text(path)
+    if head.lstrip().startswith("<"):
+        return "STATIONXML"
+    if re.search(r"(?m)^B05[02]F\d\d", head):
+        return "RESP"
+    if re.match(r"\d{6}V ", head):
+        return "SEED"
+    return "SACPZ" if re.search(r"(?mi)^\s*(ZEROS|POLES)\s+\d", head) else None
+
+
+def read_inventory(path: PathLike) -> Any:
+    """The file as an ObsPy inventory."""
+    import obspy
+
+    form = response_format(path)
+    if form == "STATIONXML":
+        data = read_xml(path)
+        if b"FDSNStationXML" not in data[:16384]:
+            raise InputError(f"{path}: is XML but not StationXML. Give a response file.")
+    else:
+        data = read_text(path).encode() if form == "RESP" else read_bytes(path, limits.MARKUP_BYTES)
+    with parsed_by_library(path, str(form)):
+        return obspy.read_inventory(io.BytesIO(data), format=form)
+
+
+def read_epochs(path: PathLike) -> list[Epoch]:
+    placed = response_format(path) != "RESP"  # RESP has no coordinates; ObsPy fills in zeros
+    return [
+        Epoch(
+            station=f"{network.code}.{station.code}".lstrip("."),
+            recorder=f"{channel.location_code}.{channel.code}",
+            build=partial(
+                chain_of,
+                channel.response,
+                f"{path}:{network.code}.{station.code}.{channel.location_code}.{channel.code}",
+            ),
+            start=channel.start_date.timestamp if channel.start_date else -math.inf,
+            end=channel.end_date.timestamp if channel.end_date else math.inf,
+            latitude=float(channel.latitude) if placed else math.nan,
+            longitude=float(channel.longitude) if placed else math.nan,
+        )
+        for network in read_inventory(path)
+        for station in network
+        for channel in station
+    ]
+
+
+def chain_of(response: Any, name: str) -> Chain:
+    """An ObsPy response as a chain, with one stage for each of its stages."""
+    overall = response.instrument_sensitivity if response else None
+    with located(name):
+        if not response or not (response.response_stages or (overall and overall.value)):
+            raise InputError("the channel has no response. Request the metadata at response level.")
+        if not response.response_stages:
+            signal, gain = _units(overall.input_units, overall.output_units or "counts", None)
+            return Chain((Amplifier(name="sensor", gain=overall.value * gain, **signal),), name=name)
+        stages: list[Stage] = []
+        notes: list[str] = []
+        for number, source in enumerate(response.response_stages, 1):
+            with located(f"stage {number}"):
+                reader = _StageReader(source, overall, stages)
+                stages.append(reader.stage())
+            notes += [f"{name}, stage {number} ({stages[-1].name}): {note}" for note in reader.notes]
+        chain = Chain(tuple(stages), name=name)
+        if overall and overall.value and overall.frequency:
+            notes += [f"{name}: {note}" for note in _sensitivity_notes(chain, overall, response)]
+    return replace(chain, notes=tuple(notes))
+
+
+def _units(given: str | None, giving: str | None, previous: str | None) -> tuple[dict[str, Any], float]:
+    """A stage's units, and the factor that brings its gain to them."""
+    if not given and not previous:
+        raise InputError("the input unit is missing. Add it.")
+    unit_in, size_in = units.parse_unit(given, trace=bool(previous)) if given else (previous, 1.0)
+    unit_out, size_out = units.parse_unit(giving, trace=True) if giving else (unit_in, size_in)
+    if giving == given:
+        unit_out, size_out = previous or unit_in, size_in
+    return {"input_unit": previous or unit_in, "output_unit": unit_out}, size_out / size_in
+
+
+def _sensitivity_notes(chain: Chain, overall: Any, response: Any) -> list[str]:
+    unit, size = units.parse_unit(overall.input_units or chain.input_unit)
+    computed = float(abs(chain.response(overall.frequency, per=unit))) * size
+    ratio = computed / abs(overall.value)
+    if not abs(ratio - 1) > _TOLERANCE:
+        return []
+    gains = ", ".join(
+        f"stage {number} {stage.stage_gain:g}"
+        for number, stage in enumerate(response.response_stages, 1)
+        if stage.stage_gain not in (None, 1)
+    )
+    return [
+        f"the stated sensitivity (stage 0) is {overall.value:.6g} but the stages give "
+        f"{computed:.6g}, {ratio:.4g} times that; the stages are used. Their gains: {gains}."
+    ]
+
+
+class _StageReader:
+    """One ObsPy stage, read by the conventions of evalresp."""
+
+    def __init__(self, source: Any, overall: Any, before: list[Stage]) -> None:
+        self.source, self.before = source, before
+        self.notes: list[str] = []
+        given = source.input_units or (None if before or not overall else overall.input_units)
+        self.signal, size = _units(given, source.output_units, before[-1].output_unit if before else None)
+        if source.stage_gain is None:
+            self.notes.append("it has no gain; 1 is assumed.")
+        self.gain = size * (1.0 if source.stage_gain is None else float(source.stage_gain))
+        self.frequency = float(source.stage_gain_frequency or 0)
+        self.reference = float(overall.frequency or 0) if overall else self.frequency
+
+    def stage(self) -> Stage:
+        source = self.source
+        if hasattr(source, "poles"):
+            poles, zeros = (np.array(roots, dtype=complex) for roots in (source.poles, source.zeros))
+            if source.pz_transfer_function_type.startswith("DIGITAL"):
+                length = max(len(poles), len(zeros)) + 1
+                above, below = (_padded(np.atleast_1d(np.poly(r)).real, length) for r in (zeros, poles))
+                return self._digital(above * source.normalization_factor, below)
+            hertz = "HERTZ" in source.pz_transfer_function_type
+            return self._analog(poles, zeros, source.normalization_factor, source.normalization_frequency, hertz)
+        if hasattr(source, "numerator"):
+            above, below = (np.array(c or [1], dtype=float) for c in (source.numerator, source.denominator))
+            if source.cf_transfer_function_type.startswith("ANALOG"):
+                lead = np.trim_zeros(above)[-1] / np.trim_zeros(below)[-1]
+                hertz = "HERTZ" in source.cf_transfer_function_type
+                return self._analog(np.roots(below[::-1]), np.roots(above[::-1]), lead, self.frequency, hertz)
+            return self._digital(above, below if source.denominator else None)
+        if hasattr(source, "symmetry"):
+            half = np.array(source.coefficients or [1], dtype=float)
+            mirror = {"ODD": half[-2::-1], "EVEN": half[::-1]}.get(source.symmetry, half[:0])
+            return self._digital(np.concatenate([half, mirror]), None)
+        if hasattr(source, "response_list_elements"):
+            rows = sorted((float(e.frequency), float(e.amplitude), float(e.phase)) for e in source.response_list_elements)
+            f, amplitude, phase = zip(*rows, strict=True) if rows else ((), (), ())
+            return Tabulated(**self._common(), gain=self.gain, frequencies=f, amplitudes=amplitude, phases_deg=phase)
+        if hasattr(source, "approximation_type"):
+            raise InputError("a polynomial stage is not a linear response. Choose a seismic channel.")
+        return self._plain(self.gain)
+
+    def _common(self, plain: bool = False) -> dict[str, Any]:
+        taken = [stage.name for stage in self.before]
+        unit_in, unit_out = self.signal.values()
+        names = [
+            "sensor" if unit_in in units.GROUND else "",
+            self.source.name if re.fullmatch(r"[a-z][a-z0-9_]{0,30}", self.source.name or "") else "",
+            "amplifier" if plain and unit_in == unit_out == "V" else "",
+            "adc" if (unit_in, unit_out) == ("V", "counts") else "",
+            f"stage{len(taken) + 1}",
+            f"stage{len(taken) + 1}_",
+        ]
+        return {"name": next(name for name in names if name and name not in taken), **self.signal}
+
+    def _plain(self, gain: float) -> Stage:
+        rate = self.source.decimation_input_sample_rate
+        if rate and self.signal["output_unit"] == "counts":
+            factor = int(self.source.decimation_factor or 1)
+            return Digital(**self._common(), gain=gain, rate=float(rate), decimation=factor)
+        return Amplifier(**self._common(plain=True), gain=gain)
+
+    def _analog(self, poles: Any, zeros: Any, a0: float, a0_frequency: float, hertz: bool) -> Stage:
+        turn = 1.0 if hertz else math.tau
+        s = 1j * turn * float(a0_frequency or 0)
+        with np.errstate(all="ignore"):
+            level = float(abs(a0 * np.prod(s - zeros) / np.prod(s - poles)))
+        gain = self.gain * (-1 if a0 < 0 else 1)
+        if not abs(level - 1) <= _TOLERANCE:
+            self.notes.append(
+                f"A0 = {a0:g} gives {level:.4g} instead of 1 at {a0_frequency:g} Hz; it is "
+                "recomputed from the poles and zeros."
+            )
+        elif a0_frequency == self.frequency == self.reference:
+            gain *= level
+        if not len(poles) and not len(zeros):
+            return self._plain(gain)
+        at_origin = 0 in poles or 0 in zeros
+        frequency = self.frequency or (float(a0_frequency or self.reference or 1) if at_origin else 0.0)
+        scale = math.tau / turn
+        return PoleZero.from_roots(poles * scale, zeros * scale, **self._common(), gain=gain, frequency=frequency)
+
+    def _digital(self, above: Any, below: Any) -> Stage:
+        """`below` is None for a FIR filter."""
+        source = self.source
+        if len(above) == 1 and (below is None or len(below) == 1):
+            return self._plain(self.gain)
+        if not source.decimation_input_sample_rate:
+            raise InputError("a digital filter needs its sampling rate. Add the decimation entry.")
+        rate, correction = float(source.decimation_input_sample_rate), 0.0
+        if below is None:
+            if above.sum() and abs(above.sum() - 1) > _TOLERANCE:
+                self.notes.append(f"the FIR coefficients sum to {above.sum():.4g}; they are rescaled to 1.")
+                above = above / above.sum()
+            symmetric = np.array_equal(above, above[::-1])
+            correction = (len(above) - 1) / 2 / rate if symmetric else float(source.decimation_correction or 0)
+        stage = Digital(
+            **self._common(),
+            gain=self.gain,
+            rate=rate,
+            numerator=above,
+            denominator=(1.0,) if below is None else below,
+            decimation=int(source.decimation_factor or 1),
+            correction=correction,
+        )
+        level = float(abs(stage.remainder(np.array(self.frequency))))
+        if self.frequency == self.reference or not level > 1e-9:
+            return stage
+        return replace(stage, gain=self.gain / level)
+
+
+def _padded(coefficients: Any, length: int) -> Any:
+    return np.pad(coefficients, (length - len(coefficients), 0))

@@ -1,0 +1,131 @@
+"""Records in miniSEED, SAC and GSE2, and SDS archives of miniSEED, through ObsPy."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from instrument_sim import limits
+from instrument_sim.errors import InputError, located
+from stepdata.files import PathLike, atomic, existing, is_file, parsed_by_library, read_bytes
+from stepdata.record import Record
+
+#: The FDSN network code for synthetic seismograms marks a record as emulated.
+EMULATED_NETWORK = "SY"
+EXTENSIONS = {
+    **dict.fromkeys((".mseed", ".miniseed", ".msd", ".ms"), "MSEED"),
+    **{".sac": "SAC", ".gse": "GSE2", ".gse2": "GSE2"},
+}
+#: What digitisers and archives write into a gap of an integer record.
+_FILL_VALUES = (-(2.0**31), 2.0**31 - 1, -(2.0**31) + 1)
+
+
+def waveform_format(path: PathLike) -> str | None:
+    """The format's name in ObsPy. Its own detection is not used: it would also unpickle."""
+    head = read_bytes(path, head=1024)
+    if re.match(rb"[\d \0]{6}[DRQM][ \0]", head):
+        return "MSEED"
+    if re.search(rb"(?m)^WID2 ", head):
+        return "GSE2"
+    if head[304:308] in (b"\6\0\0\0", b"\0\0\0\6", b"\7\0\0\0", b"\0\0\0\7"):
+        return "SAC"
+    return EXTENSIONS.get(Path(path).suffix.lower())
+
+
+def read_segments(path: PathLike, *, headers_only: bool = False, window: tuple[float, float] | None = None) -> list[Any]:
+    """The file's ObsPy traces, refused if it is truncated."""
+    import obspy
+
+    form = waveform_format(path)
+    if form is None:
+        raise InputError(f"{path}: is not miniSEED, SAC or GSE2. Convert it to one of them.")
+    options: dict[str, Any] = {"headonly": headers_only}
+    if window:
+        options = dict(zip(("starttime", "endtime"), map(obspy.UTCDateTime, window), strict=True))
+    size = existing(path).stat().st_size
+    # ObsPy takes a name for an address or a pattern, so it gets an open file instead.
+    with parsed_by_library(path, form) as caught, open(path, "rb") as file:
+        if size > 50_000_000 and not window and not headers_only:
+            count = sum(trace.stats.npts for trace in read_segments(path, headers_only=True))
+            limits.enforce(count, limits.SAMPLES, "samples", "Cut the record.")
+        traces = list(obspy.read(file, format=form, check_compression=False, **options))
+        damaged = any(re.search(r"end of file|only has|[Nn]ot a SEED|integrity", str(w.message)) for w in caught)
+        if form == "MSEED" and traces:
+            damaged |= size % min(trace.stats.mseed.record_length for trace in traces) != 0
+        if damaged:
+            raise InputError("the file is truncated or damaged. Copy or export it again.")
+    return [trace for trace in traces if trace.stats.npts and trace.stats.sampling_rate > 0]
+
+
+def merged(traces: Iterable[Any], source: str) -> list[Record]:
+    """One record per channel, NaN in gaps and where overlapping segments disagree."""
+    channels: dict[str, list[Any]] = {}
+    for trace in traces:
+        channels.setdefault(trace.id, []).append(trace)
+    with located(source):
+        return [_joined(segments, source) for segments in channels.values()]
+
+
+def _joined(segments: list[Any], source: str) -> Record:
+    first = min(segments, key=lambda trace: trace.stats.starttime)
+    rate = float(first.stats.sampling_rate)
+    if any(abs(trace.stats.sampling_rate / rate - 1) > 1e-5 for trace in segments):
+        raise InputError(f"{first.id} changes its sampling rate. Split the file there.")
+    offsets = [round((trace.stats.starttime - first.stats.starttime) * rate) for trace in segments]
+    count = max(offset + len(trace) for offset, trace in zip(offsets, segments, strict=True))
+    limits.enforce(count, limits.SAMPLES, "samples, gaps included,", "Cut the record.")
+    samples, conflict = np.full(count, np.nan), np.zeros(count, dtype=bool)
+    for offset, trace in zip(offsets, segments, strict=True):
+        span = slice(offset, offset + len(trace))
+        conflict[span] |= ~np.isnan(samples[span]) & (samples[span] != trace.data)
+        samples[span] = trace.data
+    samples[conflict | np.isin(samples, _FILL_VALUES)] = np.nan
+    return Record(
+        samples,
+        rate,
+        start=first.stats.starttime.timestamp,
+        id=first.id,
+        emulated=first.stats.network == EMULATED_NETWORK,
+        source=source,
+    )
+
+
+def write_waveforms(path: PathLike, records: Sequence[Record]) -> None:
+    import obspy
+
+    form = EXTENSIONS[Path(path).suffix.lower()]
+    stream = obspy.Stream()
+    for record in records:
+        codes = [*record.id.split("."), "", "", ""]
+        header = dict(zip(("network", "station", "location", "channel"), codes, strict=False))
+        if record.emulated:
+            header["network"] = EMULATED_NETWORK
+        trace = obspy.Trace(np.ma.masked_invalid(record.samples), header)
+        trace.stats.sampling_rate, trace.stats.starttime = record.rate, record.start
+        stream += trace.split()
+    whole = all(np.all(t.data == np.rint(t.data)) and np.abs(t.data).max() < 2**26 for t in stream)
+    if form == "GSE2" and not whole:
+        raise InputError(f"{path}: GSE2 holds whole counts only. Write .mseed, .sac or .csv.")
+    if form == "SAC" and len(stream) > 1:
+        raise InputError(f"{path}: SAC holds one unbroken trace. Write .mseed.")
+    for trace in stream:
+        trace.data = np.asarray(trace.data, dtype=np.int32 if whole else float)
+    with atomic(path) as temporary:
+        stream.write(str(temporary), format=form)
+
+
+def sds_files(root: PathLike, channel: str, begin: float, end: float) -> list[Path]:
+    """The day files of "NET.STA.LOC.CHA" in an SDS archive that may hold the window."""
+    network, station, _, code = channel.split(".")
+    epoch = datetime(1970, 1, 1, tzinfo=UTC)
+    # A day's last data record runs past midnight, so the day before may hold the start.
+    numbers = range(int((begin - 600) // 86400), int(end // 86400) + 1)
+    days = [epoch + timedelta(days=number) for number in numbers]
+    files = [
+        Path(root, f"{day:%Y}", network, station, f"{code}.D", f"{channel}.D.{day:%Y.%j}")
+        for day in days
+    ]
+    return [file for file in files if is_file(file)]

@@ -1,0 +1,144 @@
+"""Find a model or a network by its name or file, and write one in the field's formats."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from instrument_sim import modelfile, presets
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError, located, suggest
+from instrument_sim.network import Epoch, Network
+from stepdata import archive
+from stepdata.files import PathLike, atomic, is_file, read_toml, split_address, write_text
+from stepdata.formats import export, resp, responses, sacpz
+from stepdata.record import Record
+
+PRESETS = {file.stem: file for file in sorted(Path(presets.__file__).parent.glob("*.toml"))}
+_FORMATS = {".xml": "stationxml", ".resp": "resp", ".sacpz": "sacpz", ".pz": "sacpz", ".toml": "toml"}
+
+
+def load_model(model: PathLike, *, time: float | None = None, record: Record | None = None) -> Chain:
+    """A preset, a TOML file, a response file or an archive; "NETWORK:STATION:RECORDER" or
+    "FILE:NET.STA.LOC.CHA" picks from a network.
+
+    A `record` supplies the channel and the time (seconds since 1970) where they are not given.
+
+    >>> load_model("sed1983:SIE:adc").parameters["amplifier.gain"]
+    8580.0
+    """
+    return find_epoch(model, time=time, record=record).chain
+
+
+def find_epoch(model: PathLike, *, time: float | None = None, record: Record | None = None) -> Epoch:
+    """As `load_model`, with the station and the span of time."""
+    file, item = _resolved(model)
+    if not is_network(file):
+        chain = _single(file, item)
+        return Epoch(station=Path(file).stem[:5], recorder="", build=lambda: chain)
+    network = load_network(file)
+    with located(model):
+        station, recorder = _channel(network, item, record)
+        time = record.time if time is None and record else time
+        epoch = network.epoch(station, recorder, time=time)
+        count = len(network.epochs_of(epoch.station, epoch.recorder))
+    if time is None and count > 1:
+        note = f"{model}: the latest of {count} epochs is used ({epoch}); --time picks another."
+        chain = replace(epoch.chain, notes=(*epoch.chain.notes, note))
+        return replace(epoch, build=lambda: chain)
+    return epoch
+
+
+def load_network(*sources: PathLike, date_order: str | None = None) -> Network:
+    """A preset, a network's TOML file, or response files; several are joined."""
+    epochs: list[Epoch] = []
+    defaults: dict[str, str] = {}
+    names = []
+    for source in sources:
+        file = _resolved(source)[0]
+        form = responses.response_format(file)
+        if form is None:
+            from stepdata.formats.networkfile import read_network_file
+
+            network = read_network_file(file, date_order)
+        else:
+            listed = sacpz.read_sacpz(file) if form == "SACPZ" else responses.read_epochs(file)
+            network = Network(file, tuple(listed))
+        if not network.epochs:
+            raise InputError(f"{file}: lists no channel. Request the metadata at response level.")
+        epochs += network.epochs
+        defaults |= network.default_recorders
+        names.append(network.name)
+    return Network(" + ".join(names), tuple(epochs), default_recorders=defaults)
+
+
+def is_network(source: PathLike) -> bool:
+    """Whether a name or file stands for stations, not for a single chain."""
+    file = _resolved(source)[0]
+    if archive.is_archive(file):
+        return False
+    return responses.response_format(file) is not None or "stations" in read_toml(file)
+
+
+def write_model(path: PathLike, model: Chain | Epoch | Network, *, format: str | None = None) -> None:
+    """Write as "stationxml", "resp", "sacpz" or "toml"; by default the extension decides."""
+    form = format or _FORMATS.get(Path(path).suffix.lower())
+    if form not in _FORMATS.values():
+        raise InputError(f"{path}: name the format. {suggest(form or '', _FORMATS.values())}")
+    epochs = _epochs(model)
+    if form == "stationxml":
+        with atomic(path) as temporary:
+            export.inventory_of(epochs).write(str(temporary), format="STATIONXML")
+    elif form == "resp":
+        write_text(path, resp.resp_text(export.inventory_of(epochs)))
+    elif form == "sacpz":
+        write_text(path, sacpz.sacpz_text(epochs))
+    elif len(epochs) == 1:
+        import tomli_w
+
+        write_text(path, tomli_w.dumps(modelfile.document_of(epochs[0].chain)))
+    else:
+        raise InputError(f"{path}: a model file holds one chain. Pick a station and a recorder.")
+
+
+def _epochs(model: Chain | Epoch | Network) -> Sequence[Epoch]:
+    if isinstance(model, Chain):
+        return [Epoch(station="", recorder="", build=lambda: model, start=-math.inf)]
+    return model.epochs if isinstance(model, Network) else [model]
+
+
+def _resolved(source: PathLike) -> tuple[str, str | None]:
+    file, item = split_address(source)
+    if is_file(file):
+        return file, item
+    name, _, item = file.partition(":")
+    if name.casefold() in PRESETS:
+        return str(PRESETS[name.casefold()]), item or None
+    raise InputError(f"{source}: is neither a file nor a preset. {suggest(name, PRESETS)}")
+
+
+def _single(file: str, item: str | None) -> Chain:
+    if archive.is_archive(file):
+        return archive.Archive(file).model(item)
+    with located(file):
+        if item:
+            raise InputError(f'holds a single chain, so ":{item}" picks nothing. Leave it out.')
+        return modelfile.chain_from(read_toml(file), Path(file).stem)
+
+
+def _channel(network: Network, item: str | None, record: Record | None) -> tuple[str, str | None]:
+    channels = list(dict.fromkeys((epoch.station, epoch.recorder) for epoch in network.epochs))
+    if item and (":" in item or ("." not in item and item.upper() in network.stations)):
+        station, _, recorder = item.partition(":")
+        return station, recorder or None
+    if item:
+        patterns = [form.format(item.upper()) for form in ("{}", "*.{}", "{}.*", "*.{}.*")]
+        named = [c for c in channels if any(fnmatchcase(".".join(c).upper(), p) for p in patterns)]
+        channels = named or [(network.epochs_of(item)[0].station, "")]
+    if len(channels) > 1 and record:
+        channels = [channel for channel in channels if channel == record.codes] or channels
+    if len(channels) > 1:
+        listed = ", ".join(":".join(channel) for channel in channels[:6])
+        raise InputError(f"holds {len(channels)} channels. Add one after a colon: {listed}.")
+    return channels[0]

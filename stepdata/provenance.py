@@ -1,0 +1,19 @@
+"""Where a result came from."""
+
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from stepdata.files import PathLike, checksum, is_file, split_address
+
+
+def provenance(inputs: Iterable[PathLike] = (), options: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The program's version, the time, the options, and the SHA-256 of each input that is a file."""
+    files = [split_address(item)[0] for item in inputs]
+    return {
+        "seiscal": version("seiscal"),
+        "created": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "options": dict(options or {}),
+        "inputs": {file: checksum(file) for file in files if is_file(file)},
+    }

@@ -1,0 +1,49 @@
+"""Tables printed in the papers, each with its citation."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from instrument_sim.errors import InputError, suggest
+from stepdata.formats.delimited import read_table
+
+KRADOLFER = (
+    "Kradolfer, U. (1984). Magnitudenkalibrierung von Erdbebenstationen in der Schweiz. "
+    "Diplomarbeit, ETH Zürich"
+)
+DEICHMANN = "Deichmann, N. (2009). Swiss instrumental local magnitudes. Swiss Seismological Service"
+SHAPIRA = (
+    "Shapira, A., Kulhánek, O. and Wahlström, R. (1979). Detection probabilities for weak regional "
+    "seismic events. Journal of Geophysics 46"
+)
+CITATIONS = {
+    "stations_1983": f"{KRADOLFER}, section 2.2.3",
+    "step_gains": f"{KRADOLFER}, section 2.2.3",
+    "attenuation_slopes": f"{KRADOLFER}, section 3.1",
+    "station_corrections_1983": f"{KRADOLFER}, section 4.1",
+    "regional_corrections_1983": f"{KRADOLFER}, section 4.2",
+    "agency_comparison": f"{KRADOLFER}, chapter 6",
+    "station_residuals_2002_2008": f"{DEICHMANN}, table 1",
+    "uppsala_thresholds": f"{SHAPIRA}, table 1",
+}
+_TEXT = ("station", "branch", "region", "setting", "origin_time")
+
+
+@dataclass(frozen=True, eq=False)
+class PublishedTable:
+    frame: pd.DataFrame
+    citation: str
+
+
+def published_table(name: str) -> PublishedTable:
+    """One of the papers' tables, as printed.
+
+    >>> int(published_table("station_corrections_1983").frame["readings"].sum())
+    3160
+    """
+    if name not in CITATIONS:
+        raise InputError(f'there is no published table "{name}". {suggest(name, CITATIONS)}')
+    table = read_table(Path(__file__).with_name(f"{name}.csv"), _TEXT)
+    numbers = {column: table.numbers(column) for column in table.frame if column not in _TEXT}
+    return PublishedTable(table.frame.assign(**numbers).reset_index(drop=True), CITATIONS[name])

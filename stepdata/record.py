@@ -1,0 +1,66 @@
+"""An evenly sampled record."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from instrument_sim import limits
+from instrument_sim.arrays import Floats
+from instrument_sim.errors import InputError
+
+_YEAR = 366 * 86400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`samples` at `rate` per second, NaN in gaps.
+
+    `start` is in seconds since 1970 (UTC); a record without a date starts near 0. `id` is
+    "NET.STA.LOC.CHA" where the file gives it, and `source` names the record in messages.
+    """
+
+    samples: Floats = field(repr=False)
+    rate: float
+    start: float = field(default=0.0, kw_only=True)
+    id: str = field(default="", kw_only=True)
+    unit: str = field(default="counts", kw_only=True)
+    emulated: bool = field(default=False, kw_only=True)
+    source: str = field(default="record", kw_only=True)
+
+    def __post_init__(self) -> None:
+        limits.enforce(np.size(self.samples), limits.SAMPLES, "samples", "Cut the record.")
+        samples = np.asarray(self.samples, dtype=float)
+        if samples.ndim != 1 or not 1e-9 < self.rate < 1e9 or not abs(self.start) < 1e11:
+            raise InputError(
+                f"{self.source}: a record needs one row of samples, a positive rate and a start "
+                f"in seconds; it has rate {self.rate:g} and start {self.start:g}."
+            )
+        beyond = np.abs(samples) > 1e100
+        object.__setattr__(self, "samples", np.where(beyond, np.nan, samples) if beyond.any() else samples)
+
+    @property
+    def times(self) -> Floats:
+        """Seconds after the first sample."""
+        return np.arange(len(self.samples)) / self.rate
+
+    @property
+    def duration(self) -> float:
+        return len(self.samples) / self.rate
+
+    @property
+    def time(self) -> float | None:
+        """The start, if the record has a date."""
+        return self.start if abs(self.start) > _YEAR else None
+
+    @property
+    def codes(self) -> tuple[str, str]:
+        """("NET.STA", "LOC.CHA"), which are the station and recorder of a network."""
+        network, station, location, channel = [*self.id.split("."), "", "", ""][:4]
+        return f"{network}.{station}".lstrip("."), f"{location}.{channel}"
+
+    def cut(self, begin: float, end: float) -> "Record":
+        """The part from `begin` to `end` seconds after the first sample."""
+        count = len(self.samples)
+        first, last = (math.ceil(np.clip(t * self.rate - 1e-6, 0, count)) for t in (begin, end))
+        return replace(self, samples=self.samples[first:last], start=self.start + first / self.rate)

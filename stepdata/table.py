@@ -1,0 +1,166 @@
+"""A table whose rows remember where they came from, so that errors can name the line."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.errors import InputError, suggest
+from stepdata.dates import AmbiguousDate, parse_times
+
+_NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
+_GROUPED = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A text column as each row's index into its distinct values, in order of first appearance."""
+
+    codes: Integers
+    values: list[str]
+
+    def __getitem__(self, row: int) -> str:
+        return self.values[self.codes[row]]
+
+    def map(self, function: Callable[[str], Any], dtype: Any = None) -> Any:
+        """An array with `function` of each row's text; it is called once per distinct value."""
+        return np.array([function(value) for value in self.values], dtype=dtype)[self.codes]
+
+    def relabel(self, function: Callable[[str], str]) -> "Labels":
+        changed = [function(value) for value in self.values]
+        if changed == self.values:
+            return self
+        codes, values = pd.factorize(np.array(changed, dtype=object))
+        return Labels(codes.astype(np.int32)[self.codes], values.tolist())
+
+    def categorical(self) -> pd.Categorical:
+        return pd.Categorical.from_codes(self.codes, self.values, validate=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A pandas `frame` with the name of its `source`. The index holds line numbers.
+
+    `row_name` is what a number in the index counts. `lenient` tables flag rows that cannot be
+    used instead of refusing them. `notes` are remarks made while reading.
+    """
+
+    frame: pd.DataFrame = field(repr=False)
+    source: str = "table"
+    row_name: str = field(default="row", kw_only=True)
+    date_order: str | None = field(default=None, kw_only=True)
+    decimal: Literal[".", ","] | None = field(default=None, kw_only=True)
+    lenient: bool = field(default=False, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _labels: dict[str, Labels] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame.columns
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {self.row_name} {self.frame.index[row]}"
+
+    def require(self, *columns: str, remedy: str = "Add it.") -> None:
+        for column in columns:
+            if column not in self:
+                hint = suggest(column, map(str, self.frame.columns)).replace("Choose from", "It has")
+                raise InputError(f'{self.source}: column "{column}" is missing. {hint} {remedy}')
+
+    def refuse(self, bad: Mask, cause: Callable[[int], str]) -> None:
+        """Raise for the first of the `bad` rows, if any, and name the others."""
+        rows = np.flatnonzero(bad)
+        if len(rows):
+            raise InputError(self.describe(rows, cause))
+
+    def describe(self, rows: Integers, cause: Callable[[int], str]) -> str:
+        message = f"{self.place(rows[0])}: {cause(int(rows[0]))}"
+        if len(rows) > 1:
+            others = ", ".join(f"{self.row_name} {self.frame.index[row]}" for row in rows[1:8])
+            message += f" Likewise {others}" + (f" and {len(rows) - 8} more." if len(rows) > 8 else ".")
+        return message
+
+    def with_columns(self, columns: Mapping[str, Any]) -> "Table":
+        table = replace(self, frame=self.frame.assign(**columns))
+        table._labels.update({k: v for k, v in self._labels.items() if k not in columns})
+        return table
+
+    def select(self, rows: Mask) -> "Table":
+        return replace(self, frame=self.frame[rows])
+
+    def labels(self, column: str) -> Labels:
+        """A column as trimmed text; empty if the table lacks it."""
+        if column not in self:
+            return Labels(np.zeros(len(self), dtype=np.int32), [""])
+        if column not in self._labels:
+            codes, values = pd.factorize(self.frame[column])
+            texts = [value if type(value) is str else str(value) for value in values.tolist()]
+            codes = codes.astype(np.int32)
+            if len(codes) and codes.min() < 0:
+                if "" not in texts:
+                    texts.append("")
+                codes[codes < 0] = texts.index("")
+            self._labels[column] = Labels(codes, texts).relabel(_trimmed)
+        return self._labels[column]
+
+    def try_numbers(self, column: str) -> tuple[Floats, Mask]:
+        """A column's values (NaN where there is none), and which cells hold something else."""
+        if column not in self:
+            return np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
+        if self.frame[column].dtype.kind in "fiub":
+            values = self.frame[column].to_numpy(dtype=float)
+            bad = np.isinf(values)
+            return (np.where(bad, np.nan, values) if bad.any() else values), bad
+        labels = self.labels(column)
+        texts = pd.Series(labels.values, dtype=object).str.replace("\u2212", "-")
+        texts = texts.str.replace(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}\b)", "", regex=True)
+        grouped = texts.str.fullmatch(_GROUPED)
+        doubtful = grouped & texts.str.contains("." if self.decimal == "," else ",", regex=False)
+        self.refuse(
+            doubtful.to_numpy(dtype=bool)[labels.codes],
+            lambda row: f'{column} "{labels[row]}" may hold a decimal mark or a thousands '
+            "separator. Use one decimal mark throughout and no separators.",
+        )
+        numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
+        unread = ~np.isfinite(numbers)
+        bad = unread & ~texts.str.casefold().isin(_NO_VALUE).to_numpy()
+        return np.where(unread, np.nan, numbers)[labels.codes], bad[labels.codes]
+
+    def numbers(self, column: str, *, complete: bool = False) -> Floats:
+        """A column's values; NaN where a cell is empty, unless it must be `complete`."""
+        if complete:
+            self.require(column)
+        values, bad = self.try_numbers(column)
+        self.refuse(
+            np.isnan(values) if complete else bad,
+            lambda row: f'{column} "{self.labels(column)[row]:.40}" is not a number. Mend it.',
+        )
+        return values
+
+    def times(self, column: str) -> Floats:
+        """A column as seconds since 1970 (UTC); NaN where a cell is empty."""
+        labels = self.labels(column)
+        try:
+            times = parse_times(labels.values, self.date_order)[labels.codes]
+        except AmbiguousDate as error:
+            row = int(np.argmax(labels.codes == error.index))
+            raise InputError(f"{self.place(row)}: {error}") from None
+        if np.isnan(times).any():
+            self.refuse(
+                np.isnan(times) & labels.map(lambda text: text.casefold() not in _NO_VALUE, bool),
+                lambda row: f'{column} "{labels[row]:.40}" is not a date and time. Write it as '
+                "1983-09-04T21:51:00.",
+            )
+        return times
+
+
+def _trimmed(text: str) -> str:
+    """Without padding, or the apostrophe that kept a spreadsheet from taking it as a formula."""
+    text = text.strip()
+    return text[1:] if text[:1] == "'" and re.match(r"'[=+\-@]", text) else text
