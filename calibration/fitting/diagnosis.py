@@ -13,7 +13,7 @@ from instrument_sim.arrays import Floats
 
 #: Misfit beyond the noise, over the signal: above the first it is reported, above the second
 #: the fit has failed.
-_NOTICEABLE, _FAILING = 0.01, 0.05
+NOTICEABLE, _FAILING = 0.01, 0.05
 #: A parameter whose standard deviation exceeds this fraction of its value is not determined.
 _VAGUE = 0.25
 
@@ -21,6 +21,7 @@ _VAGUE = 0.25
 @dataclass(frozen=True)
 class Diagnosis:
     relative_rms: float
+    misfit: float
     trusted: bool
     warnings: tuple[str, ...]
 
@@ -37,7 +38,7 @@ def diagnose(solution: Solution, estimates: dict[str, Estimate], distortion: flo
     misfit = max(distortion, _misfit_under_signal(signal, residual))
     if relative_rms > 0.8:
         failures.append(f"the model does not fit: the residual is {relative_rms:.0%} of the record.")
-    elif misfit > _NOTICEABLE:
+    elif misfit > NOTICEABLE:
         (failures if misfit > _FAILING else remarks).append(
             f"the model does not fit{'' if misfit > _FAILING else ' fully'}: {misfit:.1%} of the "
             "signal is unexplained beyond the noise. A stage may be missing or wrongly fixed, the "
@@ -58,7 +59,7 @@ def diagnose(solution: Solution, estimates: dict[str, Estimate], distortion: flo
                 remarks.append(f"{name} stopped at its bound, {estimates[name].value:.6g}; the best value lies beyond.")
             elif name not in vague:
                 failures.append(f"{name} ran away to the bound of the search; the model does not suit.")
-    return Diagnosis(relative_rms, not failures, (*failures, *remarks))
+    return Diagnosis(relative_rms, misfit, not failures, (*failures, *remarks))
 
 
 def _misfit_under_signal(signal: Floats, residual: Floats) -> float:

@@ -46,8 +46,11 @@ def _long_plateau(samples: Floats, tops: list[tuple[int, int]], level: float, qu
     )
 
 
-def find_hum(samples: Floats, used: Mask, rate: float) -> dict[float, complex]:
-    """Steady tones, as {Hz: complex amplitude}: narrow lines that are in every part of the record."""
+def find_hum(samples: Floats, used: Mask, rate: float, size: float) -> dict[float, complex]:
+    """Steady tones, as {Hz: complex amplitude}: narrow lines that are in every part of the record.
+
+    Tones far below the noise, or below the `size` of the signal, do not count.
+    """
     length = len(samples) // _CHUNKS
     if length < 32:
         return {}
@@ -59,7 +62,7 @@ def find_hum(samples: Floats, used: Mask, rate: float) -> dict[float, complex]:
     spectra = fft.rfft((chunks - chunks.mean(axis=1, keepdims=True)) * np.hanning(length))
     levels = np.sort(np.abs(spectra) * 4 / length, axis=0)
     level = levels[len(levels) // 2]
-    floor = 0.2 * robust_std(samples[used])
+    floor = max(0.2 * robust_std(samples[used]), 1e-4 * size)
     peaks = np.flatnonzero((level > floor) & (level == ndimage.maximum_filter1d(level, 5)))
     peaks = peaks[(peaks >= 3) & (levels[1, peaks] > 0.6 * level[peaks])]
     peaks = [k for k in peaks if level[k] > 5 * np.median(level[max(k - 12, 0) : k + 13])]
@@ -92,14 +95,19 @@ def without_hum(samples: Floats, tones: dict[float, complex], rate: float) -> Fl
     return samples
 
 
-def find_transients(residual: Floats, usable: Mask, peak: float) -> list[SetAside]:
-    """Bursts that reach 8 standard deviations and 0.5 % of the signal's `peak`, with their codas."""
+def find_transients(residual: Floats, signal: Floats, usable: Mask) -> list[SetAside]:
+    """Bursts that reach 8 standard deviations and 0.5 % of the signal's range, with their codas.
+
+    A residual within 2 % of the signal nearby is the model's imperfection, not a disturbance.
+    """
+    peak = float(np.ptp(signal))
     centre = np.median(residual[usable][::7])
     spread = max(robust_std(residual[usable]), 2e-4 * peak)
     size = np.abs(residual - centre) * usable
     trigger = max(8 * spread, 0.005 * peak)
     if size.max() < trigger:
         return []
+    size -= 0.02 * ndimage.maximum_filter1d(np.abs(signal - np.median(signal[::7])), 65)
     bursts: list[list[int]] = []
     for begin, end in runs(size > max(3 * spread, trigger / 10)):
         # A burst's zero crossings are bridged; the longer it has lasted, the wider they may be.

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.estimate import Estimate
 from calibration.fitting import estimates as named
-from calibration.fitting.diagnosis import diagnose
+from calibration.fitting.diagnosis import NOTICEABLE, diagnose
 from calibration.fitting.forcing import Steps
 from calibration.fitting.options import FitOptions
 from calibration.fitting.result import Exclusion, FitResult, Traces
@@ -16,10 +16,11 @@ from calibration.fitting.screening import screened
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.starts import Start, starts
 from calibration.fitting.uncertainty import uncertainty_of
-from calibration.fitting.variables import variables_of
+from calibration.fitting.variables import Variables, variables_of
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain, Covariance
 from instrument_sim.errors import InputError, located
+from instrument_sim.stages.hardware import Line
 from stepdata.record import Record
 
 
@@ -35,12 +36,30 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **options:
     if input is None and (settings.feedthrough or settings.tilt):
         raise InputError("feed-through and tilt are fractions of the recorded input. Give the input.")
     variables = variables_of(model, settings)
-    attempts = []
     with located(record.source):
-        for start in starts(record, input, variables, settings):
-            attempts.append(_result(*screened(start), model, settings, input))
-            if attempts[-1].converged:
-                return attempts[-1]
+        result = _first_trusted(record, input, model, variables, settings)
+        if input is None or settings.band or result.misfit < NOTICEABLE or not variables.pairs():
+            return result
+        # Far above a corner, a broad-band drive meets effects that the model may lack.
+        high = 10 / min(abs(result.parameters[period].value) for period, _ in variables.pairs())
+        if high > record.rate / 4:
+            return result
+        narrow = _first_trusted(record, input, model, variables, replace(settings, band=(0, high)))
+    if not narrow.converged or narrow.misfit > 0.7 * result.misfit:
+        return result
+    note = (
+        f"the fit is confined to below {high:.3g} Hz, a decade above the corner; over the whole "
+        f"band {result.misfit:.1%} is unexplained. --band sets another limit."
+    )
+    return replace(narrow, warnings=(*narrow.warnings, note))
+
+
+def _first_trusted(record: Record, input: Record | None, model: Chain, variables: Variables, options: FitOptions) -> FitResult:
+    attempts = []
+    for start in starts(record, input, variables, options):
+        attempts.append(_result(*screened(start), model, options, input))
+        if attempts[-1].converged:
+            return attempts[-1]
     return min(attempts, key=lambda attempt: attempt.relative_rms)
 
 
@@ -58,12 +77,15 @@ def _result(start: Start, solution: Solution, model: Chain, options: FitOptions,
     wanted = [name for name in options.free or () if name == problem.variables.scale]
     if wanted and not gain.absolute:
         remarks.append(f"the data cannot determine {wanted[0]} without the size of the drive; gain holds their product.")
+    if gain.absolute and options.drive == "voltage" and options.step:
+        remarks += _saturation_remarks(model, abs(estimates[gain.name].value * options.step))
     tones = point.weights[len(point.weights) - 4 * len(problem.hum) :].reshape(-1, 4)
     return FitResult(
         parameters=estimates,
         covariance=covariance,
         chain=_fitted_chain(model, options, estimates, covariance),
         relative_rms=diagnosis.relative_rms,
+        misfit=diagnosis.misfit,
         converged=diagnosis.trusted,
         warnings=(*diagnosis.warnings, *remarks),
         set_aside=_exclusions(start, solution),
@@ -95,6 +117,16 @@ def _with_gain_constrained(solution: Solution, gain: named.Gain, options: FitOpt
     return solve(replace(solution.problem, pinned=pinned), point.theta), remarks
 
 
+def _saturation_remarks(model: Chain, volts: float) -> list[str]:
+    """If every step saturates alike, the record can look like a clean one of a lower gain."""
+    return [
+        f"the step drives {stage.name} to {volts:.3g} V, at its limit of {stage.limit:g} V. If it "
+        "saturated, the gain is too low; repeat the test with a smaller step."
+        for stage in model.stages
+        if isinstance(stage, Line) and volts > 0.95 * stage.limit
+    ]
+
+
 def _fitted_chain(model: Chain, options: FitOptions, estimates: dict[str, Estimate], covariance: Floats) -> Chain:
     values = dict(options.fixed) | {name: estimate.value for name, estimate in estimates.items()}
     chain = model.with_parameters({name: values[name] for name in model.parameters if values.get(name)})
@@ -110,6 +142,6 @@ def _exclusions(start: Start, solution: Solution) -> tuple[Exclusion, ...]:
         begin, end = (start.offset + sample / rate for sample in (span.begin, span.end))
         if merged and merged[-1].reason == span.reason and begin - merged[-1].end < 10 / rate:
             begin = merged.pop().begin
-        if span.reason != "edge":
+        if span.reason != "edge" and not (merged and end <= merged[-1].end):
             merged.append(Exclusion(begin, end, span.reason))
     return tuple(merged)

@@ -28,7 +28,7 @@ class Forcing(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class RecordedInput:
-    """Columns: the response to the input, then optionally the input itself and a table's tilt."""
+    """Columns: the response to the input, then optionally the input, its slope, a table's tilt."""
 
     samples: Floats = field(repr=False)
     rate: float
@@ -39,6 +39,8 @@ class RecordedInput:
         rows = [forced_response(realise(transfer), self.samples, self.rate, timing[0])]
         if "feedthrough" in self.extras:
             rows.append(self.samples)
+        if "inductive" in self.extras:
+            rows.append(np.gradient(self.samples) * self.rate)
         if "tilt" in self.extras:
             tilted = realise(transfer.times_s(-2))
             rows.append(-_TILT * forced_response(tilted, self.samples, self.rate, timing[0]))

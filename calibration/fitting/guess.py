@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from calibration.fitting.problem import passband
+from calibration.fitting.problem import Band
 from calibration.fitting.variables import Variables
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import sections_of
@@ -17,7 +17,7 @@ from instrument_sim.transfer import product_at
 _BLOCKS = 48
 
 
-def guess_from_spectra(variables: Variables, data: Floats, drive: Floats, rate: float, band: tuple[float, float] | None) -> Variables:
+def guess_from_spectra(variables: Variables, data: Floats, drive: Floats, rate: float, band: Band | None) -> Variables:
     """Match amplitudes only, so that an unknown delay does no harm."""
     count = len(data)
     padded = fft.next_fast_len(count, real=True)
@@ -25,7 +25,7 @@ def guess_from_spectra(variables: Variables, data: Floats, drive: Floats, rate: 
     changes = np.diff([data, drive], axis=1)
     power = np.abs(fft.rfft(changes, padded)[:, 1:]) ** 2
     f = np.arange(1, power.shape[1] + 1) * rate / padded
-    power *= (passband(f, band) / np.sin(np.pi * f / rate)) ** 2
+    power *= ((band.amplitude(f) if band else 1) / np.sin(np.pi * f / rate)) ** 2
     edges = np.unique(np.geomspace(1, len(f), 150).astype(int)) - 1
     output, driving, moment = np.add.reduceat([power[0], power[1], power[1] * f], edges, axis=1)
     s = 1j * math.tau * np.clip(moment / (driving + 1e-300), f[0], f[-1])

@@ -61,16 +61,21 @@ def find_steps(data: Floats, rate: float, transfer: Transfer, half: int) -> tupl
 
 
 def find_taps(data: Floats, rate: float, period: float) -> list[SetAside]:
-    """The pushes: from a period before each fresh peak to the turning point that follows it."""
+    """The pushes: from a period before each fresh peak up to where the swing is free.
+
+    A pointed peak is the end of the push. A round one is already part of the free swing.
+    """
     cycle = max(round(period * rate), 4)
     smooth = ndimage.uniform_filter1d(data, 1 + 2 * (cycle // 60))
     size = np.abs(smooth - np.median(smooth))
     noise = np.quantile(size, 0.1) / 0.126
     taps = []
-    for peak in _separated_peaks(size, cycle):
+    for peak in _separated_peaks(size, cycle).tolist():
         before = size[max(peak - 5 * cycle // 2, 0) : max(peak - cycle, 0)].max(initial=0)
         if size[peak] > max(0.1 * size.max(), 1.5 * before, 10 * noise):
-            taps.append(SetAside(max(peak - cycle, 0), peak + cycle // 4, "push", loses_state=True))
+            flank = max(peak - cycle // 20, 0)
+            free = flank if size[flank] > 0.9 * size[peak] else peak + 1
+            taps.append(SetAside(max(peak - cycle, 0), free, "push", loses_state=True))
     return taps
 
 

@@ -19,11 +19,14 @@ class FitOptions:
     coil_constant: m/s² per unit of `step`, or per unit of the input record if there is no `step`.
         With it, the fit gives the absolute generator constant.
     free: parameters to fit; "sensor" or "sensor.pole2" stands for a period and its damping.
-    fixed: values to hold, for parameters or for "gain", "delay", "feedthrough" and "tilt".
+    fixed: values to hold, for parameters or for "gain", "delay", "feedthrough", "inductive"
+        and "tilt".
     bounds: (low, high) by parameter.
-    band: (low, high) in Hz; either may be 0 for no limit.
+    band: (low, high) in Hz; either may be 0 for no limit. Its edges are Butterworth filters
+        of `band_order`.
     window: (begin, end) in seconds after the record's first sample.
-    feedthrough: also fit a fraction of the input that reaches the output directly.
+    feedthrough: also fit what reaches the output directly: a fraction of the input
+        ("feedthrough") and of its slope ("inductive", from coil to coil).
     tilt: also fit the tilt of a shake table, in µrad per mm of its displacement.
     trend: the degree of the polynomial for offset and drift.
     """
@@ -35,6 +38,7 @@ class FitOptions:
     fixed: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, Sequence[float]] = field(default_factory=dict)
     band: Sequence[float] | None = None
+    band_order: int = 4
     window: Sequence[float] | None = None
     feedthrough: bool = False
     tilt: bool = False
@@ -54,5 +58,7 @@ class FitOptions:
         for name, pair in ranges.items():
             if pair is not None and not (len(pair) == 2 and pair[0] < pair[1]):
                 raise InputError(f"{name} is {tuple(pair)}. Give a low and a higher value.")
-        if not all(map(math.isfinite, self.fixed.values())) or not 0 <= self.trend <= 8:
-            raise InputError("fixed values must be finite, and the trend's degree 0 to 8.")
+        if not all(map(math.isfinite, self.fixed.values())):
+            raise InputError("a fixed value is not finite. Give a number.")
+        if not (0 <= self.trend <= 8 and 1 <= self.band_order <= 32):
+            raise InputError("the trend's degree must be 0 to 8, and the band's order 1 to 32.")

@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -20,6 +21,20 @@ from instrument_sim.arrays import Floats, Mask
 from instrument_sim.statespace import cascade
 from instrument_sim.timeresponse import free_decays
 from instrument_sim.transfer import Transfer, roots_of
+
+
+class Band(NamedTuple):
+    """Butterworth edges at `low` and `high` Hz; 0 means no edge."""
+
+    low: float
+    high: float
+    order: int
+
+    def amplitude(self, frequencies: Floats) -> Floats:
+        f = np.maximum(frequencies, 1e-12)
+        with np.errstate(over="ignore"):
+            ratios = np.array([self.low / f, f / (self.high or math.inf)]) ** (2 * self.order)
+            return 1 / np.sqrt(np.prod(1 + ratios, axis=0))
 
 
 def slow_factors(transfer: Transfer, rate: float) -> list[int]:
@@ -49,7 +64,7 @@ class Problem:
     restarts: tuple[int, ...] = (0,)
     trend: int = 1
     hum: tuple[float, ...] = ()
-    band: tuple[float, float] | None = None
+    band: Band | None = None
     #: Weights of forcing columns that are given, not fitted.
     pinned: Mapping[int, float] = field(default_factory=dict)
     #: (low, high) for the forcing's times.
@@ -138,7 +153,7 @@ class Problem:
     def _window(self) -> Floats:
         window = self.used.astype(float)
         if self.band:  # tapered, lest what lies outside the band leak in at the ends
-            length = int(min(len(window) / 20, 3 * self.rate / (self.band[0] or self.band[1]))) + 1
+            length = int(min(len(window) / 20, 3 * self.rate / (self.band.low or self.band.high))) + 1
             ramp = np.sin(np.linspace(0, np.pi / 2, length)) ** 2
             window[:length] *= ramp
             window[-length:] *= ramp[::-1]
@@ -146,11 +161,5 @@ class Problem:
 
     @cached_property
     def _passband(self) -> Floats:
-        return passband(fft.rfftfreq(self._padded, 1 / self.rate), self.band)
-
-
-def passband(frequencies: Floats, band: tuple[float, float] | None) -> Floats:
-    """The amplitude of sixth-order Butterworth filters at the band's ends; 0 means no end."""
-    low, high = band or (0, 0)
-    f = np.maximum(frequencies, 1e-12)
-    return 1 / np.sqrt((1 + (low / f) ** 12) * (1 + (f / (high or math.inf)) ** 12))
+        assert self.band is not None
+        return self.band.amplitude(fft.rfftfreq(self._padded, 1 / self.rate))

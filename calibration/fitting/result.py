@@ -44,7 +44,8 @@ class FitResult:
     """`converged` is True only if a minimum was reached and the model there explains the record.
 
     `covariance` follows the order of `parameters`. `chain` is the model with the fitted values
-    and their covariance. `relative_rms` is the residual over the signal, on the samples used.
+    and their covariance. `relative_rms` is the residual over the signal, on the samples used;
+    `misfit` is the part of it that noise does not explain.
     `scatter` is each parameter's standard deviation between repeated steps. `hum` maps Hz to the
     amplitude of each tone removed.
     """
@@ -53,6 +54,7 @@ class FitResult:
     covariance: Floats = field(repr=False)
     chain: Chain = field(repr=False)
     relative_rms: float
+    misfit: float
     converged: bool
     warnings: tuple[str, ...]
     set_aside: tuple[Exclusion, ...]

@@ -105,12 +105,13 @@ def _without_transients(start: Start) -> Solution:
         problem = solution.problem
         residual = _full_residual(solution, base)
         signal = solution.point.signal()
-        tones = disturbances.find_hum(residual, problem.used, problem.rate)
+        tones = disturbances.find_hum(residual, problem.used, problem.rate, float(np.ptp(signal)))
         hum = tuple(f for f in tones if all(abs(f - known) * len(residual) > 2 * base.rate for known in problem.hum))
         if len(problem.hum) + len(hum) > 6:
             hum = ()
-        peak = float(np.ptp(base.weighted(signal[None])))
-        found = disturbances.find_transients(residual, base.used, peak) if not hum else current
+        seen = base.weighted(signal[None])[0]
+        found = current if hum else disturbances.find_transients(residual, seen, base.used)
+        found = _unrepeated(found, start)
         if _is_the_signal(found, signal, start):
             found = []
         changed = mask_of(found, len(signal)) != mask_of(current, len(signal))
@@ -125,6 +126,20 @@ def _without_transients(start: Start) -> Solution:
 def _full_residual(solution: Solution, base: Problem) -> Floats:
     """The residual with what was set aside as transient put back, to be judged again."""
     return base.weighted((base.data - solution.model())[None])[0]
+
+
+def _unrepeated(spans: list[SetAside], start: Start) -> list[SetAside]:
+    """A transient that recurs at the same time after every step is part of the step's answer."""
+    onsets = start.onsets * start.problem.rate
+    if not 1 < len(onsets) <= 50 or len(spans) > 200:
+        return spans
+    steps = np.searchsorted(onsets, [span.end for span in spans]) - 1
+    lags = np.array([(span.begin, span.end) for span in spans]).reshape(-1, 2) - onsets[steps, None]
+    return [
+        span
+        for span, (begin, end) in zip(spans, lags, strict=True)
+        if span.reason == "glitch" or len(set(steps[(lags[:, 0] < end) & (lags[:, 1] > begin)])) < len(onsets)
+    ]
 
 
 def _is_the_signal(spans: list[SetAside], signal: Floats, start: Start) -> bool:

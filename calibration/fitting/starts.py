@@ -9,7 +9,7 @@ import numpy as np
 from calibration.fitting import disturbances, guess, onsets
 from calibration.fitting.forcing import NoInput, RecordedInput, Steps
 from calibration.fitting.options import FitOptions
-from calibration.fitting.problem import Problem
+from calibration.fitting.problem import Band, Problem
 from calibration.fitting.spans import SetAside, bridged, cropped, mask_of, runs
 from calibration.fitting.variables import Variables
 from instrument_sim import limits
@@ -62,12 +62,12 @@ def starts(record: Record, input: Record | None, variables: Variables, options: 
         yield from _stepped(start, options)
 
 
-def _band(options: FitOptions, rate: float) -> tuple[float, float] | None:
+def _band(options: FitOptions, rate: float) -> Band | None:
     if options.band is None or not any(options.band):
         return None
     if options.band[0] >= rate / 2:
         raise InputError(f"the band lies above the Nyquist frequency, {rate / 2:g} Hz. Lower it.")
-    return float(options.band[0]), float(options.band[1])
+    return Band(float(options.band[0]), float(options.band[1]), options.band_order)
 
 
 def _aligned(record: Record, input: Record) -> tuple[Record, Floats]:
@@ -131,7 +131,8 @@ def _recorded(start: Start, drive: Floats, options: FitOptions) -> Iterator[Star
         low = high = options.fixed["delay"]
     lag = guess.guess_lag(variables, problem.data, drive, rate) / rate
     times, heights = onsets.input_edges(drive, rate)
-    extras = tuple(n for n in ("feedthrough", "tilt") if getattr(options, n) or options.fixed.get(n))
+    wanted = {"feedthrough": options.feedthrough, "inductive": options.feedthrough, "tilt": options.tilt}
+    extras = tuple(name for name, free in wanted.items() if options.fixed.get(name, free))
     for delay in dict.fromkeys(np.clip([lag, 0.0], low, high).tolist()):
         first, last = _around(start, moving[0] / rate + min(delay, 0), max(resting[-1], moving[0]) / rate + max(delay, 0))
         shift = round(delay * rate)
@@ -156,7 +157,7 @@ def _recorded(start: Start, drive: Floats, options: FitOptions) -> Iterator[Star
 
 def _quietened(problem: Problem) -> tuple[Problem, Floats]:
     """The problem with its hum named, and the data without it."""
-    tones = disturbances.find_hum(problem.data, problem.used, problem.rate)
+    tones = disturbances.find_hum(problem.data, problem.used, problem.rate, float(np.ptp(problem.data)))
     if sum(map(abs, tones.values())) > 0.4 * np.abs(problem.data - np.median(problem.data)).max():
         tones = {}  # so strong a tone is the signal itself
     return replace(problem, hum=tuple(tones)), disturbances.without_hum(problem.data, tones, problem.rate)
@@ -200,8 +201,7 @@ def with_steps(start: Start, shrink: int) -> Start | None:
     """The start with the steps that its current parameters find, if there are any."""
     problem = start.problem
     rate, count = problem.rate, len(problem.data)
-    tones = disturbances.find_hum(problem.data, problem.used, rate) if problem.hum else {}
-    quiet = disturbances.without_hum(problem.data, tones, rate)
+    quiet = _quietened(problem)[1]
     codes = mask_of([span for span in problem.aside if span.loses_state], count)
     transfer = problem.variables.transfer({})
     half = onsets.pulse_length(transfer, rate, count) // shrink

@@ -14,7 +14,7 @@ from instrument_sim.stages.hardware import Line
 from instrument_sim.transfer import Transfer
 
 #: Terms that the fit estimates beside the chain's own parameters.
-NUISANCE = ("gain", "delay", "feedthrough", "tilt")
+NUISANCE = ("gain", "delay", "feedthrough", "inductive", "tilt")
 #: Without a user's bound, a parameter stays within this factor of where it starts.
 REACH = 1e4
 

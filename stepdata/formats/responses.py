@@ -209,9 +209,10 @@ class _StageReader:
         source = self.source
         if len(above) == 1 and (below is None or len(below) == 1):
             return self._plain(self.gain)
-        if not source.decimation_input_sample_rate:
+        rate = source.decimation_input_sample_rate or (self.before and Chain(tuple(self.before)).rate)
+        if not rate:
             raise InputError("a digital filter needs its sampling rate. Add the decimation entry.")
-        rate, correction = float(source.decimation_input_sample_rate), 0.0
+        rate, correction = float(rate), 0.0
         if below is None:
             if above.sum() and abs(above.sum() - 1) > _TOLERANCE:
                 self.notes.append(f"the FIR coefficients sum to {above.sum():.4g}; they are rescaled to 1.")

@@ -1,0 +1,1 @@
+"""From readings and waveforms to local magnitudes."""

@@ -1,0 +1,150 @@
+"""Station and event magnitudes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from calibration.magnitude.conversion import Readings
+from calibration.magnitude.flags import Flag
+from calibration.magnitude.observations import Observations, observe, once_per_station
+from calibration.magnitude.scale import Correction, Scale
+from calibration.magnitude.terms import station_terms
+from calibration.robust import robust_std
+from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.errors import InputError, suggest
+from instrument_sim.network import Network
+
+#: The scatter of a single station magnitude (Deichmann 2009).
+STATION_SCATTER = 0.33
+#: An outlier is this far from its event's median, and three times the catalogue's scatter.
+_OUTLIER = 0.5
+
+
+def catalogue_error(magnitudes: Floats) -> Floats:
+    """Deichmann's (2009) error of a catalogue magnitude, from its size alone."""
+    return np.select([magnitudes <= 1, magnitudes < 2, magnitudes >= 2], [0.20, 0.15, 0.10], np.nan)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Magnitudes:
+    """`events` has event, ml, std, count, error (0.33/√count), catalogue_error and outliers.
+
+    `station_ml` has an entry for each reading; two horizontals share their station's value.
+    `counted` marks one row for each station that enters its event's average.
+    """
+
+    events: pd.DataFrame
+    station_ml: Floats = field(repr=False)
+    counted: Mask = field(repr=False)
+    scale: Scale = field(repr=False)
+    _seen: Observations = field(repr=False)
+    _attenuation: Floats = field(repr=False)
+    _correction: Floats = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._seen.marks.warnings)
+
+    @property
+    def flag_counts(self) -> dict[str, int]:
+        return self._seen.marks.counts()
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The readings with station_ml, event_ml and flags added."""
+        seen = self._seen
+        return seen.marks.table.frame.assign(
+            station_ml=self.station_ml,
+            event_ml=self.events["ml"].to_numpy()[seen.events.codes],
+            flags=seen.marks.column(),
+        )
+
+    def terms(self, event: str | None = None) -> pd.DataFrame:
+        """Every term from reading to magnitude, for one event or all."""
+        seen, converted = self._seen, self._seen.converted
+        if event is not None and event not in seen.events.values:
+            raise InputError(f'event "{event}" is not in {seen.marks.table.source}. {suggest(event, seen.events.values[:5000])}')
+        table = seen.marks.table
+        frame = pd.DataFrame(
+            {
+                "event": seen.events.categorical(),
+                "station": seen.stations.categorical(),
+                "component": pd.Categorical.from_codes(seen.vertical.astype(np.int8), ["H", "Z"]),
+                "amplitude": table.try_numbers("amplitude")[0],
+                "unit": table.labels("unit").categorical(),
+                "period_s": converted.period_s,
+                "ground_um": converted.ground_um,
+                "wa_mm": converted.wa_mm,
+                "log_amplitude": seen.log_amplitude,
+                "distance_km": seen.distance,
+                "attenuation": self._attenuation,
+                "component_term": seen.component_term,
+                "correction": self._correction,
+                "station_ml": self.station_ml,
+                "conversion_std": converted.wa_relative_std / np.log(10),
+                "weight": seen.weight,
+                "counted": self.counted,
+                "event_ml": self.events["ml"].to_numpy()[seen.events.codes],
+                "flags": seen.marks.column(),
+            },
+            index=table.frame.index,
+        )
+        return frame if event is None else frame[frame["event"] == event]
+
+
+def local_magnitudes(readings: Readings, scale: Scale, network: Network | None = None, *, gains: Sequence[Correction] = ()) -> Magnitudes:
+    """Magnitudes by `scale`. Readings in mm or counts need the `network`."""
+    seen = observe(readings, scale, network, gains)
+    marks, table = seen.marks, seen.marks.table
+    attenuation = scale.attenuation(seen.distance, seen.converted.period_s)
+    attenuation[seen.depth > scale.max_depth_km] = np.nan
+    marks.add(np.isnan(attenuation) & ~np.isnan(seen.distance), Flag.OUT_OF_RANGE)
+    correction = np.nan_to_num(table.numbers("correction"))
+    if scale.corrections:
+        correction = correction + np.nan_to_num(station_terms(table, scale.corrections))
+    own = seen.log_amplitude + attenuation + seen.component_term + correction
+    own[marks.has(Flag.BAD_VALUE | Flag.NO_DISTANCE)] = np.nan
+    marks.add(~np.isfinite(own) & marks.usable, Flag.BAD_VALUE)
+    codes, count = seen.events.codes, len(seen.events.values)
+    if scale.prefer_from_km:
+        near = seen.epicentral < scale.prefer_from_km
+        others = np.bincount(codes, marks.usable & ~near, count) > 0
+        marks.add(near & others[codes], Flag.TOO_NEAR)
+    station_ml, counted = once_per_station(seen, own, scale.horizontals)
+    events, median = _events(codes[counted], station_ml[counted], seen.weight[counted], count, scale.average)
+    residual = station_ml - median[codes]
+    several = (events["count"].to_numpy() >= 3)[codes] & marks.usable
+    outlier = several & (np.abs(residual) > max(_OUTLIER, 3 * robust_std(residual[several])))
+    marks.add(outlier, Flag.OUTLIER)
+    events.insert(0, "event", pd.Series(seen.events.values, dtype=object))
+    events["outliers"] = np.bincount(codes[outlier & counted], minlength=count)
+    if empty := int(np.sum(events["count"] == 0)):
+        marks.warnings.append(f"{empty} of {count} events have no usable reading; the flags say why.")
+    return Magnitudes(events=events, station_ml=station_ml, counted=counted, scale=scale, _seen=seen, _attenuation=attenuation, _correction=correction)
+
+
+def _events(codes: Integers, values: Floats, weights: Floats, count: int, average: str) -> tuple[pd.DataFrame, Floats]:
+    stations = np.bincount(codes, minlength=count)
+    median = _medians(codes, values, weights, count)
+    with np.errstate(all="ignore"):
+        mean = np.bincount(codes, weights * values, count) / np.bincount(codes, weights, count)
+        plain = np.bincount(codes, values, count) / stations
+        squares = np.bincount(codes, (values - plain[codes]) ** 2, count)
+        std = np.where(stations > 1, np.sqrt(squares / (stations - 1)), np.nan)
+        error = np.where(stations > 0, STATION_SCATTER / np.sqrt(stations), np.nan)
+    ml = mean if average == "mean" else median
+    return pd.DataFrame({"ml": ml, "std": std, "count": stations, "error": error, "catalogue_error": catalogue_error(ml)}), median
+
+
+def _medians(codes: Integers, values: Floats, weights: Floats, count: int) -> Floats:
+    if not len(codes) or weights.min() == weights.max():
+        groups = pd.Categorical.from_codes(codes, pd.RangeIndex(count), validate=False)
+        return pd.Series(values).groupby(groups, observed=False).median().to_numpy()
+    order = np.lexsort((values, codes))
+    reached = np.cumsum(weights[order])
+    totals = np.bincount(codes, weights, count)
+    half = np.cumsum(totals) - totals / 2
+    sides = [np.minimum(np.searchsorted(reached, half + slack * 1e-7 * totals), len(order) - 1) for slack in (-1, 1)]
+    return np.where(totals > 0, values[order][sides].mean(axis=0), np.nan)
