@@ -33,7 +33,14 @@ class Colocation:
     warnings: tuple[str, ...]
 
 
-def compare_colocated(record: Record, model: Chain, reference: Record, reference_model: Chain, *, band: Sequence[float] | None = None) -> Colocation:
+def compare_colocated(
+    record: Record,
+    model: Chain,
+    reference: Record,
+    reference_model: Chain,
+    *,
+    band: Sequence[float] | None = None,
+) -> Colocation:
     """Average the ratio of ground motions over the coherent frequencies within `band` (Hz)."""
     frequencies, (test, known) = _spectra(record, reference, band)
     test = test / model.response(frequencies, per="m/s")
@@ -65,7 +72,9 @@ def compare_colocated(record: Record, model: Chain, reference: Record, reference
     factor = math.exp(mean_log(total))
     warnings = []
     if spread > 0.03:
-        warnings.append(f"the ratio varies by {spread:.1%} across the band: a response's shape is wrong, not only its gain.")
+        warnings.append(
+            f"the ratio varies by {spread:.1%} across the band: a response's shape is wrong, not only its gain."
+        )
     if weights @ np.cos(np.angle(ratio[used])) < -0.5:
         warnings.append("the polarity is reversed against the reference.")
     return Colocation(
@@ -78,13 +87,17 @@ def compare_colocated(record: Record, model: Chain, reference: Record, reference
     )
 
 
-def _spectra(record: Record, reference: Record, band: Sequence[float] | None) -> tuple[Floats, Complexes]:
+def _spectra(
+    record: Record, reference: Record, band: Sequence[float] | None
+) -> tuple[Floats, Complexes]:
     """Spectra of the same stretches of time, so that the rates need not agree."""
     pair = (record, reference)
     begin, end = max(r.start for r in pair), min(r.start + r.duration for r in pair)
     slowest = min(r.rate for r in pair)
     if (end - begin) * slowest < 64 * _SEGMENTS:
-        raise InputError(f"{record.source} and {reference.source} overlap too little in time. Check both files.")
+        raise InputError(
+            f"{record.source} and {reference.source} overlap too little in time. Check both files."
+        )
     longest = max(8192 / slowest, 20 / band[0] if band and band[0] else 0)
     length = min(2 * (end - begin) / (_SEGMENTS + 2), longest)
     length = math.floor(length) if length > 2 else length
@@ -103,5 +116,7 @@ def _spectra(record: Record, reference: Record, band: Sequence[float] | None) ->
         if np.isfinite(rows).all():
             segments.append(rows)
     if len(segments) < _GROUPS:
-        raise InputError(f"{record.source} or {reference.source} has too many gaps. Use a cleaner stretch.")
+        raise InputError(
+            f"{record.source} or {reference.source} has too many gaps. Use a cleaner stretch."
+        )
     return bins / length, np.array(segments).swapaxes(0, 1)

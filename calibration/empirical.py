@@ -9,7 +9,9 @@ from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
 
 
-def empirical_response(samples: Floats, rate: float, step: float, *, smoothing: int = 10) -> tuple[Floats, Floats]:
+def empirical_response(
+    samples: Floats, rate: float, step: float, *, smoothing: int = 10
+) -> tuple[Floats, Floats]:
     """Frequencies, and ω times the spectrum of a step's answer per unit of `step`.
 
     The `samples` start at rest. Smoothing is triangular over ±`smoothing` bins, and sets in

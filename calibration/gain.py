@@ -46,7 +46,9 @@ def verify_gain(
     name = _amplifier(model)
     expected = model.parameters[name] if expected is None else expected
     if not 0 < abs(expected) < math.inf or not 0 <= tolerance < math.inf:
-        raise InputError("the expected gain must be a number other than 0, and the tolerance a fraction such as 0.1.")
+        raise InputError(
+            "the expected gain must be a number other than 0, and the tolerance a fraction such as 0.1."
+        )
     result = fit(record, model, drive="voltage", step=step, **options)
     gain = result.parameters[name]
     from_peak = gain_from_peak(model, _mean_peak(result, record.rate), step)
@@ -57,7 +59,9 @@ def verify_gain(
         expected=expected,
         tolerance=tolerance,
         verdict="pass" if within and result.converged else "fail",
-        explanation=_explanation(from_peak / abs(gain.value), peak_fraction(result.chain), bool(result.hum)),
+        explanation=_explanation(
+            from_peak / abs(gain.value), peak_fraction(result.chain), bool(result.hum)
+        ),
         fit=result,
     )
 
@@ -82,7 +86,9 @@ def _scales(model: Chain) -> list[str]:
 
 def _amplifier(model: Chain) -> str:
     if not _scales(model):
-        raise InputError(f"model {model.name} has no gain after the sensor. Add an amplifier stage.")
+        raise InputError(
+            f"model {model.name} has no gain after the sensor. Add an amplifier stage."
+        )
     return _scales(model)[0]
 
 
@@ -98,9 +104,9 @@ def _mean_peak(result: FitResult, rate: float) -> float:
     for step, begin, end in zip(result.steps, edges, edges[1:], strict=False):
         if abs(abs(step.height) - 1) < 0.05 and end > begin:
             before = traces.data[max(begin - round(rate / 2) - 3, 0) : max(begin - 1, 1)]
-            span = slice(begin, (begin + end + 1) // 2)
-            data, model = (trace[span] - np.median(before) for trace in (traces.data, traces.model))
-            peaks.append(np.max(data * np.sign(model[np.argmax(np.abs(model))])))
+            data, model = (t[begin:end] - np.median(before) for t in (traces.data, traces.model))
+            top = int(np.argmax(np.abs(model) * traces.used[begin:end]))
+            peaks.append(np.max(data[: 2 * top + round(rate)] * np.sign(model[top])))
     return float(np.mean(peaks[:_PEAKS]))
 
 

@@ -32,6 +32,8 @@ def check_metadata(result: FitResult, model: Chain, *, tolerance: float = 0.01) 
         if (stated := model.parameters.get(name)) is not None:
             difference = fitted.value - stated
             agrees = abs(difference) <= max(tolerance * abs(stated), 3 * fitted.std)
-            deviations[name] = Deviation(stated, fitted, difference / stated if stated else math.nan, agrees)
+            deviations[name] = Deviation(
+                stated, fitted, difference / stated if stated else math.nan, agrees
+            )
     sound = result.converged and all(deviation.agrees for deviation in deviations.values())
     return MetadataCheck(deviations, tolerance, "pass" if sound else "fail")

@@ -86,10 +86,14 @@ class Chain:
         changes: dict[str, dict[str, float]] = {}
         for address, value in values.items():
             if address not in known:
-                raise InputError(f'the model has no parameter "{address}". {suggest(address, known)}')
+                raise InputError(
+                    f'the model has no parameter "{address}". {suggest(address, known)}'
+                )
             stage, name = address.split(".")
             changes.setdefault(stage, {})[name] = value
-        stages = [s.with_parameters(changes[s.name]) if s.name in changes else s for s in self.stages]
+        stages = [
+            s.with_parameters(changes[s.name]) if s.name in changes else s for s in self.stages
+        ]
         return replace(self, stages=tuple(stages))
 
     def after_sensor(self) -> "Chain":

@@ -97,8 +97,14 @@ def _stage_from(table: Any) -> Stage:
         values.setdefault("name", word.replace("-", "_"))
     required = [name for name, default in defaults.items() if default is MISSING]
     if kind is PoleZero and ("poles" in values or "zeros" in values):
-        check_keys(values, ["name", "input_unit", "output_unit", "gain", "frequency", "poles", "zeros"], required)
-        return PoleZero.from_roots(_roots(values.pop("poles", [])), _roots(values.pop("zeros", [])), **values)
+        check_keys(
+            values,
+            ["name", "input_unit", "output_unit", "gain", "frequency", "poles", "zeros"],
+            required,
+        )
+        return PoleZero.from_roots(
+            _roots(values.pop("poles", [])), _roots(values.pop("zeros", [])), **values
+        )
     check_keys(values, defaults, required)
     return kind(**values)
 

@@ -87,12 +87,16 @@ class Network:
             raise InputError(f'station {station} has no recorder "{recorder}". {hint}')
         return chosen
 
-    def epoch(self, station: str, recorder: str | None = None, *, time: float | None = None) -> Epoch:
+    def epoch(
+        self, station: str, recorder: str | None = None, *, time: float | None = None
+    ) -> Epoch:
         """The epoch at `time` (seconds since 1970); without a time, the latest."""
         epochs = self.epochs_of(station, recorder)
         recorders = list(dict.fromkeys(epoch.recorder for epoch in epochs))
         if len(recorders) > 1:
-            raise InputError(f"station {station} has several recorders. Name one of: {', '.join(recorders)}.")
+            raise InputError(
+                f"station {station} has several recorders. Name one of: {', '.join(recorders)}."
+            )
         if time is None:
             for before, after in pairwise(epochs):
                 if before.end > after.start + 1:
@@ -106,7 +110,9 @@ class Network:
             )
         return epochs[index]
 
-    def chain(self, station: str, recorder: str | None = None, *, time: float | None = None) -> Chain:
+    def chain(
+        self, station: str, recorder: str | None = None, *, time: float | None = None
+    ) -> Chain:
         return self.epoch(station, recorder, time=time).chain
 
 
@@ -132,4 +138,6 @@ def epoch_indices(epochs: list[Epoch], times: Floats) -> Integers:
 
 
 def _overlap(first: Epoch, second: Epoch) -> InputError:
-    return InputError(f"two epochs overlap: {first}, and {second}. End one before the other starts.")
+    return InputError(
+        f"two epochs overlap: {first}, and {second}. End one before the other starts."
+    )

@@ -10,7 +10,9 @@ from instrument_sim.arrays import Floats
 
 class Peak(NamedTuple):
     amplitude: float
-    period: float  # twice the time between the zero crossings around the peak; NaN if one is missing
+    period: (
+        float  # twice the time between the zero crossings around the peak; NaN if one is missing
+    )
     time: float  # seconds after the first sample
 
 

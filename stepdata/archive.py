@@ -57,7 +57,9 @@ class Archive:
 
     def records(self, name: str | None = None) -> list[Record]:
         with self._reading() as file:
-            names = [_pick(file, "records", name)] if name or not file["records"] else file["records"]
+            names = (
+                [_pick(file, "records", name)] if name or not file["records"] else file["records"]
+            )
             return [self._record(file, each) for each in names]
 
     def model(self, name: str | None = None) -> Chain:
@@ -77,7 +79,10 @@ class Archive:
                 model=_model(file, links["model"]),
                 fitted=_model(file, links["fitted"]),
                 covariance=_values(entry["covariance"]),
-                **{key: json.loads(_values(entry[key])) for key in ("options", "result", "provenance")},
+                **{
+                    key: json.loads(_values(entry[key]))
+                    for key in ("options", "result", "provenance")
+                },
             )
 
     def add(
@@ -96,7 +101,9 @@ class Archive:
         origin = json.dumps(provenance or plain_provenance())
         target = Path(os.path.realpath(self.path))
         if not os.access(target.parent, os.W_OK):
-            raise InputError(f"{self.path}: cannot be written. Check that the folder exists and is writable.")
+            raise InputError(
+                f"{self.path}: cannot be written. Check that the folder exists and is writable."
+            )
         with FileLock(target.with_name(f".{target.name}.lock")), atomic(self.path) as temporary:
             stored = target.exists() and target.stat().st_size > 0
             if stored:
@@ -192,8 +199,12 @@ def _store(file: Any, item: Record | Chain | StoredFit, origin: str, name: str =
         file["models"][name].attrs["provenance"] = origin
         return name
     name = _free_name(file["records"], name or _stem(item))
-    dataset = file["records"].create_dataset(name, data=item.samples, compression="gzip", shuffle=True, fletcher32=True)
-    dataset.attrs.update({key: getattr(item, key) for key in ("rate", "start", "id", "unit", "emulated")})
+    dataset = file["records"].create_dataset(
+        name, data=item.samples, compression="gzip", shuffle=True, fletcher32=True
+    )
+    dataset.attrs.update(
+        {key: getattr(item, key) for key in ("rate", "start", "id", "unit", "emulated")}
+    )
     dataset.attrs["provenance"] = origin
     return name
 

@@ -32,7 +32,9 @@ def parse_times(texts: Sequence[str], order: str | None = None) -> Floats:
     def seconds(values: Sequence[str], form: str) -> Floats:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            moments = pd.to_datetime(pd.Index(values, dtype=object), format=form, utc=True, errors="coerce")
+            moments = pd.to_datetime(
+                pd.Index(values, dtype=object), format=form, utc=True, errors="coerce"
+            )
         ticks = moments.as_unit("us").tz_localize(None).to_numpy()
         valid = ticks > np.datetime64("1000-01-01")
         return np.where(valid, ticks.astype("int64") / 1e6, np.nan)

@@ -43,7 +43,9 @@ def emulated_record(
     )
 
 
-def analyst_readings(records: Sequence[Record], chains: Sequence[Chain], *, event: str = "emulated") -> "pd.DataFrame":
+def analyst_readings(
+    records: Sequence[Record], chains: Sequence[Chain], *, event: str = "emulated"
+) -> "pd.DataFrame":
     """A readings table: each trace's largest swing to the recorder's resolution, and its period.
 
     Film is read to whole millimetres and periods to 0.01 s; a trace that rounds to nothing is
@@ -56,7 +58,9 @@ def analyst_readings(records: Sequence[Record], chains: Sequence[Chain], *, even
         peak = largest_peak(record.samples, record.rate)
         last = chain.stages[-1]
         resolution = getattr(last, "resolution", 0)
-        amplitude = round(peak.amplitude / resolution) * resolution if resolution else peak.amplitude
+        amplitude = (
+            round(peak.amplitude / resolution) * resolution if resolution else peak.amplitude
+        )
         rows.append(
             {
                 "event": event,
@@ -66,7 +70,9 @@ def analyst_readings(records: Sequence[Record], chains: Sequence[Chain], *, even
                 "unit": "count" if record.unit == "counts" else record.unit,
                 "period_s": round(peak.period, 2) if amplitude else np.nan,
                 "recorder": chain.name.split(":")[-1] if chain.name.count(":") == 2 else "",
-                "clipped": int(isinstance(last, Digitizer) and amplitude >= last.full_scale - resolution),
+                "clipped": int(
+                    isinstance(last, Digitizer) and amplitude >= last.full_scale - resolution
+                ),
                 "emulated": 1,
             }
         )

@@ -154,7 +154,9 @@ def read_xml(path: PathLike) -> bytes:
     with located(path):
         data = to_utf8(data, encoding)[0]
         refuse_entities(data)
-    return b'<?xml version="1.0" encoding="UTF-8"?>' + re.sub(rb"^\s*<\?xml.*?\?>", b"", data, count=1)
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + re.sub(
+        rb"^\s*<\?xml.*?\?>", b"", data, count=1
+    )
 
 
 def refuse_entities(xml: bytes) -> None:

@@ -1,6 +1,5 @@
 """Find a model or a network by its name or file, and write one in the field's formats."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -16,10 +15,18 @@ from stepdata.formats import export, resp, responses, sacpz
 from stepdata.record import Record
 
 PRESETS = {file.stem: file for file in sorted(Path(presets.__file__).parent.glob("*.toml"))}
-_FORMATS = {".xml": "stationxml", ".resp": "resp", ".sacpz": "sacpz", ".pz": "sacpz", ".toml": "toml"}
+_FORMATS = {
+    ".xml": "stationxml",
+    ".resp": "resp",
+    ".sacpz": "sacpz",
+    ".pz": "sacpz",
+    ".toml": "toml",
+}
 
 
-def load_model(model: PathLike, *, time: float | None = None, record: Record | None = None) -> Chain:
+def load_model(
+    model: PathLike, *, time: float | None = None, record: Record | None = None
+) -> Chain:
     """A preset, a TOML file, a response file or an archive; "NETWORK:STATION:RECORDER" or
     "FILE:NET.STA.LOC.CHA" picks from a network.
 
@@ -31,10 +38,12 @@ def load_model(model: PathLike, *, time: float | None = None, record: Record | N
     return find_epoch(model, time=time, record=record).chain
 
 
-def find_epoch(model: PathLike, *, time: float | None = None, record: Record | None = None) -> Epoch:
+def find_epoch(
+    model: PathLike, *, time: float | None = None, record: Record | None = None
+) -> Epoch:
     """As `load_model`, with the station and the span of time."""
     file, item = _resolved(model)
-    if not is_network(file):
+    if not _is_network(file):
         chain = _single(file, item)
         return Epoch(station=Path(file).stem[:5], recorder="", build=lambda: chain)
     network = load_network(file)
@@ -73,7 +82,15 @@ def load_network(*sources: PathLike, date_order: str | None = None) -> Network:
     return Network(" + ".join(names), tuple(epochs), default_recorders=defaults)
 
 
-def is_network(source: PathLike) -> bool:
+def whole_network(source: PathLike) -> Network | None:
+    """The network that `source` names, if it names one of several channels and picks none."""
+    if _resolved(source)[1] or not _is_network(source):
+        return None
+    network = load_network(source)
+    return network if len({(e.station, e.recorder) for e in network.epochs}) > 1 else None
+
+
+def _is_network(source: PathLike) -> bool:
     """Whether a name or file stands for stations, not for a single chain."""
     file = _resolved(source)[0]
     if archive.is_archive(file):
@@ -81,8 +98,13 @@ def is_network(source: PathLike) -> bool:
     return responses.response_format(file) is not None or "stations" in read_toml(file)
 
 
-def write_model(path: PathLike, model: Chain | Epoch | Network, *, format: str | None = None) -> None:
-    """Write as "stationxml", "resp", "sacpz" or "toml"; by default the extension decides."""
+def write_model(
+    path: PathLike, model: Chain | Epoch | Network, *, format: str | None = None
+) -> list[str]:
+    """Write as "stationxml", "resp", "sacpz" or "toml"; by default the extension decides.
+
+    Returns warnings about what the format cannot hold.
+    """
     form = format or _FORMATS.get(Path(path).suffix.lower())
     if form not in _FORMATS.values():
         raise InputError(f"{path}: name the format. {suggest(form or '', _FORMATS.values())}")
@@ -100,11 +122,13 @@ def write_model(path: PathLike, model: Chain | Epoch | Network, *, format: str |
         write_text(path, tomli_w.dumps(modelfile.document_of(epochs[0].chain)))
     else:
         raise InputError(f"{path}: a model file holds one chain. Pick a station and a recorder.")
+    lost = form == "sacpz" and not all(stage.rational for e in epochs for stage in e.chain.stages)
+    return [f"{path}: SAC PZ holds no digital filters, only their gain in the pass band."] * lost
 
 
 def _epochs(model: Chain | Epoch | Network) -> Sequence[Epoch]:
     if isinstance(model, Chain):
-        return [Epoch(station="", recorder="", build=lambda: model, start=-math.inf)]
+        return [Epoch(station="", recorder="", build=lambda: model)]
     return model.epochs if isinstance(model, Network) else [model]
 
 

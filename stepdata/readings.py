@@ -56,9 +56,13 @@ def read_readings(
     else:
         table = _table_of(path, form)
     if not len(table):
-        raise InputError(f"{path}: holds no readings. Check that it has amplitudes, not only origins or a header.")
+        raise InputError(
+            f"{path}: holds no readings. Check that it has amplitudes, not only origins or a header."
+        )
     if unit:
-        table = table.with_columns({"unit": pd.Categorical.from_codes(np.zeros(len(table), dtype=int), [unit])})
+        table = table.with_columns(
+            {"unit": pd.Categorical.from_codes(np.zeros(len(table), dtype=int), [unit])}
+        )
     if peak_to_peak:
         table.require("amplitude")
         values, bad = table.try_numbers("amplitude")
@@ -78,9 +82,17 @@ def read_origins(path: PathLike, *, date_order: str | None = None) -> list[Origi
         times = table.times("time")
         table.refuse(np.isnan(times), lambda row: "the origin has no time. Add it.")
         place = [table.numbers(name, complete=name != "depth_km") for name in names[3:]]
-        table.refuse(np.abs(place[0]) > 90, lambda row: "the latitude is beyond ±90°. Give degrees.")
+        table.refuse(
+            np.abs(place[0]) > 90, lambda row: "the latitude is beyond ±90°. Give degrees."
+        )
         origins = [
-            Origin(event=table.labels("event")[row], time=float(times[row]), latitude=float(lat), longitude=float(lon), depth_km=float(depth))
+            Origin(
+                event=table.labels("event")[row],
+                time=float(times[row]),
+                latitude=float(lat),
+                longitude=float(lon),
+                depth_km=float(depth),
+            )
             for row, (lat, lon, depth) in enumerate(zip(*place, strict=True))
         ]
     if not origins:
@@ -95,7 +107,9 @@ def _bulletin_format(path: PathLike) -> str | None:
         if "<seiscomp" in head:
             return "seiscomp"
         if "quakeml" not in head.lower():
-            raise InputError(f"{path}: is XML but neither QuakeML nor SeisComP XML. Give a bulletin or a table.")
+            raise InputError(
+                f"{path}: is XML but neither QuakeML nor SeisComP XML. Give a bulletin or a table."
+            )
         return "quakeml"
     if ims.MARK.search(head):
         return "ims"
@@ -108,7 +122,11 @@ def _table_of(path: PathLike, form: str) -> Table:
     origins = _BULLETINS[form](path)
     rows = [
         {"event": origin.event, "time": iso_time(origin.time), **vars(amplitude)}
-        | {"depth_km": origin.depth_km, "event_latitude": origin.latitude, "event_longitude": origin.longitude}
+        | {
+            "depth_km": origin.depth_km,
+            "event_latitude": origin.latitude,
+            "event_longitude": origin.longitude,
+        }
         for origin in origins
         for amplitude in origin.amplitudes
     ]
@@ -116,27 +134,44 @@ def _table_of(path: PathLike, form: str) -> Table:
     counted = form in ("quakeml", "nordic")  # ObsPy does not tell their lines
     bare = sum(not origin.amplitudes for origin in origins)
     notes = (f"{path}: {bare} of {len(origins)} events have no amplitude.",) * bool(bare)
-    return Table(frame, str(path), row_name="amplitude" if counted else "line", lenient=True, notes=notes)
+    return Table(
+        frame, str(path), row_name="amplitude" if counted else "line", lenient=True, notes=notes
+    )
 
 
-def _mapped(path: PathLike, columns: Mapping[str, str], date_order: str | None, encoding: str | None) -> Table:
+def _mapped(
+    path: PathLike, columns: Mapping[str, str], date_order: str | None, encoding: str | None
+) -> Table:
     with located("the column map"):
         for name in columns:
             if name not in COLUMNS:
-                raise InputError(f'"{name}" is no column of a readings table. {suggest(name, COLUMNS)}')
+                raise InputError(
+                    f'"{name}" is no column of a readings table. {suggest(name, COLUMNS)}'
+                )
     ours = {column_key(name): name for name in COLUMNS}
-    sources = {name: [ours.get(column_key(p), p.strip()) for p in text.split("+")] for name, text in columns.items()}
+    sources = {
+        name: [ours.get(column_key(p), p.strip()) for p in text.split("+")]
+        for name, text in columns.items()
+    }
     known = [*(part for parts in sources.values() for part in parts), *COLUMNS]
     numeric = [*_NUMERIC, *(sources[name][0] for name in _NUMERIC if name in sources)]
     table = read_table(path, known, numeric=numeric, date_order=date_order, encoding=encoding)
     added = {}
     for name, parts in sources.items():
         table.require(*parts, remedy="Check the column map.")
-        texts = [pd.Series(table.labels(part).map(str, object), table.frame.index) for part in parts[1:]]
+        texts = [
+            pd.Series(table.labels(part).map(str, object), table.frame.index) for part in parts[1:]
+        ]
         first = table.frame[parts[0]]
-        added[name] = first.str.strip().str.cat(texts, sep=" " if name == "time" else ".") if texts else first
+        added[name] = (
+            first.str.strip().str.cat(texts, sep=" " if name == "time" else ".") if texts else first
+        )
     # A mapped column must not be overwritten either.
-    kept = {f"{name}_original": table.frame[name] for name in added if name in table and sources[name] != [name]}
+    kept = {
+        f"{name}_original": table.frame[name]
+        for name in added
+        if name in table and sources[name] != [name]
+    }
     return _dated(table.with_columns(kept | added) if added else table)
 
 
@@ -154,5 +189,7 @@ def _lengthened(table: Table) -> Table:
     wide = [name for name in _WIDE if name in table]
     if not wide or "amplitude" in table:
         return table
-    parts = [table.frame.assign(amplitude=table.frame[name], component=_WIDE[name]) for name in wide]
+    parts = [
+        table.frame.assign(amplitude=table.frame[name], component=_WIDE[name]) for name in wide
+    ]
     return replace(table, frame=pd.concat(parts).drop(columns=wide).sort_index(kind="stable"))

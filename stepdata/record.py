@@ -1,13 +1,14 @@
 """An evenly sampled record."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from instrument_sim import limits
 from instrument_sim.arrays import Floats
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, located
 
 _YEAR = 366 * 86400.0
 
@@ -37,7 +38,9 @@ class Record:
                 f"in seconds; it has rate {self.rate:g} and start {self.start:g}."
             )
         beyond = np.abs(samples) > 1e100
-        object.__setattr__(self, "samples", np.where(beyond, np.nan, samples) if beyond.any() else samples)
+        object.__setattr__(
+            self, "samples", np.where(beyond, np.nan, samples) if beyond.any() else samples
+        )
 
     @property
     def times(self) -> Floats:
@@ -64,3 +67,32 @@ class Record:
         count = len(self.samples)
         first, last = (math.ceil(np.clip(t * self.rate - 1e-6, 0, count)) for t in (begin, end))
         return replace(self, samples=self.samples[first:last], start=self.start + first / self.rate)
+
+
+def spliced(
+    pieces: Sequence[Record], begin: float = -math.inf, end: float = math.inf
+) -> Record | None:
+    """What one channel's pieces hold between two times; NaN in gaps and where they disagree."""
+    pieces = [
+        p.cut(begin - p.start, end - p.start)
+        for p in pieces
+        if p.start < end and p.start + p.duration > begin
+    ]
+    if len(pieces) < 2:
+        return pieces[0] if pieces else None
+    first = min(pieces, key=lambda piece: piece.start)
+    if any(abs(piece.rate / first.rate - 1) > 1e-5 for piece in pieces):
+        raise InputError(
+            f"{first.source}: {first.id} changes its sampling rate. Split the file there."
+        )
+    offsets = [round((piece.start - first.start) * first.rate) for piece in pieces]
+    count = max(offset + len(piece.samples) for offset, piece in zip(offsets, pieces, strict=True))
+    with located(first.source):
+        limits.enforce(count, limits.SAMPLES, "samples, gaps included,", "Cut the record.")
+    samples, conflict = np.full(count, np.nan), np.zeros(count, dtype=bool)
+    for offset, piece in zip(offsets, pieces, strict=True):
+        span = slice(offset, offset + len(piece.samples))
+        conflict[span] |= ~np.isnan(samples[span]) & (samples[span] != piece.samples)
+        samples[span] = piece.samples
+    samples[conflict] = np.nan
+    return replace(first, samples=samples)

@@ -1,8 +1,9 @@
 """Read and write records in any supported format."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 from instrument_sim.errors import InputError
 from stepdata import archive
@@ -23,7 +24,9 @@ def read_records(path: PathLike, *, column: str | None = None) -> list[Record]:
     if waveforms.waveform_format(file):
         records = waveforms.merged(waveforms.read_segments(file), file)
         pattern = (item or "*").upper()
-        chosen = [r for r in records if any(fnmatchcase(r.id.upper(), p + pattern) for p in ("", "*."))]
+        chosen = [
+            r for r in records if any(fnmatchcase(r.id.upper(), p + pattern) for p in ("", "*."))
+        ]
         if not chosen:
             held = ", ".join(record.id for record in records) or "no samples"
             raise InputError(f"{path}: no such channel. The file holds {held}.")
@@ -44,16 +47,20 @@ def read_record(path: PathLike, *, column: str | None = None) -> Record:
     return records[0]
 
 
-def write_records(path: PathLike, records: Sequence[Record]) -> None:
-    """Write by extension: .mseed, .sac, .gse2, .csv, .xlsx or .h5."""
+def write_records(
+    path: PathLike, records: Sequence[Record], *, provenance: Mapping[str, Any] | None = None
+) -> None:
+    """Write by extension: .mseed, .sac, .gse2, .csv, .xlsx, or .h5 with its `provenance`."""
     suffix = Path(path).suffix.lower()
     if suffix in waveforms.EXTENSIONS:
         waveforms.write_waveforms(path, records)
     elif suffix in archive.EXTENSIONS:
-        archive.Archive(path).add(records)
+        archive.Archive(path).add(records, provenance=provenance)
     elif suffix in (".csv", ".txt", ".xlsx"):
         from stepdata.formats.recordtable import write_record_table
 
         write_record_table(path, records)
     else:
-        raise InputError(f"{path}: the extension names no format. Use .mseed, .sac, .gse2, .csv or .h5.")
+        raise InputError(
+            f"{path}: the extension names no format. Use .mseed, .sac, .gse2, .csv or .h5."
+        )

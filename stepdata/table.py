@@ -13,6 +13,7 @@ from instrument_sim.errors import InputError, suggest
 from stepdata.dates import AmbiguousDate, parse_times
 
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
+_YES = ("1", "1.0", "true", "yes", "y", "x", "clipped")
 _GROUPED = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -64,13 +65,23 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self.frame.columns
 
+    @property
+    def is_emulated(self) -> bool:
+        return bool(self.ticked("emulated").any())
+
+    def ticked(self, column: str) -> Mask:
+        """The rows in which a yes-or-no column says yes."""
+        return self.labels(column).map(lambda text: text.casefold() in _YES, bool)
+
     def place(self, row: int) -> str:
         return f"{self.source}, {self.row_name} {self.frame.index[row]}"
 
     def require(self, *columns: str, remedy: str = "Add it.") -> None:
         for column in columns:
             if column not in self:
-                hint = suggest(column, map(str, self.frame.columns)).replace("Choose from", "It has")
+                hint = suggest(column, map(str, self.frame.columns)).replace(
+                    "Choose from", "It has"
+                )
                 raise InputError(f'{self.source}: column "{column}" is missing. {hint} {remedy}')
 
     def refuse(self, bad: Mask, cause: Callable[[int], str]) -> None:
@@ -83,7 +94,9 @@ class Table:
         message = f"{self.place(rows[0])}: {cause(int(rows[0]))}"
         if len(rows) > 1:
             others = ", ".join(f"{self.row_name} {self.frame.index[row]}" for row in rows[1:8])
-            message += f" Likewise {others}" + (f" and {len(rows) - 8} more." if len(rows) > 8 else ".")
+            message += f" Likewise {others}" + (
+                f" and {len(rows) - 8} more." if len(rows) > 8 else "."
+            )
         return message
 
     def with_columns(self, columns: Mapping[str, Any]) -> "Table":
@@ -124,8 +137,10 @@ class Table:
         doubtful = grouped & texts.str.contains("." if self.decimal == "," else ",", regex=False)
         self.refuse(
             doubtful.to_numpy(dtype=bool)[labels.codes],
-            lambda row: f'{column} "{labels[row]}" may hold a decimal mark or a thousands '
-            "separator. Use one decimal mark throughout and no separators.",
+            lambda row: (
+                f'{column} "{labels[row]}" may hold a decimal mark or a thousands '
+                "separator. Use one decimal mark throughout and no separators."
+            ),
         )
         numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
         unread = ~np.isfinite(numbers)
@@ -154,8 +169,10 @@ class Table:
         if np.isnan(times).any():
             self.refuse(
                 np.isnan(times) & labels.map(lambda text: text.casefold() not in _NO_VALUE, bool),
-                lambda row: f'{column} "{labels[row]:.40}" is not a date and time. Write it as '
-                "1983-09-04T21:51:00.",
+                lambda row: (
+                    f'{column} "{labels[row]:.40}" is not a date and time. Write it as '
+                    "1983-09-04T21:51:00."
+                ),
             )
         return times
 

@@ -26,7 +26,9 @@ class Diagnosis:
     warnings: tuple[str, ...]
 
 
-def diagnose(solution: Solution, estimates: dict[str, Estimate], distortion: float, gain: Gain) -> Diagnosis:
+def diagnose(
+    solution: Solution, estimates: dict[str, Estimate], distortion: float, gain: Gain
+) -> Diagnosis:
     problem, point = solution.problem, solution.point
     used = problem.used
     signal = problem.weighted(point.signal()[None])[0][used]
@@ -34,10 +36,14 @@ def diagnose(solution: Solution, estimates: dict[str, Estimate], distortion: flo
     relative_rms = math.sqrt(point.cost / (np.var(signal + residual) * len(signal) + 1e-300))
     failures, remarks = [], []
     if not solution.converged:
-        failures.append("the search did not converge; give starting values or free fewer parameters.")
+        failures.append(
+            "the search did not converge; give starting values or free fewer parameters."
+        )
     misfit = max(distortion, _misfit_under_signal(signal, residual))
     if relative_rms > 0.8:
-        failures.append(f"the model does not fit: the residual is {relative_rms:.0%} of the record.")
+        failures.append(
+            f"the model does not fit: the residual is {relative_rms:.0%} of the record."
+        )
     elif misfit > NOTICEABLE:
         (failures if misfit > _FAILING else remarks).append(
             f"the model does not fit{'' if misfit > _FAILING else ' fully'}: {misfit:.1%} of the "
@@ -47,18 +53,26 @@ def diagnose(solution: Solution, estimates: dict[str, Estimate], distortion: flo
     elif relative_rms > 0.25:
         remarks.append(f"the record is noisy: the residual is {relative_rms:.0%} of it.")
     names = [name for name in (*problem.variables.names, gain.name) if name in estimates]
-    vague = [name for name in names if not estimates[name].std < _VAGUE * abs(estimates[name].value)]
+    vague = [
+        name for name in names if not estimates[name].std < _VAGUE * abs(estimates[name].value)
+    ]
     for name in vague:
         hopeless = len(vague) == len(names) or (name == gain.name and gain.absolute)
-        (failures if hopeless else remarks).append(f"the data cannot determine {name}; fix it, or widen the band or the window.")
+        (failures if hopeless else remarks).append(
+            f"the data cannot determine {name}; fix it, or widen the band or the window."
+        )
     low, high = problem.limits()
     labels = [*problem.variables.names, "delay"]
     for name, value, *ends in zip(labels, point.theta, low, high, strict=False):
         if ends[0] < ends[1] and value in ends:
             if name in problem.variables.bounds and abs(value) != math.log(REACH):
-                remarks.append(f"{name} stopped at its bound, {estimates[name].value:.6g}; the best value lies beyond.")
+                remarks.append(
+                    f"{name} stopped at its bound, {estimates[name].value:.6g}; the best value lies beyond."
+                )
             elif name not in vague:
-                failures.append(f"{name} ran away to the bound of the search; the model does not suit.")
+                failures.append(
+                    f"{name} ran away to the bound of the search; the model does not suit."
+                )
     return Diagnosis(relative_rms, misfit, not failures, (*failures, *remarks))
 
 

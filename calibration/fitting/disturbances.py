@@ -31,15 +31,21 @@ def clipped_samples(samples: Floats, chain: Chain | None = None) -> Mask:
         quantum = steps[steps > 0].min()
         entry = [np.fmax.reduce(steps[max(begin - 2, 0) : end + 1]) for begin, end in tops]
         far = abs(extreme - np.nanmedian(samples)) > 0.2 * (high - low)
-        abrupt = any(e > 4 * quantum * (1 if b - a > 2 else 4) for e, (a, b) in zip(entry, tops, strict=True))
+        abrupt = any(
+            e > 4 * quantum * (1 if b - a > 2 else 4) for e, (a, b) in zip(entry, tops, strict=True)
+        )
         if far and (abrupt or _long_plateau(samples, tops, extreme, quantum)):
             clipped |= flat
     return clipped
 
 
-def _long_plateau(samples: Floats, tops: list[tuple[int, int]], level: float, quantum: float) -> bool:
+def _long_plateau(
+    samples: Floats, tops: list[tuple[int, int]], level: float, quantum: float
+) -> bool:
     """A rounded top falls by 9 quanta one plateau-length away; a clipped one by far more."""
-    reach = [(max(2 * begin - end, 0), min(2 * end - begin, len(samples) - 1)) for begin, end in tops]
+    reach = [
+        (max(2 * begin - end, 0), min(2 * end - begin, len(samples) - 1)) for begin, end in tops
+    ]
     return any(
         end - begin > 4 and np.all(np.abs(samples[list(sides)] - level) > 40 * quantum)
         for sides, (begin, end) in zip(reach, tops, strict=True)
@@ -84,8 +90,12 @@ def _tone(samples: Floats, used: Mask, near: float, length: int) -> tuple[float,
     block = length // 8
     slow = np.add.reduceat(centred * np.exp(-1j * math.tau * near * index), index[::block])
     offsets = fft.fftfreq(32768, block)
-    cycles = near + offsets[np.argmax(np.abs(fft.fft(slow, 32768)) * (np.abs(offsets) < 1 / length))]
-    return float(cycles), complex(2 * centred @ np.exp(-1j * math.tau * cycles * index) / used.sum())
+    cycles = (
+        near + offsets[np.argmax(np.abs(fft.fft(slow, 32768)) * (np.abs(offsets) < 1 / length))]
+    )
+    return float(cycles), complex(
+        2 * centred @ np.exp(-1j * math.tau * cycles * index) / used.sum()
+    )
 
 
 def without_hum(samples: Floats, tones: dict[float, complex], rate: float) -> Floats:
@@ -111,7 +121,11 @@ def find_transients(residual: Floats, signal: Floats, usable: Mask) -> list[SetA
     bursts: list[list[int]] = []
     for begin, end in runs(size > max(3 * spread, trigger / 10)):
         # A burst's zero crossings are bridged; the longer it has lasted, the wider they may be.
-        if bursts and begin - bursts[-1][1] < 5 + 0.3 * max(end - begin, bursts[-1][1] - bursts[-1][0]) * bursts[-1][2]:
+        if (
+            bursts
+            and begin - bursts[-1][1]
+            < 5 + 0.3 * max(end - begin, bursts[-1][1] - bursts[-1][0]) * bursts[-1][2]
+        ):
             bursts[-1][1] = end
         else:
             bursts.append([begin, end, 0])

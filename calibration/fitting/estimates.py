@@ -33,7 +33,9 @@ def gain_of(start: Start, options: FitOptions, input_unit: str | None) -> Gain:
     size = options.step
     if input_unit is not None and size is not None:
         size = size / abs(start.heights[0]) if len(start.heights) else None
-    elif input_unit is not None and (options.coil_constant or (input_unit, options.drive) == ("V", "voltage")):
+    elif input_unit is not None and (
+        options.coil_constant or (input_unit, options.drive) == ("V", "voltage")
+    ):
         size = 1.0
     if options.drive == "coil":
         size = size * options.coil_constant if size and options.coil_constant else None
@@ -51,10 +53,14 @@ def same_size(solution: Solution, errors: Uncertainty) -> Mask:
     std = np.sqrt(np.diag(errors.covariance(picks)))
     if 0 in solution.problem.pinned:
         return np.arange(len(heights)) == 0
-    return np.abs(heights - heights[0]) <= np.maximum(_SAME_SIZE * heights[0], 4 * np.hypot(std, std[0]))
+    return np.abs(heights - heights[0]) <= np.maximum(
+        _SAME_SIZE * heights[0], 4 * np.hypot(std, std[0])
+    )
 
 
-def named_estimates(solution: Solution, errors: Uncertainty, gain: Gain) -> tuple[dict[str, Estimate], Floats]:
+def named_estimates(
+    solution: Solution, errors: Uncertainty, gain: Gain
+) -> tuple[dict[str, Estimate], Floats]:
     problem, point = solution.problem, solution.point
     unknowns = np.concatenate([point.theta, point.weights])
     unit = np.eye(len(unknowns))
@@ -62,9 +68,15 @@ def named_estimates(solution: Solution, errors: Uncertainty, gain: Gain) -> tupl
     values = problem.values(point.theta)
     rows = {name: unit[index] * value for index, (name, value) in enumerate(values.items())}
     if isinstance(problem.forcing, Steps):
-        picks = (linear[: len(point.driven)] * np.sign(point.weights[: len(point.driven), None]))[same_size(solution, errors)]
-        precision = 1 / np.maximum(np.diag(errors.covariance(picks)), 1e-24 * point.weights[0] ** 2 + 1e-300)
-        rows[gain.name] = gain.factor * np.sign(point.weights[0]) * (precision / precision.sum()) @ picks
+        picks = (linear[: len(point.driven)] * np.sign(point.weights[: len(point.driven), None]))[
+            same_size(solution, errors)
+        ]
+        precision = 1 / np.maximum(
+            np.diag(errors.covariance(picks)), 1e-24 * point.weights[0] ** 2 + 1e-300
+        )
+        rows[gain.name] = (
+            gain.factor * np.sign(point.weights[0]) * (precision / precision.sum()) @ picks
+        )
     elif isinstance(problem.forcing, RecordedInput):
         rows[gain.name] = gain.factor * linear[0]
         rows["delay"] = unit[len(values)]
@@ -109,10 +121,15 @@ def steps_of(start: Start, solution: Solution, gain: Gain, alike: Mask | None) -
                 local = list(point.columns[: len(point.decays), span])
             rows = np.array([*solution.slopes[:count, span], *local])
             change = np.clip(inverse_of(rows @ rows.T) @ (rows @ point.residual[span]), -1e30, 1e30)
-            own = {name: value * float(np.exp(np.clip(move, -5, 5))) for (name, value), move in zip(values.items(), change, strict=False)}
+            own = {
+                name: value * float(np.exp(np.clip(move, -5, 5)))
+                for (name, value), move in zip(values.items(), change, strict=False)
+            }
             if len(point.driven) and (alike is None or alike[index]):
                 own[gain.name] = abs(gain.factor * float(point.weights[mine] + change[-1]))
-        steps.append(Step(float(onsets[index]) + start.offset, float(heights[index] / abs(heights[0])), own))
+        steps.append(
+            Step(float(onsets[index]) + start.offset, float(heights[index] / abs(heights[0])), own)
+        )
     return tuple(steps)
 
 
@@ -121,4 +138,6 @@ def scatter_of(steps: tuple[Step, ...]) -> dict[str, float]:
     for step in steps:
         for name, value in step.parameters.items():
             columns.setdefault(name, []).append(value)
-    return {name: float(np.std(values, ddof=1)) for name, values in columns.items() if len(values) > 1}
+    return {
+        name: float(np.std(values, ddof=1)) for name, values in columns.items() if len(values) > 1
+    }

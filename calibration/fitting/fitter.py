@@ -34,7 +34,9 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **options:
     if input is not None and settings.drive == "tap":
         raise InputError("a tap has no recorded input. Leave out the input or the tap drive.")
     if input is None and (settings.feedthrough or settings.tilt):
-        raise InputError("feed-through and tilt are fractions of the recorded input. Give the input.")
+        raise InputError(
+            "feed-through and tilt are fractions of the recorded input. Give the input."
+        )
     variables = variables_of(model, settings)
     with located(record.source):
         result = _first_trusted(record, input, model, variables, settings)
@@ -54,7 +56,9 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **options:
     return replace(narrow, warnings=(*narrow.warnings, note))
 
 
-def _first_trusted(record: Record, input: Record | None, model: Chain, variables: Variables, options: FitOptions) -> FitResult:
+def _first_trusted(
+    record: Record, input: Record | None, model: Chain, variables: Variables, options: FitOptions
+) -> FitResult:
     attempts = []
     for start in starts(record, input, variables, options):
         attempts.append(_result(*screened(start), model, options, input))
@@ -63,7 +67,9 @@ def _first_trusted(record: Record, input: Record | None, model: Chain, variables
     return min(attempts, key=lambda attempt: attempt.relative_rms)
 
 
-def _result(start: Start, solution: Solution, model: Chain, options: FitOptions, input: Record | None) -> FitResult:
+def _result(
+    start: Start, solution: Solution, model: Chain, options: FitOptions, input: Record | None
+) -> FitResult:
     gain = named.gain_of(start, options, input.unit if input else None)
     solution, remarks = _with_gain_constrained(solution, gain, options)
     problem, point = solution.problem, solution.point
@@ -76,7 +82,9 @@ def _result(start: Start, solution: Solution, model: Chain, options: FitOptions,
         remarks.append("the polarity is reversed against the model and the sign of the drive.")
     wanted = [name for name in options.free or () if name == problem.variables.scale]
     if wanted and not gain.absolute:
-        remarks.append(f"the data cannot determine {wanted[0]} without the size of the drive; gain holds their product.")
+        remarks.append(
+            f"the data cannot determine {wanted[0]} without the size of the drive; gain holds their product."
+        )
     if gain.absolute and options.drive == "voltage" and options.step:
         remarks += _saturation_remarks(model, abs(estimates[gain.name].value * options.step))
     tones = point.weights[len(point.weights) - 4 * len(problem.hum) :].reshape(-1, 4)
@@ -102,18 +110,26 @@ def _result(start: Start, solution: Solution, model: Chain, options: FitOptions,
     )
 
 
-def _with_gain_constrained(solution: Solution, gain: named.Gain, options: FitOptions) -> tuple[Solution, list[str]]:
+def _with_gain_constrained(
+    solution: Solution, gain: named.Gain, options: FitOptions
+) -> tuple[Solution, list[str]]:
     """The gain is a linear unknown: if it is fixed or out of bounds, pin it and solve again."""
     point = solution.point
     if not len(point.driven):
         return solution, []
     polarity = -1.0 if gain.absolute and point.weights[0] * gain.factor < 0 else 1.0
     value = polarity * point.weights[0] * gain.factor
-    wanted = options.fixed.get(gain.name, float(np.clip(value, *options.bounds.get(gain.name, (-np.inf, np.inf)))))
+    wanted = options.fixed.get(
+        gain.name, float(np.clip(value, *options.bounds.get(gain.name, (-np.inf, np.inf))))
+    )
     if wanted == value:
         return solution, []
     pinned = {**solution.problem.pinned, 0: polarity * wanted / gain.factor}
-    remarks = [] if gain.name in options.fixed else [f"{gain.name} stopped at its bound, {wanted:.6g}; the best value lies beyond."]
+    remarks = (
+        []
+        if gain.name in options.fixed
+        else [f"{gain.name} stopped at its bound, {wanted:.6g}; the best value lies beyond."]
+    )
     return solve(replace(solution.problem, pinned=pinned), point.theta), remarks
 
 
@@ -127,12 +143,23 @@ def _saturation_remarks(model: Chain, volts: float) -> list[str]:
     ]
 
 
-def _fitted_chain(model: Chain, options: FitOptions, estimates: dict[str, Estimate], covariance: Floats) -> Chain:
+def _fitted_chain(
+    model: Chain, options: FitOptions, estimates: dict[str, Estimate], covariance: Floats
+) -> Chain:
     values = dict(options.fixed) | {name: estimate.value for name, estimate in estimates.items()}
-    chain = model.with_parameters({name: values[name] for name in model.parameters if values.get(name)})
-    known = {name: i for i, name in enumerate(estimates) if name in model.parameters and np.isfinite(covariance[i, i])}
+    chain = model.with_parameters(
+        {name: values[name] for name in model.parameters if values.get(name)}
+    )
+    known = {
+        name: i
+        for i, name in enumerate(estimates)
+        if name in model.parameters and np.isfinite(covariance[i, i])
+    }
     matrix = covariance[np.ix_(list(known.values()), list(known.values()))]
-    return replace(chain, covariance=Covariance(tuple(known), tuple(map(tuple, matrix.tolist()))) if known else None)
+    return replace(
+        chain,
+        covariance=Covariance(tuple(known), tuple(map(tuple, matrix.tolist()))) if known else None,
+    )
 
 
 def _exclusions(start: Start, solution: Solution) -> tuple[Exclusion, ...]:

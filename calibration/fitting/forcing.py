@@ -65,7 +65,9 @@ class Steps:
 
     def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:
         response = StepResponse(realise(transfer), self.rate, self.count)
-        return np.array([-w * response.at(t, slope=True) for t, w in zip(timing, weights, strict=True)])
+        return np.array(
+            [-w * response.at(t, slope=True) for t, w in zip(timing, weights, strict=True)]
+        )
 
 
 @dataclass(frozen=True, eq=False)

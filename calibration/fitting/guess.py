@@ -17,7 +17,9 @@ from instrument_sim.transfer import product_at
 _BLOCKS = 48
 
 
-def guess_from_spectra(variables: Variables, data: Floats, drive: Floats, rate: float, band: Band | None) -> Variables:
+def guess_from_spectra(
+    variables: Variables, data: Floats, drive: Floats, rate: float, band: Band | None
+) -> Variables:
     """Match amplitudes only, so that an unknown delay does no harm."""
     count = len(data)
     padded = fft.next_fast_len(count, real=True)
@@ -36,7 +38,9 @@ def guess_from_spectra(variables: Variables, data: Floats, drive: Floats, rate: 
         predicted = np.abs(product_at(sections, s) * s**variables.power) * np.sqrt(driving)
         match = (predicted @ np.sqrt(output)) ** 2 / (np.sum(predicted**2, axis=2) + 1e-300)
         row, column = np.unravel_index(np.argmax(match), match.shape)
-        variables = variables.started_at({period: periods.flat[row], damping: dampings.flat[column]})
+        variables = variables.started_at(
+            {period: periods.flat[row], damping: dampings.flat[column]}
+        )
     return variables
 
 
@@ -69,7 +73,9 @@ def guess_from_pulse(variables: Variables, data: Floats, rate: float, *, tap: bo
         energy -= sum(np.correlate(blocks, row) ** 2 for row in trend)
         for h in _within(variables, damping, np.array([0.05, 0.3, 0.7, 1.5, 3.5])):
             transfer = variables.transfer({period: value, damping: h})
-            template = StepResponse(realise(transfer), rate / size, _BLOCKS).at(_BLOCKS // 3 * size / rate)
+            template = StepResponse(realise(transfer), rate / size, _BLOCKS).at(
+                _BLOCKS // 3 * size / rate
+            )
             # A tap gives the same pulse on one kind of sensor, its derivative on another.
             for each in [template, np.gradient(template)] if tap else [template]:
                 each = each - (trend @ each) @ trend

@@ -41,18 +41,26 @@ def find_steps(data: Floats, rate: float, transfer: Transfer, half: int) -> tupl
     template = ndimage.uniform_filter1d(template, smooth, mode="nearest")
     template = template - (basis @ template) @ basis
     size = float(np.linalg.norm(template))
-    padded = np.pad(ndimage.uniform_filter1d(data - np.median(data), smooth), (half, half - 1), "edge")
+    padded = np.pad(
+        ndimage.uniform_filter1d(data - np.median(data), smooth), (half, half - 1), "edge"
+    )
     length = fft.next_fast_len(len(padded), real=True)
-    spectra = fft.rfft(np.array([template / size, *basis]), length).conj() * fft.rfft(padded, length)
+    spectra = fft.rfft(np.array([template / size, *basis]), length).conj() * fft.rfft(
+        padded, length
+    )
     matches = fft.irfft(spectra, length)[:, : len(data)]
     sums = np.concatenate([[0], np.cumsum(padded**2)])
     energy = sums[width:] - sums[:-width] - np.sum(matches[1:] ** 2, axis=0)
     match = np.abs(matches[0])
     share = match**2 / np.maximum(energy, 1e-10 * sums[-1] + 1e-300)
-    noise = np.quantile(match, 0.25) / 0.32  # as a standard deviation; steps may fill half the record
+    noise = (
+        np.quantile(match, 0.25) / 0.32
+    )  # as a standard deviation; steps may fill half the record
     score = match * np.minimum(share, 1)
     peaks = _separated_peaks(score, half)
-    peaks = peaks[(share[peaks] > 0.5) & (match[peaks] > np.where(share[peaks] > 0.97, 4, 8) * noise)]
+    peaks = peaks[
+        (share[peaks] > 0.5) & (match[peaks] > np.where(share[peaks] > 0.97, 4, 8) * noise)
+    ]
     steps = np.abs(np.diff(data))
     quantum = steps[steps > 0].min(initial=np.inf)
     peaks = peaks[match[peaks] / size * np.ptp(template) > 3 * quantum]
@@ -89,14 +97,30 @@ def find_time_code(data: Floats, rate: float) -> list[SetAside]:
     edges = edges[np.abs(change[edges]) > max(4 * robust_std(change), 0.02 * np.abs(change).max())]
     ratio = -change[edges[1:]] / change[edges[:-1]]
     starts = edges[:-1][(np.diff(edges) < 0.3 * rate) & (ratio > 0.6) & (ratio < 1.7)] / rate
-    near = np.abs(starts[:, None] + [1, 2] - starts[np.minimum(np.searchsorted(starts, starts[:, None] + [0.94, 1.94]), len(starts) - 1)]) < 0.06
+    near = (
+        np.abs(
+            starts[:, None]
+            + [1, 2]
+            - starts[
+                np.minimum(np.searchsorted(starts, starts[:, None] + [0.94, 1.94]), len(starts) - 1)
+            ]
+        )
+        < 0.06
+    )
     ticks = starts[near.any(axis=1)]
     spans = []
     for first, last in runs(np.diff(ticks) < 5):
         if last - first >= 9:
             final = starts[(starts > ticks[last]) & (starts < ticks[last] + 2.06)]
             end = final[np.argmin(np.abs((final - ticks[last] + 0.5) % 1 - 0.5))] + 0.5
-            spans.append(SetAside(max(math.floor((ticks[first] - 0.2) * rate), 0), math.ceil(end * rate), "time code", loses_state=True))
+            spans.append(
+                SetAside(
+                    max(math.floor((ticks[first] - 0.2) * rate), 0),
+                    math.ceil(end * rate),
+                    "time code",
+                    loses_state=True,
+                )
+            )
     return spans
 
 
@@ -114,5 +138,7 @@ def input_edges(drive: Floats, rate: float) -> tuple[Floats, Floats]:
 
 def _separated_peaks(values: Floats, distance: int) -> Integers:
     """Samples higher than all others within `distance`; of equal ones, the first."""
-    peaks = np.flatnonzero((values == ndimage.maximum_filter1d(values, 2 * distance + 1)) & (values > 0))
+    peaks = np.flatnonzero(
+        (values == ndimage.maximum_filter1d(values, 2 * distance + 1)) & (values > 0)
+    )
     return peaks[np.diff(peaks, prepend=-distance - 1) > distance]

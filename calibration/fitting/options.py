@@ -51,8 +51,13 @@ class FitOptions:
             if size is not None and not 1e-30 < abs(size) < 1e30:
                 raise InputError(f"the {name} is {size:g}. Give a number other than 0.")
         if self.coil_constant is not None and self.drive != "coil":
-            raise InputError(f"a coil constant does not apply to a {self.drive} drive. Leave it out.")
-        ranges = {"the window": self.window, **{f"the bound on {n}": b for n, b in self.bounds.items()}}
+            raise InputError(
+                f"a coil constant does not apply to a {self.drive} drive. Leave it out."
+            )
+        ranges = {
+            "the window": self.window,
+            **{f"the bound on {n}": b for n, b in self.bounds.items()},
+        }
         if self.band is not None and len(self.band) == 2:
             ranges["the band"] = (abs(self.band[0]), self.band[1] or math.inf)
         for name, pair in ranges.items():

@@ -83,7 +83,9 @@ class Problem:
     def _factors(self) -> list[int]:
         slow = slow_factors(self.variables.transfer({}), self.rate)
         driven = len(self.forcing.timing) > 0
-        return slow if slow or driven else list(range(len(self.variables.transfer({}).denominators)))
+        return (
+            slow if slow or driven else list(range(len(self.variables.transfer({}).denominators)))
+        )
 
     @property
     def theta(self) -> Floats:
@@ -97,7 +99,9 @@ class Problem:
 
     def values(self, theta: Floats) -> dict[str, float]:
         names = self.variables.names
-        return dict(zip(names, (self.variables.start * np.exp(theta[: len(names)])).tolist(), strict=True))
+        return dict(
+            zip(names, (self.variables.start * np.exp(theta[: len(names)])).tolist(), strict=True)
+        )
 
     def timing(self, theta: Floats) -> Floats:
         return theta[len(self.variables.names) :]
@@ -112,7 +116,9 @@ class Problem:
         if not self.starts:
             return driven, np.zeros((0, count))
         ends = [*self.starts[1:], count]
-        modes = decay_modes(transfer, self._factors, self.rate, int(np.max(np.subtract(ends, self.starts))))
+        modes = decay_modes(
+            transfer, self._factors, self.rate, int(np.max(np.subtract(ends, self.starts)))
+        )
         decays = np.zeros((len(self.starts), len(modes), count))
         for block, start, end in zip(decays, self.starts, ends, strict=True):
             block[:, start:end] = modes[:, : end - start]
@@ -143,7 +149,9 @@ class Problem:
         rows = rows * self._window
         if self.band is None:
             return rows
-        return fft.irfft(fft.rfft(rows, self._padded) * self._passband, self._padded)[:, : rows.shape[1]]
+        return fft.irfft(fft.rfft(rows, self._padded) * self._passband, self._padded)[
+            :, : rows.shape[1]
+        ]
 
     @cached_property
     def _padded(self) -> int:
@@ -153,7 +161,9 @@ class Problem:
     def _window(self) -> Floats:
         window = self.used.astype(float)
         if self.band:  # tapered, lest what lies outside the band leak in at the ends
-            length = int(min(len(window) / 20, 3 * self.rate / (self.band.low or self.band.high))) + 1
+            length = (
+                int(min(len(window) / 20, 3 * self.rate / (self.band.low or self.band.high))) + 1
+            )
             ramp = np.sin(np.linspace(0, np.pi / 2, length)) ** 2
             window[:length] *= ramp
             window[-length:] *= ramp[::-1]

@@ -1,6 +1,7 @@
 """Solve, set aside what does not belong, and solve again."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def screened(start: Start) -> tuple[Start, Solution]:
 def step_spans(onsets: Floats, rate: float, count: int) -> list[slice]:
     """From each onset to the next."""
     edges = [*np.clip(np.rint(onsets * rate).astype(int) - _LEAD, 0, count).tolist(), count]
-    return [slice(begin, end) for begin, end in zip(edges, edges[1:], strict=False)]
+    return [slice(begin, end) for begin, end in pairwise(edges)]
 
 
 def _same_steps(one: Start, other: Start) -> bool:
@@ -44,7 +45,9 @@ def _same_steps(one: Start, other: Start) -> bool:
 
 def _restarted(start: Start, solution: Solution) -> Start:
     values = solution.problem.values(solution.point.theta)
-    return replace(start, problem=replace(start.problem, variables=start.problem.variables.started_at(values)))
+    return replace(
+        start, problem=replace(start.problem, variables=start.problem.variables.started_at(values))
+    )
 
 
 def _without_saturation(start: Start) -> tuple[Start, Solution]:
@@ -106,7 +109,11 @@ def _without_transients(start: Start) -> Solution:
         residual = _full_residual(solution, base)
         signal = solution.point.signal()
         tones = disturbances.find_hum(residual, problem.used, problem.rate, float(np.ptp(signal)))
-        hum = tuple(f for f in tones if all(abs(f - known) * len(residual) > 2 * base.rate for known in problem.hum))
+        hum = tuple(
+            f
+            for f in tones
+            if all(abs(f - known) * len(residual) > 2 * base.rate for known in problem.hum)
+        )
         if len(problem.hum) + len(hum) > 6:
             hum = ()
         seen = base.weighted(signal[None])[0]
@@ -138,7 +145,8 @@ def _unrepeated(spans: list[SetAside], start: Start) -> list[SetAside]:
     return [
         span
         for span, (begin, end) in zip(spans, lags, strict=True)
-        if span.reason == "glitch" or len(set(steps[(lags[:, 0] < end) & (lags[:, 1] > begin)])) < len(onsets)
+        if span.reason == "glitch"
+        or len(set(steps[(lags[:, 0] < end) & (lags[:, 1] > begin)])) < len(onsets)
     ]
 
 

@@ -63,7 +63,9 @@ def inverse_of(gram: Floats) -> Floats:
 
 def evaluate(problem: Problem, theta: Floats) -> Point:
     driven, decays = problem.varying(theta)
-    columns = np.concatenate([problem.weighted(driven), problem.weighted(decays), problem.weighted_steady])
+    columns = np.concatenate(
+        [problem.weighted(driven), problem.weighted(decays), problem.weighted_steady]
+    )
     weights = np.zeros(len(columns))
     residual = problem.weighted_data
     for index, weight in problem.pinned.items():
@@ -85,10 +87,14 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
     for _ in range(_ITERATIONS):
         slopes = _slopes(problem, point)
         cross = slopes @ point.columns.T
-        curvature = slopes @ slopes.T - cross @ inverse_of(point.columns @ point.columns.T) @ cross.T
+        curvature = (
+            slopes @ slopes.T - cross @ inverse_of(point.columns @ point.columns.T) @ cross.T
+        )
         pull = slopes @ point.residual
         held = ((point.theta <= low) & (pull <= 0)) | ((point.theta >= high) & (pull >= 0))
-        moving = np.flatnonzero(~held & (np.diag(curvature) > 1e-12 * np.einsum("ij,ij->i", slopes, slopes)))
+        moving = np.flatnonzero(
+            ~held & (np.diag(curvature) > 1e-12 * np.einsum("ij,ij->i", slopes, slopes))
+        )
         curvature, pull = curvature[np.ix_(moving, moving)], pull[moving]
         # What a full step promises: under a hundredth of one sample's variance, it is done.
         promise = float(pull @ inverse_of(curvature) @ pull)
@@ -105,7 +111,10 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
             damping *= 5
             if damping > 1e8:  # nowhere to go: a minimum, unless much more was promised
                 return Solution(problem, point, slopes, promise < 0.02 * point.cost + 1e8 * floor)
-        creeping = point.cost - trial.cost < 0.002 * point.cost / count and promise < 10 * point.cost / count
+        creeping = (
+            point.cost - trial.cost < 0.002 * point.cost / count
+            and promise < 10 * point.cost / count
+        )
         point, damping = trial, max(damping / 20, 1e-12)
         if creeping:  # along a valley that the data hardly constrain
             return Solution(problem, point, _slopes(problem, point), True)
@@ -123,5 +132,9 @@ def _slopes(problem: Problem, point: Point) -> Floats:
         moved = weights[:driven] @ forced + weights[driven:][: len(decays)] @ decays
         rows.append((moved - signal) / _DIFFERENCE)
     timing = problem.timing(point.theta)
-    rows += list(problem.forcing.slopes(problem.transfer(point.theta), timing, weights[:driven], point.forced()))
+    rows += list(
+        problem.forcing.slopes(
+            problem.transfer(point.theta), timing, weights[:driven], point.forced()
+        )
+    )
     return problem.weighted(np.array(rows).reshape(-1, len(signal)))

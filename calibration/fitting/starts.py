@@ -36,7 +36,9 @@ class Start:
     shrink: int = 1
 
 
-def starts(record: Record, input: Record | None, variables: Variables, options: FitOptions) -> Iterator[Start]:
+def starts(
+    record: Record, input: Record | None, variables: Variables, options: FitOptions
+) -> Iterator[Start]:
     """Starts to try, the likeliest first."""
     part = record.cut(*options.window) if options.window else record
     drive = None
@@ -44,15 +46,30 @@ def starts(record: Record, input: Record | None, variables: Variables, options: 
         part, drive = _aligned(part, input)
     finite = part.samples[np.isfinite(part.samples)]
     if len(finite) < _FEWEST_SAMPLES:
-        raise InputError(f"only {len(finite)} samples are left to fit. Check the record and the window.")
+        raise InputError(
+            f"only {len(finite)} samples are left to fit. Check the record and the window."
+        )
     if finite.min() == finite.max():
-        raise InputError("no step found: the record is constant. Check the channel and the time span.")
+        raise InputError(
+            "no step found: the record is constant. Check the channel and the time span."
+        )
     band = _band(options, part.rate)
     missing = np.isnan(part.samples)
     aside = [SetAside(*run, "gap") for run in runs(missing)]
-    aside += [SetAside(*run, "clipped") for run in runs(disturbances.clipped_samples(part.samples, variables.path))]
+    aside += [
+        SetAside(*run, "clipped")
+        for run in runs(disturbances.clipped_samples(part.samples, variables.path))
+    ]
     data = bridged(part.samples, missing)
-    blank = Problem(data=data, rate=part.rate, variables=variables, forcing=NoInput(len(data)), aside=tuple(aside), trend=options.trend, band=band)
+    blank = Problem(
+        data=data,
+        rate=part.rate,
+        variables=variables,
+        forcing=NoInput(len(data)),
+        aside=tuple(aside),
+        trend=options.trend,
+        band=band,
+    )
     start = Start(blank, part.start - record.start, np.zeros(0), np.zeros(0))
     if drive is not None:
         yield from _recorded(start, drive, options)
@@ -76,16 +93,23 @@ def _aligned(record: Record, input: Record) -> tuple[Record, Floats]:
     lead = record.start - input.start if comparable else 0.0
     part = record.cut(-lead - 0.5 / record.rate, input.duration - lead - 0.5 / record.rate)
     if len(part.samples) < _FEWEST_SAMPLES:
-        raise InputError(f"the input {input.source} does not cover the same time. Check both files.")
+        raise InputError(
+            f"the input {input.source} does not cover the same time. Check both files."
+        )
     lead += part.start - record.start
     if input.rate > 1.001 * record.rate:
         from scipy.signal import resample_poly
 
         factor = input.rate / record.rate
-        low = resample_poly(input.samples, 16, round(16 * factor), window=("kaiser", 8), padtype="edge")
+        low = resample_poly(
+            input.samples, 16, round(16 * factor), window=("kaiser", 8), padtype="edge"
+        )
         input = replace(input, samples=low, rate=input.rate * 16 / round(16 * factor))
     shift = round(lead * input.rate)
-    if math.isclose(input.rate, record.rate, rel_tol=1e-7) and abs(lead * input.rate - shift) < 0.01:
+    if (
+        math.isclose(input.rate, record.rate, rel_tol=1e-7)
+        and abs(lead * input.rate - shift) < 0.01
+    ):
         drive = np.take(input.samples, np.arange(len(part.samples)) + shift, mode="clip")
     else:
         drive = resample(input.samples, input.rate, record.rate, len(part.samples), lead)
@@ -97,7 +121,9 @@ def _aligned(record: Record, input: Record) -> tuple[Record, Floats]:
 def _cut(start: Start, first: int, last: int) -> Start:
     problem = start.problem
     first, last = max(first, 0), min(last, len(problem.data))
-    problem = replace(problem, data=problem.data[first:last], aside=cropped(problem.aside, first, last))
+    problem = replace(
+        problem, data=problem.data[first:last], aside=cropped(problem.aside, first, last)
+    )
     shift = first / problem.rate
     return Start(problem, start.offset + shift, start.onsets - shift, start.heights)
 
@@ -107,13 +133,17 @@ def _around(start: Start, begin: float, end: float) -> tuple[int, int]:
     problem = start.problem
     slowest = np.min(-problem.variables.transfer({}).poles.real, initial=math.inf)
     margin = min(max(12 / max(slowest, 1e-12), 500 / problem.rate, (end - begin) / 4), 1e12)
-    return max(math.floor((begin - margin) * problem.rate), 0), math.ceil((end + margin) * problem.rate)
+    return max(math.floor((begin - margin) * problem.rate), 0), math.ceil(
+        (end + margin) * problem.rate
+    )
 
 
 def _check_size(problem: Problem, events: int) -> None:
     remedy = "Fit a shorter window, or give the recorded input."
     limits.enforce(events, 300, "steps, taps or gaps in the input", remedy)
-    limits.enforce((2 * events + 4) * len(problem.data), _MOST_CELLS, "samples times unknowns", remedy)
+    limits.enforce(
+        (2 * events + 4) * len(problem.data), _MOST_CELLS, "samples times unknowns", remedy
+    )
 
 
 def _recorded(start: Start, drive: Floats, options: FitOptions) -> Iterator[Start]:
@@ -121,7 +151,9 @@ def _recorded(start: Start, drive: Floats, options: FitOptions) -> Iterator[Star
     holes = np.isnan(drive)
     drive = bridged(drive, holes)
     variables = guess.guess_from_spectra(problem.variables, problem.data, drive, rate, problem.band)
-    lost = [SetAside(a - REACH, b + REACH, "gap in the input", loses_state=True) for a, b in runs(holes)]
+    lost = [
+        SetAside(a - REACH, b + REACH, "gap in the input", loses_state=True) for a, b in runs(holes)
+    ]
     _check_size(problem, len(lost))
     start = replace(start, problem=replace(problem, variables=variables))
     moving = np.flatnonzero(np.abs(drive - drive[0]) > 0.02 * np.ptp(drive))
@@ -131,10 +163,18 @@ def _recorded(start: Start, drive: Floats, options: FitOptions) -> Iterator[Star
         low = high = options.fixed["delay"]
     lag = guess.guess_lag(variables, problem.data, drive, rate) / rate
     times, heights = onsets.input_edges(drive, rate)
-    wanted = {"feedthrough": options.feedthrough, "inductive": options.feedthrough, "tilt": options.tilt}
+    wanted = {
+        "feedthrough": options.feedthrough,
+        "inductive": options.feedthrough,
+        "tilt": options.tilt,
+    }
     extras = tuple(name for name, free in wanted.items() if options.fixed.get(name, free))
     for delay in dict.fromkeys(np.clip([lag, 0.0], low, high).tolist()):
-        first, last = _around(start, moving[0] / rate + min(delay, 0), max(resting[-1], moving[0]) / rate + max(delay, 0))
+        first, last = _around(
+            start,
+            moving[0] / rate + min(delay, 0),
+            max(resting[-1], moving[0]) / rate + max(delay, 0),
+        )
         shift = round(delay * rate)
         gaps = [replace(span, begin=span.begin + shift, end=span.end + shift) for span in lost]
         whole = replace(start.problem, aside=(*problem.aside, *gaps))
@@ -157,10 +197,14 @@ def _recorded(start: Start, drive: Floats, options: FitOptions) -> Iterator[Star
 
 def _quietened(problem: Problem) -> tuple[Problem, Floats]:
     """The problem with its hum named, and the data without it."""
-    tones = disturbances.find_hum(problem.data, problem.used, problem.rate, float(np.ptp(problem.data)))
+    tones = disturbances.find_hum(
+        problem.data, problem.used, problem.rate, float(np.ptp(problem.data))
+    )
     if sum(map(abs, tones.values())) > 0.4 * np.abs(problem.data - np.median(problem.data)).max():
         tones = {}  # so strong a tone is the signal itself
-    return replace(problem, hum=tuple(tones)), disturbances.without_hum(problem.data, tones, problem.rate)
+    return replace(problem, hum=tuple(tones)), disturbances.without_hum(
+        problem.data, tones, problem.rate
+    )
 
 
 def _tapped(start: Start) -> Start:
@@ -169,9 +213,13 @@ def _tapped(start: Start) -> Start:
     periods = [v for name, v in variables.path.parameters.items() if name.endswith(".period")]
     taps = onsets.find_taps(quiet, problem.rate, periods[0]) if periods else []
     if not taps:
-        raise InputError("no tap found: nothing stands clear of the noise. Check the channel and the time span.")
+        raise InputError(
+            "no tap found: nothing stands clear of the noise. Check the channel and the time span."
+        )
     before = SetAside(0, taps[0].begin, "edge")
-    problem = replace(problem, variables=variables, aside=(*problem.aside, before, *taps), restarts=())
+    problem = replace(
+        problem, variables=variables, aside=(*problem.aside, before, *taps), restarts=()
+    )
     times = np.array([tap.end for tap in taps]) / problem.rate
     start = Start(problem, start.offset, times, np.ones(len(times)))
     start = _cut(start, *_around(start, times[0], times[-1] + 60 * periods[0]))
@@ -183,7 +231,9 @@ def _stepped(start: Start, options: FitOptions) -> Iterator[Start]:
     problem, quiet = _quietened(start.problem)
     codes = onsets.find_time_code(quiet, problem.rate) if options.drive == "voltage" else []
     variables = guess.guess_from_pulse(problem.variables, quiet, problem.rate, tap=False)
-    start = replace(start, problem=replace(problem, variables=variables, aside=(*problem.aside, *codes)))
+    start = replace(
+        start, problem=replace(problem, variables=variables, aside=(*problem.aside, *codes))
+    )
     found = False
     for shrink in (1, 4, 16):  # shorter windows tell apart steps that follow closely
         if (attempt := with_steps(start, shrink)) is not None:
@@ -224,5 +274,10 @@ def stepping_at(start: Start, times: Floats, heights: Floats) -> Start:
     play = 0.0 if problem.variables.transfer({}).relative_degree == 0 else math.inf
     # Too little before the first step cannot show the state, so it is taken to be rest.
     restarts = (0,) if times[0] * rate > 8 else ()
-    problem = replace(problem, forcing=Steps(count, rate, times), restarts=restarts, timing_limits=(times - play, times + play))
+    problem = replace(
+        problem,
+        forcing=Steps(count, rate, times),
+        restarts=restarts,
+        timing_limits=(times - play, times + play),
+    )
     return replace(start, problem=problem, onsets=times, heights=heights)

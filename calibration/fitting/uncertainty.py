@@ -71,9 +71,15 @@ def uncertainty_of(solution: Solution) -> Uncertainty:
     parts = np.array([(basis[:, a:b] @ basis[:, a:b].conj().T).real for a, b in pairwise(edges)])
     distortion = _distortion(residual, spectra[-1])
     if _is_white(power, dof):
-        parts, power, dof = parts.sum(axis=0)[None], np.array([power @ dof / dof.sum()]), dof.sum()[None]
+        parts, power, dof = (
+            parts.sum(axis=0)[None],
+            np.array([power @ dof / dof.sum()]),
+            dof.sum()[None],
+        )
     shares = whitening.T @ (parts * power[:, None, None]) @ whitening
-    fitted = np.concatenate([low < high, [i not in problem.pinned for i in range(len(point.columns))]])
+    fitted = np.concatenate(
+        [low < high, [i not in problem.pinned for i in range(len(point.columns))]]
+    )
     return Uncertainty(shares, dof, fitted & (~live | (inflation > _COLLINEAR)), distortion)
 
 
@@ -94,7 +100,9 @@ def _is_white(power: Floats, dof: Floats) -> bool:
 
 def _distortion(residual: Complexes, signal: Complexes) -> float:
     """Regress the residual on the signal in narrow bands; what that explains, beyond chance."""
-    edges = np.unique(np.concatenate([[0], np.geomspace(4, len(signal), 40).astype(int) // 4 * 4]))[:-1]
+    edges = np.unique(np.concatenate([[0], np.geomspace(4, len(signal), 40).astype(int) // 4 * 4]))[
+        :-1
+    ]
     if not len(edges):
         return 0.0
     counts = np.diff(edges, append=len(signal))

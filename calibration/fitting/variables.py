@@ -61,7 +61,9 @@ class Variables:
 def variables_of(chain: Chain, options: FitOptions) -> Variables:
     path = chain.after_sensor() if options.drive == "voltage" else chain
     if options.drive != "voltage" and chain.input_unit in ("V", "A", "counts", "mm"):
-        raise InputError(f"model {chain.name} has no sensor for a {options.drive} drive. Use a voltage drive.")
+        raise InputError(
+            f"model {chain.name} has no sensor for a {options.drive} drive. Use a voltage drive."
+        )
     known = path.parameters
     scales = [f"{stage.name}.{stage.SCALE}" for stage in path.stages if stage.SCALE]
     for name in (*options.fixed, *options.bounds):
@@ -72,7 +74,9 @@ def variables_of(chain: Chain, options: FitOptions) -> Variables:
     names = tuple(n for n in dict.fromkeys(asked) if n not in scales and n not in options.fixed)
     named = [name for name in (*asked, *options.fixed) if name in scales]
     if len({name for name in asked if name in scales}) > 1:
-        raise InputError(f"{' and '.join(named)} only act as a product, so the data cannot determine both. Free one.")
+        raise InputError(
+            f"{' and '.join(named)} only act as a product, so the data cannot determine both. Free one."
+        )
     held = {name: value for name, value in options.fixed.items() if name in known}
     path = path.with_parameters(held | {name: 0.01 for name in names if known[name] == 0})
     bounds = {name: (float(low), float(high)) for name, (low, high) in options.bounds.items()}
@@ -89,7 +93,12 @@ def _default(path: Chain, options: FitOptions) -> list[str]:
     stages = [stage for stage in path.stages if set(stage.parameters) != {stage.SCALE}]
     if options.drive == "voltage":
         chosen = [stage for stage in stages if isinstance(stage, Line)] or stages[:1]
-        return [f"{stage.name}.{name}" for stage in chosen for name in stage.parameters if name != stage.SCALE and "zero" not in name]
+        return [
+            f"{stage.name}.{name}"
+            for stage in chosen
+            for name in stage.parameters
+            if name != stage.SCALE and "zero" not in name
+        ]
     if not stages:
         return []
     own = stages[0].parameters
@@ -100,7 +109,9 @@ def _default(path: Chain, options: FitOptions) -> list[str]:
         periods = inside if inside and inside[0] != "period" else periods[:1]
     else:
         periods = periods[:1]
-    names = [name for period in periods for name in (period, period.removesuffix("period") + "damping")]
+    names = [
+        name for period in periods for name in (period, period.removesuffix("period") + "damping")
+    ]
     return [f"{stages[0].name}.{name}" for name in names if name in own]
 
 
@@ -119,5 +130,9 @@ def _expanded(options: FitOptions, chain: Chain, path: Chain) -> list[str]:
 
 def _unknown(name: str, chain: Chain, path: Chain) -> InputError:
     if name in chain.parameters:
-        return InputError(f"{name} lies ahead of where a voltage enters. Use a coil drive to fit it.")
-    return InputError(f'model {chain.name} has no parameter "{name}". {suggest(name, path.parameters)}')
+        return InputError(
+            f"{name} lies ahead of where a voltage enters. Use a coil drive to fit it."
+        )
+    return InputError(
+        f'model {chain.name} has no parameter "{name}". {suggest(name, path.parameters)}'
+    )

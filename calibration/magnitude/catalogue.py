@@ -22,7 +22,7 @@ def write_quakeml(path: PathLike, result: Magnitudes) -> None:
     writer = _Writer(result)
     events = [writer.event(rows) for rows in groups_of(result._seen.events.codes)]
     catalog = Catalog(events, resource_id="smi:local/seiscal/magnitudes")
-    if "emulated" in result._seen.marks.table:
+    if result._seen.marks.table.is_emulated:
         catalog.comments.append(Comment(text="Emulated data.", force_resource_id=False))
     with atomic(path) as temporary:
         catalog.write(str(temporary), format="QUAKEML")
@@ -99,15 +99,31 @@ class _Writer:
             period=_known(self.periods[row]),
             waveform_id=stream,
             magnitude_hint=scale.magnitude_type,
-            comments=[q.Comment(text=_printable(self.flags[row]), force_resource_id=False)] * bool(self.flags[row]),
+            comments=[q.Comment(text=_printable(self.flags[row]), force_resource_id=False)]
+            * bool(self.flags[row]),
         )
         event.amplitudes.append(amplitude)
-        if event.origins and np.isfinite(seen.epicentral[row]):  # only an arrival can hold a distance
-            pick = q.Pick(resource_id=f"{root}/pick", time=self.times[row], waveform_id=stream, phase_hint="AML")
+        if event.origins and np.isfinite(
+            seen.epicentral[row]
+        ):  # only an arrival can hold a distance
+            pick = q.Pick(
+                resource_id=f"{root}/pick",
+                time=self.times[row],
+                waveform_id=stream,
+                phase_hint="AML",
+            )
             amplitude.pick_id = pick.resource_id
             event.picks.append(pick)
             degrees = float(seen.epicentral[row] / KM_PER_DEGREE)
-            origin.arrivals.append(q.Arrival(resource_id=f"{root}/arrival", pick_id=pick.resource_id, phase="AML", distance=degrees, time_weight=0.0))
+            origin.arrivals.append(
+                q.Arrival(
+                    resource_id=f"{root}/arrival",
+                    pick_id=pick.resource_id,
+                    phase="AML",
+                    distance=degrees,
+                    time_weight=0.0,
+                )
+            )
         if np.isfinite(value := self.result.station_ml[row]):
             own = q.StationMagnitude(
                 resource_id=f"{root}/magnitude",

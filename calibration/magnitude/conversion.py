@@ -30,7 +30,9 @@ _PLAUSIBLE_HZ = np.geomspace(1, 10, 21)
 @cache
 def wood_anderson(variant: str) -> Chain:
     if variant not in WOOD_ANDERSONS:
-        raise InputError(f'Wood-Anderson variant "{variant}" is unknown. {suggest(variant, WOOD_ANDERSONS)}')
+        raise InputError(
+            f'Wood-Anderson variant "{variant}" is unknown. {suggest(variant, WOOD_ANDERSONS)}'
+        )
     return load_model(variant)
 
 
@@ -64,6 +66,10 @@ class Converted:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._marks.warnings)
+
+    @property
+    def flag_counts(self) -> dict[str, int]:
+        return self._marks.counts()
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -105,35 +111,78 @@ def unit_codes(table: Table) -> Integers:
     return table.labels("unit").map(code, np.int8)
 
 
-def convert_marked(marks: Marks, network: Network | None, variant: str, default_period: float, gains: Sequence[Correction]) -> Converted:
+def convert_marked(
+    marks: Marks,
+    network: Network | None,
+    variant: str,
+    default_period: float,
+    gains: Sequence[Correction],
+) -> Converted:
     table, standard = marks.table, wood_anderson(variant)
-    amplitude, unit, period, valid = _checked(marks)
+    amplitude, unit, period, valid = checked(marks)
     assumed = np.isnan(period)
     period = np.where(assumed | ~valid, default_period, period)
-    variants = table.labels("wood_anderson").map(lambda name: WOOD_ANDERSONS.index(name.lower() or variant) if (name.lower() or variant) in WOOD_ANDERSONS else -1, np.int8)
+    variants = table.labels("wood_anderson").map(
+        lambda name: (
+            WOOD_ANDERSONS.index(name.lower() or variant)
+            if (name.lower() or variant) in WOOD_ANDERSONS
+            else -1
+        ),
+        np.int8,
+    )
     recorded = valid & (unit <= COUNT)
     if network is None and recorded.any() and "wa_mm" in table and "wa_variant" in table:
         # The table has been converted before, so that result stands in for the network.
-        amplitude, unit = np.where(recorded, table.numbers("wa_mm"), amplitude), np.where(recorded, WA_MM, unit)
-        variants = np.where(recorded, table.labels("wa_variant").map(lambda name: name == WOOD_ANDERSONS[1], np.int8), variants)
+        amplitude, unit = (
+            np.where(recorded, table.numbers("wa_mm"), amplitude),
+            np.where(recorded, WA_MM, unit),
+        )
+        variants = np.where(
+            recorded,
+            table.labels("wa_variant").map(lambda name: name == WOOD_ANDERSONS[1], np.int8),
+            variants,
+        )
         recorded[:] = False
-    marks.reject([(valid & (unit == WA_MM) & (variants < 0), Flag.BAD_VALUE, lambda row: f'wood_anderson "{table.labels("wood_anderson")[row]}" is unknown. {suggest("", WOOD_ANDERSONS)}')])
+    marks.reject(
+        [
+            (
+                valid & (unit == WA_MM) & (variants < 0),
+                Flag.BAD_VALUE,
+                lambda row: (
+                    f'wood_anderson "{table.labels("wood_anderson")[row]}" is unknown. {suggest("", WOOD_ANDERSONS)}'
+                ),
+            )
+        ]
+    )
     gain = np.full(len(table), np.nan)
     variance = np.zeros((2, len(table)))  # relative, of the ground and the Wood-Anderson amplitude
     for code, size in ((NM, 1e9), (UM, 1e6)):
         gain[unit == code] = size
-    variance[1, assumed & ((unit == NM) | (unit == UM))] = _period_variance(None, standard, default_period)[1]
+    variance[1, assumed & ((unit == NM) | (unit == UM))] = _period_variance(
+        None, standard, default_period
+    )[1]
     nanometres = wood_anderson(WOOD_ANDERSONS[1]).with_parameters({"sensor.magnification": 1e6})
-    sources = [(np.flatnonzero(valid & (unit == WA_MM) & (variants == index)), wood_anderson(name)) for index, name in enumerate(WOOD_ANDERSONS)]
+    sources = [
+        (np.flatnonzero(valid & (unit == WA_MM) & (variants == index)), wood_anderson(name))
+        for index, name in enumerate(WOOD_ANDERSONS)
+    ]
     sources.append((np.flatnonzero(valid & (unit == WA_NM)), nanometres))
     for rows, chain in sources + _recorders(marks, network, unit, recorded):
         if len(rows):
             gain[rows] = magnification(chain, period[rows])
             variance[:, rows] = _variance(chain, amplitude[rows], period[rows])
-            variance[:, rows[assumed[rows]]] += _period_variance(chain, standard, default_period)[:, None]
+            variance[:, rows[assumed[rows]]] += _period_variance(chain, standard, default_period)[
+                :, None
+            ]
             marks.add(rows[np.isnan(gain[rows])], Flag.OUT_OF_RANGE)
             last = chain.stages[-1]
-            marks.add(rows[amplitude[rows] >= getattr(last, "full_scale", np.inf) - getattr(last, "resolution", 0)], Flag.CLIPPED)
+            marks.add(
+                rows[
+                    amplitude[rows]
+                    >= getattr(last, "full_scale", np.inf) - getattr(last, "resolution", 0)
+                ],
+                Flag.CLIPPED,
+            )
     if gains:
         if not all(term.value > 0 for term in gains):
             raise InputError("a gain factor is not above 0. Give true over assumed gain.")
@@ -154,7 +203,7 @@ def convert_marked(marks: Marks, network: Network | None, variant: str, default_
     )
 
 
-def _checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
+def checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
     """Amplitudes, units and periods, and the rows that can be converted."""
     table = marks.table
     table.require("amplitude", remedy="Add it, or map another column to it with --columns.")
@@ -171,23 +220,43 @@ def _checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
 
     marks.reject(
         [
-            (unread | (amplitude <= 0), Flag.BAD_VALUE, lambda row: f"{cell('amplitude', row)} is not a positive number. Give the zero-to-peak value, or leave it empty for not detected."),
-            ((unit < 0) & ~empty, Flag.BAD_VALUE, lambda row: f"{cell('unit', row)} is unknown. {suggest('', UNITS)}"),
-            ((bad_period | (period <= 0)) & ~empty, Flag.BAD_VALUE, lambda row: f"{cell('period_s', row)} is not a positive number. Give seconds, or leave it empty."),
+            (
+                unread | (amplitude <= 0),
+                Flag.BAD_VALUE,
+                lambda row: (
+                    f"{cell('amplitude', row)} is not a positive number. Give the zero-to-peak value, or leave it empty for not detected."
+                ),
+            ),
+            (
+                (unit < 0) & ~empty,
+                Flag.BAD_VALUE,
+                lambda row: f"{cell('unit', row)} is unknown. {suggest('', UNITS)}",
+            ),
+            (
+                (bad_period | (period <= 0)) & ~empty,
+                Flag.BAD_VALUE,
+                lambda row: (
+                    f"{cell('period_s', row)} is not a positive number. Give seconds, or leave it empty."
+                ),
+            ),
         ]
     )
     marks.add(empty & ~marks.has(Flag.GAP | Flag.NO_RESPONSE | Flag.INCOMPLETE), Flag.NOT_DETECTED)
     return amplitude, unit, period, ~empty & ~marks.has(Flag.BAD_VALUE | Flag.OTHER_TYPE)
 
 
-def _recorders(marks: Marks, network: Network | None, unit: Integers, recorded: Mask) -> list[tuple[Integers, Chain]]:
+def _recorders(
+    marks: Marks, network: Network | None, unit: Integers, recorded: Mask
+) -> list[tuple[Integers, Chain]]:
     """The rows in mm or counts, grouped by the chain that recorded them."""
     table = marks.table
     if not recorded.any():
         return []
     if network is None:
         row = int(np.argmax(recorded))
-        raise InputError(f"{table.place(row)}: a reading in {UNITS[unit[row]]} needs the station's response. Give --network.")
+        raise InputError(
+            f"{table.place(row)}: a reading in {UNITS[unit[row]]} needs the station's response. Give --network."
+        )
     table.require("station")
     stations, times = stations_of(table), table.times("time")
     key = stations.codes.astype(np.int64) * 2 + unit
@@ -201,9 +270,15 @@ def _recorders(marks: Marks, network: Network | None, unit: Integers, recorded: 
         try:
             epochs = _epochs(network, table, int(rows[0]), ("mm", "counts")[unit[rows[0]]])
             if len(epochs) > 1 and np.isnan(times[rows]).any():
-                raise InputError(f"station {stations[rows[0]]} has several epochs, so each reading needs a time. Add it.")
+                raise InputError(
+                    f"station {stations[rows[0]]} has several epochs, so each reading needs a time. Add it."
+                )
             indices = epoch_indices(epochs, times[rows])
-            found += [(rows[part], epochs[indices[part[0]]].chain) for part in groups_of(indices) if indices[part[0]] >= 0]
+            found += [
+                (rows[part], epochs[indices[part[0]]].chain)
+                for part in groups_of(indices)
+                if indices[part[0]] >= 0
+            ]
             marks.add(rows[indices < 0], Flag.NO_EPOCH)
         except InputError as error:
             causes += [str(error)] * (str(error) not in causes)
@@ -220,13 +295,17 @@ def _epochs(network: Network, table: Table, row: int, unit: str) -> list[Epoch]:
     for column in ("channel", "component"):
         wanted = table.labels(column)[row].upper()
         if wanted and len({epoch.recorder for epoch in epochs}) > 1:
-            epochs = [epoch for epoch in epochs if epoch.recorder.upper().endswith(wanted)] or epochs
+            epochs = [
+                epoch for epoch in epochs if epoch.recorder.upper().endswith(wanted)
+            ] or epochs
     if len({epoch.recorder for epoch in epochs}) > 1:
         epochs = [epoch for epoch in epochs if epoch.chain.output_unit == unit] or epochs
         vertical = not table.labels("channel")[row] and not table.labels("component")[row]
         epochs = [epoch for epoch in epochs if vertical and epoch.recorder.endswith("Z")] or epochs
     if len(names := dict.fromkeys(epoch.recorder for epoch in epochs)) > 1:
-        raise InputError(f"station {station} has several recorders. Name one in a recorder column: {', '.join(names)}.")
+        raise InputError(
+            f"station {station} has several recorders. Name one in a recorder column: {', '.join(names)}."
+        )
     chain = epochs[-1].chain
     if chain.output_unit != unit or chain.input_unit not in units.GROUND:
         raise InputError(
@@ -254,4 +333,6 @@ def _period_variance(chain: Chain | None, standard: Chain, assumed: float) -> Fl
     periods = np.append(1 / _PLAUSIBLE_HZ, assumed)
     ground = -np.log(magnification(chain, periods)) if chain else np.zeros(len(periods))
     errors = np.array([ground, ground + np.log(magnification(standard, periods))])
-    return np.nan_to_num(errors[:, :-1] - errors[:, -1:]) ** 2 @ np.full(len(_PLAUSIBLE_HZ), 1 / len(_PLAUSIBLE_HZ))
+    return np.nan_to_num(errors[:, :-1] - errors[:, -1:]) ** 2 @ np.full(
+        len(_PLAUSIBLE_HZ), 1 / len(_PLAUSIBLE_HZ)
+    )

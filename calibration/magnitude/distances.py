@@ -12,11 +12,22 @@ from stepdata.table import Table
 _RADIUS_KM, _FLATTENING = 6378.137, 1 / 298.257223563
 
 
-def geodesic_km(latitude1: Floats | float, longitude1: Floats | float, latitude2: Floats | float, longitude2: Floats | float) -> Floats:
+def geodesic_km(
+    latitude1: Floats | float,
+    longitude1: Floats | float,
+    latitude2: Floats | float,
+    longitude2: Floats | float,
+) -> Floats:
     """On the WGS84 ellipsoid, by Lambert's formula: good to metres, and it takes arrays."""
-    one, two = (np.arctan((1 - _FLATTENING) * np.tan(np.radians(x))) for x in (latitude1, latitude2))
+    one, two = (
+        np.arctan((1 - _FLATTENING) * np.tan(np.radians(x))) for x in (latitude1, latitude2)
+    )
     half = np.radians(np.subtract(longitude2, longitude1)) / 2
-    haversine = np.clip(np.sin((two - one) / 2) ** 2 + np.cos(one) * np.cos(two) * np.sin(half) ** 2, 1e-30, 1 - 1e-9)
+    haversine = np.clip(
+        np.sin((two - one) / 2) ** 2 + np.cos(one) * np.cos(two) * np.sin(half) ** 2,
+        1e-30,
+        1 - 1e-9,
+    )
     arc = 2 * np.arcsin(np.sqrt(haversine))
     mean, difference = (one + two) / 2, (two - one) / 2
     x = (arc - np.sin(arc)) * (np.sin(mean) * np.cos(difference)) ** 2 / (1 - haversine)
@@ -37,12 +48,18 @@ def distances_of(marks: Marks, network: Network | None, kind: str) -> tuple[Floa
     bad = unread[0] | unread[1] | unread[2] | (hypocentral < 0) | (epicentral < 0)
     marks.reject(
         [
-            (bad, Flag.NO_DISTANCE, lambda row: "the distance or depth is negative or not a number. Give km."),
+            (
+                bad,
+                Flag.NO_DISTANCE,
+                lambda row: "the distance or depth is negative or not a number. Give km.",
+            ),
             (
                 lacking & ~bad & ~marks.has(Flag.NOT_DETECTED | Flag.GAP | Flag.NO_RESPONSE),
                 Flag.NO_DISTANCE,
-                lambda row: "the distance is missing. Give distance_km, or epicentral_km and "
-                "depth_km, or the coordinates of the event and the station.",
+                lambda row: (
+                    "the distance is missing. Give distance_km, or epicentral_km and "
+                    "depth_km, or the coordinates of the event and the station."
+                ),
             ),
         ]
     )
@@ -52,12 +69,16 @@ def distances_of(marks: Marks, network: Network | None, kind: str) -> tuple[Floa
     if np.isnan(hypocentral).any():
         hypocentral = np.where(np.isnan(hypocentral), np.hypot(epicentral, below), hypocentral)
     if np.isnan(epicentral).any():
-        epicentral = np.where(np.isnan(epicentral), np.sqrt(np.maximum(hypocentral**2 - below**2, 0)), epicentral)
+        epicentral = np.where(
+            np.isnan(epicentral), np.sqrt(np.maximum(hypocentral**2 - below**2, 0)), epicentral
+        )
     return hypocentral if kind == "hypocentral" else epicentral, epicentral, depth
 
 
 def _sites(table: Table, network: Network | None) -> tuple[Floats, Floats]:
-    latitude, longitude = (table.numbers(f"station_{name}").copy() for name in ("latitude", "longitude"))
+    latitude, longitude = (
+        table.numbers(f"station_{name}").copy() for name in ("latitude", "longitude")
+    )
     if network is None:
         return latitude, longitude
     stations, times = stations_of(table), table.times("time")

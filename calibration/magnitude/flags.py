@@ -54,7 +54,7 @@ class Marks:
         self.table = table
         self.warnings = list(table.notes)
         self.bits: Integers = table.labels("flags").map(_measured, np.int32)
-        self.add(table.labels("clipped").map(is_yes, bool), Flag.CLIPPED)
+        self.add(table.ticked("clipped"), Flag.CLIPPED)
 
     def add(self, rows: Mask | Integers, flag: Flag) -> None:
         self.bits[rows] |= int(flag)
@@ -80,18 +80,21 @@ class Marks:
 
     def column(self) -> pd.Categorical:
         """The flags as words, after those of the user's own that the table had."""
-        own = self.table.labels("flags").relabel(lambda text: " ".join(w for w in _words(text) if w.lower() not in _BY_NAME))
+        own = self.table.labels("flags").relabel(
+            lambda text: " ".join(w for w in _words(text) if w.lower() not in _BY_NAME)
+        )
         codes, keys = pd.factorize(self.bits.astype(np.int64) * len(own.values) + own.codes)
-        texts = [f"{own.values[key % len(own.values)]} {flag_names(key // len(own.values))}".strip() for key in keys.tolist()]
+        texts = [
+            f"{own.values[key % len(own.values)]} {flag_names(key // len(own.values))}".strip()
+            for key in keys.tolist()
+        ]
         return pd.Categorical.from_codes(codes, texts)
 
     def counts(self) -> dict[str, int]:
         present = int(np.bitwise_or.reduce(self.bits, initial=0))
-        return {name: int(self.has(flag).sum()) for name, flag in _BY_NAME.items() if present & flag}
-
-
-def is_yes(text: str) -> bool:
-    return text.casefold() in ("1", "1.0", "true", "yes", "y", "x", "clipped")
+        return {
+            name: int(self.has(flag).sum()) for name, flag in _BY_NAME.items() if present & flag
+        }
 
 
 def _words(text: str) -> list[str]:

@@ -65,7 +65,9 @@ class Magnitudes:
         """Every term from reading to magnitude, for one event or all."""
         seen, converted = self._seen, self._seen.converted
         if event is not None and event not in seen.events.values:
-            raise InputError(f'event "{event}" is not in {seen.marks.table.source}. {suggest(event, seen.events.values[:5000])}')
+            raise InputError(
+                f'event "{event}" is not in {seen.marks.table.source}. {suggest(event, seen.events.values[:5000])}'
+            )
         table = seen.marks.table
         frame = pd.DataFrame(
             {
@@ -94,7 +96,13 @@ class Magnitudes:
         return frame if event is None else frame[frame["event"] == event]
 
 
-def local_magnitudes(readings: Readings, scale: Scale, network: Network | None = None, *, gains: Sequence[Correction] = ()) -> Magnitudes:
+def local_magnitudes(
+    readings: Readings,
+    scale: Scale,
+    network: Network | None = None,
+    *,
+    gains: Sequence[Correction] = (),
+) -> Magnitudes:
     """Magnitudes by `scale`. Readings in mm or counts need the `network`."""
     seen = observe(readings, scale, network, gains)
     marks, table = seen.marks, seen.marks.table
@@ -113,7 +121,9 @@ def local_magnitudes(readings: Readings, scale: Scale, network: Network | None =
         others = np.bincount(codes, marks.usable & ~near, count) > 0
         marks.add(near & others[codes], Flag.TOO_NEAR)
     station_ml, counted = once_per_station(seen, own, scale.horizontals)
-    events, median = _events(codes[counted], station_ml[counted], seen.weight[counted], count, scale.average)
+    events, median = _events(
+        codes[counted], station_ml[counted], seen.weight[counted], count, scale.average
+    )
     residual = station_ml - median[codes]
     several = (events["count"].to_numpy() >= 3)[codes] & marks.usable
     outlier = several & (np.abs(residual) > max(_OUTLIER, 3 * robust_std(residual[several])))
@@ -121,11 +131,23 @@ def local_magnitudes(readings: Readings, scale: Scale, network: Network | None =
     events.insert(0, "event", pd.Series(seen.events.values, dtype=object))
     events["outliers"] = np.bincount(codes[outlier & counted], minlength=count)
     if empty := int(np.sum(events["count"] == 0)):
-        marks.warnings.append(f"{empty} of {count} events have no usable reading; the flags say why.")
-    return Magnitudes(events=events, station_ml=station_ml, counted=counted, scale=scale, _seen=seen, _attenuation=attenuation, _correction=correction)
+        marks.warnings.append(
+            f"{empty} of {count} events have no usable reading; the flags say why."
+        )
+    return Magnitudes(
+        events=events,
+        station_ml=station_ml,
+        counted=counted,
+        scale=scale,
+        _seen=seen,
+        _attenuation=attenuation,
+        _correction=correction,
+    )
 
 
-def _events(codes: Integers, values: Floats, weights: Floats, count: int, average: str) -> tuple[pd.DataFrame, Floats]:
+def _events(
+    codes: Integers, values: Floats, weights: Floats, count: int, average: str
+) -> tuple[pd.DataFrame, Floats]:
     stations = np.bincount(codes, minlength=count)
     median = _medians(codes, values, weights, count)
     with np.errstate(all="ignore"):
@@ -135,7 +157,15 @@ def _events(codes: Integers, values: Floats, weights: Floats, count: int, averag
         std = np.where(stations > 1, np.sqrt(squares / (stations - 1)), np.nan)
         error = np.where(stations > 0, STATION_SCATTER / np.sqrt(stations), np.nan)
     ml = mean if average == "mean" else median
-    return pd.DataFrame({"ml": ml, "std": std, "count": stations, "error": error, "catalogue_error": catalogue_error(ml)}), median
+    return pd.DataFrame(
+        {
+            "ml": ml,
+            "std": std,
+            "count": stations,
+            "error": error,
+            "catalogue_error": catalogue_error(ml),
+        }
+    ), median
 
 
 def _medians(codes: Integers, values: Floats, weights: Floats, count: int) -> Floats:
@@ -146,5 +176,8 @@ def _medians(codes: Integers, values: Floats, weights: Floats, count: int) -> Fl
     reached = np.cumsum(weights[order])
     totals = np.bincount(codes, weights, count)
     half = np.cumsum(totals) - totals / 2
-    sides = [np.minimum(np.searchsorted(reached, half + slack * 1e-7 * totals), len(order) - 1) for slack in (-1, 1)]
+    sides = [
+        np.minimum(np.searchsorted(reached, half + slack * 1e-7 * totals), len(order) - 1)
+        for slack in (-1, 1)
+    ]
     return np.where(totals > 0, values[order][sides].mean(axis=0), np.nan)

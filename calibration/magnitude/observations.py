@@ -37,7 +37,12 @@ class Observations:
     weight: Floats
 
 
-def observe(readings: conversion.Readings, scale: Scale, network: Network | None, gains: Sequence[Correction] = ()) -> Observations:
+def observe(
+    readings: conversion.Readings,
+    scale: Scale,
+    network: Network | None,
+    gains: Sequence[Correction] = (),
+) -> Observations:
     table = conversion.as_table(readings)
     marks = Marks(table)
     events, stations = identified(marks)
@@ -48,7 +53,9 @@ def observe(readings: conversion.Readings, scale: Scale, network: Network | None
         amplitude = converted.ground_um * 1e-6 * _PER_METRE[scale.amplitude_unit]
     else:
         static = conversion.wood_anderson(variant).parameters["sensor.magnification"]
-        amplitude = converted.wa_mm * (1 if scale.amplitude_unit == "mm" else 1e-3 * _PER_METRE[scale.amplitude_unit] / static)
+        amplitude = converted.wa_mm * (
+            1 if scale.amplitude_unit == "mm" else 1e-3 * _PER_METRE[scale.amplitude_unit] / static
+        )
     vertical = verticals(marks)
     term = np.where(vertical, scale.components.get("Z", np.nan), scale.components.get("H", np.nan))
     marks.add(np.isnan(term) & ~marks.has(Flag.OTHER_TYPE), Flag.OTHER_COMPONENT)
@@ -74,29 +81,58 @@ def identified(marks: Marks) -> tuple[Labels, Labels]:
     table.require("event", "station", remedy="Add it, or map another column to it with --columns.")
     events, stations = table.labels("event"), stations_of(table)
     blank = events.map(lambda name: not name, bool) | stations.map(lambda name: not name, bool)
-    marks.reject([(blank, Flag.BAD_VALUE, lambda row: "the event or the station is empty. Name it.")])
+    marks.reject(
+        [(blank, Flag.BAD_VALUE, lambda row: "the event or the station is empty. Name it.")]
+    )
     return events, stations
 
 
 def weights_of(marks: Marks) -> Floats:
     weight, unread = marks.table.try_numbers("weight")
-    marks.reject([(unread | (weight < 0), Flag.BAD_VALUE, lambda row: "the weight is not a number of 0 or more. Mend it.")])
+    marks.reject(
+        [
+            (
+                unread | (weight < 0),
+                Flag.BAD_VALUE,
+                lambda row: "the weight is not a number of 0 or more. Mend it.",
+            )
+        ]
+    )
     marks.add(weight == 0, Flag.ZERO_WEIGHT)
     return np.nan_to_num(weight, nan=1.0)
 
 
 def components_of(table: Table) -> Labels:
     """The component column, or failing that the channel's last letter."""
-    letters = table.labels("channel").relabel(lambda code: code[-1:].upper() if code[-1:].upper() in ("Z", *_HORIZONTAL) else "")
-    given = table.labels("component").relabel(lambda word: {"V": "Z", "VERTICAL": "Z", "HORIZONTAL": "H"}.get(word.upper(), word.upper()))
+    letters = table.labels("channel").relabel(
+        lambda code: code[-1:].upper() if code[-1:].upper() in ("Z", *_HORIZONTAL) else ""
+    )
+    given = table.labels("component").relabel(
+        lambda word: {"V": "Z", "VERTICAL": "Z", "HORIZONTAL": "H"}.get(word.upper(), word.upper())
+    )
     blank = given.map(lambda word: not word, bool)
-    return Labels(np.where(blank, letters.codes + len(given.values), given.codes), given.values + letters.values)
+    return Labels(
+        np.where(blank, letters.codes + len(given.values), given.codes),
+        given.values + letters.values,
+    )
 
 
 def verticals(marks: Marks) -> Mask:
     components = components_of(marks.table)
-    kind = components.map(lambda word: {"Z": 1, "": 2}.get(word, 0 if word in _HORIZONTAL else 3), np.int8)
-    marks.reject([(kind == 3, Flag.BAD_VALUE, lambda row: f'component "{components[row]:.40}" is unknown. Use Z, H, N, E, 1 or 2.')])
+    kind = components.map(
+        lambda word: {"Z": 1, "": 2}.get(word, 0 if word in _HORIZONTAL else 3), np.int8
+    )
+    marks.reject(
+        [
+            (
+                kind == 3,
+                Flag.BAD_VALUE,
+                lambda row: (
+                    f'component "{components[row]:.40}" is unknown. Use Z, H, N, E, 1 or 2.'
+                ),
+            )
+        ]
+    )
     unit = conversion.unit_codes(marks.table)
     return (kind == 1) | ((kind == 2) & ((unit == conversion.FILM) | (unit == conversion.COUNT)))
 
@@ -106,7 +142,9 @@ def _keep_own_type(marks: Marks, events: Labels, scale: Scale) -> None:
     if types.values == [""]:
         return
     order = [name.casefold() for name in scale.types]
-    rank = types.map(lambda name: order.index(name.casefold()) if name.casefold() in order else len(order), int)
+    rank = types.map(
+        lambda name: order.index(name.casefold()) if name.casefold() in order else len(order), int
+    )
     best = np.full(len(events.values), len(order) - 1)
     np.minimum.at(best, events.codes, rank)
     other = (rank != best[events.codes]) & types.map(bool, bool)
@@ -136,7 +174,9 @@ def once_per_station(seen: Observations, values: Floats, rule: str) -> tuple[Flo
     rows, group = rows[~passed], group[~passed]
     combined, first = values.copy(), np.zeros(len(values), dtype=bool)
     merged = _merged(values[rows], group, count, rule)[group]
-    combined[rows] = np.where(seen.vertical[rows], _merged(values[rows], group, count, "geometric-mean")[group], merged)
+    combined[rows] = np.where(
+        seen.vertical[rows], _merged(values[rows], group, count, "geometric-mean")[group], merged
+    )
     leading = np.zeros(count, dtype=int)
     leading[group[::-1]] = rows[::-1]
     first[leading] = True

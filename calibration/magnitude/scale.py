@@ -42,7 +42,9 @@ class Formula:
         index = np.searchsorted(ends[:-1], distance)
         value = constant[index] + linear[index] * distance
         if log.any():
-            value += log[index] * np.log10(np.where(distance > 0, distance, np.where(log[index], np.nan, 1)))
+            value += log[index] * np.log10(
+                np.where(distance > 0, distance, np.where(log[index], np.nan, 1))
+            )
         return np.where(distance <= ends[-1], value, np.nan)
 
 
@@ -57,11 +59,20 @@ class Lookup:
 
     def __post_init__(self) -> None:
         if self.interpolation not in ("linear", "nearest"):
-            raise InputError(f'interpolation "{self.interpolation}" is unknown. Use linear or nearest.')
+            raise InputError(
+                f'interpolation "{self.interpolation}" is unknown. Use linear or nearest.'
+            )
         rising = all(np.all(np.diff(axis) > 0) for axis in (self.distances_km, self.periods_s))
         size = len(self.distances_km) * (len(self.periods_s) or 1)
-        if not rising or len(self.distances_km) < 2 or len(self.periods_s) == 1 or len(self.values) != size:
-            raise InputError("a table needs two or more rising distances (and periods), and one value for each (pair).")
+        if (
+            not rising
+            or len(self.distances_km) < 2
+            or len(self.periods_s) == 1
+            or len(self.values) != size
+        ):
+            raise InputError(
+                "a table needs two or more rising distances (and periods), and one value for each (pair)."
+            )
 
     def __call__(self, distance: Floats, period: Floats) -> Floats:
         from scipy.interpolate import RegularGridInterpolator
@@ -122,6 +133,8 @@ class Scale:
     def attenuation(self, distance_km: Floats, period_s: Floats | None = None) -> Floats:
         """−log A0; NaN outside the scale's range."""
         distance = np.atleast_1d(np.asarray(distance_km, dtype=float))
-        period = np.broadcast_to(self.default_period_s if period_s is None else period_s, distance.shape)
+        period = np.broadcast_to(
+            self.default_period_s if period_s is None else period_s, distance.shape
+        )
         inside = (distance >= self.min_km) & (distance <= self.max_km)
         return np.where(inside, self.curve(distance, period) + self.constant, np.nan)

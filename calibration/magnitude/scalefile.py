@@ -1,12 +1,13 @@
 """Scales to and from TOML files; the named scales are such files."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from calibration.magnitude.scale import Branch, Correction, Formula, Lookup, Scale
 from instrument_sim.errors import InputError, located, suggest
@@ -15,7 +16,7 @@ from instrument_sim.network import iso_time
 from instrument_sim.stages.base import is_number
 from stepdata.dates import parse_time
 from stepdata.files import PathLike, is_file, read_toml, write_text
-from stepdata.formats.delimited import read_table
+from stepdata.formats.delimited import read_table, write_table
 
 VERSION = 1
 SCALES = {file.stem: file for file in sorted(Path(__file__).with_name("scales").glob("*.toml"))}
@@ -32,7 +33,9 @@ def load_scale(scale: PathLike) -> Scale:
     """
     path = Path(scale) if is_file(scale) else SCALES.get(str(scale).casefold())
     if path is None:
-        raise InputError(f"{scale}: is neither a file nor a named scale. {suggest(str(scale), SCALES)}")
+        raise InputError(
+            f"{scale}: is neither a file nor a named scale. {suggest(str(scale), SCALES)}"
+        )
     if path.suffix.lower() in (".csv", ".xlsx"):
         raise InputError(
             f"{scale}: a table alone does not say what amplitude it takes. Name it in a TOML scale "
@@ -42,9 +45,15 @@ def load_scale(scale: PathLike) -> Scale:
     with located(path):
         check_version(document, VERSION)
         check_keys(document, ("version", "branch", "table", "corrections", *_RULES))
-        rules = {"name": path.stem} | {key: _rule(key, document[key]) for key in _RULES if key in document}
+        rules = {"name": path.stem} | {
+            key: _rule(key, document[key]) for key in _RULES if key in document
+        }
         curve = _curve(document, path.parent, rules)
-        return Scale(curve=curve, corrections=_corrections(document.get("corrections", []), path.parent), **rules)
+        return Scale(
+            curve=curve,
+            corrections=_corrections(document.get("corrections", []), path.parent),
+            **rules,
+        )
 
 
 def write_scale(path: PathLike, scale: Scale) -> None:
@@ -53,7 +62,11 @@ def write_scale(path: PathLike, scale: Scale) -> None:
     document: dict[str, Any] = {"version": VERSION} | {key: getattr(scale, key) for key in _RULES}
     document["corrections"] = [
         {"station": item.station, "correction": item.value}
-        | {key: iso_time(time) for key in ("start", "end") if math.isfinite(time := getattr(item, key))}
+        | {
+            key: iso_time(time)
+            for key in ("start", "end")
+            if math.isfinite(time := getattr(item, key))
+        }
         for item in scale.corrections
     ]
     if isinstance(scale.curve, Formula):
@@ -90,19 +103,31 @@ def _curve(document: Mapping[str, Any], folder: Path, rules: dict[str, Any]) -> 
     if "branch" in document:
         for branch in _listed("branch", document["branch"]):
             check_keys(branch, Branch._fields)
-        return Formula(tuple(Branch(**{k: _number(k, v) for k, v in b.items()}) for b in document["branch"]))
+        return Formula(
+            tuple(Branch(**{k: _number(k, v) for k, v in b.items()}) for b in document["branch"])
+        )
     entry = document["table"]
     lists = ("distances_km", "values", "periods_s")
     check_keys(entry, ("file", "interpolation", *lists))
     interpolation = str(entry.get("interpolation", "linear"))
     if "file" not in entry:
-        distances, values, periods = (tuple(_number("an entry", v) for v in _listed(key, entry.get(key, []))) for key in lists)
+        distances, values, periods = (
+            tuple(_number("an entry", v) for v in _listed(key, entry.get(key, []))) for key in lists
+        )
         return Lookup(distances, values, periods, interpolation)
     table = read_table(folder / str(entry["file"]), (*_DISTANCES, "period_s", "correction"))
     column = "epicentral_km" if "epicentral_km" in table else "distance_km"
     rules.setdefault("distance", "epicentral" if column == "epicentral_km" else "hypocentral")
-    axes = [table.numbers(name, complete=True) for name in [column] + ["period_s"] * ("period_s" in table)]
-    table.refuse(table.frame.assign(**dict(zip("ab", axes, strict=False))).duplicated(list("ab"[: len(axes)])).to_numpy(), lambda row: "this entry is given twice. Remove one.")
+    axes = [
+        table.numbers(name, complete=True)
+        for name in [column] + ["period_s"] * ("period_s" in table)
+    ]
+    table.refuse(
+        table.frame.assign(**dict(zip("ab", axes, strict=False)))
+        .duplicated(list("ab"[: len(axes)]))
+        .to_numpy(),
+        lambda row: "this entry is given twice. Remove one.",
+    )
     ordered = table.numbers("correction", complete=True)[np.lexsort(axes[::-1])]
     nodes = [tuple(np.unique(axis).tolist()) for axis in axes] + [()]
     return Lookup(nodes[0], tuple(ordered.tolist()), nodes[1], interpolation)
@@ -116,17 +141,31 @@ def _corrections(entries: Any, folder: Path) -> tuple[Correction, ...]:
     for entry in _listed("corrections", entries):
         check_keys(entry, keys, keys[:2])
         times = {key: parse_time(entry[key]) for key in keys[2:] if key in entry}
-        corrections.append(Correction(str(entry["station"]), _number("correction", entry["correction"]), **times))
+        corrections.append(
+            Correction(str(entry["station"]), _number("correction", entry["correction"]), **times)
+        )
     return tuple(corrections)
 
 
-def read_station_terms(path: PathLike, column: str, date_order: str | None = None) -> tuple[Correction, ...]:
+def read_station_terms(
+    path: PathLike, column: str, date_order: str | None = None
+) -> tuple[Correction, ...]:
     """A table of station, `column` and optionally start and end."""
     table = read_table(path, ("station", column, "start", "end"), date_order=date_order)
     table.require("station")
     values = table.numbers(column, complete=True)
     starts, ends = table.times("start"), table.times("end")
     return tuple(
-        Correction(table.labels("station")[row], float(values[row]), float(np.fmax(starts[row], -np.inf)), float(np.fmin(ends[row], np.inf)))
+        Correction(
+            table.labels("station")[row],
+            float(values[row]),
+            float(np.fmax(starts[row], -np.inf)),
+            float(np.fmin(ends[row], np.inf)),
+        )
         for row in range(len(table))
     )
+
+
+def write_station_terms(path: PathLike, terms: Sequence[Correction], column: str) -> None:
+    rows = [(term.station, iso_time(term.start), iso_time(term.end), term.value) for term in terms]
+    write_table(path, pd.DataFrame(rows, columns=["station", "start", "end", column]))

@@ -18,7 +18,9 @@ def stations_of(table: Table) -> Labels:
 
 def groups_of(keys: Integers) -> list[Integers]:
     """The rows of each distinct key."""
-    order = np.argsort(keys.astype(np.int16) if keys.max(initial=0) < 2**15 else keys, kind="stable")
+    order = np.argsort(
+        keys.astype(np.int16) if keys.max(initial=0) < 2**15 else keys, kind="stable"
+    )
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
 
 
@@ -29,10 +31,14 @@ def station_terms(table: Table, terms: Sequence[Correction]) -> Floats:
     for term in terms:
         listed.setdefault(term.station.upper(), []).append(term)
     own = [
-        listed.get(code) or (listed[matches[0]] if len(matches := matching_codes(code, listed)) == 1 else [])
+        listed.get(code)
+        or (listed[matches[0]] if len(matches := matching_codes(code, listed)) == 1 else [])
         for code in stations.values
     ]
-    if all(len(each) < 2 and all(math.isinf(t.start) and math.isinf(t.end) for t in each) for each in own):
+    if all(
+        len(each) < 2 and all(math.isinf(t.start) and math.isinf(t.end) for t in each)
+        for each in own
+    ):
         return np.array([each[0].value if each else np.nan for each in own])[stations.codes]
     times, values = table.times("time"), np.full(len(table), np.nan)
     undated = np.zeros(len(table), dtype=bool)
@@ -43,7 +49,12 @@ def station_terms(table: Table, terms: Sequence[Correction]) -> Floats:
             inside = rows[always | ((times[rows] >= term.start) & (times[rows] < term.end))]
             if not np.isnan(values[inside]).all():
                 moment = iso_time(times[inside][~np.isnan(values[inside])][0]) or "all times"
-                raise InputError(f"two epochs of station {term.station} overlap at {moment}. End one before the other starts.")
+                raise InputError(
+                    f"two epochs of station {term.station} overlap at {moment}. End one before the other starts."
+                )
             values[inside] = term.value
-    table.refuse(undated, lambda row: f"station {stations[row]} has epochs, so the reading needs a time. Add it.")
+    table.refuse(
+        undated,
+        lambda row: f"station {stations[row]} has epochs, so the reading needs a time. Add it.",
+    )
     return values

@@ -11,6 +11,7 @@ from scipy import fft
 
 from calibration.fitting.disturbances import clipped_samples
 from calibration.fitting.spans import runs
+from calibration.ground import deconvolution, detrended_and_tapered, usable_band
 from calibration.magnitude.conversion import wood_anderson
 from calibration.magnitude.distances import geodesic_km
 from calibration.magnitude.flags import Flag, flag_names
@@ -50,10 +51,14 @@ class AmplitudeOptions:
     def __post_init__(self) -> None:
         for name, choices in (("phase", _PHASES), ("method", ("spectral", "recursive"))):
             if getattr(self, name) not in choices:
-                raise InputError(f'{name} "{getattr(self, name)}" is unknown. {suggest("", choices)}')
+                raise InputError(
+                    f'{name} "{getattr(self, name)}" is unknown. {suggest("", choices)}'
+                )
         wood_anderson(self.variant)
         if (self.band and not 0 < self.band[0] < self.band[1]) or not 0 <= self.highpass < math.inf:
-            raise InputError("the band needs a low and a higher frequency above 0, and the high-pass a frequency.")
+            raise InputError(
+                "the band needs a low and a higher frequency above 0, and the high-pass a frequency."
+            )
 
 
 class Window(NamedTuple):
@@ -68,8 +73,12 @@ class Window(NamedTuple):
 def window_of(origin: Origin, epoch: Epoch, phase: str) -> Window | None:
     """Local: from before Pn to after Lg. Teleseismic: around the first arrival in iasp91."""
     if not math.isfinite(epoch.latitude):
-        raise InputError(f"{epoch.station} has no coordinates, so no travel time. Use StationXML or dataless SEED.")
-    epicentral = float(geodesic_km(origin.latitude, origin.longitude, epoch.latitude, epoch.longitude))
+        raise InputError(
+            f"{epoch.station} has no coordinates, so no travel time. Use StationXML or dataless SEED."
+        )
+    epicentral = float(
+        geodesic_km(origin.latitude, origin.longitude, epoch.latitude, epoch.longitude)
+    )
     if not math.isfinite(epicentral + origin.time):
         return None
     depth = min(max(origin.depth_km, 0), 800) if math.isfinite(origin.depth_km) else 0.0
@@ -77,7 +86,9 @@ def window_of(origin: Origin, epoch: Epoch, phase: str) -> Window | None:
         distance = math.hypot(epicentral, depth)
         times = (distance / 8 - 1, distance / 3 + 1, distance / 2.5 + 15)
     else:
-        arrivals = _travel_times().get_travel_times(depth, epicentral / KM_PER_DEGREE, _PHASES[phase])
+        arrivals = _travel_times().get_travel_times(
+            depth, epicentral / KM_PER_DEGREE, _PHASES[phase]
+        )
         if not arrivals:
             return None
         times = (arrivals[0].time - 5, arrivals[0].time + 10, arrivals[0].time + 20)
@@ -91,7 +102,9 @@ def _travel_times() -> Any:
     return TauPyModel("iasp91")
 
 
-def measure_amplitudes(records: Iterable[Record], network: Network, origins: Sequence[Origin], **options: Any) -> Any:
+def measure_amplitudes(
+    records: Iterable[Record], network: Network, origins: Sequence[Origin], **options: Any
+) -> Any:
     """A readings table (a DataFrame) with a row for each origin that a record covers.
 
     The `options` are those of `AmplitudeOptions`.
@@ -130,17 +143,45 @@ class AmplitudeMeter:
         if not (local or recorder.endswith("Z")) or not -2400 < lead < record.duration:
             return None
         epoch, current = self.epoch(station, recorder, origin.time)
-        window = window_of(origin, epoch, self.options.phase) if epoch else Window(*[origin.time] * 2, origin.time + 300, math.nan)
-        if window is None or window.end <= record.start or window.begin >= record.start + record.duration:
+        window = (
+            window_of(origin, epoch, self.options.phase)
+            if epoch
+            else Window(*[origin.time] * 2, origin.time + 300, math.nan)
+        )
+        if (
+            window is None
+            or window.end <= record.start
+            or window.begin >= record.start + record.duration
+        ):
             return None
         row = {
-            **{"event": origin.event, "station": station, "channel": recorder, "time": iso_time(origin.time)},
-            **{"component": recorder[-1] if recorder[-1] in "ZNE12" else "H", "amplitude": math.nan},
-            **{"unit": "wa-mm" if local else "nm", "period_s": math.nan, "peak_time": "", "snr": math.nan},
+            **{
+                "event": origin.event,
+                "station": station,
+                "channel": recorder,
+                "time": iso_time(origin.time),
+            },
+            **{
+                "component": recorder[-1] if recorder[-1] in "ZNE12" else "H",
+                "amplitude": math.nan,
+            },
+            **{
+                "unit": "wa-mm" if local else "nm",
+                "period_s": math.nan,
+                "peak_time": "",
+                "snr": math.nan,
+            },
             **{"epicentral_km": window.epicentral_km, "depth_km": origin.depth_km},
             **{"event_latitude": origin.latitude, "event_longitude": origin.longitude},
-            **{"wood_anderson": self.options.variant if local else "", "method": self.options.method},
-            **{"band_low_hz": math.nan, "band_high_hz": math.nan, "highpass_hz": self.options.highpass},
+            **{
+                "wood_anderson": self.options.variant if local else "",
+                "method": self.options.method,
+            },
+            **{
+                "band_low_hz": math.nan,
+                "band_high_hz": math.nan,
+                "highpass_hz": self.options.highpass,
+            },
             **({"emulated": 1} if record.emulated else {}),
         }
         flags = Flag.NO_RESPONSE
@@ -199,10 +240,9 @@ class AmplitudeMeter:
         return trace
 
     def _band(self, rate: float) -> tuple[float, float]:
-        low, high = self.options.band or _BANDS[self.options.phase]
-        high = min(high, 0.375 * rate)
-        if max(low, self.options.highpass) >= high:
-            raise InputError(f"at {rate:g} samples/s the band or the high-pass lies above {high:g} Hz. Lower it.")
+        low, high = usable_band(self.options.band or _BANDS[self.options.phase], rate)
+        if self.options.highpass >= high:
+            raise InputError(f"at {rate:g} samples/s the high-pass lies above the band. Lower it.")
         return low, high
 
     def _filter(self, chain: Chain, f: Floats, rate: float) -> Complexes:
@@ -210,33 +250,22 @@ class AmplitudeMeter:
         wanted: Any = 1e9
         if options.phase == "ml":
             recursive = options.method == "recursive"
-            wanted = 1j * math.tau * f if recursive else wood_anderson(options.variant).response(f, per="m")
+            wanted = (
+                1j * math.tau * f
+                if recursive
+                else wood_anderson(options.variant).response(f, per="m")
+            )
         if options.highpass:
             s = 1j * f / options.highpass
-            wanted = wanted * math.prod(s**2 / (s**2 + 2 * math.cos(k * math.pi / 8) * s + 1) for k in (1, 3))
+            wanted = wanted * math.prod(
+                s**2 / (s**2 + 2 * math.cos(k * math.pi / 8) * s + 1) for k in (1, 3)
+            )
         return wanted * deconvolution(chain, f, self._band(rate))
 
 
-def deconvolution(chain: Chain, f: Floats, band: Sequence[float]) -> Complexes:
-    """Metres per unit of output within `band`, tapering to zero at low/2 and 1.2 high."""
-    low, high = band
-    rise, fall = np.clip(2 * f / low - 1, 0, 1), np.clip((1.2 * high - f) / (0.2 * high), 0, 1)
-    taper = (np.sin(np.pi / 2 * rise) * np.sin(np.pi / 2 * fall)) ** 2
-    inverse = np.zeros(len(f), dtype=complex)
-    inverse[taper > 0] = chain.inverse(f[taper > 0], per="m")
-    return np.where(np.isfinite(inverse), inverse, 0) * taper
-
-
-def detrended_and_tapered(samples: Floats, taper: int) -> Floats:
-    ramp = np.arange(len(samples)) - (len(samples) - 1) / 2
-    level = samples - samples.mean() - ramp * (ramp @ samples / (ramp @ ramp))
-    edge = np.sin(np.pi / 2 * np.arange(taper) / taper) ** 2
-    level[:taper] *= edge
-    level[len(level) - taper :] *= edge[::-1]
-    return level
-
-
-def recursive_wood_anderson(velocity: Floats, rate: float, variant: str = "wood-anderson") -> Floats:
+def recursive_wood_anderson(
+    velocity: Floats, rate: float, variant: str = "wood-anderson"
+) -> Floats:
     """Trace mm from ground velocity (m/s), by the filter whose impulse response is the sampled
     analog one. That jumps at t = 0, where it is given the mean of both sides."""
     from scipy.signal import lfilter
@@ -245,7 +274,9 @@ def recursive_wood_anderson(velocity: Floats, rate: float, variant: str = "wood-
     pole = transfer.poles[0]
     residue, z = transfer.gain * pole / (pole - pole.conjugate()), np.exp(pole / rate)
     below = np.array([1, -2 * z.real, abs(z) ** 2])
-    above = np.array([2 * residue.real, -2 * (residue * z.conjugate()).real, 0]) - residue.real * below
+    above = (
+        np.array([2 * residue.real, -2 * (residue * z.conjugate()).real, 0]) - residue.real * below
+    )
     return lfilter(above / rate, below, velocity)
 
 
@@ -267,5 +298,7 @@ def _filled(samples: Floats, rate: float) -> Mask:
     for begin, end in runs(steps == 0):
         if end - begin >= shortest and begin > 0 and end < len(steps):
             abrupt = min(steps[begin - 1], steps[end]) > jump
-            filled[begin : end + 1] = abrupt and (samples[begin] == 0 or samples[begin] not in extremes)
+            filled[begin : end + 1] = abrupt and (
+                samples[begin] == 0 or samples[begin] not in extremes
+            )
     return filled

@@ -56,10 +56,18 @@ class SampledDrive:
 Drive = HeldDrive | SampledDrive
 
 
-def step(height: float, *, unit: str = "V", duration: float = 60.0, onset: float | None = None) -> HeldDrive:
+def step(
+    height: float, *, unit: str = "V", duration: float = 60.0, onset: float | None = None
+) -> HeldDrive:
     """One step, by default after a tenth of the record."""
     onset = 0.1 * duration * (1 + _OFF_GRID / 10) if onset is None else onset
-    return HeldDrive(onsets=np.array([onset]), jumps=np.array([height]), duration=duration, unit=unit, switches=(onset,))
+    return HeldDrive(
+        onsets=np.array([onset]),
+        jumps=np.array([height]),
+        duration=duration,
+        unit=unit,
+        switches=(onset,),
+    )
 
 
 def sed_step_test(volts: float, *, overdrive: float = 3.0) -> HeldDrive:
@@ -77,10 +85,18 @@ def sed_step_test(volts: float, *, overdrive: float = 3.0) -> HeldDrive:
     switches = 120.0 + 60 * np.arange(8)
     edges += zip(switches, np.concatenate([signs, overdrive * signs]), strict=True)
     onsets, jumps = np.array(edges).T
-    return HeldDrive(onsets=onsets + _OFF_GRID, jumps=volts * jumps, duration=600.0, unit="V", switches=tuple(switches + _OFF_GRID))
+    return HeldDrive(
+        onsets=onsets + _OFF_GRID,
+        jumps=volts * jumps,
+        duration=600.0,
+        unit="V",
+        switches=tuple(switches + _OFF_GRID),
+    )
 
 
-def sweep(amplitude: float, first: float, last: float, *, unit: str = "V", duration: float = 60.0) -> SampledDrive:
+def sweep(
+    amplitude: float, first: float, last: float, *, unit: str = "V", duration: float = 60.0
+) -> SampledDrive:
     """A logarithmic sweep from `first` to `last` Hz."""
     _require_positive(frequency=min(first, last), duration=duration)
     rate = 64 * math.ceil(max(first, last) / 8)
@@ -91,28 +107,40 @@ def sweep(amplitude: float, first: float, last: float, *, unit: str = "V", durat
     return SampledDrive(samples=amplitude * np.sin(math.tau * cycles), rate=rate, unit=unit)
 
 
-def sine(amplitude: float, frequency: float, *, unit: str = "V", duration: float = 60.0) -> SampledDrive:
+def sine(
+    amplitude: float, frequency: float, *, unit: str = "V", duration: float = 60.0
+) -> SampledDrive:
     return sweep(amplitude, frequency, frequency, unit=unit, duration=duration)
 
 
-def random_binary(amplitude: float, clock: float, *, unit: str = "V", duration: float = 60.0, seed: int = 0) -> HeldDrive:
+def random_binary(
+    amplitude: float, clock: float, *, unit: str = "V", duration: float = 60.0, seed: int = 0
+) -> HeldDrive:
     """±`amplitude`, drawn anew `clock` times a second."""
     _require_positive(clock=clock, duration=duration)
     limits.enforce(clock * duration, 1_000_000, "random bits", "Shorten it or slow the clock.")
-    levels = amplitude * np.random.default_rng(seed).choice([-1.0, 1.0], math.ceil(clock * duration))
+    levels = amplitude * np.random.default_rng(seed).choice(
+        [-1.0, 1.0], math.ceil(clock * duration)
+    )
     jumps = np.diff(levels, prepend=0)
     changes = np.flatnonzero(jumps)
-    return HeldDrive(onsets=(changes + _OFF_GRID) / clock, jumps=jumps[changes], duration=duration, unit=unit)
+    return HeldDrive(
+        onsets=(changes + _OFF_GRID) / clock, jumps=jumps[changes], duration=duration, unit=unit
+    )
 
 
 def _dcf_bits(moment: datetime) -> list[int]:
     """The 59 bits of DCF77 that announce `moment`; second 59 has no pulse."""
 
     def field(*parts: tuple[int, int]) -> list[int]:
-        bits = [(int(str(value), 16) >> place) & 1 for value, width in parts for place in range(width)]
+        bits = [
+            (int(str(value), 16) >> place) & 1 for value, width in parts for place in range(width)
+        ]
         return [*bits, sum(bits) % 2]  # binary-coded decimal, lowest bit first, even parity
 
-    date = field((moment.day, 6), (moment.isoweekday(), 3), (moment.month, 5), (moment.year % 100, 8))
+    date = field(
+        (moment.day, 6), (moment.isoweekday(), 3), (moment.month, 5), (moment.year % 100, 8)
+    )
     return [*[0] * 17, 1, 0, 0, 1, *field((moment.minute, 7)), *field((moment.hour, 6)), *date]
 
 

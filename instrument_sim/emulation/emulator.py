@@ -60,7 +60,9 @@ def emulate(
     if any(isinstance(stage, Line) for stage in path.stages):
         output = output + _link_effect(path, drive, faults, link, finer * rate, finer * count, rng)
     elif faults.on_line or link != "baseband":
-        raise InputError(f"model {chain.name} has no line stage. Leave out the options for the link.")
+        raise InputError(
+            f"model {chain.name} has no line stage. Leave out the options for the link."
+        )
     if faults.sensor_noise:
         output = output + _sensor_noise(path, faults.sensor_noise, finer * rate, finer * count, rng)
     if finer > 1:
@@ -102,12 +104,22 @@ def _split(path: Chain, unit: str) -> tuple[Transfer, Line, Transfer]:
     return Transfer.of(ahead).times_s(derivatives(path, unit)), line, Transfer.of(behind)
 
 
-def _link_effect(path: Chain, drive: Drive, faults: Faults, link: str, rate: float, count: int, rng: np.random.Generator) -> Floats:
+def _link_effect(
+    path: Chain,
+    drive: Drive,
+    faults: Faults,
+    link: str,
+    rate: float,
+    count: int,
+    rng: np.random.Generator,
+) -> Floats:
     """What the link changes at the output. Only stretches where it does anything are computed."""
     ahead, line, behind = _split(path, drive.unit)
     finer = math.ceil(_LINK_RATE / rate)
     fine = finer * rate
-    volts_at = _vco_input(ahead, drive, fine, 0 if faults.on_line or link == "carrier" else line.limit)
+    volts_at = _vco_input(
+        ahead, drive, fine, 0 if faults.on_line or link == "carrier" else line.limit
+    )
     duration = count / rate
     dropouts = rng.uniform(0, duration, rng.poisson(faults.dropouts * duration / 3600))
     system = realise(behind)
@@ -125,7 +137,9 @@ def _link_effect(path: Chain, drive: Drive, faults: Faults, link: str, rate: flo
             present[max(round(lost * fine), 0) : max(round((lost + _DROPOUT_S) * fine), 0)] = False
         change = LINKS[link](volts, fine, line, faults, present, rng) - volts
         # Silence on either side, so that neighbouring chunks add up exactly.
-        own = np.pad(change[finer * margin : finer * (margin + length)], (finer * margin, finer * memory))
+        own = np.pad(
+            change[finer * margin : finer * (margin + length)], (finer * margin, finer * memory)
+        )
         answer = forced_response(system, own, fine)[::finer]
         skip = max(margin - first, 0)
         target = effect[first - margin + skip :][: len(answer) - skip]
@@ -133,17 +147,25 @@ def _link_effect(path: Chain, drive: Drive, faults: Faults, link: str, rate: flo
     return effect
 
 
-def _vco_input(ahead: Transfer, drive: Drive, fine: float, limit: float) -> Callable[[float, int], Floats | None]:
+def _vco_input(
+    ahead: Transfer, drive: Drive, fine: float, limit: float
+) -> Callable[[float, int], Floats | None]:
     """A function giving the VCO's input from a time on, or None if it stays within `limit`."""
     system = realise(ahead)
-    coarse = forced_response(system, drive.samples, drive.rate) if isinstance(drive, SampledDrive) else None
+    coarse = (
+        forced_response(system, drive.samples, drive.rate)
+        if isinstance(drive, SampledDrive)
+        else None
+    )
 
     def volts_at(begin: float, count: int) -> Floats | None:
         if isinstance(drive, HeldDrive):
             volts = held_response(system, drive.onsets - begin, drive.jumps, fine, count)
         else:
             assert coarse is not None
-            near = coarse[max(int(begin * drive.rate), 0) : int((begin + count / fine) * drive.rate) + 2]
+            near = coarse[
+                max(int(begin * drive.rate), 0) : int((begin + count / fine) * drive.rate) + 2
+            ]
             if np.abs(near).max() < 0.6 * limit:  # peaks between the samples may be higher
                 return None
             volts = resample(coarse, drive.rate, fine, count, begin)
@@ -152,10 +174,14 @@ def _vco_input(ahead: Transfer, drive: Drive, fine: float, limit: float) -> Call
     return volts_at
 
 
-def _sensor_noise(path: Chain, density: float, rate: float, count: int, rng: np.random.Generator) -> Floats:
+def _sensor_noise(
+    path: Chain, density: float, rate: float, count: int, rng: np.random.Generator
+) -> Floats:
     if path.input_unit not in units.GROUND:
         raise InputError("under a voltage drive the sensor is unplugged. Leave out its noise.")
-    shaking = SampledDrive(samples=rng.normal(0, density * math.sqrt(rate / 2), count), rate=rate, unit="m/s^2")
+    shaking = SampledDrive(
+        samples=rng.normal(0, density * math.sqrt(rate / 2), count), rate=rate, unit="m/s^2"
+    )
     return linear_response(transfer_of(path, shaking.unit), shaking, rate, count)
 
 
@@ -166,7 +192,9 @@ def _through_remainder(path: Chain, samples: Floats, rate: float) -> Floats:
     f = fft.rfftfreq(len(padded), 1 / rate)
     spectrum = fft.rfft(padded)
     for stage in path.stages:
-        spectrum *= np.nan_to_num(stage.remainder(f)) * (f <= getattr(stage, "rate", math.inf) / 2 if not stage.rational else 1)
+        spectrum *= np.nan_to_num(stage.remainder(f)) * (
+            f <= getattr(stage, "rate", math.inf) / 2 if not stage.rational else 1
+        )
     return fft.irfft(spectrum, len(padded))[:count]
 
 

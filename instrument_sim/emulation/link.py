@@ -23,7 +23,9 @@ _AUDIO_RATE = 16000
 _SQUELCH = 0.25
 
 
-def baseband_link(volts: Floats, rate: float, line: Line, faults: Faults, present: Mask, rng: np.random.Generator) -> Floats:
+def baseband_link(
+    volts: Floats, rate: float, line: Line, faults: Faults, present: Mask, rng: np.random.Generator
+) -> Floats:
     """The link without its carriers: the limit, plus the phase error that disturbances cause."""
     output = np.clip(volts, -line.limit, line.limit)
     if faults.line_noise or faults.crosstalk:
@@ -37,7 +39,9 @@ def baseband_link(volts: Floats, rate: float, line: Line, faults: Faults, presen
     return output * present
 
 
-def carrier_link(volts: Floats, rate: float, line: Line, faults: Faults, present: Mask, rng: np.random.Generator) -> Floats:
+def carrier_link(
+    volts: Floats, rate: float, line: Line, faults: Faults, present: Mask, rng: np.random.Generator
+) -> Floats:
     """The link as audio: VCO, the other stations' carriers, the telephone band, discriminator."""
     low, high = TELEPHONE_BAND
     if not low < line.carrier < high or line.deviation > 0.85 * _CHANNEL_HALF_WIDTH:
@@ -86,4 +90,6 @@ def _channel_filter(offset: Floats) -> Floats:
 
 def _traffic(count: int, rate: float, line: Line, rng: np.random.Generator) -> Floats:
     """Another station's signal: noise up to about 8 Hz, at a quarter of the limit."""
-    return resample(rng.normal(0, line.limit / 4, math.ceil(count * 16 / rate) + 1), 16, rate, count)
+    return resample(
+        rng.normal(0, line.limit / 4, math.ceil(count * 16 / rate) + 1), 16, rate, count
+    )

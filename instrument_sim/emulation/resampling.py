@@ -9,7 +9,9 @@ from instrument_sim.arrays import Floats
 from instrument_sim.timeresponse import REACH, interpolation_kernel, windows_of
 
 
-def resample(samples: Floats, rate: float, new_rate: float, count: int, start: float = 0.0) -> Floats:
+def resample(
+    samples: Floats, rate: float, new_rate: float, count: int, start: float = 0.0
+) -> Floats:
     """The signal at `start` + k/`new_rate` seconds; it aliases just as an ADC would."""
     if rate == new_rate and start == 0 and count <= len(samples):
         return samples[:count]

@@ -38,7 +38,9 @@ class _Lines:
     def __init__(self, path: PathLike) -> None:
         numbered = enumerate(read_text(path, limits.DEFINITION_BYTES).split("\n"), 1)
         # The title is the first line, however it is indented.
-        self.left = [(n, line) for n, line in numbered if line.strip() and (n == 1 or line[0] not in " \t")][1:]
+        self.left = [
+            (n, line) for n, line in numbered if line.strip() and (n == 1 or line[0] not in " \t")
+        ][1:]
         self.path, self.place = path, str(path)
 
     def peek(self) -> str:
@@ -60,7 +62,9 @@ class _Lines:
             values = []
         if len(values) < count or not all(abs(value) < 1e30 for value in values):
             wanted = "a name, a start and a range" if named else "a number"
-            raise InputError(f'{self.place}: expected {wanted} for {what}, not "{line:.40}". Mend it.')
+            raise InputError(
+                f'{self.place}: expected {wanted} for {what}, not "{line:.40}". Mend it.'
+            )
         return values
 
 
@@ -86,7 +90,10 @@ def read_calex(path: PathLike) -> CalexJob:
             f"{orders.count(1)} and {orders.count(2)} follow. Make them agree."
         )
     with located(path):
-        model = Chain((Amplifier(name="amp", gain=1.0, derivative=int(control["m0"])), *stages), name=str(path))
+        model = Chain(
+            (Amplifier(name="amp", gain=1.0, derivative=int(control["m0"])), *stages),
+            name=str(path),
+        )
         input, record = (read_record(Path(path).parent / name) for name in files)
     options = {
         "drive": "voltage",
@@ -95,7 +102,10 @@ def read_calex(path: PathLike) -> CalexJob:
         "feedthrough": "feedthrough" in free,
         "tilt": "tilt" in free,
         "trend": 3,
-        "window": (max(control["ns1"] - 1, 0) / record.rate, (control["ns2"] or len(record.samples)) / record.rate),
+        "window": (
+            max(control["ns1"] - 1, 0) / record.rate,
+            (control["ns2"] or len(record.samples)) / record.rate,
+        ),
     }
     if control["alias"] * record.rate > 2:
         order = int(6 / math.log10(control["alias"] * record.rate) + 1)
@@ -114,7 +124,9 @@ def _subsystems(lines: _Lines) -> Iterator[tuple[Stage, list[str]]]:
     names: list[str] = []
     while (word := lines.take('"end"').lower()[:3]) != "end":
         if word not in _SUBSYSTEMS or len(names) >= limits.STAGES:
-            raise InputError(f'{lines.place}: expected {", ".join(_SUBSYSTEMS)} or end, not "{word}". Mend it.')
+            raise InputError(
+                f'{lines.place}: expected {", ".join(_SUBSYSTEMS)} or end, not "{word}". Mend it.'
+            )
         sensor = word in ("bp2", "hp2") and "sensor" not in names
         names.append("sensor" if sensor else f"{word}_{len(names) + 1}")
         keys = ("period", "damping")[: int(word[2])]

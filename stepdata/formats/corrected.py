@@ -22,12 +22,16 @@ def write_corrected(path: PathLike, original: PathLike, epoch: Epoch, fitted: Ch
     root = etree.fromstring(_stationxml(original), etree.XMLParser(resolve_entities=False))
     channel = _channel(root, epoch)
     elements = channel.findall("{*}Response/{*}Stage")
-    for index, (element, old, new) in enumerate(zip(elements, epoch.chain.stages, fitted.stages, strict=False)):
+    for index, (element, old, new) in enumerate(
+        zip(elements, epoch.chain.stages, fitted.stages, strict=False)
+    ):
         if old == new:
             continue
         if (roots := element.find("{*}PolesZeros")) is not None and _roots(new).size:
             _replace_roots(roots, old, new, _root_errors(fitted, index))
-        _scale(element.find("{*}StageGain/{*}Value"), new.parameters["gain"] / old.parameters["gain"])
+        _scale(
+            element.find("{*}StageGain/{*}Value"), new.parameters["gain"] / old.parameters["gain"]
+        )
     for overall in channel.findall("{*}Response/{*}InstrumentSensitivity"):
         frequency = float(overall.findtext("{*}Frequency"))
         ratio = abs(fitted.response(frequency) / epoch.chain.response(frequency))
@@ -79,7 +83,9 @@ def _root_errors(chain: Chain, index: int) -> Complexes:
         moved = chain.with_parameters({name: chain.parameters[name] + step})
         slopes[row] = (_roots(moved.stages[index]) - roots) / step
     matrix = np.array(chain.covariance.matrix)
-    real, imaginary = (np.sqrt(np.abs(np.sum(p * (matrix @ p), axis=0))) for p in (slopes.real, slopes.imag))
+    real, imaginary = (
+        np.sqrt(np.abs(np.sum(p * (matrix @ p), axis=0))) for p in (slopes.real, slopes.imag)
+    )
     return real + 1j * imaginary
 
 
@@ -87,7 +93,9 @@ def _replace_roots(element: Any, old: Stage, new: Stage, errors: Complexes) -> N
     scale = math.tau if "HERTZ" in element.findtext("{*}PzTransferFunctionType") else 1.0
     count = len(_transfer(old).poles)
     listed = {tag: element.findall("{*}" + tag) for tag in ("Pole", "Zero")}
-    for index, (before, after, error) in enumerate(zip(_roots(old), _roots(new), errors, strict=True)):
+    for index, (before, after, error) in enumerate(
+        zip(_roots(old), _roots(new), errors, strict=True)
+    ):
         candidates = listed["Pole" if index < count else "Zero"]
         root = min(candidates, key=lambda item: abs(_value(item) * scale - before))
         candidates.remove(root)

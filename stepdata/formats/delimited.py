@@ -53,7 +53,9 @@ def read_table(
     with located(path):
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("the old Excel format is not read. Save it as .xlsx or .csv.")
-        data, guessed = to_utf8(_sheet(path, data, keys) if data[:4] == b"PK\3\4" else data, encoding)
+        data, guessed = to_utf8(
+            _sheet(path, data, keys) if data[:4] == b"PK\3\4" else data, encoding
+        )
         if b"\r" in data:
             data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if len(data) > limits.ROWS:
@@ -70,8 +72,12 @@ def read_table(
         raise
     except ValueError:  # some cell is not a plain number: keep the text, to name its line later
         frame = _parse(path, data, layout, names, [])
-    notes = (f"{path}: read as {guessed}; if accents look wrong, save it as UTF-8.",) * bool(guessed)
-    table = Table(frame, str(path), row_name="line", date_order=date_order, decimal=decimal, notes=notes)
+    notes = (f"{path}: read as {guessed}; if accents look wrong, save it as UTF-8.",) * bool(
+        guessed
+    )
+    table = Table(
+        frame, str(path), row_name="line", date_order=date_order, decimal=decimal, notes=notes
+    )
     return _tidied(table, layout)
 
 
@@ -106,7 +112,10 @@ def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = line.strip().replace("\t", " ")
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        ]
     except (csv.Error, StopIteration):
         return []
 
@@ -173,7 +182,9 @@ def _decimal_mark(lines: list[str], separator: str) -> Literal[".", ","] | None:
     return "," if separator == ";" and any("," in cell for cell in cells) else None
 
 
-def _parse(path: PathLike, data: bytes, layout: _Layout, names: list[str], numbers: list[str]) -> pd.DataFrame:
+def _parse(
+    path: PathLike, data: bytes, layout: _Layout, names: list[str], numbers: list[str]
+) -> pd.DataFrame:
     stream = io.BytesIO(data)
     for _ in range(layout.first_line):
         stream.readline()
@@ -196,7 +207,11 @@ def _parse(path: PathLike, data: bytes, layout: _Layout, names: list[str], numbe
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         found = re.search(r"(line|row) (\d+)", str(error))
         line = layout.first_line + (int(found[2]) + (found[1] == "row") if found else 1)
-        cause = "a quotation mark is never closed. Close it." if "EOF" in str(error) else _too_many(names)
+        cause = (
+            "a quotation mark is never closed. Close it."
+            if "EOF" in str(error)
+            else _too_many(names)
+        )
         raise InputError(f"{path}, line {line}: {cause}") from None
     frame.index = pd.RangeIndex(layout.first_line + 1, layout.first_line + 1 + len(frame))
     return frame
@@ -213,7 +228,9 @@ def _tidied(table: Table, layout: _Layout) -> Table:
     """Without empty rows, comment rows and unnamed empty columns; refused if rows are ragged."""
     frame = table.frame
     names = list(frame.columns[:-1])
-    rows = np.arange(len(frame))  # those that may still be empty; the last columns settle it fastest
+    rows = np.arange(
+        len(frame)
+    )  # those that may still be empty; the last columns settle it fastest
     for name in reversed(frame.columns):
         cells = frame[name].to_numpy()[rows]
         empty = pd.isna(cells)
@@ -227,10 +244,14 @@ def _tidied(table: Table, layout: _Layout) -> Table:
     if layout.separator == " ":
         table.refuse(
             table.frame[names[-1]].isna().to_numpy(),
-            lambda row: "a cell is missing, and spaces do not show which. Write nan, or use commas.",
+            lambda row: (
+                "a cell is missing, and spaces do not show which. Write nan, or use commas."
+            ),
         )
     unnamed = [name for name, header in zip(names, layout.names, strict=True) if not header]
-    table.frame.drop(columns=[_SPARE, *(n for n in unnamed if table.frame[n].isna().all())], inplace=True)
+    table.frame.drop(
+        columns=[_SPARE, *(n for n in unnamed if table.frame[n].isna().all())], inplace=True
+    )
     return table
 
 

@@ -54,8 +54,12 @@ def inventory_of(epochs: Sequence[Epoch]) -> Any:
         site = (epoch.latitude, epoch.longitude, 0.0) if known else (0.0, 0.0, 0.0)
         if (network, station) not in stations:
             remark = None if known else "Coordinates unknown; the zeros are placeholders."
-            stations[network, station] = inv.Station(station, *site, site=inv.Site(station), description=remark)
-            networks.setdefault(network, inv.Network(network)).stations.append(stations[network, station])
+            stations[network, station] = inv.Station(
+                station, *site, site=inv.Site(station), description=remark
+            )
+            networks.setdefault(network, inv.Network(network)).stations.append(
+                stations[network, station]
+            )
         stations[network, station].channels.append(
             inv.Channel(
                 channel,
@@ -69,7 +73,9 @@ def inventory_of(epochs: Sequence[Epoch]) -> Any:
                 response=response_of(epoch.chain),
             )
         )
-    return inv.Inventory(list(networks.values()), source="seiscal", module="seiscal", module_uri=None)
+    return inv.Inventory(
+        list(networks.values()), source="seiscal", module="seiscal", module_uri=None
+    )
 
 
 def response_of(chain: Chain) -> Any:
@@ -98,15 +104,23 @@ def _stage(stage: Stage, number: int, frequency: float) -> Any:
     if isinstance(stage, Digitizer):
         stage = Digital(name=stage.name, gain=stage.gain, rate=stage.rate)
     if isinstance(stage, Digital):
-        return r.CoefficientsTypeResponseStage(cf_transfer_function_type="DIGITAL", **common | _digital(stage, level))
+        return r.CoefficientsTypeResponseStage(
+            cf_transfer_function_type="DIGITAL", **common | _digital(stage, level)
+        )
     if isinstance(stage, Tabulated):
         # Readers interpolate such lists by splines, so it is listed finely enough for any rule.
         nodes = np.log(stage.frequencies)
         pieces = max(1, 6000 // len(nodes))
-        grid = np.exp(np.interp(np.arange((len(nodes) - 1) * pieces + 1) / pieces, np.arange(len(nodes)), nodes))
+        grid = np.exp(
+            np.interp(
+                np.arange((len(nodes) - 1) * pieces + 1) / pieces, np.arange(len(nodes)), nodes
+            )
+        )
         values = stage.remainder(grid) * abs(stage.gain) / level
         rows = zip(grid, np.abs(values), np.degrees(np.angle(values)), strict=True)
-        return r.ResponseListResponseStage(response_list_elements=[r.ResponseListElement(*row) for row in rows], **common)
+        return r.ResponseListResponseStage(
+            response_list_elements=[r.ResponseListElement(*row) for row in rows], **common
+        )
     return r.PolesZerosResponseStage(
         pz_transfer_function_type="LAPLACE (RADIANS/SECOND)",
         normalization_frequency=frequency,
@@ -141,4 +155,7 @@ def _digital(stage: Digital, level: float) -> dict[str, Any]:
             f"response files cannot state the correction of stage {stage.name}. Set it to 0, or to "
             "half the length of a symmetric FIR."
         )
-    return fields | {"numerator": list(above * abs(stage.gain) / level), "denominator": list(stage.denominator)}
+    return fields | {
+        "numerator": list(above * abs(stage.gain) / level),
+        "denominator": list(stage.denominator),
+    }

@@ -8,7 +8,9 @@ from instrument_sim.errors import InputError, located
 from stepdata.files import PathLike, read_text
 from stepdata.formats.bulletin import Amplitude, Origin
 
-SUMMARY = re.compile(r"(1[89]|20)\d\d[ \d]{8}[ \d.-]{4}[ \d]{2}[ NS][ \d.]{4}[ \d]{3}[ EW][ \d.]{4}")
+SUMMARY = re.compile(
+    r"(1[89]|20)\d\d[ \d]{8}[ \d.-]{4}[ \d]{2}[ NS][ \d.]{4}[ \d]{3}[ EW][ \d.]{4}"
+)
 _WEIGHTS = {"0": 1.0, " ": 1.0, "1": 0.75, "2": 0.5, "3": 0.25}
 _WOOD_ANDERSON, _NO_MAGNITUDE = 1, 4
 
@@ -30,7 +32,9 @@ def read_hypoinverse(path: PathLike) -> list[Origin]:
             elif amplitude := _amplitude(line, count):
                 origins[-1].amplitudes.append(amplitude)
     if inside and origins[-1].amplitudes:
-        raise InputError(f"{path}: the last event has no terminator line; the file looks truncated. Copy it again.")
+        raise InputError(
+            f"{path}: the last event has no terminator line; the file looks truncated. Copy it again."
+        )
     return origins
 
 
@@ -43,7 +47,9 @@ def _field(line: str, first: int, width: int, decimals: int = 0) -> float:
     """A Fortran field: without a point, its last `decimals` digits are decimals."""
     text = line[first - 1 : first - 1 + width].strip()
     if text and not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", text, re.ASCII):
-        raise InputError(f'columns {first} to {first + width - 1} hold "{text}", not a number. Check the alignment.')
+        raise InputError(
+            f'columns {first} to {first + width - 1} hold "{text}", not a number. Check the alignment.'
+        )
     return float(text) / (1 if "." in text else 10**decimals) if text else math.nan
 
 
@@ -51,16 +57,22 @@ def _origin(line: str) -> Origin:
     try:
         if not SUMMARY.match(line):
             raise ValueError
-        year, month, day, hour, minute = (int(line[a:b].strip() or 0) for a, b in ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12)))
+        year, month, day, hour, minute = (
+            int(line[a:b].strip() or 0) for a, b in ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12))
+        )
         moment = datetime(year, month, day, hour, minute, tzinfo=UTC)
     except ValueError:
-        raise InputError("expected a Y2000 summary line, starting YYYYMMDDhhmm. Check the format.") from None
+        raise InputError(
+            "expected a Y2000 summary line, starting YYYYMMDDhhmm. Check the format."
+        ) from None
     seconds = _field(line, 13, 4, 2)
     return Origin(
         event=line[136:146].strip() or line[:16].replace(" ", "0"),
         time=moment.timestamp() + (0 if math.isnan(seconds) else seconds),
-        latitude=(_field(line, 17, 2) + _field(line, 20, 4, 2) / 60) * (-1 if line[18] == "S" else 1),
-        longitude=(_field(line, 24, 3) + _field(line, 28, 4, 2) / 60) * (1 if line[26] == "E" else -1),
+        latitude=(_field(line, 17, 2) + _field(line, 20, 4, 2) / 60)
+        * (-1 if line[18] == "S" else 1),
+        longitude=(_field(line, 24, 3) + _field(line, 28, 4, 2) / 60)
+        * (1 if line[26] == "E" else -1),
         depth_km=_field(line, 32, 5, 2),
     )
 

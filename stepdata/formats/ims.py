@@ -37,7 +37,9 @@ def read_ims(path: PathLike) -> list[Origin]:
                 origins[-1] = candidates[-1]
         elif block == "Sta" and line[83:92].strip():
             if not candidates:
-                raise InputError(f"{path}, line {count}: an amplitude without an origin. Add the origin block.")
+                raise InputError(
+                    f"{path}, line {count}: an amplitude without an origin. Add the origin block."
+                )
             origins[-1].amplitudes.append(_amplitude(line, count))
     return origins
 
@@ -47,7 +49,9 @@ def _origin(line: str, event: str, place: str) -> Origin:
         minute = datetime.strptime(line[:16], "%Y/%m/%d %H:%M").replace(tzinfo=UTC)
         time = minute.timestamp() + float(line[17:22].strip() or 0)
     except ValueError:
-        raise InputError(f"{place}: expected an origin starting YYYY/MM/DD hh:mm:ss. Check the format.") from None
+        raise InputError(
+            f"{place}: expected an origin starting YYYY/MM/DD hh:mm:ss. Check the format."
+        ) from None
     latitude, longitude, depth = (number(line[a:b]) for a, b in ((36, 44), (45, 54), (71, 76)))
     return Origin(event=event, time=time, latitude=latitude, longitude=longitude, depth_km=depth)
 

@@ -35,17 +35,26 @@ def read_network_file(path: PathLike, date_order: str | None = None) -> Network:
         for stage in stages
         for parameter in stage.parameters
     }
-    table = read_table(Path(path).parent / str(document["stations"]), (*_COLUMNS, *addresses), date_order=date_order)
+    table = read_table(
+        Path(path).parent / str(document["stations"]),
+        (*_COLUMNS, *addresses),
+        date_order=date_order,
+    )
     table.require("station", *["front"] * (len(fronts) > 1))
     for column in map(str, table.frame.columns):
         if "." in column and " " not in column and column not in addresses:
             hint = suggest(column, sorted(addresses))
-            raise InputError(f'{table.source}: column "{column}" is no parameter of a stage. {hint}')
+            raise InputError(
+                f'{table.source}: column "{column}" is no parameter of a stage. {hint}'
+            )
     values = {column: table.numbers(column) for column in addresses if column in table}
     starts = np.nan_to_num(table.times("start"), nan=-math.inf, neginf=-math.inf)
     ends = np.nan_to_num(table.times("end"), nan=math.inf, posinf=math.inf)
     table.refuse(ends <= starts, lambda row: "the epoch ends before it starts. Check its dates.")
-    table.refuse(table.labels("station").map(lambda code: not code, bool), lambda row: "the station is empty. Name it.")
+    table.refuse(
+        table.labels("station").map(lambda code: not code, bool),
+        lambda row: "the station is empty. Name it.",
+    )
     latitudes, longitudes = table.numbers("latitude"), table.numbers("longitude")
     table.refuse(np.abs(latitudes) > 90, lambda row: "the latitude is beyond ±90°. Give degrees.")
     epochs = []
@@ -60,7 +69,9 @@ def read_network_file(path: PathLike, date_order: str | None = None) -> Network:
                     Epoch(
                         station=station,
                         recorder=each,
-                        build=partial(_chain, front + recorders[each], own, label, table.place(row)),
+                        build=partial(
+                            _chain, front + recorders[each], own, label, table.place(row)
+                        ),
                         start=float(starts[row]),
                         end=float(ends[row]),
                         latitude=float(latitudes[row]),

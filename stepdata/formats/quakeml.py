@@ -46,9 +46,13 @@ def read_nordic(path: PathLike) -> list[Origin]:
     blocks = [block for block in re.split(r"\n\s*\n", text) if block.strip()]
     for origin, block in zip(origins, blocks if len(blocks) == len(origins) else [], strict=False):
         phases = [line for line in block.split("\n") if line[79:80] in ("", " ", "4")]
-        distances = {line[1:6].strip(): number(line[70:75]) for line in phases if line[70:75].strip()}
+        distances = {
+            line[1:6].strip(): number(line[70:75]) for line in phases if line[70:75].strip()
+        }
         for amplitude in origin.amplitudes:
-            amplitude.epicentral_km = distances.get(amplitude.station.split(".")[-1], amplitude.epicentral_km)
+            amplitude.epicentral_km = distances.get(
+                amplitude.station.split(".")[-1], amplitude.epicentral_km
+            )
     return origins
 
 
@@ -58,10 +62,14 @@ def _origins(catalog: Any, *, by_time: bool = False) -> list[Origin]:
     for event in catalog:
         source = event.preferred_origin() or (event.origins[0] if event.origins else None)
         time = source.time if source else None
-        name = time.strftime("%Y%m%dT%H%M%S.%f")[:-5] if by_time and time else str(event.resource_id)
+        name = (
+            time.strftime("%Y%m%dT%H%M%S.%f")[:-5] if by_time and time else str(event.resource_id)
+        )
         name = name if name not in names else f"{name}-{len(origins) + 1}"
         names.add(name)
-        origin = Origin(event=name.removeprefix("smi:local/event/"), time=time.timestamp if time else math.nan)
+        origin = Origin(
+            event=name.removeprefix("smi:local/event/"), time=time.timestamp if time else math.nan
+        )
         if source:
             origin.latitude, origin.longitude = number(source.latitude), number(source.longitude)
             origin.depth_km = number(source.depth) / 1000
@@ -95,7 +103,12 @@ def _measured(event: Any, origin: Any) -> list[tuple[Any, Any, str, float, float
             continue
         pick, magnitude = picks.get(str(item.pick_id)), magnitudes.get(str(item.resource_id))
         stream = item.waveform_id or (pick.waveform_id if pick else None)
-        kind = item.type or item.magnitude_hint or (magnitude and magnitude.station_magnitude_type) or ""
+        kind = (
+            item.type
+            or item.magnitude_hint
+            or (magnitude and magnitude.station_magnitude_type)
+            or ""
+        )
         weight = weights.get(str(magnitude.resource_id), 1.0) if magnitude else 1.0
         code = getattr(pick, "extra", {}).get("nordic_pick_weight", {}).get("value")
         if code in ("1", "2", "3", "4"):
@@ -105,7 +118,9 @@ def _measured(event: Any, origin: Any) -> list[tuple[Any, Any, str, float, float
     return rows
 
 
-def _amplitude(item: Any, stream: Any, kind: str, distance: float, weight: float, line: int) -> Amplitude:
+def _amplitude(
+    item: Any, stream: Any, kind: str, distance: float, weight: float, line: int
+) -> Amplitude:
     size, unit = in_table_units(item.generic_amplitude, item.unit or "", kind)
     return Amplitude(
         line=line,

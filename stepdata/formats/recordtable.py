@@ -39,7 +39,7 @@ def read_record_table(path: PathLike, column: str | None = None) -> Record:
         rate,
         start=float(times[0]),
         unit=_UNITS.get(name, "counts"),
-        emulated="emulated" in table and bool(table.try_numbers("emulated")[0][0] == 1),
+        emulated=table.is_emulated,
         source=str(path),
     )
 
@@ -51,7 +51,9 @@ def write_record_table(path: PathLike, records: Sequence[Record]) -> None:
     columns = {"time_s": first.times + (0 if first.time else first.start)}
     for number, record in enumerate(records, 1):
         name = "volts" if record.unit == "V" else record.unit
-        columns[name if len(records) == 1 else f"{record.codes[0]}_{number}_{name}"] = record.samples
+        columns[name if len(records) == 1 else f"{record.codes[0]}_{number}_{name}"] = (
+            record.samples
+        )
     frame = pd.DataFrame(columns)
     write_table(path, frame.assign(emulated=1) if first.emulated else frame)
 

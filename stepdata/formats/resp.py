@@ -45,9 +45,13 @@ def _channel(network: str, station: str, channel: Any) -> Iterator[str]:
 
 def _heading(blockette: str, first: int, stage: Any) -> Iterator[str]:
     yield _field(f"{blockette}F{first:02d}", "Stage sequence number", stage.stage_sequence_number)
-    for offset, (side, unit) in enumerate((("in", stage.input_units), ("out", stage.output_units)), 1):
+    for offset, (side, unit) in enumerate(
+        (("in", stage.input_units), ("out", stage.output_units)), 1
+    ):
         name = "COUNTS" if unit == "count" else unit.upper()
-        yield _field(f"{blockette}F{first + offset:02d}", f"Response {side} units lookup", f"{name} - {name}")
+        yield _field(
+            f"{blockette}F{first + offset:02d}", f"Response {side} units lookup", f"{name} - {name}"
+        )
 
 
 def _poles_and_zeros(stage: Any) -> Iterator[str]:

@@ -79,21 +79,27 @@ def chain_of(response: Any, name: str) -> Chain:
             raise InputError("the channel has no response. Request the metadata at response level.")
         if not response.response_stages:
             signal, gain = _units(overall.input_units, overall.output_units or "counts", None)
-            return Chain((Amplifier(name="sensor", gain=overall.value * gain, **signal),), name=name)
+            return Chain(
+                (Amplifier(name="sensor", gain=overall.value * gain, **signal),), name=name
+            )
         stages: list[Stage] = []
         notes: list[str] = []
         for number, source in enumerate(response.response_stages, 1):
             with located(f"stage {number}"):
                 reader = _StageReader(source, overall, stages)
                 stages.append(reader.stage())
-            notes += [f"{name}, stage {number} ({stages[-1].name}): {note}" for note in reader.notes]
+            notes += [
+                f"{name}, stage {number} ({stages[-1].name}): {note}" for note in reader.notes
+            ]
         chain = Chain(tuple(stages), name=name)
         if overall and overall.value and overall.frequency:
             notes += [f"{name}: {note}" for note in _sensitivity_notes(chain, overall, response)]
     return replace(chain, notes=tuple(notes))
 
 
-def _units(given: str | None, giving: str | None, previous: str | None) -> tuple[dict[str, Any], float]:
+def _units(
+    given: str | None, giving: str | None, previous: str | None
+) -> tuple[dict[str, Any], float]:
     """A stage's units, and the factor that brings its gain to them."""
     if not given and not previous:
         raise InputError("the input unit is missing. Add it.")
@@ -128,7 +134,9 @@ class _StageReader:
         self.source, self.before = source, before
         self.notes: list[str] = []
         given = source.input_units or (None if before or not overall else overall.input_units)
-        self.signal, size = _units(given, source.output_units, before[-1].output_unit if before else None)
+        self.signal, size = _units(
+            given, source.output_units, before[-1].output_unit if before else None
+        )
         if source.stage_gain is None:
             self.notes.append("it has no gain; 1 is assumed.")
         self.gain = size * (1.0 if source.stage_gain is None else float(source.stage_gain))
@@ -138,30 +146,51 @@ class _StageReader:
     def stage(self) -> Stage:
         source = self.source
         if hasattr(source, "poles"):
-            poles, zeros = (np.array(roots, dtype=complex) for roots in (source.poles, source.zeros))
+            poles, zeros = (
+                np.array(roots, dtype=complex) for roots in (source.poles, source.zeros)
+            )
             if source.pz_transfer_function_type.startswith("DIGITAL"):
                 length = max(len(poles), len(zeros)) + 1
-                above, below = (_padded(np.atleast_1d(np.poly(r)).real, length) for r in (zeros, poles))
+                above, below = (
+                    _padded(np.atleast_1d(np.poly(r)).real, length) for r in (zeros, poles)
+                )
                 return self._digital(above * source.normalization_factor, below)
             hertz = "HERTZ" in source.pz_transfer_function_type
-            return self._analog(poles, zeros, source.normalization_factor, source.normalization_frequency, hertz)
+            return self._analog(
+                poles, zeros, source.normalization_factor, source.normalization_frequency, hertz
+            )
         if hasattr(source, "numerator"):
-            above, below = (np.array(c or [1], dtype=float) for c in (source.numerator, source.denominator))
+            above, below = (
+                np.array(c or [1], dtype=float) for c in (source.numerator, source.denominator)
+            )
             if source.cf_transfer_function_type.startswith("ANALOG"):
                 lead = np.trim_zeros(above)[-1] / np.trim_zeros(below)[-1]
                 hertz = "HERTZ" in source.cf_transfer_function_type
-                return self._analog(np.roots(below[::-1]), np.roots(above[::-1]), lead, self.frequency, hertz)
+                return self._analog(
+                    np.roots(below[::-1]), np.roots(above[::-1]), lead, self.frequency, hertz
+                )
             return self._digital(above, below if source.denominator else None)
         if hasattr(source, "symmetry"):
             half = np.array(source.coefficients or [1], dtype=float)
             mirror = {"ODD": half[-2::-1], "EVEN": half[::-1]}.get(source.symmetry, half[:0])
             return self._digital(np.concatenate([half, mirror]), None)
         if hasattr(source, "response_list_elements"):
-            rows = sorted((float(e.frequency), float(e.amplitude), float(e.phase)) for e in source.response_list_elements)
+            rows = sorted(
+                (float(e.frequency), float(e.amplitude), float(e.phase))
+                for e in source.response_list_elements
+            )
             f, amplitude, phase = zip(*rows, strict=True) if rows else ((), (), ())
-            return Tabulated(**self._common(), gain=self.gain, frequencies=f, amplitudes=amplitude, phases_deg=phase)
+            return Tabulated(
+                **self._common(),
+                gain=self.gain,
+                frequencies=f,
+                amplitudes=amplitude,
+                phases_deg=phase,
+            )
         if hasattr(source, "approximation_type"):
-            raise InputError("a polynomial stage is not a linear response. Choose a seismic channel.")
+            raise InputError(
+                "a polynomial stage is not a linear response. Choose a seismic channel."
+            )
         return self._plain(self.gain)
 
     def _common(self, plain: bool = False) -> dict[str, Any]:
@@ -169,7 +198,9 @@ class _StageReader:
         unit_in, unit_out = self.signal.values()
         names = [
             "sensor" if unit_in in units.GROUND else "",
-            self.source.name if re.fullmatch(r"[a-z][a-z0-9_]{0,30}", self.source.name or "") else "",
+            self.source.name
+            if re.fullmatch(r"[a-z][a-z0-9_]{0,30}", self.source.name or "")
+            else "",
             "amplifier" if plain and unit_in == unit_out == "V" else "",
             "adc" if (unit_in, unit_out) == ("V", "counts") else "",
             f"stage{len(taken) + 1}",
@@ -200,25 +231,37 @@ class _StageReader:
         if not len(poles) and not len(zeros):
             return self._plain(gain)
         at_origin = 0 in poles or 0 in zeros
-        frequency = self.frequency or (float(a0_frequency or self.reference or 1) if at_origin else 0.0)
+        frequency = self.frequency or (
+            float(a0_frequency or self.reference or 1) if at_origin else 0.0
+        )
         scale = math.tau / turn
-        return PoleZero.from_roots(poles * scale, zeros * scale, **self._common(), gain=gain, frequency=frequency)
+        return PoleZero.from_roots(
+            poles * scale, zeros * scale, **self._common(), gain=gain, frequency=frequency
+        )
 
     def _digital(self, above: Any, below: Any) -> Stage:
         """`below` is None for a FIR filter."""
         source = self.source
         if len(above) == 1 and (below is None or len(below) == 1):
             return self._plain(self.gain)
-        rate = source.decimation_input_sample_rate or (self.before and Chain(tuple(self.before)).rate)
+        rate = source.decimation_input_sample_rate or (
+            self.before and Chain(tuple(self.before)).rate
+        )
         if not rate:
             raise InputError("a digital filter needs its sampling rate. Add the decimation entry.")
         rate, correction = float(rate), 0.0
         if below is None:
             if above.sum() and abs(above.sum() - 1) > _TOLERANCE:
-                self.notes.append(f"the FIR coefficients sum to {above.sum():.4g}; they are rescaled to 1.")
+                self.notes.append(
+                    f"the FIR coefficients sum to {above.sum():.4g}; they are rescaled to 1."
+                )
                 above = above / above.sum()
             symmetric = np.array_equal(above, above[::-1])
-            correction = (len(above) - 1) / 2 / rate if symmetric else float(source.decimation_correction or 0)
+            correction = (
+                (len(above) - 1) / 2 / rate
+                if symmetric
+                else float(source.decimation_correction or 0)
+            )
         stage = Digital(
             **self._common(),
             gain=self.gain,

@@ -61,7 +61,9 @@ def _take(block: _Block, words: list[str], listing: str) -> str:
     try:
         if words[0] in block.roots:
             block.counts[words[0]] = int(words[1])
-            limits.enforce(abs(int(words[1])), 2 * limits.FILTER_ORDER, "poles or zeros", "Check the count.")
+            limits.enforce(
+                abs(int(words[1])), 2 * limits.FILTER_ORDER, "poles or zeros", "Check the count."
+            )
             return words[0]
         if words[0] == "CONSTANT":
             block.constant = float(words[1].replace("D", "E"))
@@ -83,7 +85,9 @@ def _epoch(block: _Block, path: PathLike) -> Epoch:
     header = block.header
     with located(block.place):
         if not block.constant or len(block.roots["POLES"]) < block.counts.get("POLES", 0):
-            raise InputError("CONSTANT or some poles are missing; the file may be truncated. Add them.")
+            raise InputError(
+                "CONSTANT or some poles are missing; the file may be truncated. Add them."
+            )
         poles, zeros = block.roots["POLES"], block.roots["ZEROS"]
         zeros = zeros + [0j] * (block.counts.get("ZEROS", 0) - len(zeros))  # SAC omits these
         unit, size = units.parse_unit(header.get("INPUT UNIT") or "m")
@@ -93,7 +97,13 @@ def _epoch(block: _Block, path: PathLike) -> Epoch:
             level = abs(np.prod(s - np.array(zeros)) / np.prod(s - np.array(poles)))
         gain = float(block.constant * level * output_size / size)
         stage = PoleZero.from_roots(
-            poles, zeros, name="sensor", input_unit=unit, output_unit=output, gain=gain, frequency=1.01
+            poles,
+            zeros,
+            name="sensor",
+            input_unit=unit,
+            output_unit=output,
+            gain=gain,
+            frequency=1.01,
         )
         chain = Chain((stage,), name=str(path))
         station = f"{header.get('NETWORK', '')}.{header.get('STATION') or Path(path).stem}"
@@ -120,12 +130,16 @@ def _text(epoch: Epoch) -> str:
     """All analog stages merged. Digital filters have no place but for their gain in the band."""
     chain = epoch.chain
     if any(stage.KIND == "table" for stage in chain.stages):
-        raise InputError(f"SAC PZ cannot hold the table in {chain.name}. Export StationXML or RESP.")
+        raise InputError(
+            f"SAC PZ cannot hold the table in {chain.name}. Export StationXML or RESP."
+        )
     unit = "m" if chain.input_unit in units.GROUND else chain.input_unit
     transfer = transfer_of(chain, unit)
     frequency = np.array(reference_frequency(chain))
     digital = math.prod(float(abs(stage.remainder(frequency))) for stage in chain.stages)
-    header = dict(zip(("NETWORK", "STATION", "LOCATION", "CHANNEL"), seed_codes(epoch), strict=True))
+    header = dict(
+        zip(("NETWORK", "STATION", "LOCATION", "CHANNEL"), seed_codes(epoch), strict=True)
+    )
     header |= {"START": iso_time(epoch.start), "END": iso_time(epoch.end)}
     if math.isfinite(epoch.latitude):
         header |= {"LATITUDE": f"{epoch.latitude:.6f}", "LONGITUDE": f"{epoch.longitude:.6f}"}

@@ -19,7 +19,9 @@ def read_seiscomp(path: PathLike) -> list[Origin]:
             for tag in ("pick", "amplitude", "origin", "event")
         )
         names = {_text(event, "preferredOriginID"): name for name, event in events.items()}
-        superseded = {ref.text for event in events.values() for ref in event.iterfind("{*}originReference")}
+        superseded = {
+            ref.text for event in events.values() for ref in event.iterfind("{*}originReference")
+        }
         return [
             _origin(origin, names.get(key, key), picks, amplitudes)
             for key, origin in origins.items()
@@ -39,7 +41,9 @@ def _codes(element: Any) -> tuple[str, str]:
 
 
 def _origin(element: Any, name: str, picks: dict[str, Any], amplitudes: dict[str, Any]) -> Origin:
-    arrivals = {_text(a, "pickID"): number(_text(a, "distance")) for a in element.iterfind("{*}arrival")}
+    arrivals = {
+        _text(a, "pickID"): number(_text(a, "distance")) for a in element.iterfind("{*}arrival")
+    }
     degrees = {_codes(picks[key])[0]: value for key, value in arrivals.items() if key in picks}
     weights = {
         _text(item, "stationMagnitudeID"): number(_text(item, "weight") or 1)
@@ -48,7 +52,9 @@ def _origin(element: Any, name: str, picks: dict[str, Any], amplitudes: dict[str
     weight_of: dict[str, float] = {}
     for item in element.iterfind("{*}stationMagnitude"):
         key = _text(item, "amplitudeID")
-        weight_of[key] = max(weight_of.get(key, 0), weights.get(item.get("publicID"), 0 if weights else 1))
+        weight_of[key] = max(
+            weight_of.get(key, 0), weights.get(item.get("publicID"), 0 if weights else 1)
+        )
     moment = datetime.fromisoformat(_text(element, "time/value"))
     origin = Origin(
         event=name,
@@ -65,7 +71,9 @@ def _origin(element: Any, name: str, picks: dict[str, Any], amplitudes: dict[str
         item = amplitudes[key]
         station, channel = _codes(item)
         kind = _text(item, "type")
-        size, unit = in_table_units(number(_text(item, "amplitude/value")), _text(item, "unit"), kind)
+        size, unit = in_table_units(
+            number(_text(item, "amplitude/value")), _text(item, "unit"), kind
+        )
         distance = arrivals.get(_text(item, "pickID"), degrees.get(station, math.nan))
         origin.amplitudes.append(
             Amplitude(

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from instrument_sim import limits
-from instrument_sim.errors import InputError, located
+from instrument_sim.errors import InputError
 from stepdata.files import PathLike, atomic, existing, is_file, parsed_by_library, read_bytes
-from stepdata.record import Record
+from stepdata.record import Record, spliced
 
 #: The FDSN network code for synthetic seismograms marks a record as emulated.
 EMULATED_NETWORK = "SY"
@@ -35,7 +35,9 @@ def waveform_format(path: PathLike) -> str | None:
     return EXTENSIONS.get(Path(path).suffix.lower())
 
 
-def read_segments(path: PathLike, *, headers_only: bool = False, window: tuple[float, float] | None = None) -> list[Any]:
+def read_segments(
+    path: PathLike, *, headers_only: bool = False, window: tuple[float, float] | None = None
+) -> list[Any]:
     """The file's ObsPy traces, refused if it is truncated."""
     import obspy
 
@@ -52,7 +54,10 @@ def read_segments(path: PathLike, *, headers_only: bool = False, window: tuple[f
             count = sum(trace.stats.npts for trace in read_segments(path, headers_only=True))
             limits.enforce(count, limits.SAMPLES, "samples", "Cut the record.")
         traces = list(obspy.read(file, format=form, check_compression=False, **options))
-        damaged = any(re.search(r"end of file|only has|[Nn]ot a SEED|integrity", str(w.message)) for w in caught)
+        damaged = any(
+            re.search(r"end of file|only has|[Nn]ot a SEED|integrity", str(w.message))
+            for w in caught
+        )
         if form == "MSEED" and traces:
             damaged |= size % min(trace.stats.mseed.record_length for trace in traces) != 0
         if damaged:
@@ -61,36 +66,20 @@ def read_segments(path: PathLike, *, headers_only: bool = False, window: tuple[f
 
 
 def merged(traces: Iterable[Any], source: str) -> list[Record]:
-    """One record per channel, NaN in gaps and where overlapping segments disagree."""
-    channels: dict[str, list[Any]] = {}
+    """One record per channel."""
+    channels: dict[str, list[Record]] = {}
     for trace in traces:
-        channels.setdefault(trace.id, []).append(trace)
-    with located(source):
-        return [_joined(segments, source) for segments in channels.values()]
-
-
-def _joined(segments: list[Any], source: str) -> Record:
-    first = min(segments, key=lambda trace: trace.stats.starttime)
-    rate = float(first.stats.sampling_rate)
-    if any(abs(trace.stats.sampling_rate / rate - 1) > 1e-5 for trace in segments):
-        raise InputError(f"{first.id} changes its sampling rate. Split the file there.")
-    offsets = [round((trace.stats.starttime - first.stats.starttime) * rate) for trace in segments]
-    count = max(offset + len(trace) for offset, trace in zip(offsets, segments, strict=True))
-    limits.enforce(count, limits.SAMPLES, "samples, gaps included,", "Cut the record.")
-    samples, conflict = np.full(count, np.nan), np.zeros(count, dtype=bool)
-    for offset, trace in zip(offsets, segments, strict=True):
-        span = slice(offset, offset + len(trace))
-        conflict[span] |= ~np.isnan(samples[span]) & (samples[span] != trace.data)
-        samples[span] = trace.data
-    samples[conflict | np.isin(samples, _FILL_VALUES)] = np.nan
-    return Record(
-        samples,
-        rate,
-        start=first.stats.starttime.timestamp,
-        id=first.id,
-        emulated=first.stats.network == EMULATED_NETWORK,
-        source=source,
-    )
+        samples = np.asarray(trace.data, dtype=float)
+        piece = Record(
+            np.where(np.isin(samples, _FILL_VALUES), np.nan, samples),
+            float(trace.stats.sampling_rate),
+            start=trace.stats.starttime.timestamp,
+            id=trace.id,
+            emulated=trace.stats.network == EMULATED_NETWORK,
+            source=source,
+        )
+        channels.setdefault(trace.id, []).append(piece)
+    return [record for pieces in channels.values() if (record := spliced(pieces))]
 
 
 def write_waveforms(path: PathLike, records: Sequence[Record]) -> None:

@@ -1,0 +1,41 @@
+"""Bring fitted parameters, with their covariance, into a network."""
+
+from dataclasses import replace
+from functools import partial
+
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch, Network
+
+
+def with_calibration(
+    network: Network, station: str, fitted: Chain, *, time: float | None = None
+) -> Network:
+    """The network with the parameters that a fit determined, in the station's epoch at `time`.
+
+    Every recorder of the station that has these parameters takes them; of a response file's
+    channels, only the one that was fitted does.
+    """
+    if fitted.covariance is None:
+        raise InputError(
+            f"model {fitted.name} holds no fitted parameter. Give the result of a fit."
+        )
+    names = set(fitted.covariance.names)
+    epochs = [e for e in network.epochs_of(station) if time is None or e.start <= time < e.end]
+    channel = [e for e in epochs if fitted.name.endswith(f"{e.station}.{e.recorder}")]
+    chosen = {id(epoch) for epoch in channel or epochs if names <= set(epoch.chain.parameters)}
+    if not chosen:
+        raise InputError(
+            f"no epoch of station {station} has {', '.join(sorted(names))} at that time. Fit the network's own model."
+        )
+    changed = [
+        replace(e, build=partial(_calibrated, e, fitted)) if id(e) in chosen else e
+        for e in network.epochs
+    ]
+    return replace(network, epochs=tuple(changed))
+
+
+def _calibrated(epoch: Epoch, fitted: Chain) -> Chain:
+    assert fitted.covariance is not None
+    values = {name: fitted.parameters[name] for name in fitted.covariance.names}
+    return replace(epoch.chain.with_parameters(values), covariance=fitted.covariance)

@@ -1,0 +1,279 @@
+"""Commands for the station engineer: fit, gain, colocated."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from calibration.cli import parsing
+from calibration.cli.command import run_provenance
+from calibration.cli.options import MODEL_HELP, Band, Parallel, Time, output
+from instrument_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from calibration.fitting.result import FitResult
+    from calibration.jobs.fits import FitJob
+    from calibration.report.view import View
+
+_RECORD_HELP = "miniSEED, SAC, GSE2, CSV or SEIFE; FILE:NAME picks a channel or an archive's entry."
+
+
+@dataclass
+class Tuning:
+    free: Annotated[
+        str | None,
+        Option(
+            metavar="NAME,…",
+            help="Parameters to fit. Default: the sensor's corner, or the line's constants for a voltage.",
+        ),
+    ] = None
+    fix: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE,…", help="Hold parameters, or gain or delay.")
+    ] = None
+    bound: Annotated[
+        list[str] | None, Option(metavar="NAME=LOW:HIGH,…", help="Keep parameters within bounds.")
+    ] = None
+    band: Band = None
+    window: Annotated[
+        str | None,
+        Option(metavar="BEGIN,END", help="Fit only these seconds after the first sample."),
+    ] = None
+    column: Annotated[
+        str | None, Option(help="The name or number of a table's column of samples.")
+    ] = None
+    time: Time = None
+    archive: Annotated[
+        Path | None, output("Add records, models and results to this HDF5 archive.", "--archive")
+    ] = None
+
+    def task(
+        self, record: str, input: str | None, model: str | None, tolerance: float, **more: Any
+    ) -> dict[str, Any]:
+        from calibration.jobs.fits import fit_task
+
+        options = more | {
+            "free": None
+            if self.free is None
+            else [name.strip() for name in self.free.split(",") if name.strip()],
+            "fixed": parsing.values("--fix", self.fix) or None,
+            "bounds": parsing.ranges("--bound", self.bound) or None,
+            "band": parsing.pair("--band", self.band),
+            "window": parsing.pair("--window", self.window),
+        }
+        given = {name: value for name, value in options.items() if value is not None}
+        return fit_task(
+            record,
+            input,
+            model,
+            options=given,
+            column=self.column,
+            time=parsing.moment("--time", self.time),
+            tolerance=tolerance,
+        )
+
+    def store(self, fits: Any) -> None:
+        """Add (job, summary) pairs to the archive, if there is one."""
+        from stepdata.archive import Archive
+
+        if self.archive:
+            Archive(self.archive).add(
+                (job.stored(summary) for job, summary in fits), provenance=run_provenance()
+            )
+
+
+def fit(
+    records: Annotated[
+        list[str],
+        Argument(
+            metavar="RECORD...",
+            help=f"{_RECORD_HELP} Without --model: a calex.par, or an archived fit to run again.",
+        ),
+    ],
+    tuning: Tuning,
+    parallel: Parallel,
+    model: Annotated[str | None, Option("--model", metavar="MODEL", help=MODEL_HELP)] = None,
+    input: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="The recorded input: one for all records, or one for each."),
+    ] = None,
+    drive: Annotated[
+        Literal["coil", "voltage", "tap"] | None,
+        Option(help="Default: coil, or voltage with --step-volts."),
+    ] = None,
+    step_volts: Annotated[
+        float | None, Option(metavar="U", help="The height of the first step.")
+    ] = None,
+    step_amps: Annotated[
+        float | None, Option(metavar="I", help="The height of the first step in the coil.")
+    ] = None,
+    coil_constant: Annotated[
+        float | None,
+        Option(
+            help="m/s² per A of --step-amps, or per unit of the input: gives the absolute generator constant."
+        ),
+    ] = None,
+    feedthrough: Annotated[
+        bool, Option("--feedthrough", help="Also fit the input's direct path to the output.")
+    ] = False,
+    tolerance: Annotated[
+        float, Option(min=0, help="By what fraction metadata may differ from the fit.")
+    ] = 0.01,
+    output_: Annotated[
+        Path | None,
+        output(
+            "The fitted model (.toml), corrected metadata (.xml), or a table of results (.csv)."
+        ),
+    ] = None,
+) -> "View":
+    """Fit period, damping, gain or any other parameters to calibration records.
+
+    Example: seiscal fit step.mseed --model sensor --input coil.mseed --report sheet.html
+    """
+    from calibration.fitting.options import FitOptions
+    from calibration.jobs import fits
+    from calibration.report.views.calibrations import batch_rows, batch_view, fit_view
+
+    if input and len(input) not in (1, len(records)):
+        raise InputError(
+            f"--input is given {len(input)} times for {len(records)} records. Give one, or one for each."
+        )
+    if step_volts is not None and step_amps is not None:
+        raise InputError("a step has one height. Give --step-volts or --step-amps.")
+    suffix = output_.suffix.lower() if output_ else ".csv"
+    if suffix not in (".csv", ".xlsx", *(".toml", ".xml") * (len(records) == 1)):
+        raise InputError(
+            f"{output_}: write .csv or .xlsx; for one record, also .toml or .xml. For an archive use --archive."
+        )
+    options = {
+        "drive": drive or ("voltage" if step_volts is not None and not coil_constant else None),
+        "step": step_amps if step_volts is None else step_volts,
+        "coil_constant": coil_constant,
+        "feedthrough": feedthrough or None,
+    }
+    inputs: list[str | None] = [
+        input[n % len(input)] if input else None for n in range(len(records))
+    ]
+    tasks = [
+        tuning.task(record, own, model, tolerance, **options)
+        for record, own in zip(records, inputs, strict=True)
+    ]
+    FitOptions(**tasks[0]["options"])
+
+    def write_rows(summaries: list[Any]) -> None:
+        if output_ and suffix in (".csv", ".xlsx"):
+            import pandas as pd
+
+            from stepdata.formats.delimited import write_table
+
+            write_table(output_, pd.DataFrame(batch_rows(records, summaries)))
+
+    if len(records) == 1:
+        job = fits.job_of(tasks[0])
+        result = job.run()
+        summary = fits.summary_of(job, result, tolerance)
+        if output_ and suffix in (".toml", ".xml"):
+            summary["warnings"] += _write_fitted(output_, job, result)
+        write_rows([summary])
+        tuning.store([(job, summary)])
+        stepped = job.options.get("drive") == "voltage" and job.input is None
+        return fit_view(job.record, result, summary, job.options.get("step") if stepped else None)
+    with parallel.results(fits.run_fit_task, tasks, output_ or tuning.archive) as summaries:
+        if all("error" in summary for summary in summaries):
+            raise InputError(
+                f"none of the {len(records)} records could be fitted. The first: {summaries[0]['error']}"
+            )
+        write_rows(summaries)
+        tuning.store(
+            (fits.job_of(t), s) for t, s in zip(tasks, summaries, strict=True) if "error" not in s
+        )
+    return batch_view(records, summaries)
+
+
+def _write_fitted(path: Path, job: "FitJob", result: "FitResult") -> list[str]:
+    from stepdata.formats.responses import response_format
+    from stepdata.models import write_model
+
+    if not result.converged:
+        return [f"{path} is not written, because the fit failed."]
+    if (
+        path.suffix.lower() == ".xml"
+        and job.metadata
+        and response_format(job.metadata[0]) != "SACPZ"
+    ):
+        from stepdata.formats.corrected import write_corrected
+
+        write_corrected(path, *job.metadata, result.chain)
+        return []
+    return write_model(path, result.chain)
+
+
+def gain(
+    record: Annotated[str, Argument(help=_RECORD_HELP)],
+    tuning: Tuning,
+    model: Annotated[str, Option("--model", metavar="MODEL", help=MODEL_HELP)],
+    step_volts: Annotated[float, Option(metavar="U", help="The height of the first step.")],
+    expected: Annotated[
+        float | None, Option(help="The gain to verify. Default: the model's.")
+    ] = None,
+    tolerance: Annotated[float, Option(help="By what fraction the gain may differ.")] = 0.1,
+) -> "View":
+    """Verify an amplifier's gain from a voltage step test.
+
+    Example: seiscal gain sie.mseed --model sed1983:SIE:adc --step-volts 0.00011 --plot sie.png
+    """
+    from dataclasses import replace
+
+    from calibration.gain import verify_gain
+    from calibration.jobs import fits
+    from calibration.report.views.calibrations import gain_view
+
+    job = fits.job_of(tuning.task(record, None, model, tolerance))
+    check = verify_gain(
+        job.record,
+        job.model,
+        step=step_volts,
+        expected=expected,
+        tolerance=tolerance,
+        **job.options,
+    )
+    job = replace(
+        job, options=job.options | {"drive": "voltage", "step": step_volts}, metadata=None
+    )
+    summary = fits.summary_of(job, check.fit, tolerance)
+    tuning.store([(job, summary)])
+    return gain_view(job.record, check, summary, step_volts)
+
+
+def colocated(
+    record: Annotated[str, Argument(help=_RECORD_HELP)],
+    reference: Annotated[str, Option(metavar="FILE", help="The record of the trusted sensor.")],
+    inventory: Annotated[
+        list[str], Option(metavar="FILE...", help="Response files that cover both channels.")
+    ],
+    more: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+    band: Band = None,
+    tolerance: Annotated[
+        float | None, Option(min=0, help="Fail if the factor is further than this from 1.")
+    ] = None,
+) -> "View":
+    """Compare a sensor's gain and response with those of a reference beside it.
+
+    Example: seiscal colocated test.mseed --reference ref.mseed --inventory station.xml
+    """
+    from calibration.colocated import compare_colocated
+    from calibration.report.views.calibrations import colocation_view
+    from instrument_sim.errors import located
+    from stepdata.models import load_network
+    from stepdata.recordfile import read_record
+
+    network = load_network(*inventory, *more or ())
+    test, known = read_record(record), read_record(reference)
+    chains = []
+    for each in (test, known):
+        with located(each.source):
+            chains.append(network.chain(*each.codes, time=each.time))
+    result = compare_colocated(test, chains[0], known, chains[1], band=parsing.pair("--band", band))
+    return colocation_view(
+        test, known, result, [note for chain in chains for note in chain.notes], tolerance
+    )

@@ -1,0 +1,160 @@
+"""Commands for the catalogue seismologist: wa, amplitudes, ml."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from calibration.cli import parsing
+from calibration.cli.options import Band, DateOrder, Parallel, ReadingsInput, ScaleName, output
+from instrument_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from calibration.report.view import View
+
+Variant = Annotated[
+    Literal["wood-anderson", "wood-anderson-2080"],
+    Option(help="2800 with damping 0.8, or 2080 with 0.7."),
+]
+
+
+def wa(
+    source: ReadingsInput,
+    variant: Variant = "wood-anderson",
+    default_period: Annotated[
+        float, Option(metavar="S", help="For readings without a period.")
+    ] = 0.3,
+    output_: Annotated[Path | None, output("The table, with wa_mm and ground_um added.")] = None,
+) -> "View":
+    """Convert film millimetres and counts to ground motion and Wood-Anderson amplitudes.
+
+    Example: seiscal wa readings.csv --network sed1983 -o converted.csv
+    """
+    from calibration.magnitude.conversion import convert
+    from calibration.report.views.magnitudes import conversion_view
+    from stepdata.formats.delimited import write_table
+
+    table = source.table()
+    result = convert(
+        table,
+        source.stations(),
+        variant=variant,
+        default_period=default_period,
+        gains=source.factors(),
+    )
+    if output_:
+        write_table(output_, result.rows)
+    return conversion_view(table, result, written=output_ is not None)
+
+
+def amplitudes(
+    waveforms: Annotated[
+        list[str],
+        Argument(
+            metavar="WAVEFORMS...",
+            help="miniSEED, SAC or GSE2 files, or the root folder of an SDS archive.",
+        ),
+    ],
+    inventory: Annotated[
+        list[str], Option(metavar="FILE", help="Responses and coordinates of the stations.")
+    ],
+    events: Annotated[
+        str,
+        Option(
+            metavar="FILE",
+            help="A bulletin, or a table of event, time, latitude, longitude, depth_km.",
+        ),
+    ],
+    parallel: Parallel,
+    phase: Annotated[
+        Literal["ml", "p", "pkp"],
+        Option(help="Wood-Anderson peaks, or teleseismic ground displacement."),
+    ] = "ml",
+    method: Annotated[
+        Literal["spectral", "recursive"], Option(help="Exact, or SED's impulse-invariant filter.")
+    ] = "spectral",
+    variant: Variant = "wood-anderson",
+    band: Band = None,
+    highpass: Annotated[
+        float, Option(metavar="HZ", help="A high-pass against microseisms, for small events.")
+    ] = 0.0,
+    min_snr: Annotated[float, Option(help="Flag readings below this signal-to-noise ratio.")] = 2.0,
+    date_order: DateOrder = None,
+    output_: Annotated[Path | None, output("The readings table.")] = None,
+) -> "View":
+    """Measure amplitudes on waveforms, giving a readings table.
+
+    Example: seiscal amplitudes event.mseed --inventory stations.xml --events origins.xml -o readings.csv
+    """
+    import pandas as pd
+
+    from calibration.jobs.amplitudes import amplitude_tasks, run_amplitude_task
+    from calibration.magnitude.waveforms import AmplitudeOptions
+    from calibration.report.views.magnitudes import amplitudes_view
+    from stepdata.formats.delimited import write_table
+    from stepdata.readings import read_origins
+
+    options = AmplitudeOptions(
+        phase=phase,
+        method=method,
+        variant=variant,
+        band=parsing.pair("--band", band),
+        highpass=highpass,
+        min_snr=min_snr,
+    )
+    origins = read_origins(events, date_order=date_order)
+    tasks, problems = amplitude_tasks(waveforms, inventory, origins, options)
+    with parallel.results(run_amplitude_task, tasks, output_) as results:
+        problems += dict.fromkeys(result["error"] for result in results if "error" in result)
+        warnings = list(
+            dict.fromkeys(text for result in results for text in result.get("warnings", ()))
+        )
+        rows = pd.DataFrame([row for result in results for row in result.get("rows", ())])
+        if rows.empty or rows["flags"].str.contains("no_response").all():
+            cause = f"no record with a response covers the {phase} window of an event in {events}. Check times and codes."
+            raise InputError(next(iter(problems + warnings), cause))
+        if silent := len(origins) - rows["order"].nunique():
+            warnings.append(f"{silent} of {len(origins)} events have no record in their windows.")
+        rows = rows.sort_values(["order", "station", "channel"]).drop(columns="order")
+        if output_:
+            write_table(output_, rows)
+    return amplitudes_view(rows, problems + warnings, ok=not problems)
+
+
+def ml(
+    source: ReadingsInput,
+    scale: ScaleName,
+    explain: Annotated[
+        str | None, Option(metavar="EVENT", help="Show every term from reading to magnitude.")
+    ] = None,
+    output_: Annotated[
+        Path | None,
+        output("The table with station_ml and flags added (.csv, .xlsx), or QuakeML (.xml)."),
+    ] = None,
+    events_output: Annotated[
+        Path | None, output("A table of the events.", "--events-output")
+    ] = None,
+) -> "View":
+    """Compute station and event magnitudes.
+
+    Example: seiscal ml readings.csv --network sed1983 --scale sed-1984 -o magnitudes.csv
+    """
+    from calibration.magnitude.magnitudes import local_magnitudes
+    from calibration.magnitude.scalefile import load_scale
+    from calibration.report.views.magnitudes import magnitudes_view
+    from stepdata.formats.delimited import write_table
+
+    rules, network, table = load_scale(scale), source.stations(), source.table()
+    result = local_magnitudes(table, rules, network, gains=source.factors())
+    view = magnitudes_view(table, result, explain)
+    if output_ and output_.suffix.lower() in (".xml", ".qml", ".quakeml"):
+        from calibration.magnitude.catalogue import write_quakeml
+
+        write_quakeml(output_, result)
+    elif output_:
+        write_table(output_, result.rows)
+    if events_output:
+        write_table(
+            events_output, result.events.assign(emulated=1) if view.emulated else result.events
+        )
+    return view

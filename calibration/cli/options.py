@@ -1,0 +1,178 @@
+"""Options that several commands have."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from calibration.cli import parsing
+from instrument_sim.errors import InputError, located
+
+if TYPE_CHECKING:
+    from calibration.magnitude.scale import Correction
+    from instrument_sim.network import Network
+    from stepdata.table import Table
+
+MODEL_HELP = "A preset (sensor, wood-anderson, sed1983:SIE:adc), a TOML, response or archive file."
+SCALE_HELP = "sed-1984, sed-sp, sed-mlh, sed-mlhc, richter-1958, hutton-boore, bakun-joyner, iaspei, stange-2006, or a file."
+Time = Annotated[str | None, Option(metavar="UTC", help="Picks the model's epoch.")]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="How to read 03/04/1983.")]
+Band = Annotated[str | None, Option(metavar="LOW,HIGH", help="The frequency band, in Hz.")]
+ScaleName = Annotated[str, Option("--scale", metavar="SCALE", help=SCALE_HELP)]
+
+
+def output(text: str, *names: str) -> Any:
+    return Option(*(names or ("-o", "--output")), metavar="FILE", help=text)
+
+
+@dataclass
+class ReadingsInput:
+    readings: Annotated[
+        str,
+        Argument(
+            help="A table (CSV, xlsx), QuakeML, SeisComP XML, Nordic, IMS1.0 or Hypoinverse file."
+        ),
+    ]
+    network: Annotated[
+        list[str] | None,
+        Option(metavar="NETWORK", help="sed1983, a network's TOML file, or response files."),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        Option(metavar="OURS=THEIRS,…", help="Map column names, as in event=Evid,station=Net+Sta."),
+    ] = None
+    unit: Annotated[
+        str | None, Option(help="The unit of all amplitudes: mm, count, nm, um, wa-mm or wa-nm.")
+    ] = None
+    peak_to_peak: Annotated[
+        bool, Option("--peak-to-peak", help="The amplitudes are peak to peak; halve them.")
+    ] = False
+    date_order: DateOrder = None
+    encoding: Annotated[
+        str | None, Option(help="The table's code page, if the guess is wrong.")
+    ] = None
+    skip_bad: Annotated[
+        bool, Option("--skip-bad", help="Flag rows that cannot be used, instead of stopping.")
+    ] = False
+    gains: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Gain factors by station and epoch, as pkp -o writes them."),
+    ] = None
+    calibration: Annotated[
+        str | None,
+        Option(
+            metavar="FILE.h5",
+            help="An archive of fits; their values and covariance replace the network's.",
+        ),
+    ] = None
+
+    def table(self) -> "Table":
+        from stepdata.readings import read_readings
+
+        return read_readings(
+            self.readings,
+            columns=parsing.assignments("--columns", self.columns),
+            unit=self.unit,
+            peak_to_peak=self.peak_to_peak,
+            date_order=self.date_order,
+            encoding=self.encoding,
+            skip_bad=self.skip_bad,
+        )
+
+    def stations(self) -> "Network | None":
+        from stepdata.models import load_network
+
+        if not self.network:
+            if self.calibration:
+                raise InputError("--calibration changes a network's models. Give --network too.")
+            return None
+        network = load_network(*self.network, date_order=self.date_order)
+        return _calibrated(network, self.calibration) if self.calibration else network
+
+    def factors(self) -> Sequence["Correction"]:
+        from calibration.magnitude.scalefile import read_station_terms
+
+        return read_station_terms(self.gains, "factor", self.date_order) if self.gains else ()
+
+
+def _calibrated(network: "Network", address: str) -> "Network":
+    from calibration.calibrated import with_calibration
+    from stepdata.archive import Archive
+    from stepdata.files import split_address
+
+    file, item = split_address(address)
+    archive = Archive(file)
+    for name in [item] if item else archive.contents()["fits"] or [None]:  # type: ignore[list-item]
+        stored = archive.fit(name)
+        parts = stored.model.name.split(":")
+        with located(f"{file}:{name}"):
+            if not stored.result["converged"]:
+                raise InputError("this fit failed. Name the one to use as FILE:NAME.")
+            station = parts[1] if len(parts) == 3 else stored.record.codes[0]
+            network = with_calibration(network, station, stored.fitted, time=stored.record.time)
+    return network
+
+
+@dataclass
+class Parallel:
+    jobs: Annotated[int, Option(metavar="N", help="Work on N processes.")] = 1
+    scheduler: Annotated[
+        str | None,
+        Option(
+            metavar="ADDRESS",
+            help="Work on this Dask cluster; its workers must see the same files.",
+        ),
+    ] = None
+    journal: Annotated[
+        Path | None,
+        output(
+            "Keep finished work here and resume from it. Default: beside the output, until done.",
+            "--journal",
+        ),
+    ] = None
+
+    @contextmanager
+    def results(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], target: Path | None
+    ) -> Iterator[list[Any]]:
+        """The tasks' results. The default journal goes only after the block has written them."""
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        from calibration.batch import run_batch
+
+        journal = self.journal or (target.with_name(f"{target.name}.journal") if target else None)
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        # Without a refreshing thread, so that workers can be forked.
+        with Progress(
+            *columns,
+            console=Console(stderr=True),
+            auto_refresh=False,
+            transient=True,
+            disable=not sys.stderr.isatty(),
+        ) as bar:
+            line = bar.add_task("working", total=len(tasks))
+            results = run_batch(
+                function,
+                tasks,
+                jobs=self.jobs,
+                scheduler=self.scheduler,
+                journal=journal,
+                progress=lambda done: bar.update(line, completed=done, refresh=True),
+            )
+        try:
+            yield results
+        except InputError:
+            if (
+                journal
+                and not self.journal
+                and all("error" in result or result.get("rows") == [] for result in results)
+            ):
+                journal.unlink()  # nothing in it is worth resuming
+            raise
+        if journal and not self.journal:
+            journal.unlink()

@@ -1,0 +1,109 @@
+"""One fit from files: a record and a model, a CALEX job, or a fit stored in an archive."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from calibration.fitting.fitter import fit
+from calibration.fitting.result import FitResult
+from calibration.jobs.stamps import stamps
+from calibration.metadata import check_metadata
+from instrument_sim import modelfile
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch, iso_time
+from stepdata.archive import Archive, StoredFit, is_archive
+from stepdata.files import is_file, split_address
+from stepdata.formats.calex import read_calex
+from stepdata.formats.responses import response_format
+from stepdata.models import find_epoch
+from stepdata.record import Record
+from stepdata.recordfile import read_record
+
+
+@dataclass(frozen=True, eq=False)
+class FitJob:
+    """`metadata` is the response file and epoch that the model came from, if it came from one."""
+
+    record: Record
+    input: Record | None
+    model: Chain
+    options: dict[str, Any]
+    metadata: tuple[str, Epoch] | None = None
+
+    def run(self) -> FitResult:
+        return fit(self.record, self.model, input=self.input, **self.options)
+
+    def stored(self, summary: Mapping[str, Any]) -> StoredFit:
+        """For an archive, from the `summary` of its result."""
+        result = {
+            key: value for key, value in summary.items() if key not in ("covariance", "fitted")
+        }
+        return StoredFit(
+            record=self.record,
+            input=self.input,
+            model=self.model,
+            fitted=modelfile.chain_from(summary["fitted"], self.model.name),
+            options=self.options,
+            result=result,
+            covariance=np.array(summary["covariance"], dtype=float),
+        )
+
+
+def fit_task(record: str, input: str | None, model: str | None, **settings: Any) -> dict[str, Any]:
+    """`settings` are options, column, time and tolerance."""
+    files = [name for name in (record, input, model) if name]
+    return {"record": record, "input": input, "model": model, "stamps": stamps(files), **settings}
+
+
+def job_of(task: Mapping[str, Any]) -> FitJob:
+    name, options = task["record"], task["options"]
+    file, item = split_address(name)
+    if task["model"] is None:
+        if file.lower().endswith(".par"):
+            calex = read_calex(file)
+            return FitJob(calex.record, calex.input, calex.model, calex.options | options)
+        if not is_archive(file):
+            raise InputError(f"{name}: no model is named. Give --model, such as --model sensor.")
+        stored = Archive(file).fit(item)
+        return FitJob(stored.record, stored.input, stored.model, dict(stored.options) | options)
+    record = read_record(name, column=task["column"])
+    input = read_record(task["input"]) if task["input"] else None
+    epoch = find_epoch(task["model"], time=task["time"], record=record)
+    source = split_address(task["model"])[0]
+    described = is_file(source) and not is_archive(source) and response_format(source)
+    return FitJob(record, input, epoch.chain, options, (source, epoch) if described else None)
+
+
+def run_fit_task(task: dict[str, Any]) -> dict[str, Any]:
+    job = job_of(task)
+    return summary_of(job, job.run(), task["tolerance"])
+
+
+def summary_of(job: FitJob, result: FitResult, tolerance: float) -> dict[str, Any]:
+    """The result as plain values."""
+    summary: dict[str, Any] = {
+        "parameters": {name: asdict(estimate) for name, estimate in result.parameters.items()},
+        "relative_rms": result.relative_rms,
+        "converged": result.converged,
+        "warnings": [*job.model.notes, *result.warnings],
+        "misfit": result.misfit,
+        "correlation": result.correlation.tolist(),
+        "covariance": result.covariance.tolist(),
+        "poles": [[pole.real, pole.imag] for pole in result.chain.poles.tolist()],
+        "steps": [asdict(step) for step in result.steps],
+        "scatter": result.scatter,
+        "set_aside": [asdict(span) for span in result.set_aside],
+        "hum": [{"frequency_hz": f, "amplitude": amplitude} for f, amplitude in result.hum.items()],
+        "id": job.record.id,
+        "time": iso_time(job.record.time or math.nan) or None,
+        "emulated": job.record.emulated,
+        "fitted": modelfile.document_of(result.chain),
+    }
+    if job.metadata:
+        check = check_metadata(result, job.model, tolerance=tolerance)
+        summary |= {"verdict": check.verdict, "metadata": asdict(check)["deviations"]}
+    return summary

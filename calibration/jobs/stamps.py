@@ -1,0 +1,18 @@
+"""File names that mean the same on a worker, and a way to notice that a file has changed."""
+
+import os
+from collections.abc import Iterable
+
+from stepdata.files import is_file, split_address
+
+
+def absolute(address: str) -> str:
+    """With its file made absolute; a preset's name stays as it is."""
+    file, item = split_address(address)
+    return os.path.abspath(file) + (f":{item}" if item else "") if is_file(file) else address
+
+
+def stamps(addresses: Iterable[str]) -> list[list[int]]:
+    """Sizes and times of change: part of a task, so that a journal's stale results are not used."""
+    files = [split_address(address)[0] for address in addresses]
+    return [[os.stat(file).st_size, os.stat(file).st_mtime_ns] for file in files if is_file(file)]

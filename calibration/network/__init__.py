@@ -1,0 +1,1 @@
+"""Checks and calibrations of a whole network from its readings."""

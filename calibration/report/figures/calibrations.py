@@ -1,0 +1,170 @@
+"""Figures of fits, gain checks and side-by-side tests."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from calibration.colocated import Colocation
+from calibration.empirical import first_step_response
+from calibration.fitting.result import FitResult
+from calibration.gain import GainCheck
+from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels, plain_log
+
+
+def fit_figure(result: FitResult, unit: str, step: float | None = None) -> Figure:
+    """With the height of a voltage `step`, the empirical response is drawn too."""
+    figure, axes = panels("aa;bb;cd" if step else "aa;bb;cc", 6.0, height_ratios=[3, 1.5, 3])
+    traces = result.traces
+    axes["a"].plot(traces.times, traces.data, color=GREY, linewidth=0.8, label="record")
+    axes["a"].plot(
+        traces.times,
+        np.where(traces.used, traces.model, np.nan),
+        color=BLUE,
+        linewidth=0.6,
+        label="model",
+    )
+    axes["b"].plot(
+        traces.times, np.where(traces.used, traces.residual, np.nan), color=RED, linewidth=0.5
+    )
+    for number, span in enumerate(result.set_aside[:300]):
+        for name in "ab":
+            axes[name].axvspan(
+                span.begin,
+                span.end,
+                color=PALE,
+                zorder=0,
+                label="set aside" if (number, name) == (0, "a") else None,
+            )
+    axes["b"].sharex(axes["a"])
+    axes["a"].set(title="Record and fitted model", ylabel=unit, xlim=traces.times[[0, -1]])
+    axes["a"].legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3)
+    axes["b"].set(
+        title=f"Residual, {result.relative_rms:.2%} of the signal",
+        xlabel="Time after the first sample (s)",
+        ylabel=unit,
+    )
+    near = _close_up(result)
+    axes["c"].plot(traces.times[near], traces.data[near], ".", color=GREY, markersize=3)
+    axes["c"].plot(
+        traces.times[near], np.where(traces.used, traces.model, np.nan)[near], color=BLUE
+    )
+    axes["c"].set(
+        title="The first step" if result.steps else "Close-up",
+        xlabel="Time after the first sample (s)",
+        ylabel=unit,
+    )
+    if step:
+        f, empirical = first_step_response(result, step)
+        axes["d"].loglog(f, empirical, color=GREY, label="ω × step spectrum")
+        axes["d"].loglog(
+            f, np.abs(result.chain.after_sensor().response(f)), color=BLUE, label="model"
+        )
+        axes["d"].set(title="Empirical response", xlabel="Frequency (Hz)", ylabel=f"{unit} per V")
+        axes["d"].legend(loc="lower center")
+        plain_log(axes["d"].xaxis, (1,))
+    return figure
+
+
+def _close_up(result: FitResult) -> slice:
+    """The first step until it has mostly died away, or else the largest swing."""
+    traces = result.traces
+    size = np.abs(traces.model - np.median(traces.model)) * traces.used
+    if not result.steps:
+        top = int(np.argmax(size))
+        return slice(max(top - 400, 0), top + 400)
+    edges = np.searchsorted(traces.times, [step.onset for step in result.steps] + [np.inf])
+    own = size[edges[0] : max(edges[1], edges[0] + 1)]
+    length = 20 + int(1.3 * np.flatnonzero(own >= 0.3 * own.max(initial=0)).max(initial=0))
+    return slice(max(edges[0] - length // 5, 0), min(edges[0] + 2 * length, edges[1] - 2))
+
+
+def gains_figure(checks: Mapping[str, GainCheck]) -> Figure:
+    figure, axes = panels("a", 3.0)
+    axis, places = axes["a"], np.arange(len(checks))
+    expected = np.array([check.expected for check in checks.values()])
+    tolerance = next(iter(checks.values())).tolerance
+    axis.axhspan(1 - tolerance, 1 + tolerance, color=PALE, label=f"tolerance, ±{tolerance:.0%}")
+    axis.axhline(1, color=GREY, linewidth=0.6)
+    axis.plot(
+        places - 0.06,
+        [c.gain.value for c in checks.values()] / expected,
+        "o",
+        color=BLUE,
+        label="fitted",
+    )
+    axis.plot(
+        places + 0.06,
+        [c.gain_from_peak for c in checks.values()] / expected,
+        "s",
+        color=RED,
+        fillstyle="none",
+        label="read from the peak",
+    )
+    axis.set_xticks(places, [literal(name) for name in checks])
+    axis.set(title="Gain from step tests", ylabel="Gain over the amplifier setting")
+    axis.legend(loc="upper left")
+    return figure
+
+
+def history_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
+    """Each fitted parameter against the record's date, or its number if some record has none."""
+    good = [summary for summary in summaries if summary.get("converged")]
+    names = list(
+        dict.fromkeys(n for s in good for n in s["parameters"] if "." in n or n == "gain")
+    )[:8] or ["gain"]
+    figure, axes = panels(";".join("abcdefgh"[: len(names)]), 1 + 1.5 * len(names), sharex=True)
+    dated = all(summary["time"] for summary in good)
+    for axis, name in zip(axes.values(), names, strict=True):
+        for channel in dict.fromkeys(summary["id"] for summary in good):
+            own = [
+                (n, s)
+                for n, s in enumerate(summaries, 1)
+                if s.get("converged") and s["id"] == channel and name in s["parameters"]
+            ]
+            x = [np.datetime64(s["time"].rstrip("Z")) if dated else n for n, s in own]
+            value, std = (
+                np.array([s["parameters"][name][key] for _, s in own]) for key in ("value", "std")
+            )
+            axis.errorbar(
+                x,
+                value,
+                1.96 * np.where(np.isfinite(std), std, 0),
+                fmt="o",
+                markersize=4,
+                label=literal(channel),
+            )
+        axis.set_ylabel(literal(name) + {"period": " (s)", "corner": " (Hz)"}.get(name[-6:], ""))
+    axis.set_xlabel("Date (UTC)" if dated else "Record number")
+    axes["a"].set_title("Fitted parameters with 95 % intervals")
+    if any(summary["id"] for summary in good):
+        axes["a"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    return figure
+
+
+def colocation_figure(result: Colocation) -> Figure:
+    figure, axes = panels("a;b;c", 5.4, sharex=True)
+    f = result.frequencies
+    curves = {
+        "a": np.abs(result.ratio),
+        "b": np.degrees(np.angle(result.ratio)),
+        "c": result.coherence,
+    }
+    for name, values in curves.items():
+        axes[name].semilogx(f, values, ".", color="#C4C4C4", markersize=2, label="not used")
+        axes[name].semilogx(
+            f[result.used], values[result.used], ".", color=BLUE, markersize=2, label="used"
+        )
+    factor = result.factor.value
+    axes["a"].axhline(factor, color=RED, linewidth=0.8, label=f"factor {factor:.4g}")
+    axes["a"].set(
+        title="Measured over stated response",
+        ylabel="Amplitude ratio",
+        ylim=(0.8 * factor, 1.2 * factor),
+    )
+    axes["a"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, markerscale=3)
+    axes["b"].set_ylabel("Phase (degrees)")
+    axes["c"].set(xlabel="Frequency (Hz)", ylabel="Coherence", ylim=(0, 1.03))
+    plain_log(axes["c"].xaxis, (1,))
+    return figure

@@ -1,0 +1,186 @@
+"""Figures of magnitudes and scales."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from calibration.magnitude.magnitudes import Magnitudes
+from calibration.magnitude.scalefile import SCALES, load_scale
+from calibration.network.attenuation import ScaleFit
+from calibration.network.comparison import Comparison
+from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels, plain_log
+from instrument_sim.arrays import Floats
+
+_MOST_POINTS = 30_000
+
+
+def cloud(axis: Any, x: Any, y: Any, **style: Any) -> None:
+    """Many points, thinned evenly if there are too many to tell apart."""
+    every = 1 + len(x) // _MOST_POINTS
+    look = {
+        "color": GREY,
+        "markersize": 5 if len(x) < 400 else 2.5,
+        "alpha": 0.7 if len(x) < 400 else 0.35,
+    }
+    axis.plot(
+        np.asarray(x)[::every],
+        np.asarray(y)[::every],
+        ".",
+        markeredgewidth=0,
+        rasterized=True,
+        **look | style,
+    )
+
+
+def magnitudes_figure(result: Magnitudes) -> Figure:
+    figure, axes = panels("ab", 4.0)
+    terms = result.terms()
+    single = len(result.events) == 1
+    value = terms["station_ml"] - (0 if single else terms["event_ml"])
+    outlier = terms["flags"].astype(str).str.contains("outlier")
+    cloud(
+        axes["a"],
+        terms["distance_km"][terms["counted"]],
+        value[terms["counted"]],
+        color=BLUE,
+        label="averaged",
+    )
+    for rows, marker, colour, label in (
+        (~terms["counted"] & value.notna(), "o", GREY, "not averaged"),
+        (outlier, "s", RED, "outlier"),
+    ):
+        if rows.any():
+            axes["a"].plot(
+                terms["distance_km"][rows][:2000],
+                value[rows][:2000],
+                marker,
+                color=colour,
+                fillstyle="none",
+                markersize=4,
+                markeredgewidth=0.6,
+                label=label,
+            )
+    axes["a"].axhline(
+        result.events["ml"].fillna(0).iloc[0] if single else 0, color="black", linewidth=0.7
+    )
+    axes["a"].set(
+        xlabel=f"{result.scale.distance.capitalize()} distance (km)",
+        ylabel="Station ML" if single else "Station less event ML",
+    )
+    axes["a"].legend(
+        loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, columnspacing=0.3, handletextpad=0
+    )
+    axes["a"].set_title("Station magnitudes", pad=18)
+    distance = np.geomspace(3, 700, 300)
+    scales = {name: load_scale(name) for name in SCALES if name not in ("sed-sp", "iaspei")} | {
+        result.scale.name: result.scale
+    }
+    for name, scale in scales.items():
+        curve = scale.attenuation(distance) + scale.components.get("H", scale.components.get("Z"))
+        if scale.instrument != "ground" and scale.amplitude_unit == "mm":
+            axes["b"].semilogx(
+                distance,
+                curve,
+                label=literal(name),
+                linewidth=2.4 if name == result.scale.name else 1,
+            )
+    axes["b"].set(xlabel="Distance (km)", ylabel="ML of 1 mm of Wood-Anderson trace")
+    axes["b"].set_title("Scales side by side", pad=18)
+    axes["b"].legend()
+    plain_log(axes["b"].xaxis)
+    return figure
+
+
+def station_bars(axis: Any, names: list[str], values: Floats, errors: Floats) -> None:
+    axis.axhline(0, color=GREY, linewidth=0.6)
+    axis.errorbar(
+        np.arange(len(names)), values, np.nan_to_num(errors), fmt="o", color=BLUE, markersize=3.5
+    )
+    if len(names) <= 60:
+        axis.set_xticks(np.arange(len(names)), [literal(name) for name in names], rotation=90)
+    else:
+        axis.set_xlabel("Station number")
+
+
+def scale_figure(fit: ScaleFit) -> Figure:
+    figure, axes = panels("a;b", 6.0, height_ratios=[3, 2])
+    cloud(axes["a"], fit.points["distance_km"], fit.points["attenuation"], label="readings")
+    distance = np.linspace(fit.points["distance_km"].min(), fit.points["distance_km"].max(), 500)
+    axes["a"].plot(
+        distance, fit.scale.attenuation(distance), color=BLUE, linewidth=2, label="fitted"
+    )
+    axes["a"].plot(
+        distance,
+        load_scale("richter-1958").attenuation(distance),
+        color=RED,
+        linestyle="--",
+        label="Richter (1958)",
+    )
+    axes["a"].set(
+        title="Attenuation",
+        xlabel=f"{fit.scale.distance.capitalize()} distance (km)",
+        ylabel="−log A0 (magnitude units)",
+    )
+    axes["a"].legend(markerscale=3)
+    values, std = np.array([(each.value, each.std) for each in fit.corrections.values()]).T
+    station_bars(axes["b"], list(fit.corrections), values, 1.96 * std)
+    axes["b"].set(title="Station corrections with 95 % intervals", ylabel="Magnitude units")
+    return figure
+
+
+def comparison_figure(
+    first: Floats, second: Floats, result: Comparison, names: tuple[str, str]
+) -> Figure:
+    figure, axes = panels("ab", 3.9)
+    ends = np.array([np.nanmin(first), np.nanmax(first)])
+    cloud(axes["a"], first, second)
+    axes["a"].plot(ends, ends, color=GREY, linewidth=0.7, label="equal")
+    axes["a"].plot(
+        ends,
+        result.intercept.value + result.slope.value * ends,
+        color=BLUE,
+        label=f"slope {result.slope.value:.2f}",
+    )
+    axes["a"].set(
+        title="Regression with errors in both",
+        xlabel=f"ML, {literal(names[0])[-30:]}",
+        ylabel=f"ML, {literal(names[1])[-30:]}",
+    )
+    axes["a"].legend()
+    axes["b"].hist((second - first)[np.isfinite(second - first)], bins="sturges", color=BLUE)
+    axes["b"].set(title="Second less first", xlabel="Magnitude units", ylabel="Events")
+    return figure
+
+
+def correction_figure(before: Magnitudes, after: Magnitudes, station: str) -> Figure:
+    """What correcting one station's gain does to its residuals, and to the events."""
+    figure, axes = panels("ab;cc", 5.0)
+    for name, result, title in (("a", before, "before"), ("b", after, "after")):
+        terms, times = (
+            result.terms(),
+            result.rows["time"].str.rstrip("Z").to_numpy(dtype="datetime64[s]"),
+        )
+        own = (terms["station"] == station).to_numpy()
+        axes[name].axhline(0, color=GREY, linewidth=0.6)
+        cloud(
+            axes[name],
+            times[own],
+            (terms["station_ml"] - terms["event_ml"])[own],
+            color=RED if name == "a" else BLUE,
+        )
+        axes[name].set(
+            title=f"{literal(station)} {title} the correction",
+            ylabel="Station less event ML",
+            ylim=(-0.9, 0.9),
+        )
+    shift = (after.terms()["event_ml"] - before.terms()["event_ml"]).to_numpy()
+    first = ~terms["event"].duplicated().to_numpy()
+    cloud(axes["c"], times[first], shift[first], color=BLUE, markersize=5, alpha=0.7)
+    axes["c"].set(
+        title="Change of each event's magnitude",
+        xlabel="Date (UTC)",
+        ylabel="After less before (ML)",
+    )
+    axes["c"].grid(color=PALE)
+    return figure

@@ -1,0 +1,84 @@
+"""A View on the terminal, as tables or as one JSON object."""
+
+import json
+import math
+import sys
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from calibration.report.view import Grid, View, cell
+
+_MOST_ROWS = 130
+
+
+def plain(value: Any) -> Any:
+    """As JSON values: None for what is undefined."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if hasattr(value, "columns"):  # a DataFrame, column by column for speed
+        columns = [
+            value[name]
+            .astype(object)
+            .where(value[name].notna() & (value[name] != math.inf), None)
+            .tolist()
+            for name in value.columns
+        ]
+        names = list(value.columns)
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def print_json(view: View) -> None:
+    data = {**view.data, "warnings": list(view.warnings), "emulated": view.emulated}
+    sys.stdout.write(json.dumps(plain(data), allow_nan=False) + "\n")
+
+
+def print_tables(view: View) -> None:
+    from rich.console import Console
+
+    console = Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 240
+    )
+    console.print(
+        cell(view.title) + (" (emulated data)" if view.emulated else ""),
+        style="bold",
+        soft_wrap=True,
+    )
+    console.print(cell(view.verdict), style="bold green" if view.ok else "bold red", soft_wrap=True)
+    for grid in view.tables:
+        if grid.rows:
+            console.print()
+            _print_grid(console, grid)
+    if view.notes or view.warnings:
+        console.print()
+    for note in view.notes:
+        console.print("\n".join(map(cell, note.split("\n"))), soft_wrap=True)
+    for warning in view.warnings:
+        console.print(f"warning: {cell(warning)}", style="yellow", soft_wrap=True)
+    for part in view.parts:
+        console.print()
+        print_tables(part)
+
+
+def _print_grid(console: Any, grid: Grid) -> None:
+    from rich.box import SIMPLE_HEAD
+    from rich.table import Table
+
+    if grid.title:
+        console.print(cell(grid.title), style="italic", soft_wrap=True)
+    table = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(grid.columns):
+        table.add_column(
+            cell(name), justify="right" if grid.is_numeric(index) else "left", overflow="fold"
+        )
+    for row in grid.rows[:_MOST_ROWS]:
+        table.add_row(*map(cell, row))
+    console.print(table)
+    if (more := max(grid.total, len(grid.rows)) - _MOST_ROWS) > 0:
+        console.print(f"… and {more} more rows; --json has them all.")

@@ -1,0 +1,110 @@
+"""What a command has to show. The terminal, JSON and HTML are three renderings of one View."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from calibration.estimate import Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+#: No table shows more rows; files and JSON hold all.
+MOST_ROWS = 2000
+
+
+class Fixed(NamedTuple):
+    """A number to be shown with so many decimals."""
+
+    value: float
+    decimals: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table; `total` is its number of rows if `rows` holds only the first."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    total: int = 0
+
+    @classmethod
+    def of(cls, title: str, frame: "pd.DataFrame", *, decimals: int | None = None) -> "Grid":
+        rows = list(frame.head(MOST_ROWS).itertuples(index=False, name=None))
+        if decimals is not None:
+            rows = [
+                tuple(Fixed(v, decimals) if isinstance(v, float) else v for v in row)
+                for row in rows
+            ]
+        return cls(title, [str(name).replace("_", " ") for name in frame.columns], rows, len(frame))
+
+    def is_numeric(self, column: int) -> bool:
+        return any(
+            isinstance(row[column], int | float | Estimate | Fixed)
+            and not isinstance(row[column], bool)
+            for row in self.rows[:20]
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """`ok` is False if a check failed. `figures` are drawn only when asked for; their keys are
+    the captions. `parts` are the chapters of a longer story."""
+
+    title: str
+    verdict: str
+    ok: bool = True
+    data: dict[str, Any] = field(default_factory=dict)
+    tables: Sequence[Grid] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)
+    emulated: bool = False
+    parts: Sequence["View"] = ()
+
+
+def cell(value: Any) -> str:
+    """A value as text; an estimate to the two leading digits of its standard deviation."""
+    if isinstance(value, Estimate):
+        if not math.isfinite(value.value) or value.std == 0 or math.isnan(value.std):
+            return cell(value.value)
+        if math.isinf(value.std):
+            return f"{value.value:.4g} (undetermined)"
+        size = math.floor(math.log10(max(abs(value.value), value.std)))
+        digits = min(1 - math.floor(math.log10(value.std)), 8 - size)
+        if not -4 <= size <= 6:
+            return f"{value.value:.{max(digits + size, 0)}e} ± {value.std:.1e}"
+        return f"{value.value:.{max(digits, 0)}f} ± {value.std:.{max(digits, 0)}f}"
+    if isinstance(value, Fixed):
+        return (
+            f"{value.value:z.{value.decimals}f}"
+            if math.isfinite(value.value)
+            else cell(value.value)
+        )
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return (
+            "–"
+            if math.isnan(value)
+            else f"{value:.0f}"
+            if 1e4 <= abs(value) < 1e7
+            else f"{value:.4g}"
+        )
+    return "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def drawn(address: str, *arguments: Any) -> Callable[[], "Figure"]:
+    """The figure "module.function" for later, so that Matplotlib is imported only to draw."""
+    module, _, function = address.partition(".")
+    return lambda: getattr(import_module(f"calibration.report.figures.{module}"), function)(
+        *arguments
+    )

@@ -1,0 +1,258 @@
+"""Views of the network methods, and of the papers' figures recomputed."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from calibration.network.attenuation import ScaleFit
+from calibration.network.comparison import Comparison
+from calibration.network.detection import LEVELS, Detection
+from calibration.network.hv import HvRatio
+from calibration.network.pkp import SITE_CAVEAT, GainAudit
+from calibration.network.residuals import Residuals
+from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.reproduce import Claim
+from instrument_sim.arrays import Floats
+from instrument_sim.network import iso_time
+from stepdata.table import Table
+
+
+def audit_view(table: Table, audit: GainAudit, threshold: float) -> View:
+    changed = {change.station for change in audit.changes}
+    findings = [
+        f"{c.station} changed by {c.factor:.2f}× on {iso_time(c.time)[:10]}" for c in audit.changes
+    ]
+    findings += [
+        f"{name} has {g.factor:.2f}× its assumed gain"
+        for name, g in audit.stations.items()
+        if g.flagged and name not in changed
+    ]
+    stations = [
+        (
+            name,
+            *(Fixed(v, 2) for v in (g.factor, g.low, g.high)),
+            f"{g.factor - 1:+.0%}",
+            g.readings,
+            "FLAGGED" * g.flagged,
+            g.hint,
+        )
+        for name, g in audit.stations.items()
+    ]
+    times = ("time", "earliest", "latest")
+    changes = [asdict(c) | {key: iso_time(getattr(c, key)) for key in times} for c in audit.changes]
+    rows = [
+        (
+            c["station"],
+            *(c[key][:10] for key in times),
+            *(Fixed(c[key], 2) for key in ("factor", "low", "high")),
+            c["hint"],
+        )
+        for c in changes
+    ]
+    return View(
+        title=f"Gain check on the teleseisms of {table.source}",
+        verdict=f"FLAGGED: {'; '.join(findings)}."
+        if findings
+        else f"None of {counted(len(stations), 'station')} is flagged.",
+        ok=not findings,
+        data={
+            "stations": audit.stations,
+            "changes": changes,
+            "scatter": audit.scatter,
+            "caveat": SITE_CAVEAT,
+        },
+        tables=[
+            Grid(
+                "Changes of gain (after over before)",
+                ["station", "date", "earliest", "latest", "factor", "low", "high", "likely cause"],
+                rows,
+            ),
+            Grid(
+                "True over assumed gain, with 95 % intervals",
+                ["station", "factor", "low", "high", "deviation", "readings", "", "likely cause"],
+                stations,
+            ),
+        ],
+        notes=[f"{SITE_CAVEAT} A single reading scatters by {audit.scatter:.3f} in log amplitude."],
+        warnings=audit.warnings,
+        figures={
+            "Gain factors, and the flagged stations through time.": drawn(
+                "networks.audit_figure", audit, threshold
+            )
+        },
+        emulated=table.is_emulated,
+    )
+
+
+def scale_view(table: Table, fit: ScaleFit) -> View:
+    keys = (
+        "coefficients",
+        "corrections",
+        "scatter",
+        "scatter_before",
+        "gamma",
+        "q",
+        "events",
+        "covariance",
+    )
+    return View(
+        title=f"Magnitude scale from {table.source}",
+        verdict=f"Fitted to {counted(len(fit.points), 'reading')} of {counted(len(fit.events), 'event')}; the corrections cut the scatter from {fit.scatter_before:.3f} to {fit.scatter:.3f}.",
+        data={key: getattr(fit, key) for key in keys},
+        tables=[
+            Grid(
+                "−log A0 (distances in km)",
+                ["coefficient", "value"],
+                list(fit.coefficients.items()),
+            ),
+            Grid("Equivalent Airy law beyond 60 km", ["γ (1/km)", "Q"], [(fit.gamma, fit.q)]),
+            Grid(
+                "Station corrections, added to ML",
+                ["station", "correction"],
+                list(fit.corrections.items()),
+            ),
+        ],
+        warnings=fit.warnings,
+        figures={
+            "The fitted attenuation and station corrections.": drawn("magnitudes.scale_figure", fit)
+        },
+        emulated=table.is_emulated,
+    )
+
+
+def residuals_view(table: Table, result: Residuals, warnings: Sequence[str]) -> View:
+    titles = {
+        "stations": "By station",
+        "regions": "By source region, beyond the station's own correction",
+        "distances": "By distance",
+        "errors": "Error by magnitude",
+        "times": "Over time",
+    }
+    return View(
+        title=f"Station residuals of {table.source}",
+        verdict=f"These corrections change the events' mean scatter from {result.scatter_before:.3f} to {result.scatter_after:.3f}.",
+        data=dict(vars(result)),
+        tables=[Grid.of(title, getattr(result, key), decimals=2) for key, title in titles.items()],
+        notes=["A correction adds to those that the scale or the readings already make."],
+        warnings=warnings,
+        figures={
+            "Residuals by station, distance, magnitude and time.": drawn(
+                "networks.residuals_figure", result
+            )
+        },
+        emulated=table.is_emulated,
+    )
+
+
+def hv_view(table: Table, result: HvRatio) -> View:
+    return View(
+        title=f"H/V of {table.source}",
+        verdict=f"H/V = {result.mean:.2f} ± {result.std:.2f} from {counted(len(result.ratios), 'record')}; the magnitude term is {cell(result.term)}.",
+        data={
+            "mean": result.mean,
+            "std": result.std,
+            "count": len(result.ratios),
+            "term": result.term,
+            "stations": result.stations,
+        },
+        tables=[Grid.of("", result.stations, decimals=2)],
+        warnings=result.warnings,
+        figures={"The distribution of H/V.": drawn("networks.hv_figure", result)},
+        emulated=table.is_emulated,
+    )
+
+
+def comparison_view(
+    first: Floats,
+    second: Floats,
+    result: Comparison,
+    names: tuple[str, str],
+    warnings: Sequence[str],
+    emulated: bool,
+) -> View:
+    return View(
+        title=f"{names[1]} against {names[0]}",
+        verdict=f"Second less first: {result.difference.value:+.3f}, scatter {result.scatter:.3f}, over {counted(result.count, 'event')}.",
+        data=dict(vars(result)),
+        tables=[
+            Grid(
+                "second = slope × first + intercept",
+                ["quantity", "value"],
+                [(key.replace("_", " "), value) for key, value in vars(result).items()],
+            )
+        ],
+        warnings=warnings,
+        figures={
+            "The two sets of magnitudes.": drawn(
+                "magnitudes.comparison_figure", first, second, result, names
+            )
+        },
+        emulated=emulated,
+    )
+
+
+def detection_view(table: Table, result: Detection) -> View:
+    thresholds = [
+        {"distance_km": t.distance_km, "spread": t.spread}
+        | {level: getattr(t, level).value for level in LEVELS}
+        | {f"{level}_interval": getattr(t, level).interval for level in LEVELS}
+        for t in result.thresholds
+    ]
+    contours, first = result.contours(), result.thresholds[0]
+    return View(
+        title=f"Detection at {result.station}, from {table.source}",
+        verdict=f"At {first.distance_km:g} km it detects half of the events of magnitude {first.b50.value:.2f}, and 90 % at {first.b90.value:.2f}.",
+        data={
+            "thresholds": thresholds,
+            "law": result.law,
+            "bias": result.bias,
+            "scatter": result.scatter,
+            "contours_b90_km": contours,
+        },
+        tables=[
+            Grid(
+                "Thresholds",
+                ["distance (km)", *LEVELS],
+                [
+                    (t.distance_km, *(getattr(t, level) for level in LEVELS))
+                    for t in result.thresholds
+                ],
+            ),
+            Grid(
+                "a0 + a1 ln Δ + a2 Δ",
+                ["level", "a0", "a1", "a2"],
+                [(level, *terms) for level, terms in result.law.items()],
+            ),
+            Grid("Contours of b90", ["magnitude", "radius (km)"], list(contours.items())),
+        ],
+        notes=[
+            f"{int(result.events['detected'].sum())} of {len(result.events)} events detected; station bias {result.bias:+.2f}, scatter {result.scatter:.2f}."
+        ],
+        warnings=result.warnings,
+        figures={
+            "The probit, the distance law and its contours.": drawn(
+                "networks.detection_figure", result
+            )
+        },
+        emulated=table.is_emulated,
+    )
+
+
+def claims_view(claims: Sequence[Claim]) -> View:
+    failed = sum(not claim.reproduced for claim in claims)
+    rows = [
+        (
+            c.source,
+            c.quantity,
+            f"{c.published:g}",
+            f"{c.computed:z.5g}" if abs(c.computed) > 1e-12 else "0",
+            "yes" if c.reproduced else f"NOT REPRODUCED: {c.discrepancy}",
+        )
+        for c in claims
+    ]
+    return View(
+        title="Published figures beside the computed ones",
+        verdict=f"{len(claims) - failed} of {len(claims)} reproduce; {failed} do not.",
+        ok=all(claim.reproduced or claim.discrepancy for claim in claims),
+        data={"figures": [asdict(claim) | {"reproduced": claim.reproduced} for claim in claims]},
+        tables=[Grid("", ["source", "quantity", "published", "computed", "reproduced"], rows)],
+    )
