@@ -56,7 +56,8 @@ def run_batch(
             except BrokenExecutor:
                 continue  # a worker was killed; a new pool takes over what is left
     raise InputError(
-        "worker processes keep dying, perhaps for lack of memory. Run again with fewer jobs; finished work is kept."
+        "worker processes keep dying, perhaps for lack of memory. Run again with fewer jobs; "
+        "finished work is kept."
     )
 
 

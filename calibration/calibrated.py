@@ -26,7 +26,8 @@ def with_calibration(
     chosen = {id(epoch) for epoch in channel or epochs if names <= set(epoch.chain.parameters)}
     if not chosen:
         raise InputError(
-            f"no epoch of station {station} has {', '.join(sorted(names))} at that time. Fit the network's own model."
+            f"no epoch of station {station} has {', '.join(sorted(names))} at that time. Fit the "
+            "network's own model."
         )
     changed = [
         replace(e, build=partial(_calibrated, e, fitted)) if id(e) in chosen else e

@@ -73,7 +73,8 @@ def compare_colocated(
     warnings = []
     if spread > 0.03:
         warnings.append(
-            f"the ratio varies by {spread:.1%} across the band: a response's shape is wrong, not only its gain."
+            f"the ratio varies by {spread:.1%} across the band: a response's shape is wrong, not "
+            "only its gain."
         )
     if weights @ np.cos(np.angle(ratio[used])) < -0.5:
         warnings.append("the polarity is reversed against the reference.")

@@ -21,18 +21,20 @@ def teleseism_bulletin(
     network: Network,
     *,
     events: int = 120,
+    size: float = 1.0,
     site: float = 0.07,
     scatter: float = 0.1,
     faults: Sequence[Correction] = (),
     seed: int = 0,
 ) -> pd.DataFrame:
-    """PKP readings in whole mm, evenly through 1983. Sites lie within ±`site` in log amplitude;
-    `faults` are true over assumed gains. What rounds to 0 mm is not listed."""
+    """PKP readings in whole mm, evenly through 1983. Ground motion is about `size` times 0.5 µm
+    and sites lie within ±`site` in log amplitude; `faults` are true over assumed gains.
+    What rounds to 0 mm is not listed."""
     rng = np.random.default_rng(seed)
     count = len(network.stations)
     event, station = (axis.ravel() for axis in np.indices((events, count)))
     logs = rng.normal(-6.3, 0.25, events)[event] + rng.uniform(-site, site, count)[station]
-    ground = 10 ** (logs + rng.normal(0, scatter, len(event)))
+    ground = size * 10 ** (logs + rng.normal(0, scatter, len(event)))
     times = np.rint(np.linspace(*YEAR, events + 2)[1:-1])
     period = np.round(rng.uniform(0.8, 1.3, events), 1)[event]
     frame = _film(
@@ -92,7 +94,8 @@ def local_bulletin(
 
 def _dealt(counts: list[int], events: int, rng: np.random.Generator) -> list[Integers]:
     """Events for each station, favouring those that still have fewer than four."""
-    taken, hands = np.zeros(events, dtype=int), []
+    taken = np.zeros(events, dtype=int)
+    hands: list[Integers] = []
     for count in counts:
         hands.append(np.argsort(rng.random(events) - 0.4 * (taken < 4))[:count])
         taken[hands[-1]] += 1

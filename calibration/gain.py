@@ -47,7 +47,8 @@ def verify_gain(
     expected = model.parameters[name] if expected is None else expected
     if not 0 < abs(expected) < math.inf or not 0 <= tolerance < math.inf:
         raise InputError(
-            "the expected gain must be a number other than 0, and the tolerance a fraction such as 0.1."
+            "the expected gain must be a number other than 0, and the tolerance a fraction such "
+            "as 0.1."
         )
     result = fit(record, model, drive="voltage", step=step, **options)
     gain = result.parameters[name]

@@ -45,7 +45,8 @@ def check_version(document: Mapping[str, Any], newest: int) -> None:
         raise InputError(f"version is {version!r}. Write version = {newest}.")
     if version > newest:
         raise InputError(
-            f"format version {version} is newer than this seiscal reads ({newest}). Upgrade seiscal."
+            f"format version {version} is newer than this seiscal reads ({newest}). Upgrade "
+            "seiscal."
         )
 
 

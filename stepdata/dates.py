@@ -26,7 +26,7 @@ class AmbiguousDate(InputError):
 
 
 def parse_times(texts: Sequence[str], order: str | None = None) -> Floats:
-    """NaN for what is empty or no time. Day and month follow `order`, or the texts' own evidence."""
+    """NaN for what is no time. Day and month follow `order`, or the texts' own evidence."""
     import pandas as pd
 
     def seconds(values: Sequence[str], form: str) -> Floats:
@@ -40,7 +40,7 @@ def parse_times(texts: Sequence[str], order: str | None = None) -> Floats:
         return np.where(valid, ticks.astype("int64") / 1e6, np.nan)
 
     times = seconds(texts, "ISO8601")
-    left = [int(index) for index in np.flatnonzero(np.isnan(times)) if texts[index]]
+    left = [index for index in np.flatnonzero(np.isnan(times)).tolist() if texts[index]]
     if left:
         numeric = {i: match for i in left if (match := _NUMERIC.fullmatch(texts[i]))}
         order = order or _order_of(numeric)

@@ -11,7 +11,7 @@ from stepdata.files import PathLike, checksum, is_file, split_address
 def provenance(
     inputs: Iterable[PathLike] = (), options: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """The program's version, the time, the options, and the SHA-256 of each input that is a file."""
+    """The program's version, the time, the options, and the SHA-256 of each input file."""
     files = [split_address(item)[0] for item in inputs]
     return {
         "seiscal": version("seiscal"),

@@ -45,7 +45,7 @@ def read_readings(
 ) -> Table:
     """Readings from a table, QuakeML, SeisComP XML, Nordic, IMS1.0/ISF or a Hypoinverse archive.
 
-    `columns` maps our names to the file's; "Net+Sta" joins two. `unit` replaces the file's units.
+    `columns` maps our names to the file's; "Net+Sta" joins two. `unit` replaces the file's.
     With `peak_to_peak`, amplitudes are halved. With `skip_bad`, and always for bulletins, rows that
     cannot be used are flagged instead of refused.
     """
@@ -57,7 +57,8 @@ def read_readings(
         table = _table_of(path, form)
     if not len(table):
         raise InputError(
-            f"{path}: holds no readings. Check that it has amplitudes, not only origins or a header."
+            f"{path}: holds no readings. Check that it has amplitudes, not only origins or a "
+            "header."
         )
     if unit:
         table = table.with_columns(

@@ -25,7 +25,8 @@ class Tuning:
         str | None,
         Option(
             metavar="NAME,…",
-            help="Parameters to fit. Default: the sensor's corner, or the line's constants for a voltage.",
+            help="Parameters to fit. Default: the sensor's corner, or the line's constants for "
+            "a voltage.",
         ),
     ] = None
     fix: Annotated[
@@ -110,7 +111,8 @@ def fit(
     coil_constant: Annotated[
         float | None,
         Option(
-            help="m/s² per A of --step-amps, or per unit of the input: gives the absolute generator constant."
+            help="m/s² per A of --step-amps, or per unit of the input: gives the absolute "
+            "generator constant."
         ),
     ] = None,
     feedthrough: Annotated[
@@ -136,14 +138,16 @@ def fit(
 
     if input and len(input) not in (1, len(records)):
         raise InputError(
-            f"--input is given {len(input)} times for {len(records)} records. Give one, or one for each."
+            f"--input is given {len(input)} times for {len(records)} records. Give one, or one "
+            "for each."
         )
     if step_volts is not None and step_amps is not None:
         raise InputError("a step has one height. Give --step-volts or --step-amps.")
     suffix = output_.suffix.lower() if output_ else ".csv"
     if suffix not in (".csv", ".xlsx", *(".toml", ".xml") * (len(records) == 1)):
         raise InputError(
-            f"{output_}: write .csv or .xlsx; for one record, also .toml or .xml. For an archive use --archive."
+            f"{output_}: write .csv or .xlsx; for one record, also .toml or .xml. For an archive "
+            "use --archive."
         )
     options = {
         "drive": drive or ("voltage" if step_volts is not None and not coil_constant else None),
@@ -181,7 +185,8 @@ def fit(
     with parallel.results(fits.run_fit_task, tasks, output_ or tuning.archive) as summaries:
         if all("error" in summary for summary in summaries):
             raise InputError(
-                f"none of the {len(records)} records could be fitted. The first: {summaries[0]['error']}"
+                f"none of the {len(records)} records could be fitted. The first: "
+                f"{summaries[0]['error']}"
             )
         write_rows(summaries)
         tuning.store(

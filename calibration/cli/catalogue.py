@@ -84,7 +84,7 @@ def amplitudes(
 ) -> "View":
     """Measure amplitudes on waveforms, giving a readings table.
 
-    Example: seiscal amplitudes event.mseed --inventory stations.xml --events origins.xml -o readings.csv
+    Example: seiscal amplitudes day.mseed --inventory net.xml --events origins.xml -o readings.csv
     """
     import pandas as pd
 
@@ -111,7 +111,10 @@ def amplitudes(
         )
         rows = pd.DataFrame([row for result in results for row in result.get("rows", ())])
         if rows.empty or rows["flags"].str.contains("no_response").all():
-            cause = f"no record with a response covers the {phase} window of an event in {events}. Check times and codes."
+            cause = (
+                f"no record with a response covers the {phase} window of an event in {events}. "
+                "Check times and codes."
+            )
             raise InputError(next(iter(problems + warnings), cause))
         if silent := len(origins) - rows["order"].nunique():
             warnings.append(f"{silent} of {len(origins)} events have no record in their windows.")

@@ -98,7 +98,8 @@ def scale(
     if method == "paper":
         if form != "two-slope" or anchor or fix or nodes:
             raise InputError(
-                "the paper's method is two slopes through 3 at 100 km. Use --method joint for anything else."
+                "the paper's method is two slopes through 3 at 100 km. Use --method joint for "
+                "anything else."
             )
         fit = fit_scale_by_classes(
             table,

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from stepdata.table import Table
 
 MODEL_HELP = "A preset (sensor, wood-anderson, sed1983:SIE:adc), a TOML, response or archive file."
-SCALE_HELP = "sed-1984, sed-sp, sed-mlh, sed-mlhc, richter-1958, hutton-boore, bakun-joyner, iaspei, stange-2006, or a file."
+SCALE_HELP = (
+    "sed-1984, sed-sp, sed-mlh, sed-mlhc, richter-1958, hutton-boore, bakun-joyner, iaspei, "
+    "stange-2006, or a file."
+)
 Time = Annotated[str | None, Option(metavar="UTC", help="Picks the model's epoch.")]
 DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="How to read 03/04/1983.")]
 Band = Annotated[str | None, Option(metavar="LOW,HIGH", help="The frequency band, in Hz.")]

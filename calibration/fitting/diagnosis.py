@@ -34,7 +34,8 @@ def diagnose(
     signal = problem.weighted(point.signal()[None])[0][used]
     residual = point.residual[used]
     relative_rms = math.sqrt(point.cost / (np.var(signal + residual) * len(signal) + 1e-300))
-    failures, remarks = [], []
+    failures: list[str] = []
+    remarks: list[str] = []
     if not solution.converged:
         failures.append(
             "the search did not converge; give starting values or free fewer parameters."
@@ -67,7 +68,8 @@ def diagnose(
         if ends[0] < ends[1] and value in ends:
             if name in problem.variables.bounds and abs(value) != math.log(REACH):
                 remarks.append(
-                    f"{name} stopped at its bound, {estimates[name].value:.6g}; the best value lies beyond."
+                    f"{name} stopped at its bound, {estimates[name].value:.6g}; the best value "
+                    "lies beyond."
                 )
             elif name not in vague:
                 failures.append(

@@ -69,9 +69,9 @@ def find_hum(samples: Floats, used: Mask, rate: float, size: float) -> dict[floa
     levels = np.sort(np.abs(spectra) * 4 / length, axis=0)
     level = levels[len(levels) // 2]
     floor = max(0.2 * robust_std(samples[used]), 1e-4 * size)
-    peaks = np.flatnonzero((level > floor) & (level == ndimage.maximum_filter1d(level, 5)))
-    peaks = peaks[(peaks >= 3) & (levels[1, peaks] > 0.6 * level[peaks])]
-    peaks = [k for k in peaks if level[k] > 5 * np.median(level[max(k - 12, 0) : k + 13])]
+    steady = (level > floor) & (levels[1] > 0.6 * level)
+    peaks = np.flatnonzero(steady & (level == ndimage.maximum_filter1d(level, 5))).tolist()
+    peaks = [k for k in peaks if k > 2 and level[k] > 5 * np.median(level[max(k - 12, 0) : k + 13])]
     peaks = [k for k in peaks if level[k] > 0.05 * level[peaks].max()]
     if len(peaks) > _MOST_LINES:  # a comb of lines is a periodic signal, not hum
         return {}

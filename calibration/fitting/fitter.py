@@ -83,7 +83,8 @@ def _result(
     wanted = [name for name in options.free or () if name == problem.variables.scale]
     if wanted and not gain.absolute:
         remarks.append(
-            f"the data cannot determine {wanted[0]} without the size of the drive; gain holds their product."
+            f"the data cannot determine {wanted[0]} without the size of the drive; gain holds "
+            "their product."
         )
     if gain.absolute and options.drive == "voltage" and options.step:
         remarks += _saturation_remarks(model, abs(estimates[gain.name].value * options.step))
@@ -119,9 +120,8 @@ def _with_gain_constrained(
         return solution, []
     polarity = -1.0 if gain.absolute and point.weights[0] * gain.factor < 0 else 1.0
     value = polarity * point.weights[0] * gain.factor
-    wanted = options.fixed.get(
-        gain.name, float(np.clip(value, *options.bounds.get(gain.name, (-np.inf, np.inf))))
-    )
+    low, high = options.bounds.get(gain.name, (-np.inf, np.inf))
+    wanted = options.fixed.get(gain.name, float(np.clip(value, low, high)))
     if wanted == value:
         return solution, []
     pinned = {**solution.problem.pinned, 0: polarity * wanted / gain.factor}

@@ -39,7 +39,7 @@ def guess_from_spectra(
         match = (predicted @ np.sqrt(output)) ** 2 / (np.sum(predicted**2, axis=2) + 1e-300)
         row, column = np.unravel_index(np.argmax(match), match.shape)
         variables = variables.started_at(
-            {period: periods.flat[row], damping: dampings.flat[column]}
+            {period: periods.item(row), damping: dampings.item(column)}
         )
     return variables
 

@@ -131,7 +131,7 @@ def _cut(start: Start, first: int, last: int) -> Start:
 def _around(start: Start, begin: float, end: float) -> tuple[int, int]:
     """The samples from `begin` to `end` s, with the time it takes the chain to settle each way."""
     problem = start.problem
-    slowest = np.min(-problem.variables.transfer({}).poles.real, initial=math.inf)
+    slowest = float(np.min(-problem.variables.transfer({}).poles.real, initial=math.inf))
     margin = min(max(12 / max(slowest, 1e-12), 500 / problem.rate, (end - begin) / 4), 1e12)
     return max(math.floor((begin - margin) * problem.rate), 0), math.ceil(
         (end + margin) * problem.rate

@@ -75,7 +75,8 @@ def variables_of(chain: Chain, options: FitOptions) -> Variables:
     named = [name for name in (*asked, *options.fixed) if name in scales]
     if len({name for name in asked if name in scales}) > 1:
         raise InputError(
-            f"{' and '.join(named)} only act as a product, so the data cannot determine both. Free one."
+            f"{' and '.join(named)} only act as a product, so the data cannot determine both. "
+            "Free one."
         )
     held = {name: value for name, value in options.fixed.items() if name in known}
     path = path.with_parameters(held | {name: 0.01 for name in names if known[name] == 0})

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from instrument_sim.network import Epoch, Network, epoch_indices
 from stepdata.models import load_model
 from stepdata.table import Table
 
-Readings = Table | pd.DataFrame
+Readings: TypeAlias = Table | pd.DataFrame
 UNITS = ("mm", "count", "nm", "um", "wa-mm", "wa-nm")
 FILM, COUNT, NM, UM, WA_MM, WA_NM = range(6)
 _SPELLINGS = {"counts": "count", "μm": "um", "micron": "um", "wa_mm": "wa-mm", "wa_nm": "wa-nm"}
@@ -149,7 +150,8 @@ def convert_marked(
                 valid & (unit == WA_MM) & (variants < 0),
                 Flag.BAD_VALUE,
                 lambda row: (
-                    f'wood_anderson "{table.labels("wood_anderson")[row]}" is unknown. {suggest("", WOOD_ANDERSONS)}'
+                    f'wood_anderson "{table.labels("wood_anderson")[row]}" is unknown. '
+                    f"{suggest('', WOOD_ANDERSONS)}"
                 ),
             )
         ]
@@ -224,7 +226,8 @@ def checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
                 unread | (amplitude <= 0),
                 Flag.BAD_VALUE,
                 lambda row: (
-                    f"{cell('amplitude', row)} is not a positive number. Give the zero-to-peak value, or leave it empty for not detected."
+                    f"{cell('amplitude', row)} is not a positive number. Give the zero-to-peak "
+                    "value, or leave it empty for not detected."
                 ),
             ),
             (
@@ -236,7 +239,8 @@ def checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
                 (bad_period | (period <= 0)) & ~empty,
                 Flag.BAD_VALUE,
                 lambda row: (
-                    f"{cell('period_s', row)} is not a positive number. Give seconds, or leave it empty."
+                    f"{cell('period_s', row)} is not a positive number. Give seconds, or leave "
+                    "it empty."
                 ),
             ),
         ]
@@ -255,7 +259,8 @@ def _recorders(
     if network is None:
         row = int(np.argmax(recorded))
         raise InputError(
-            f"{table.place(row)}: a reading in {UNITS[unit[row]]} needs the station's response. Give --network."
+            f"{table.place(row)}: a reading in {UNITS[unit[row]]} needs the station's response. "
+            "Give --network."
         )
     table.require("station")
     stations, times = stations_of(table), table.times("time")
@@ -263,7 +268,8 @@ def _recorders(
     for column in ("recorder", "channel", "component"):
         key = key * len(table.labels(column).values) + table.labels(column).codes
     selected = np.flatnonzero(recorded)
-    found, causes = [], [""]
+    found: list[tuple[Integers, Chain]] = []
+    causes = [""]
     fault = np.zeros(len(table), dtype=np.int32)
     for group in groups_of(key[selected]):
         rows = selected[group]
@@ -271,7 +277,8 @@ def _recorders(
             epochs = _epochs(network, table, int(rows[0]), ("mm", "counts")[unit[rows[0]]])
             if len(epochs) > 1 and np.isnan(times[rows]).any():
                 raise InputError(
-                    f"station {stations[rows[0]]} has several epochs, so each reading needs a time. Add it."
+                    f"station {stations[rows[0]]} has several epochs, so each reading needs a "
+                    "time. Add it."
                 )
             indices = epoch_indices(epochs, times[rows])
             found += [
@@ -304,7 +311,8 @@ def _epochs(network: Network, table: Table, row: int, unit: str) -> list[Epoch]:
         epochs = [epoch for epoch in epochs if vertical and epoch.recorder.endswith("Z")] or epochs
     if len(names := dict.fromkeys(epoch.recorder for epoch in epochs)) > 1:
         raise InputError(
-            f"station {station} has several recorders. Name one in a recorder column: {', '.join(names)}."
+            f"station {station} has several recorders. Name one in a recorder column: "
+            f"{', '.join(names)}."
         )
     chain = epochs[-1].chain
     if chain.output_unit != unit or chain.input_unit not in units.GROUND:
@@ -329,7 +337,7 @@ def _variance(chain: Chain, amplitude: Floats, period: Floats) -> Floats:
 
 
 def _period_variance(chain: Chain | None, standard: Chain, assumed: float) -> Floats:
-    """Mean square log errors of the ground and Wood-Anderson amplitudes if the period is unknown."""
+    """Mean square log errors of ground and Wood-Anderson amplitude for an unknown period."""
     periods = np.append(1 / _PLAUSIBLE_HZ, assumed)
     ground = -np.log(magnification(chain, periods)) if chain else np.zeros(len(periods))
     errors = np.array([ground, ground + np.log(magnification(standard, periods))])

@@ -66,7 +66,8 @@ class Magnitudes:
         seen, converted = self._seen, self._seen.converted
         if event is not None and event not in seen.events.values:
             raise InputError(
-                f'event "{event}" is not in {seen.marks.table.source}. {suggest(event, seen.events.values[:5000])}'
+                f'event "{event}" is not in {seen.marks.table.source}. '
+                f"{suggest(event, seen.events.values[:5000])}"
             )
         table = seen.marks.table
         frame = pd.DataFrame(

@@ -151,7 +151,8 @@ def _keep_own_type(marks: Marks, events: Labels, scale: Scale) -> None:
     if other.all():
         raise InputError(
             f"{marks.table.source}: no readings of a type that {scale.name} takes "
-            f"({', '.join(scale.types)}); it has {', '.join(types.values[:8])}. Choose another scale."
+            f"({', '.join(scale.types)}); it has {', '.join(types.values[:8])}. Choose another "
+            "scale."
         )
     marks.add(other, Flag.OTHER_TYPE)
 

@@ -71,7 +71,8 @@ class Lookup:
             or len(self.values) != size
         ):
             raise InputError(
-                "a table needs two or more rising distances (and periods), and one value for each (pair)."
+                "a table needs two or more rising distances (and periods), and one value for "
+                "each (pair)."
             )
 
     def __call__(self, distance: Floats, period: Floats) -> Floats:

@@ -50,7 +50,8 @@ def station_terms(table: Table, terms: Sequence[Correction]) -> Floats:
             if not np.isnan(values[inside]).all():
                 moment = iso_time(times[inside][~np.isnan(values[inside])][0]) or "all times"
                 raise InputError(
-                    f"two epochs of station {term.station} overlap at {moment}. End one before the other starts."
+                    f"two epochs of station {term.station} overlap at {moment}. End one before "
+                    "the other starts."
                 )
             values[inside] = term.value
     table.refuse(

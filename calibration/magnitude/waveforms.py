@@ -57,7 +57,8 @@ class AmplitudeOptions:
         wood_anderson(self.variant)
         if (self.band and not 0 < self.band[0] < self.band[1]) or not 0 <= self.highpass < math.inf:
             raise InputError(
-                "the band needs a low and a higher frequency above 0, and the high-pass a frequency."
+                "the band needs a low and a higher frequency above 0, and the high-pass a "
+                "frequency."
             )
 
 
@@ -74,7 +75,8 @@ def window_of(origin: Origin, epoch: Epoch, phase: str) -> Window | None:
     """Local: from before Pn to after Lg. Teleseismic: around the first arrival in iasp91."""
     if not math.isfinite(epoch.latitude):
         raise InputError(
-            f"{epoch.station} has no coordinates, so no travel time. Use StationXML or dataless SEED."
+            f"{epoch.station} has no coordinates, so no travel time. Use StationXML or dataless "
+            "SEED."
         )
     epicentral = float(
         geodesic_km(origin.latitude, origin.longitude, epoch.latitude, epoch.longitude)
@@ -92,7 +94,8 @@ def window_of(origin: Origin, epoch: Epoch, phase: str) -> Window | None:
         if not arrivals:
             return None
         times = (arrivals[0].time - 5, arrivals[0].time + 10, arrivals[0].time + 20)
-    return Window(*(origin.time + float(time) for time in times), epicentral)
+    begin, needed, end = (origin.time + float(time) for time in times)
+    return Window(begin, needed, end, epicentral)
 
 
 @cache
@@ -146,7 +149,7 @@ class AmplitudeMeter:
         window = (
             window_of(origin, epoch, self.options.phase)
             if epoch
-            else Window(*[origin.time] * 2, origin.time + 300, math.nan)
+            else Window(origin.time, origin.time, origin.time + 300, math.nan)
         )
         if (
             window is None

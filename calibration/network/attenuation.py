@@ -128,7 +128,8 @@ def sample_of(
         marks.warnings.append(f"{left} of {len(y)} readings are left out. Flags: {counts}.")
     if rows.sum() < 4:
         raise InputError(
-            f"{marks.table.source}: only {rows.sum()} readings are usable. Give more. {' '.join(marks.warnings)}"
+            f"{marks.table.source}: only {rows.sum()} readings are usable. Give more. "
+            f"{' '.join(marks.warnings)}"
         )
     events, event_names = renumbered(seen.events.codes[rows], seen.events.values)
     stations, station_names = renumbered(seen.stations.codes[rows], seen.stations.values)
@@ -150,7 +151,8 @@ def _fixed(sample: Sample, magnitudes: Mapping[str, float]) -> Floats:
     for event, value in magnitudes.items():
         if event not in sample.event_names or not math.isfinite(value):
             raise InputError(
-                f'event "{event}" cannot be fixed at {value:g}. {suggest(event, sample.event_names[:5000])}'
+                f'event "{event}" cannot be fixed at {value:g}. '
+                f"{suggest(event, sample.event_names[:5000])}"
             )
         fixed[sample.event_names.index(event)] = value
     return fixed
@@ -167,7 +169,8 @@ def _nodes(sample: Sample, nodes: Sequence[float] | None, anchors: Mapping[float
         ).tolist()
     if not all(nodes[0] <= distance <= nodes[-1] for distance in anchors):
         raise InputError(
-            f"the anchor lies outside the nodes, {nodes[0]:g} to {nodes[-1]:g} km. Give an anchor between them."
+            f"the anchor lies outside the nodes, {nodes[0]:g} to {nodes[-1]:g} km. Give an "
+            "anchor between them."
         )
     return Nodes(tuple(map(float, nodes)))
 
@@ -234,7 +237,8 @@ def _inverted(
     dof = spare - len(x) + 1 + len(anchors)
     if dof < 1:
         raise InputError(
-            f"{len(sample.y)} readings are too few for so many events and stations. Give more for each event."
+            f"{len(sample.y)} readings are too few for so many events and stations. Give more "
+            "for each event."
         )
     variance = float(sample.weight @ (corrected - magnitudes[sample.events]) ** 2) / dof
     before = (

@@ -73,7 +73,8 @@ def fit_scale_by_classes(
     for branch, slope in slopes.items():
         if math.isnan(slope.value):
             raise InputError(
-                f"{sample.source}: no magnitude class has over 10 {branch} readings that correlate to 0.75. Use the joint inversion."
+                f"{sample.source}: no magnitude class has over 10 {branch} readings that "
+                "correlate to 0.75. Use the joint inversion."
             )
     shape = TwoSlope(crossover_km)
     near, far = slopes["near"], slopes["far"]

@@ -48,7 +48,8 @@ def compare_magnitudes(
     x, y = x[both], y[both]
     if len(x) < 3 or np.ptp(x) == 0 or not np.all(np.isfinite(vx + vy) & (vx + vy > 0)):
         raise InputError(
-            f"a comparison needs three or more events of different size, with errors above 0; there are {len(x)}."
+            "a comparison needs three or more events of different size, with errors above 0; "
+            f"there are {len(x)}."
         )
     slope = float(np.polyfit(x, y, 1)[0])
     for _ in range(500):

@@ -18,7 +18,7 @@ from instrument_sim.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The misfit is x·matrix·x + 2·vector·x + constant; x is the coefficients, then the stations."""
+    """The misfit x·matrix·x + 2·vector·x + constant, x being coefficients, then stations."""
 
     matrix: Floats
     vector: Floats
@@ -121,7 +121,7 @@ class Design:
         basis: tuple[Integers, Floats] | None = None,
         count: int = 0,
     ) -> Normal:
-        """`basis` is (columns, values), each with a row per reading; it has `count` columns in all."""
+        """`basis` is (columns, values) with a row per reading, of `count` columns in all."""
         rows, size = len(y), count + self.station_count
         columns, values = basis or (np.zeros((rows, 0), dtype=np.int32), np.zeros((rows, 0)))
         columns = np.column_stack([columns, self.stations + count]).astype(np.int32)
@@ -153,13 +153,15 @@ class Design:
         count, groups = connected_components(sparse.csr_array(links), directed=False)
         if count > 1:
             members = sorted(
-                ([names[i] for i in np.flatnonzero(groups == g)] for g in range(count)), key=len
+                ([names[i] for i in np.flatnonzero(groups == g).tolist()] for g in range(count)),
+                key=len,
             )
             listed = "; ".join(
                 ", ".join(group[:6]) + (", …" if len(group) > 6 else "") for group in members[:4]
             )
             raise InputError(
-                f"the network is disconnected: {count} groups of stations share no event ({listed}). "
+                f"the network is disconnected: {count} groups of stations share no event "
+                f"({listed}). "
                 "Add events that link them, or treat each group on its own."
             )
 
@@ -169,4 +171,4 @@ def renumbered(codes: Integers, names: Sequence[str]) -> tuple[Integers, list[st
     present = np.bincount(codes, minlength=len(names)) > 0
     if present.all():
         return codes, list(names)
-    return (np.cumsum(present) - 1)[codes], [names[i] for i in np.flatnonzero(present)]
+    return (np.cumsum(present) - 1)[codes], [names[i] for i in np.flatnonzero(present).tolist()]

@@ -75,13 +75,16 @@ def probit(magnitudes: Floats, detected: Mask) -> tuple[float, float, Floats]:
     """The maximum-likelihood b and s of Φ((M − b)/s), and their covariance."""
     if detected.all() or not detected.any():
         raise InputError(
-            f"{'every' if detected.any() else 'no'} event was detected, so there is no threshold. List "
+            f"{'every' if detected.any() else 'no'} event was detected, so there is no "
+            "threshold. List "
             "missed events as rows with an empty amplitude and their distance."
         )
     if magnitudes[~detected].max() <= magnitudes[detected].min():
         raise InputError(
-            f"the data are perfectly separated: all events up to {magnitudes[~detected].max():.2f} were "
-            f"missed and all from {magnitudes[detected].min():.2f} detected. The threshold lies between, "
+            "the data are perfectly separated: all events up to "
+            f"{magnitudes[~detected].max():.2f} were "
+            f"missed and all from {magnitudes[detected].min():.2f} detected. The threshold lies "
+            "between, "
             "but its spread has no estimate. Add events near it."
         )
     if magnitudes[detected].mean() <= magnitudes[~detected].mean():
@@ -131,7 +134,8 @@ def detection_thresholds(
         known = np.isfinite(base)
         if not known.all():
             warnings.append(
-                f"{np.sum(~known)} events lack a distance within the scale's range and are left out."
+                f"{np.sum(~known)} events lack a distance within the scale's range and are left "
+                "out."
             )
         difference = (events["own"] - events["reference"])[events["others"] >= 3].dropna()
         bias = Estimate(float(difference.mean()), float(difference.sem()))
@@ -158,7 +162,8 @@ def detection_thresholds(
         along = [threshold(distance) for distance in grid]
     if any(math.isnan(each.b90_corrected.value) for each in thresholds):
         warnings.append(
-            "a corrected threshold is undefined: the station's scatter exceeds the probit's spread, or too few events have four stations."
+            "a corrected threshold is undefined: the station's scatter exceeds the probit's "
+            "spread, or too few events have four stations."
         )
     return Detection(
         station=code,

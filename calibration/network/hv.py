@@ -68,7 +68,8 @@ def hv_ratio(
     ratios = (np.hypot(peaks["n"], peaks["e"]) / peaks["z"]).dropna().rename("ratio").reset_index()
     if ratios.empty:
         raise InputError(
-            f"{table.source}: no station has Z, N and E (or 1 and 2) readings of one event. Give all three."
+            f"{table.source}: no station has Z, N and E (or 1 and 2) readings of one event. Give "
+            "all three."
         )
     if left := len(table) - 3 * len(ratios):
         marks.warnings.append(

@@ -56,9 +56,8 @@ def fit_levels(data: Teleseisms, *, changes: bool) -> Levels:
 
 def log_likelihood(data: Teleseisms, rows: Integers, expected: Floats, scatter: float) -> Floats:
     """Of the readings `rows` (first axis) if their expected values are `expected`."""
-    y, floor, below, rounding = (
-        a[rows, None] for a in (data.y, data.floor, data.below, data.rounding)
-    )
+    y, floor, rounding = (a[rows, None] for a in (data.y, data.floor, data.rounding))
+    below = data.below[rows, None]
     std = np.sqrt(scatter**2 + rounding * ~below)
     density = -0.5 * ((y - expected) / std) ** 2 - np.log(std * math.sqrt(math.tau))
     if data.below.any():  # of a small reading, only that it is small counts

@@ -193,7 +193,7 @@ def _change(
     evidence = np.zeros((len(data.times), 2))
     expected = fit.event_terms[:, None] + fit.levels[pair]
     if np.isfinite(data.floor[rows]).all() and not data.below.any():
-        # Where the station is silent the wave may have been under the floor, and more so at low gain.
+        # A silent station may have been under the floor, and more likely so at low gain.
         readable = ndtr((expected - np.median(data.floor[rows])) / fit.scatter)
         duty = min(len(rows) / readable[first : last + 1].mean(axis=1).sum(), 0.95)
         evidence = np.log(1 - duty * readable)

@@ -68,7 +68,8 @@ def station_residuals(
     ]
     if frame.empty:
         raise InputError(
-            f"{table.source}: no event has the {fewest} stations (and the size) that rule {rule} asks for. Give more readings."
+            f"{table.source}: no event has the {fewest} stations (and the size) that rule {rule} "
+            "asks for. Give more readings."
         )
     stations = _summary(frame, ["station"])
     after = frame["residual"] - frame.groupby("station")["residual"].transform("mean")

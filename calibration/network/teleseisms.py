@@ -59,12 +59,14 @@ def teleseisms_of(
     if left := int(np.sum(~rows)):
         counts = ", ".join(f"{count} {name}" for name, count in marks.counts().items()) or "none"
         marks.warnings.append(
-            f"{left} of {len(rows)} readings are left out, as flagged or alone in their event. Flags: {counts}."
+            f"{left} of {len(rows)} readings are left out, as flagged or alone in their event. "
+            f"Flags: {counts}."
         )
     station_codes, station_names = renumbered(stations.codes[rows], stations.values)
     if len(station_names) < 3:
         raise InputError(
-            f"{table.source}: a gain check needs events read at three or more stations. {' '.join(marks.warnings)}"
+            f"{table.source}: a gain check needs events read at three or more stations. "
+            f"{' '.join(marks.warnings)}"
         )
     event_codes, event_names = renumbered(events.codes[rows], events.values)
     times = pd.Series(table.times("time")[rows]).groupby(event_codes).min().to_numpy()

@@ -116,7 +116,8 @@ def run_demo(folder: Path, provenance: Mapping[str, Any]) -> View:
             "real_record": real.data,
         },
         notes=[
-            "No raw record of 1983 is available, so parts 1 to 4 are a round trip on emulated data. Part 5 is a real record.",
+            "No raw record of 1983 is available, so parts 1 to 4 are a round trip on emulated "
+            "data. Part 5 is a real record.",
             f"The report, the figures and the input files are in {folder}; start with report.html.",
         ],
         emulated=True,
@@ -173,7 +174,8 @@ def _gains(folder: Path, network: Network) -> View:
     ]
     return View(
         title="1. Verify six stations' gains",
-        verdict=f"{len(checks) - len(failed)} of {len(checks)} gains match their amplifier setting; {', '.join(failed)}.",
+        verdict=f"{len(checks) - len(failed)} of {len(checks)} gains match their amplifier "
+        f"setting; {', '.join(failed)}.",
         ok=not failed,
         data={name: {"gain": c.gain, "verdict": c.verdict} for name, c in checks.items()},
         tables=[
@@ -207,7 +209,8 @@ def _conversion(rows: Any, network: Network, film: Any) -> View:
     shown = ["event", "station", "amplitude", "period_s", "ground_um", "wa_mm", "wa_mm_std"]
     return View(
         title="2. Convert a year of film readings",
-        verdict=f"{len(rows)} readings of {rows['event'].nunique()} earthquakes, from film mm to Wood-Anderson mm.",
+        verdict=f"{len(rows)} readings of {rows['event'].nunique()} earthquakes, from film mm to "
+        "Wood-Anderson mm.",
         tables=[Grid.of("The first readings", rows[shown].head(5))],
         figures={
             "What the analyst read: the ground motion of part 5, replayed onto film.": drawn(
@@ -236,7 +239,8 @@ def _magnitudes(before: Magnitudes, after: Magnitudes) -> View:
         )
     return View(
         title="4. Magnitudes before and after",
-        verdict=f"The correction takes that station's magnitude bias from {rows[0][1].value:+.2f} to {rows[1][1].value:+.2f}.",
+        verdict="The correction takes that station's magnitude bias from "
+        f"{rows[0][1].value:+.2f} to {rows[1][1].value:+.2f}.",
         tables=[
             Grid("Mean error after the fault", ["", f"{FAULT.station} alone", "its events"], rows)
         ],
@@ -279,7 +283,8 @@ def _real_record(network: Network) -> tuple[View, Any]:
     through_film = convert(analyst_readings(film, chains), network).wa_mm
     view = View(
         title="5. Measure a real record",
-        verdict=f"Station BW.RJOB, {iso_time(record.start)[:10]}: the largest Wood-Anderson peak is {max(p.amplitude for p in peaks.values()):.4f} mm.",
+        verdict=f"Station BW.RJOB, {iso_time(record.start)[:10]}: the largest Wood-Anderson peak "
+        f"is {max(p.amplitude for p in peaks.values()):.4f} mm.",
         data={name: peak._asdict() for name, peak in peaks.items()},
         tables=[
             Grid(
@@ -289,8 +294,10 @@ def _real_record(network: Network) -> tuple[View, Any]:
             )
         ],
         notes=[
-            "The record is bundled with ObsPy, without an origin, so it has no magnitude here. Read "
-            f"from the emulated film of part 2, its vertical gives {np.nanmin(through_film):.3f} to {np.nanmax(through_film):.3f} mm."
+            "The record is bundled with ObsPy, without an origin, so it has no magnitude here. "
+            "Read "
+            f"from the emulated film of part 2, its vertical gives {np.nanmin(through_film):.3f} "
+            f"to {np.nanmax(through_film):.3f} mm."
         ],
         figures={
             "The record of BW.RJOB through a Wood-Anderson seismograph.": drawn(

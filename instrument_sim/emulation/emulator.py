@@ -123,7 +123,7 @@ def _link_effect(
     duration = count / rate
     dropouts = rng.uniform(0, duration, rng.poisson(faults.dropouts * duration / 3600))
     system = realise(behind)
-    memory = min(math.ceil(20 * rate / max(np.min(-behind.poles.real), 1e-9)), count)
+    memory = min(math.ceil(20 * rate / max(float(np.min(-behind.poles.real)), 1e-9)), count)
     chunk, margin = math.ceil(_LINK_CHUNK_S * rate), math.ceil(rate)
     effect = np.zeros(count)
     for first in range(0, count, chunk):
@@ -152,24 +152,23 @@ def _vco_input(
 ) -> Callable[[float, int], Floats | None]:
     """A function giving the VCO's input from a time on, or None if it stays within `limit`."""
     system = realise(ahead)
-    coarse = (
-        forced_response(system, drive.samples, drive.rate)
-        if isinstance(drive, SampledDrive)
-        else None
-    )
+    start, samples, rate = 0.0, np.zeros(0), fine
+    if isinstance(drive, SampledDrive):
+        samples, rate = forced_response(system, drive.samples, drive.rate), drive.rate
 
     def volts_at(begin: float, count: int) -> Floats | None:
-        if isinstance(drive, HeldDrive):
-            volts = held_response(system, drive.onsets - begin, drive.jumps, fine, count)
-        else:
-            assert coarse is not None
-            near = coarse[
-                max(int(begin * drive.rate), 0) : int((begin + count / fine) * drive.rate) + 2
-            ]
-            if np.abs(near).max() < 0.6 * limit:  # peaks between the samples may be higher
-                return None
-            volts = resample(coarse, drive.rate, fine, count, begin)
-        return volts if np.abs(volts).max() >= limit else None
+        nonlocal start, samples
+        if isinstance(drive, HeldDrive) and (begin - start) * fine + count > len(samples):
+            ahead_of_need = min(round(drive.duration * fine) + count, 20 * count)
+            start, samples = (
+                begin,
+                held_response(system, drive.onsets - begin, drive.jumps, fine, ahead_of_need),
+            )
+        first = round((begin - start) * rate)
+        near = samples[max(first - 1, 0) : first + math.ceil(count / fine * rate) + 1]
+        if np.abs(near).max(initial=0) < 0.6 * limit:  # peaks between the samples may be higher
+            return None
+        return resample(samples, rate, fine, count, begin - start)
 
     return volts_at
 

@@ -121,7 +121,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _layout(lines: list[str], keys: dict[str, str]) -> _Layout:
-    best, most = None, 0
+    best, most = None, 0.0
     for number, line in enumerate(lines[:100]):
         for separator in _SEPARATORS:
             names = _split(line, separator)

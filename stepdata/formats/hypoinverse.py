@@ -33,7 +33,8 @@ def read_hypoinverse(path: PathLike) -> list[Origin]:
                 origins[-1].amplitudes.append(amplitude)
     if inside and origins[-1].amplitudes:
         raise InputError(
-            f"{path}: the last event has no terminator line; the file looks truncated. Copy it again."
+            f"{path}: the last event has no terminator line; the file looks truncated. Copy it "
+            "again."
         )
     return origins
 
@@ -48,7 +49,8 @@ def _field(line: str, first: int, width: int, decimals: int = 0) -> float:
     text = line[first - 1 : first - 1 + width].strip()
     if text and not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", text, re.ASCII):
         raise InputError(
-            f'columns {first} to {first + width - 1} hold "{text}", not a number. Check the alignment.'
+            f'columns {first} to {first + width - 1} hold "{text}", not a number. Check the '
+            "alignment."
         )
     return float(text) / (1 if "." in text else 10**decimals) if text else math.nan
 

@@ -57,7 +57,8 @@ def read_nordic(path: PathLike) -> list[Origin]:
 
 
 def _origins(catalog: Any, *, by_time: bool = False) -> list[Origin]:
-    origins, numbers = [], count(1)
+    origins: list[Origin] = []
+    numbers = count(1)
     names: set[str] = set()
     for event in catalog:
         source = event.preferred_origin() or (event.origins[0] if event.origins else None)

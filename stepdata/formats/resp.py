@@ -5,7 +5,7 @@ from typing import Any
 
 
 def resp_text(inventory: Any) -> str:
-    lines = []
+    lines: list[str] = []
     for network in inventory:
         for station in network:
             for channel in station:

@@ -73,7 +73,7 @@ def read_epochs(path: PathLike) -> list[Epoch]:
 
 def chain_of(response: Any, name: str) -> Chain:
     """An ObsPy response as a chain, with one stage for each of its stages."""
-    overall = response.instrument_sensitivity if response else None
+    overall: Any = response.instrument_sensitivity if response else None
     with located(name):
         if not response or not (response.response_stages or (overall and overall.value)):
             raise InputError("the channel has no response. Request the metadata at response level.")

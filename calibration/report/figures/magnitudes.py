@@ -77,7 +77,7 @@ def magnitudes_figure(result: Magnitudes) -> Figure:
         result.scale.name: result.scale
     }
     for name, scale in scales.items():
-        curve = scale.attenuation(distance) + scale.components.get("H", scale.components.get("Z"))
+        curve = scale.attenuation(distance) + scale.components[min(scale.components)]
         if scale.instrument != "ground" and scale.amplitude_unit == "mm":
             axes["b"].semilogx(
                 distance,

@@ -2,11 +2,13 @@
 
 import io
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from calibration.report.view import cell
@@ -23,8 +25,7 @@ _STYLE: Any = {
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": matplotlib.cycler(linestyle=["-", "--", ":"])
-    * matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "legend.fontsize": 8,
@@ -55,6 +56,7 @@ def plain_log(axis: Any, steps: tuple[float, ...] = (1, 2, 5)) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+@lru_cache(maxsize=16)  # a figure may go both into a file and into a page
 def image_of(draw: Callable[[], Figure], form: str, emulated: bool) -> bytes:
     with matplotlib.rc_context(_STYLE):
         figure = draw()

@@ -78,7 +78,8 @@ def fit_view(record: Record, result: FitResult, summary: Summary, step: float | 
         data=_public(summary),
         tables=tables,
         notes=[
-            f"Residual: {result.relative_rms:.3%} of the signal. Uncertainties are one standard deviation."
+            f"Residual: {result.relative_rms:.3%} of the signal. Uncertainties are one standard "
+            "deviation."
         ]
         + [f"Channel {record.id}, {summary['time']}."] * bool(record.id and summary["time"])
         + [
@@ -131,7 +132,10 @@ def _fit_tables(record: Record, result: FitResult) -> list[Grid]:
 def gain_view(record: Record, check: GainCheck, summary: Summary, step: float) -> View:
     view = fit_view(record, check.fit, summary, step)
     off = check.gain.value / check.expected - 1
-    verdict = f"{check.verdict.upper()}: the gain is {cell(check.gain)}, {off:+.1%} from the expected {check.expected:g} (tolerance {check.tolerance:.3g})."
+    verdict = (
+        f"{check.verdict.upper()}: the gain is {cell(check.gain)}, {off:+.1%} from the expected "
+        f"{check.expected:g} (tolerance {check.tolerance:.3g})."
+    )
     keys = ("gain", "gain_from_peak", "expected", "tolerance", "verdict", "explanation")
     rows = [
         ("fitted", check.gain),
@@ -236,7 +240,8 @@ def colocation_view(
     return View(
         title=f"{record.id or record.source} against {reference.id or reference.source}",
         verdict=("" if tolerance is None else "PASS: " if ok else "FAIL: ")
-        + f"True gain over stated gain: {cell(result.factor)}, if the reference's metadata are right.",
+        + f"True gain over stated gain: {cell(result.factor)}, if the reference's metadata are "
+        "right.",
         ok=ok,
         data={
             **{"factor": result.factor, "band_hz": band, "coherence": coherence},

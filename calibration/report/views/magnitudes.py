@@ -59,7 +59,8 @@ def amplitudes_view(rows: pd.DataFrame, warnings: Sequence[str], ok: bool) -> Vi
     measured = int(rows["amplitude"].notna().sum())
     return View(
         title="Amplitudes",
-        verdict=f"{measured} of {counted(len(rows), 'window')} measured, for {counted(rows['event'].nunique(), 'event')}.",
+        verdict=f"{measured} of {counted(len(rows), 'window')} measured, for "
+        f"{counted(rows['event'].nunique(), 'event')}.",
         ok=ok,
         data={"readings": rows},
         tables=[Grid.of("", rows[shown])],
@@ -71,7 +72,10 @@ def amplitudes_view(rows: pd.DataFrame, warnings: Sequence[str], ok: bool) -> Vi
 def magnitudes_view(table: Table, result: Magnitudes, explain: str | None) -> View:
     events, scale = result.events, result.scale
     known = events[events["count"] > 0]
-    verdict = f"{counted(len(known), 'event')} from {counted(int(known['count'].sum()), 'station magnitude')}"
+    verdict = (
+        f"{counted(len(known), 'event')} from "
+        f"{counted(int(known['count'].sum()), 'station magnitude')}"
+    )
     verdict += (
         f", {scale.magnitude_type} {known['ml'].min():.2f}" * bool(len(known))
         + f" to {known['ml'].max():.2f}" * (len(known) > 1)
@@ -85,7 +89,10 @@ def magnitudes_view(table: Table, result: Magnitudes, explain: str | None) -> Vi
         terms = result.terms(explain).drop(columns="event")
         data["terms"] = terms.reset_index(names=table.row_name)
         own = events[events["event"] == explain].iloc[0]
-        verdict = f"Event {explain}: {scale.magnitude_type} {own['ml']:.3f}, the {scale.average} of {counted(own['count'], 'station')}."
+        verdict = (
+            f"Event {explain}: {scale.magnitude_type} {own['ml']:.3f}, the {scale.average} of "
+            f"{counted(own['count'], 'station')}."
+        )
         steps = ["station", "amplitude", "unit", "period_s", "ground_um", "wa_mm", "conversion_std"]
         sums = [
             "station",
@@ -104,8 +111,10 @@ def magnitudes_view(table: Table, result: Magnitudes, explain: str | None) -> Vi
             Grid.of("From amplitude to magnitude", terms[sums]),
         ]
         notes = [
-            f"station ml = log amplitude + attenuation + component term + correction. The amplitude is "
-            f"{scale.instrument} in {scale.amplitude_unit}, the distance {scale.distance}; two horizontals "
+            "station ml = log amplitude + attenuation + component term + correction. The "
+            "amplitude is "
+            f"{scale.instrument} in {scale.amplitude_unit}, the distance {scale.distance}; two "
+            "horizontals "
             f"count once ({scale.horizontals}). conversion std is in magnitude units."
         ]
     return View(

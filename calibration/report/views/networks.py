@@ -96,7 +96,9 @@ def scale_view(table: Table, fit: ScaleFit) -> View:
     )
     return View(
         title=f"Magnitude scale from {table.source}",
-        verdict=f"Fitted to {counted(len(fit.points), 'reading')} of {counted(len(fit.events), 'event')}; the corrections cut the scatter from {fit.scatter_before:.3f} to {fit.scatter:.3f}.",
+        verdict=f"Fitted to {counted(len(fit.points), 'reading')} of "
+        f"{counted(len(fit.events), 'event')}; the corrections cut the scatter from "
+        f"{fit.scatter_before:.3f} to {fit.scatter:.3f}.",
         data={key: getattr(fit, key) for key in keys},
         tables=[
             Grid(
@@ -129,7 +131,8 @@ def residuals_view(table: Table, result: Residuals, warnings: Sequence[str]) -> 
     }
     return View(
         title=f"Station residuals of {table.source}",
-        verdict=f"These corrections change the events' mean scatter from {result.scatter_before:.3f} to {result.scatter_after:.3f}.",
+        verdict="These corrections change the events' mean scatter from "
+        f"{result.scatter_before:.3f} to {result.scatter_after:.3f}.",
         data=dict(vars(result)),
         tables=[Grid.of(title, getattr(result, key), decimals=2) for key, title in titles.items()],
         notes=["A correction adds to those that the scale or the readings already make."],
@@ -146,7 +149,8 @@ def residuals_view(table: Table, result: Residuals, warnings: Sequence[str]) -> 
 def hv_view(table: Table, result: HvRatio) -> View:
     return View(
         title=f"H/V of {table.source}",
-        verdict=f"H/V = {result.mean:.2f} ± {result.std:.2f} from {counted(len(result.ratios), 'record')}; the magnitude term is {cell(result.term)}.",
+        verdict=f"H/V = {result.mean:.2f} ± {result.std:.2f} from "
+        f"{counted(len(result.ratios), 'record')}; the magnitude term is {cell(result.term)}.",
         data={
             "mean": result.mean,
             "std": result.std,
@@ -171,7 +175,8 @@ def comparison_view(
 ) -> View:
     return View(
         title=f"{names[1]} against {names[0]}",
-        verdict=f"Second less first: {result.difference.value:+.3f}, scatter {result.scatter:.3f}, over {counted(result.count, 'event')}.",
+        verdict=f"Second less first: {result.difference.value:+.3f}, scatter "
+        f"{result.scatter:.3f}, over {counted(result.count, 'event')}.",
         data=dict(vars(result)),
         tables=[
             Grid(
@@ -200,7 +205,8 @@ def detection_view(table: Table, result: Detection) -> View:
     contours, first = result.contours(), result.thresholds[0]
     return View(
         title=f"Detection at {result.station}, from {table.source}",
-        verdict=f"At {first.distance_km:g} km it detects half of the events of magnitude {first.b50.value:.2f}, and 90 % at {first.b90.value:.2f}.",
+        verdict=f"At {first.distance_km:g} km it detects half of the events of magnitude "
+        f"{first.b50.value:.2f}, and 90 % at {first.b90.value:.2f}.",
         data={
             "thresholds": thresholds,
             "law": result.law,
@@ -225,7 +231,8 @@ def detection_view(table: Table, result: Detection) -> View:
             Grid("Contours of b90", ["magnitude", "radius (km)"], list(contours.items())),
         ],
         notes=[
-            f"{int(result.events['detected'].sum())} of {len(result.events)} events detected; station bias {result.bias:+.2f}, scatter {result.scatter:.2f}."
+            f"{int(result.events['detected'].sum())} of {len(result.events)} events detected; "
+            f"station bias {result.bias:+.2f}, scatter {result.scatter:.2f}."
         ],
         warnings=result.warnings,
         figures={
