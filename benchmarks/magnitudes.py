@@ -117,7 +117,10 @@ def _waveforms(folder: Path) -> Iterator[Outcome]:
         trace.remove_response(
             inventory, output="VEL", pre_filt=(0.05, 0.1, 37.5, 45), water_level=None
         )
-        return 1000 * float(np.abs(trace.simulate(paz_simulate=WOOD_ANDERSON).data).max())
+        # By default ObsPy ends by subtracting the line through the first and last samples, which
+        # moves the peaks of so short a record by over 1 %.
+        trace.simulate(paz_simulate=WOOD_ANDERSON, pitsasim=False)
+        return 1000 * float(np.abs(trace.data).max())
 
     ours, theirs = seconds(
         lambda: measure_amplitudes(records, network, origins),

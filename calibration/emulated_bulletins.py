@@ -78,7 +78,7 @@ def local_bulletin(
     terms = (
         scale.attenuation(distance)
         + scale.components["Z"]
-        + np.nan_to_num(station_terms(codes, scale.corrections))
+        + station_terms(codes, scale.corrections, 0.0)
     )
     wa = 10 ** (size[event] - terms + rng.normal(0, scatter, len(event)))
     ground = wa / magnification(wood_anderson(scale.instrument), period)
@@ -125,7 +125,7 @@ def _film(
         }
     )
     if faults:
-        gain *= np.nan_to_num(station_terms(Table(frame), faults), nan=1.0)
+        gain *= station_terms(Table(frame), faults, 1.0)
     return frame.assign(
         amplitude=np.rint(ground * gain).astype(int), unit="mm", period_s=period, emulated=1
     )

@@ -29,10 +29,13 @@ class Labels:
 
     def map(self, function: Callable[[str], Any], dtype: Any = None) -> Any:
         """An array with `function` of each row's text; it is called once per distinct value."""
-        return np.array([function(value) for value in self.values], dtype=dtype)[self.codes]
+        mapped = np.array(list(map(function, self.values)), dtype=dtype)
+        if mapped.dtype != object and len(mapped) and np.all(mapped == mapped[0]):
+            return np.full(len(self.codes), mapped[0])
+        return mapped[self.codes]
 
     def relabel(self, function: Callable[[str], str]) -> "Labels":
-        changed = [function(value) for value in self.values]
+        changed = list(map(function, self.values))
         if changed == self.values:
             return self
         codes, values = pd.factorize(np.array(changed, dtype=object))
@@ -110,22 +113,15 @@ class Table:
     def labels(self, column: str) -> Labels:
         """A column as trimmed text; empty if the table lacks it."""
         if column not in self:
-            return Labels(np.zeros(len(self), dtype=np.int32), [""])
+            return Labels(np.broadcast_to(np.int32(0), len(self)), [""])
         if column not in self._labels:
-            codes, values = pd.factorize(self.frame[column])
-            texts = [value if type(value) is str else str(value) for value in values.tolist()]
-            codes = codes.astype(np.int32)
-            if len(codes) and codes.min() < 0:
-                if "" not in texts:
-                    texts.append("")
-                codes[codes < 0] = texts.index("")
-            self._labels[column] = Labels(codes, texts).relabel(_trimmed)
+            self._labels[column] = _labels_of(self.frame[column])
         return self._labels[column]
 
     def try_numbers(self, column: str) -> tuple[Floats, Mask]:
         """A column's values (NaN where there is none), and which cells hold something else."""
         if column not in self:
-            return np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
+            return np.broadcast_to(np.nan, len(self)), np.zeros(len(self), dtype=bool)
         if self.frame[column].dtype.kind in "fiub":
             values = self.frame[column].to_numpy(dtype=float)
             bad = np.isinf(values)
@@ -177,7 +173,25 @@ class Table:
         return times
 
 
-def _trimmed(text: str) -> str:
-    """Without padding, or the apostrophe that kept a spreadsheet from taking it as a formula."""
-    text = text.strip()
-    return text[1:] if text[:1] == "'" and re.match(r"'[=+\-@]", text) else text
+def _labels_of(column: pd.Series) -> Labels:
+    if column.dtype == object or getattr(column.dtype, "storage", "") == "python":
+        # Equal cells are mostly one object. Their addresses are far quicker to group than text.
+        cells = np.asarray(column.array)
+        shared, addresses = pd.factorize(
+            np.frombuffer(cells.tobytes(), dtype=np.intp), size_hint=64
+        )
+        one_of_each = np.zeros(len(addresses), dtype=int)
+        one_of_each[shared] = np.arange(len(cells))
+        codes, values = pd.factorize(cells[one_of_each])
+        codes = codes.astype(np.int32)[shared]
+    else:
+        codes, values = pd.factorize(column)
+    texts = list(map(str, values.tolist()))
+    if codes.min(initial=0) < 0:
+        texts += [""] * ("" not in texts)
+        codes[codes < 0] = texts.index("")
+    labels = Labels(codes.astype(np.int32, copy=False), texts).relabel(str.strip)
+    if "'" not in "".join(labels.values):
+        return labels
+    # Without the apostrophe that kept a spreadsheet from taking the text for a formula.
+    return labels.relabel(lambda text: re.sub(r"^'(?=[=+\-@])", "", text))

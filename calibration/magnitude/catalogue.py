@@ -59,7 +59,10 @@ class _Writer:
         event = q.Event(resource_id=root, event_descriptions=[q.EventDescription(_printable(name))])
         origin = q.Origin(resource_id=f"{root}/origin")
         if np.isfinite([self.times[first], self.place[0][first], self.place[1][first]]).all():
-            origin.time, origin.depth = self.times[first], _known(self.seen.depth[first] * 1000)
+            origin.time, origin.depth = (
+                self.times[first],
+                _known(self.seen.distances.depth[first] * 1000),
+            )
             origin.latitude, origin.longitude = (float(axis[first]) for axis in self.place)
             event.origins.append(origin)
             event.preferred_origin_id = origin.resource_id
@@ -104,7 +107,7 @@ class _Writer:
         )
         event.amplitudes.append(amplitude)
         if event.origins and np.isfinite(
-            seen.epicentral[row]
+            seen.distances.epicentral[row]
         ):  # only an arrival can hold a distance
             pick = q.Pick(
                 resource_id=f"{root}/pick",
@@ -114,7 +117,7 @@ class _Writer:
             )
             amplitude.pick_id = pick.resource_id
             event.picks.append(pick)
-            degrees = float(seen.epicentral[row] / KM_PER_DEGREE)
+            degrees = float(seen.distances.epicentral[row] / KM_PER_DEGREE)
             origin.arrivals.append(
                 q.Arrival(
                     resource_id=f"{root}/arrival",

@@ -1,7 +1,7 @@
 """From film millimetres and counts to ground motion and Wood-Anderson millimetres."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import TypeAlias
@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from calibration.magnitude.flags import Flag, Marks
+from calibration.magnitude.recorders import Source, recorders_of
 from calibration.magnitude.scale import WOOD_ANDERSONS, Correction
-from calibration.magnitude.terms import groups_of, station_terms, stations_of
-from instrument_sim import units
+from calibration.magnitude.terms import station_terms
 from instrument_sim.arrays import Floats, Integers, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, suggest
-from instrument_sim.network import Epoch, Network, epoch_indices
+from instrument_sim.network import Network
+from instrument_sim.stages.filters import Amplifier
+from instrument_sim.stages.hardware import Digitizer
 from stepdata.models import load_model
 from stepdata.table import Table
 
@@ -39,7 +41,7 @@ def wood_anderson(variant: str) -> Chain:
 
 def magnification(chain: Chain, periods: Floats) -> Floats:
     """Output per metre of ground displacement; each distinct period is evaluated once."""
-    codes, distinct = pd.factorize(periods)
+    codes, distinct = pd.factorize(periods, size_hint=64)
     return np.abs(chain.response(1 / distinct, per="m"))[codes]
 
 
@@ -52,17 +54,26 @@ def as_table(readings: Readings) -> Table:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Converted:
-    """For each row: `ground_um` and `wa_mm` (zero to peak), their relative standard deviations, the
-    period used and the magnification (output per metre) of its recorder."""
+    """For each row: `ground_um` and `wa_mm` (zero to peak), and the period used.
+
+    Their relative standard deviations allow for the reading's resolution, an unknown period and
+    the covariance of a fitted model.
+    """
 
     ground_um: Floats
     wa_mm: Floats
-    ground_relative_std: Floats
-    wa_relative_std: Floats
     period_s: Floats
-    magnification: Floats
     variant: str
     _marks: Marks = field(repr=False)
+    _variances: Callable[[], Floats] = field(repr=False)
+
+    @property
+    def ground_relative_std(self) -> Floats:
+        return np.sqrt(self._variances()[0])
+
+    @property
+    def wa_relative_std(self) -> Floats:
+        return np.sqrt(self._variances()[1])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -124,85 +135,69 @@ def convert_marked(
     assumed = np.isnan(period)
     period = np.where(assumed | ~valid, default_period, period)
     variants = table.labels("wood_anderson").map(
-        lambda name: (
-            WOOD_ANDERSONS.index(name.lower() or variant)
-            if (name.lower() or variant) in WOOD_ANDERSONS
-            else -1
-        ),
-        np.int8,
+        lambda name: _variant_code(name or variant), np.int8
     )
     recorded = valid & (unit <= COUNT)
-    if network is None and recorded.any() and "wa_mm" in table and "wa_variant" in table:
+    if network is None and "wa_mm" in table and "wa_variant" in table:
         # The table has been converted before, so that result stands in for the network.
-        amplitude, unit = (
-            np.where(recorded, table.numbers("wa_mm"), amplitude),
-            np.where(recorded, WA_MM, unit),
-        )
+        amplitude = np.where(recorded, table.numbers("wa_mm"), amplitude)
         variants = np.where(
-            recorded,
-            table.labels("wa_variant").map(lambda name: name == WOOD_ANDERSONS[1], np.int8),
-            variants,
+            recorded, table.labels("wa_variant").map(_variant_code, np.int8), variants
         )
-        recorded[:] = False
-    marks.reject(
-        [
-            (
-                valid & (unit == WA_MM) & (variants < 0),
-                Flag.BAD_VALUE,
-                lambda row: (
-                    f'wood_anderson "{table.labels("wood_anderson")[row]}" is unknown. '
-                    f"{suggest('', WOOD_ANDERSONS)}"
-                ),
-            )
-        ]
-    )
-    gain = np.full(len(table), np.nan)
-    variance = np.zeros((2, len(table)))  # relative, of the ground and the Wood-Anderson amplitude
-    for code, size in ((NM, 1e9), (UM, 1e6)):
-        gain[unit == code] = size
-    variance[1, assumed & ((unit == NM) | (unit == UM))] = _period_variance(
-        None, standard, default_period
-    )[1]
-    nanometres = wood_anderson(WOOD_ANDERSONS[1]).with_parameters({"sensor.magnification": 1e6})
-    sources = [
-        (np.flatnonzero(valid & (unit == WA_MM) & (variants == index)), wood_anderson(name))
-        for index, name in enumerate(WOOD_ANDERSONS)
+        unit, recorded = np.where(recorded, WA_MM, unit), np.zeros_like(recorded)
+    simulated = valid & (unit == WA_MM)
+    cause = f"the Wood-Anderson variant is unknown. {suggest('', WOOD_ANDERSONS)}"
+    marks.reject([(simulated & (variants < 0), Flag.BAD_VALUE, lambda row: cause)])
+    sources: list[Source] = [
+        *(
+            (np.flatnonzero(valid & (unit == code)), chain)
+            for code, chain in _unit_chains().items()
+        ),
+        *(
+            (np.flatnonzero(simulated & (variants == code)), wood_anderson(name))
+            for code, name in enumerate(WOOD_ANDERSONS)
+        ),
+        *recorders_of(marks, network, unit == FILM, recorded),
     ]
-    sources.append((np.flatnonzero(valid & (unit == WA_NM)), nanometres))
-    for rows, chain in sources + _recorders(marks, network, unit, recorded):
-        if len(rows):
-            gain[rows] = magnification(chain, period[rows])
-            variance[:, rows] = _variance(chain, amplitude[rows], period[rows])
-            variance[:, rows[assumed[rows]]] += _period_variance(chain, standard, default_period)[
-                :, None
-            ]
-            marks.add(rows[np.isnan(gain[rows])], Flag.OUT_OF_RANGE)
-            last = chain.stages[-1]
-            marks.add(
-                rows[
-                    amplitude[rows]
-                    >= getattr(last, "full_scale", np.inf) - getattr(last, "resolution", 0)
-                ],
-                Flag.CLIPPED,
-            )
+    sources = [(rows, chain) for rows, chain in sources if len(rows)]
+    gain = np.full(len(table), np.nan)
+    for rows, chain in sources:
+        gain[rows] = own = magnification(chain, period[rows])
+        marks.add(rows[np.isnan(own)], Flag.OUT_OF_RANGE)
+        if isinstance(adc := chain.stages[-1], Digitizer):
+            marks.add(rows[amplitude[rows] >= adc.full_scale - adc.resolution], Flag.CLIPPED)
     if gains:
         if not all(term.value > 0 for term in gains):
             raise InputError("a gain factor is not above 0. Give true over assumed gain.")
-        gain *= np.nan_to_num(station_terms(table, gains), nan=1.0)
-    ground = np.where(valid & ~marks.has(Flag.BAD_VALUE), amplitude / gain, np.nan)
-    own = (unit == WA_MM) & (variants == WOOD_ANDERSONS.index(variant))
-    marks.add(assumed & ~np.isnan(ground) & ~own, Flag.DEFAULT_PERIOD)
+        gain *= station_terms(table, gains, 1.0)
+    ground = amplitude / gain
+    same = simulated & (variants == _variant_code(variant))
+    marks.add(assumed & ~np.isnan(ground) & ~same, Flag.DEFAULT_PERIOD)
     wa = ground * magnification(standard, period)
     return Converted(
         ground_um=ground * 1e6,
-        wa_mm=wa if gains else np.where(own & ~np.isnan(wa), amplitude, wa),
-        ground_relative_std=np.sqrt(variance[0]),
-        wa_relative_std=np.sqrt(variance[1]),
+        wa_mm=wa if gains else np.where(same, amplitude, wa),
         period_s=period,
-        magnification=gain,
         variant=variant,
         _marks=marks,
+        _variances=cache(lambda: _variances(sources, amplitude, period, assumed, standard)),
     )
+
+
+def _variant_code(name: str) -> int:
+    return WOOD_ANDERSONS.index(name.lower()) if name.lower() in WOOD_ANDERSONS else -1
+
+
+@cache
+def _unit_chains() -> dict[int, Chain]:
+    """The units that need no station, as chains from ground displacement to the reading."""
+    flat = {
+        code: Chain((Amplifier(name="unit", gain=gain, input_unit="m", output_unit="counts"),))
+        for code, gain in ((NM, 1e9), (UM, 1e6))
+    }
+    return flat | {
+        WA_NM: wood_anderson(WOOD_ANDERSONS[1]).with_parameters({"sensor.magnification": 1e6})
+    }
 
 
 def checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
@@ -211,7 +206,7 @@ def checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
     table.require("amplitude", remedy="Add it, or map another column to it with --columns.")
     table.require("unit", remedy=f"Add it, or give --unit with one of {', '.join(UNITS)}.")
     amplitude, unread = table.try_numbers("amplitude")
-    if table.frame["amplitude"].dtype.kind != "f":  # only an empty cell means "not detected"
+    if table.frame["amplitude"].dtype.kind == "O":  # only an empty cell means "not detected"
         unread = np.isnan(amplitude) & table.labels("amplitude").map(bool, bool)
     period, bad_period = table.try_numbers("period_s")
     unit = unit_codes(table)
@@ -249,78 +244,16 @@ def checked(marks: Marks) -> tuple[Floats, Integers, Floats, Mask]:
     return amplitude, unit, period, ~empty & ~marks.has(Flag.BAD_VALUE | Flag.OTHER_TYPE)
 
 
-def _recorders(
-    marks: Marks, network: Network | None, unit: Integers, recorded: Mask
-) -> list[tuple[Integers, Chain]]:
-    """The rows in mm or counts, grouped by the chain that recorded them."""
-    table = marks.table
-    if not recorded.any():
-        return []
-    if network is None:
-        row = int(np.argmax(recorded))
-        raise InputError(
-            f"{table.place(row)}: a reading in {UNITS[unit[row]]} needs the station's response. "
-            "Give --network."
-        )
-    table.require("station")
-    stations, times = stations_of(table), table.times("time")
-    key = stations.codes.astype(np.int64) * 2 + unit
-    for column in ("recorder", "channel", "component"):
-        key = key * len(table.labels(column).values) + table.labels(column).codes
-    selected = np.flatnonzero(recorded)
-    found: list[tuple[Integers, Chain]] = []
-    causes = [""]
-    fault = np.zeros(len(table), dtype=np.int32)
-    for group in groups_of(key[selected]):
-        rows = selected[group]
-        try:
-            epochs = _epochs(network, table, int(rows[0]), ("mm", "counts")[unit[rows[0]]])
-            if len(epochs) > 1 and np.isnan(times[rows]).any():
-                raise InputError(
-                    f"station {stations[rows[0]]} has several epochs, so each reading needs a "
-                    "time. Add it."
-                )
-            indices = epoch_indices(epochs, times[rows])
-            found += [
-                (rows[part], epochs[indices[part[0]]].chain)
-                for part in groups_of(indices)
-                if indices[part[0]] >= 0
-            ]
-            marks.add(rows[indices < 0], Flag.NO_EPOCH)
-        except InputError as error:
-            causes += [str(error)] * (str(error) not in causes)
-            fault[rows] = causes.index(str(error))
-    marks.reject([(fault > 0, Flag.NO_RESPONSE, lambda row: causes[fault[row]])])
-    marks.warnings += dict.fromkeys(note for _, chain in found for note in chain.notes)
-    return found
-
-
-def _epochs(network: Network, table: Table, row: int, unit: str) -> list[Epoch]:
-    station = table.labels("station")[row]
-    recorder = table.labels("recorder")[row] or network.default_recorders.get(unit)
-    epochs = network.epochs_of(station, recorder)
-    for column in ("channel", "component"):
-        wanted = table.labels(column)[row].upper()
-        if wanted and len({epoch.recorder for epoch in epochs}) > 1:
-            epochs = [
-                epoch for epoch in epochs if epoch.recorder.upper().endswith(wanted)
-            ] or epochs
-    if len({epoch.recorder for epoch in epochs}) > 1:
-        epochs = [epoch for epoch in epochs if epoch.chain.output_unit == unit] or epochs
-        vertical = not table.labels("channel")[row] and not table.labels("component")[row]
-        epochs = [epoch for epoch in epochs if vertical and epoch.recorder.endswith("Z")] or epochs
-    if len(names := dict.fromkeys(epoch.recorder for epoch in epochs)) > 1:
-        raise InputError(
-            f"station {station} has several recorders. Name one in a recorder column: "
-            f"{', '.join(names)}."
-        )
-    chain = epochs[-1].chain
-    if chain.output_unit != unit or chain.input_unit not in units.GROUND:
-        raise InputError(
-            f"the reading is in {unit}, but {chain.name} turns {chain.input_unit} into "
-            f"{chain.output_unit}. Check the unit and the recorder."
-        )
-    return epochs
+def _variances(
+    sources: list[Source], amplitude: Floats, period: Floats, assumed: Mask, standard: Chain
+) -> Floats:
+    """Relative, of the ground and the Wood-Anderson amplitudes."""
+    variances = np.zeros((2, len(amplitude)))
+    for rows, chain in sources:
+        variances[:, rows] = _variance(chain, amplitude[rows], period[rows])
+        if len(guessed := rows[assumed[rows]]):
+            variances[:, guessed] += _period_variance(chain, standard, period[guessed[0]])[:, None]
+    return variances
 
 
 def _variance(chain: Chain, amplitude: Floats, period: Floats) -> Floats:
@@ -336,10 +269,10 @@ def _variance(chain: Chain, amplitude: Floats, period: Floats) -> Floats:
     return variance + np.sum(slopes * (np.array(chain.covariance.matrix) @ slopes), axis=0)
 
 
-def _period_variance(chain: Chain | None, standard: Chain, assumed: float) -> Floats:
+def _period_variance(chain: Chain, standard: Chain, assumed: float) -> Floats:
     """Mean square log errors of ground and Wood-Anderson amplitude for an unknown period."""
     periods = np.append(1 / _PLAUSIBLE_HZ, assumed)
-    ground = -np.log(magnification(chain, periods)) if chain else np.zeros(len(periods))
+    ground = -np.log(magnification(chain, periods))
     errors = np.array([ground, ground + np.log(magnification(standard, periods))])
     return np.nan_to_num(errors[:, :-1] - errors[:, -1:]) ** 2 @ np.full(
         len(_PLAUSIBLE_HZ), 1 / len(_PLAUSIBLE_HZ)

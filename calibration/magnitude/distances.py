@@ -1,5 +1,8 @@
 """Distances of readings: from the table, or from coordinates."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from calibration.magnitude.flags import Flag, Marks
@@ -35,8 +38,31 @@ def geodesic_km(
     return _RADIUS_KM * (arc - _FLATTENING / 2 * (x + y))
 
 
-def distances_of(marks: Marks, network: Network | None, kind: str) -> tuple[Floats, Floats, Floats]:
-    """Each row's distance of the given kind, its epicentral distance and its depth, in km."""
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """Of each row, in km. Either kind follows from the other; an unknown depth is taken as 0."""
+
+    given_hypocentral: Floats
+    given_epicentral: Floats
+    depth: Floats
+
+    @cached_property
+    def hypocentral(self) -> Floats:
+        return self._completed(self.given_hypocentral, self.given_epicentral, 1)
+
+    @cached_property
+    def epicentral(self) -> Floats:
+        return self._completed(self.given_epicentral, self.given_hypocentral, -1)
+
+    def _completed(self, given: Floats, other: Floats, sign: int) -> Floats:
+        if not np.isnan(given).any():
+            return given
+        derived = np.sqrt(np.maximum(other**2 + sign * np.nan_to_num(self.depth) ** 2, 0))
+        return np.where(np.isnan(given), derived, given)
+
+
+def distances_of(marks: Marks, network: Network | None, kind: str) -> Distances:
+    """Rows that lack the depth needed for the given kind of distance are flagged."""
     table = marks.table
     names = ("distance_km", "epicentral_km", "depth_km")
     (hypocentral, epicentral, depth), unread = zip(*map(table.try_numbers, names), strict=True)
@@ -63,16 +89,12 @@ def distances_of(marks: Marks, network: Network | None, kind: str) -> tuple[Floa
             ),
         ]
     )
-    given = hypocentral if kind == "hypocentral" else epicentral
-    marks.add(np.isnan(given) & ~lacking & np.isnan(depth), Flag.NO_DEPTH)
-    below = np.nan_to_num(depth)
-    if np.isnan(hypocentral).any():
-        hypocentral = np.where(np.isnan(hypocentral), np.hypot(epicentral, below), hypocentral)
-    if np.isnan(epicentral).any():
-        epicentral = np.where(
-            np.isnan(epicentral), np.sqrt(np.maximum(hypocentral**2 - below**2, 0)), epicentral
-        )
-    return hypocentral if kind == "hypocentral" else epicentral, epicentral, depth
+    distances = Distances(hypocentral, epicentral, depth)
+    marks.add(
+        np.isnan(hypocentral if kind == "hypocentral" else epicentral) & ~lacking & np.isnan(depth),
+        Flag.NO_DEPTH,
+    )
+    return distances
 
 
 def _sites(table: Table, network: Network | None) -> tuple[Floats, Floats]:

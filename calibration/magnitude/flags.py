@@ -70,8 +70,7 @@ class Marks:
         """Refuse rows for these causes, all in one message; in a lenient table, flag them."""
         messages = []
         for bad, flag, cause in faults:
-            rows = np.flatnonzero(bad & ~self.has(Flag.OTHER_TYPE))
-            if len(rows):
+            if bad.any() and len(rows := np.flatnonzero(bad & ~self.has(Flag.OTHER_TYPE))):
                 messages.append(self.table.describe(rows, cause))
                 self.add(rows, flag)
         if messages and not self.table.lenient:

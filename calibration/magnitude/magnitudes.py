@@ -108,17 +108,17 @@ def local_magnitudes(
     seen = observe(readings, scale, network, gains)
     marks, table = seen.marks, seen.marks.table
     attenuation = scale.attenuation(seen.distance, seen.converted.period_s)
-    attenuation[seen.depth > scale.max_depth_km] = np.nan
+    attenuation[seen.distances.depth > scale.max_depth_km] = np.nan
     marks.add(np.isnan(attenuation) & ~np.isnan(seen.distance), Flag.OUT_OF_RANGE)
-    correction = np.nan_to_num(table.numbers("correction"))
-    if scale.corrections:
-        correction = correction + np.nan_to_num(station_terms(table, scale.corrections))
+    correction = station_terms(table, scale.corrections, 0.0)
+    if "correction" in table:
+        correction += np.nan_to_num(table.numbers("correction"))
     own = seen.log_amplitude + attenuation + seen.component_term + correction
     own[marks.has(Flag.BAD_VALUE | Flag.NO_DISTANCE)] = np.nan
     marks.add(~np.isfinite(own) & marks.usable, Flag.BAD_VALUE)
     codes, count = seen.events.codes, len(seen.events.values)
     if scale.prefer_from_km:
-        near = seen.epicentral < scale.prefer_from_km
+        near = seen.distances.epicentral < scale.prefer_from_km
         others = np.bincount(codes, marks.usable & ~near, count) > 0
         marks.add(near & others[codes], Flag.TOO_NEAR)
     station_ml, counted = once_per_station(seen, own, scale.horizontals)
@@ -149,11 +149,13 @@ def local_magnitudes(
 def _events(
     codes: Integers, values: Floats, weights: Floats, count: int, average: str
 ) -> tuple[pd.DataFrame, Floats]:
+    codes = codes.astype(np.intp)  # once, instead of in every bincount
     stations = np.bincount(codes, minlength=count)
     median = _medians(codes, values, weights, count)
     with np.errstate(all="ignore"):
-        mean = np.bincount(codes, weights * values, count) / np.bincount(codes, weights, count)
-        plain = np.bincount(codes, values, count) / stations
+        mean = plain = np.bincount(codes, values, count) / stations
+        if np.any(weights != 1):
+            mean = np.bincount(codes, weights * values, count) / np.bincount(codes, weights, count)
         squares = np.bincount(codes, (values - plain[codes]) ** 2, count)
         std = np.where(stations > 1, np.sqrt(squares / (stations - 1)), np.nan)
         error = np.where(stations > 0, STATION_SCATTER / np.sqrt(stations), np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.magnitude import conversion
-from calibration.magnitude.distances import distances_of
+from calibration.magnitude.distances import Distances, distances_of
 from calibration.magnitude.flags import Flag, Marks
 from calibration.magnitude.scale import Correction, Scale
 from calibration.magnitude.terms import stations_of
@@ -32,8 +32,7 @@ class Observations:
     log_amplitude: Floats
     component_term: Floats
     distance: Floats
-    epicentral: Floats
-    depth: Floats
+    distances: Distances
     weight: Floats
 
 
@@ -59,7 +58,7 @@ def observe(
     vertical = verticals(marks)
     term = np.where(vertical, scale.components.get("Z", np.nan), scale.components.get("H", np.nan))
     marks.add(np.isnan(term) & ~marks.has(Flag.OTHER_TYPE), Flag.OTHER_COMPONENT)
-    distance, epicentral, depth = distances_of(marks, network, scale.distance)
+    distances = distances_of(marks, network, scale.distance)
     return Observations(
         marks=marks,
         converted=converted,
@@ -68,9 +67,8 @@ def observe(
         vertical=vertical,
         log_amplitude=np.log10(amplitude),
         component_term=term,
-        distance=distance,
-        epicentral=epicentral,
-        depth=depth,
+        distance=getattr(distances, scale.distance),
+        distances=distances,
         weight=weights_of(marks),
     )
 
@@ -80,7 +78,7 @@ def identified(marks: Marks) -> tuple[Labels, Labels]:
     table = marks.table
     table.require("event", "station", remedy="Add it, or map another column to it with --columns.")
     events, stations = table.labels("event"), stations_of(table)
-    blank = events.map(lambda name: not name, bool) | stations.map(lambda name: not name, bool)
+    blank = ~(events.map(bool, bool) & stations.map(bool, bool))
     marks.reject(
         [(blank, Flag.BAD_VALUE, lambda row: "the event or the station is empty. Name it.")]
     )
@@ -99,7 +97,7 @@ def weights_of(marks: Marks) -> Floats:
         ]
     )
     marks.add(weight == 0, Flag.ZERO_WEIGHT)
-    return np.nan_to_num(weight, nan=1.0)
+    return np.where(np.isnan(weight), 1.0, weight)
 
 
 def components_of(table: Table) -> Labels:
@@ -110,7 +108,9 @@ def components_of(table: Table) -> Labels:
     given = table.labels("component").relabel(
         lambda word: {"V": "Z", "VERTICAL": "Z", "HORIZONTAL": "H"}.get(word.upper(), word.upper())
     )
-    blank = given.map(lambda word: not word, bool)
+    if "channel" not in table:
+        return given
+    blank = ~given.map(bool, bool)
     return Labels(
         np.where(blank, letters.codes + len(given.values), given.codes),
         given.values + letters.values,
@@ -164,7 +164,8 @@ def once_per_station(seen: Observations, values: Floats, rule: str) -> tuple[Flo
     """
     usable = seen.marks.usable
     key = seen.events.codes.astype(np.int64) * len(seen.stations.values) + seen.stations.codes
-    ordered = np.sort(key[usable])
+    ordered = key[usable].astype(np.int32 if key.max() < 2**31 else np.int64)
+    ordered.sort()
     if not np.any(ordered[1:] == ordered[:-1]):
         return values, usable
     rows = np.flatnonzero(usable)

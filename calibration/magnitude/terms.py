@@ -18,14 +18,15 @@ def stations_of(table: Table) -> Labels:
 
 def groups_of(keys: Integers) -> list[Integers]:
     """The rows of each distinct key."""
-    order = np.argsort(
-        keys.astype(np.int16) if keys.max(initial=0) < 2**15 else keys, kind="stable"
-    )
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+    if not len(keys) or keys.min() == keys.max():
+        return [np.arange(len(keys))][: len(keys)]
+    keys = keys.astype(np.int16) if keys.max() < 2**15 else keys  # these sort in linear time
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def station_terms(table: Table, terms: Sequence[Correction]) -> Floats:
-    """Each row's value; NaN where its station has none at its time."""
+def station_terms(table: Table, terms: Sequence[Correction], default: float) -> Floats:
+    """Each row's value; `default` where its station has none at its time."""
     stations = stations_of(table)
     listed: dict[str, list[Correction]] = {}
     for term in terms:
@@ -39,7 +40,7 @@ def station_terms(table: Table, terms: Sequence[Correction]) -> Floats:
         len(each) < 2 and all(math.isinf(t.start) and math.isinf(t.end) for t in each)
         for each in own
     ):
-        return np.array([each[0].value if each else np.nan for each in own])[stations.codes]
+        return np.array([each[0].value if each else default for each in own])[stations.codes]
     times, values = table.times("time"), np.full(len(table), np.nan)
     undated = np.zeros(len(table), dtype=bool)
     for rows in groups_of(stations.codes):
@@ -58,4 +59,4 @@ def station_terms(table: Table, terms: Sequence[Correction]) -> Floats:
         undated,
         lambda row: f"station {stations[row]} has epochs, so the reading needs a time. Add it.",
     )
-    return values
+    return np.where(np.isnan(values), default, values)

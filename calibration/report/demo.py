@@ -196,7 +196,7 @@ def _gains(folder: Path, network: Network) -> View:
             "Fitted and peak-read gains. The peak reads low on the 1-s lines, SIE and ROM.": drawn(
                 "calibrations.gains_figure", checks
             ),
-            "The step test of MMK. Time code, switch glitch and overdriven steps are set aside.": drawn(
+            "The test of MMK. Time code, glitch and overdriven steps are set aside.": drawn(
                 "calibrations.fit_figure", checks["MMK"].fit, "counts", 0.8e-3
             ),
         },

@@ -1,42 +1,33 @@
 """A View on the terminal, as tables or as one JSON object."""
 
-import json
-import math
 import sys
-from dataclasses import fields, is_dataclass
 from typing import Any
+
+import orjson
 
 from calibration.report.view import Grid, View, cell
 
 _MOST_ROWS = 130
 
 
-def plain(value: Any) -> Any:
-    """As JSON values: None for what is undefined."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
-    if hasattr(value, "columns"):  # a DataFrame, column by column for speed
-        columns = [
-            value[name]
-            .astype(object)
-            .where(value[name].notna() & (value[name] != math.inf), None)
-            .tolist()
-            for name in value.columns
-        ]
-        names = list(value.columns)
-        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-    return plain(value.tolist()) if hasattr(value, "tolist") else value
-
-
 def print_json(view: View) -> None:
+    """Numbers unrounded; NaN and infinity as null."""
     data = {**view.data, "warnings": list(view.warnings), "emulated": view.emulated}
-    sys.stdout.write(json.dumps(plain(data), allow_nan=False) + "\n")
+    sys.stdout.buffer.write(
+        orjson.dumps(
+            data, default=_plain, option=orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
+        )
+    )
+
+
+def _plain(value: Any) -> Any:
+    if not hasattr(value, "columns"):  # an array, or one of NumPy's numbers
+        return value.tolist()
+    names = list(value.columns)
+    return [
+        dict(zip(names, row, strict=True))
+        for row in zip(*(value[name].tolist() for name in names), strict=True)
+    ]
 
 
 def print_tables(view: View) -> None:

@@ -152,7 +152,8 @@ def _vco_input(
 ) -> Callable[[float, int], Floats | None]:
     """A function giving the VCO's input from a time on, or None if it stays within `limit`."""
     system = realise(ahead)
-    start, samples, rate = 0.0, np.zeros(0), fine
+    samples: Floats = np.zeros(0)
+    start, rate = 0.0, fine
     if isinstance(drive, SampledDrive):
         samples, rate = forced_response(system, drive.samples, drive.rate), drive.rate
 
