@@ -44,10 +44,7 @@ def full_system(frame: pd.DataFrame, form: Form) -> tuple[sparse.csr_array, np.n
         sparse.csr_array((np.full(count, sign), (rows, frame[name])))
         for name, sign in (("event", 1.0), ("station", -1.0))
     ]
-    columns, values = form.basis(np.append(frame["distance_km"], 100.0))
-    curve = sparse.csr_array(
-        (values.ravel(), (np.repeat(np.arange(count + 1), columns.shape[1]), columns.ravel()))
-    )
+    curve = sparse.csr_array(form.basis(np.append(frame["distance_km"], 100.0)))
     matrix = sparse.block_array(
         [
             [*blocks, -curve[:count]],

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from calibration.grouping import groups_of
 from calibration.magnitude.conversion import magnification, wood_anderson
 from calibration.magnitude.scale import Correction, Scale
-from calibration.magnitude.terms import groups_of, station_terms
+from calibration.magnitude.terms import station_terms
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.network import Network, iso_time
 from stepdata.dates import parse_time

@@ -15,9 +15,9 @@ from calibration.magnitude.scalefile import load_scale
 from calibration.network.classes import anchored_constant, mean_slopes
 from calibration.network.detection import LEVELS, fit_law, law_terms
 from calibration.network.pkp import check_gains
+from instrument_sim.bessel import bessel_coefficients
 from instrument_sim.chain import Chain
 from instrument_sim.network import Network
-from instrument_sim.stages.filters import bessel_coefficients
 from stepdata.models import load_network
 from stepdata.published import published_table
 

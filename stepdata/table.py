@@ -177,15 +177,20 @@ def _labels_of(column: pd.Series) -> Labels:
     if column.dtype == object or getattr(column.dtype, "storage", "") == "python":
         # Equal cells are mostly one object. Their addresses are far quicker to group than text.
         cells = np.asarray(column.array)
-        shared, addresses = pd.factorize(
-            np.frombuffer(cells.tobytes(), dtype=np.intp), size_hint=64
-        )
-        one_of_each = np.zeros(len(addresses), dtype=int)
-        one_of_each[shared] = np.arange(len(cells))
-        codes, values = pd.factorize(cells[one_of_each])
-        codes = codes.astype(np.int32)[shared]
+        addresses = np.frombuffer(cells.tobytes(), dtype=np.intp)
+        fresh = np.append(True, addresses[1:] != addresses[:-1])[: len(cells)]
+        if 4 * np.count_nonzero(fresh) < len(cells):  # long runs, as of events and units
+            heads = np.flatnonzero(fresh)
+            codes, values = pd.factorize(cells[heads])
+            codes = np.repeat(codes.astype(np.int32), np.diff(heads, append=len(cells)))
+        else:
+            shared, distinct = pd.factorize(addresses, size_hint=64)
+            one_of_each = np.zeros(len(distinct), dtype=int)
+            one_of_each[shared] = np.arange(len(cells))
+            codes, values = pd.factorize(cells[one_of_each])
+            codes = codes.astype(np.int32)[shared]
     else:
-        codes, values = pd.factorize(column)
+        codes, values = pd.factorize(column, size_hint=64)
     texts = list(map(str, values.tolist()))
     if codes.min(initial=0) < 0:
         texts += [""] * ("" not in texts)

@@ -1,5 +1,6 @@
 """The `seiscal` command."""
 
+import gc
 import os
 import sys
 import warnings
@@ -51,6 +52,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     # The matrices are small: threads cost more to start and wake than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # millions of cells and results are not garbage; look less often
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what matters to users is in each result's warnings

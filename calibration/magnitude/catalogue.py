@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from calibration.grouping import groups_of
 from calibration.magnitude.magnitudes import Magnitudes
-from calibration.magnitude.terms import groups_of
 from stepdata.files import PathLike, atomic
 from stepdata.formats.bulletin import KM_PER_DEGREE
 

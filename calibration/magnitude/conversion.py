@@ -41,6 +41,8 @@ def wood_anderson(variant: str) -> Chain:
 
 def magnification(chain: Chain, periods: Floats) -> Floats:
     """Output per metre of ground displacement; each distinct period is evaluated once."""
+    if periods.min() == periods.max():
+        return np.full(len(periods), abs(chain.response(1 / periods[0], per="m")))
     codes, distinct = pd.factorize(periods, size_hint=64)
     return np.abs(chain.response(1 / distinct, per="m"))[codes]
 

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from calibration.grouping import groups_of
 from calibration.magnitude.flags import Flag, Marks
-from calibration.magnitude.terms import groups_of, stations_of
+from calibration.magnitude.terms import stations_of
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from calibration.grouping import equal_groups, selection
 from calibration.magnitude.conversion import Readings
 from calibration.magnitude.flags import Flag
 from calibration.magnitude.observations import Observations, observe, once_per_station
@@ -116,18 +117,19 @@ def local_magnitudes(
     own = seen.log_amplitude + attenuation + seen.component_term + correction
     own[marks.has(Flag.BAD_VALUE | Flag.NO_DISTANCE)] = np.nan
     marks.add(~np.isfinite(own) & marks.usable, Flag.BAD_VALUE)
-    codes, count = seen.events.codes, len(seen.events.values)
+    codes, count = seen.events.codes.astype(np.intp), len(seen.events.values)
     if scale.prefer_from_km:
         near = seen.distances.epicentral < scale.prefer_from_km
         others = np.bincount(codes, marks.usable & ~near, count) > 0
         marks.add(near & others[codes], Flag.TOO_NEAR)
     station_ml, counted = once_per_station(seen, own, scale.horizontals)
-    events, median = _events(
-        codes[counted], station_ml[counted], seen.weight[counted], count, scale.average
-    )
+    rows = selection(counted)
+    events, median = _events(codes[rows], station_ml[rows], seen.weight[rows], count, scale.average)
     residual = station_ml - median[codes]
     several = (events["count"].to_numpy() >= 3)[codes] & marks.usable
-    outlier = several & (np.abs(residual) > max(_OUTLIER, 3 * robust_std(residual[several])))
+    outlier = several & (
+        np.abs(residual) > max(_OUTLIER, 3 * robust_std(residual[selection(several)]))
+    )
     marks.add(outlier, Flag.OUTLIER)
     events.insert(0, "event", pd.Series(seen.events.values, dtype=object))
     events["outliers"] = np.bincount(codes[outlier & counted], minlength=count)
@@ -149,7 +151,6 @@ def local_magnitudes(
 def _events(
     codes: Integers, values: Floats, weights: Floats, count: int, average: str
 ) -> tuple[pd.DataFrame, Floats]:
-    codes = codes.astype(np.intp)  # once, instead of in every bincount
     stations = np.bincount(codes, minlength=count)
     median = _medians(codes, values, weights, count)
     with np.errstate(all="ignore"):
@@ -172,15 +173,21 @@ def _events(
 
 
 def _medians(codes: Integers, values: Floats, weights: Floats, count: int) -> Floats:
-    if not len(codes) or weights.min() == weights.max():
-        groups = pd.Categorical.from_codes(codes, pd.RangeIndex(count), validate=False)
-        return pd.Series(values).groupby(groups, observed=False).median().to_numpy()
-    order = np.lexsort((values, codes))
-    reached = np.cumsum(weights[order])
-    totals = np.bincount(codes, weights, count)
-    half = np.cumsum(totals) - totals / 2
-    sides = [
-        np.minimum(np.searchsorted(reached, half + slack * 1e-7 * totals), len(order) - 1)
-        for slack in (-1, 1)
-    ]
-    return np.where(totals > 0, values[order][sides].mean(axis=0), np.nan)
+    medians = np.full(count, np.nan)
+    even = not len(codes) or weights.min() == weights.max()
+    for events, rows in equal_groups(codes):
+        size = rows.shape[1]
+        if even:
+            ordered = np.sort(values[rows])
+            medians[events] = (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
+        else:
+            rows = np.take_along_axis(rows, np.argsort(values[rows]), axis=1)
+            reached = np.cumsum(weights[rows], axis=1)
+            sides = [
+                np.sum(reached < half * reached[:, -1:], axis=1)
+                for half in (0.5 - 1e-9, 0.5 + 1e-9)
+            ]
+            medians[events] = values[np.take_along_axis(rows, np.transpose(sides), axis=1)].mean(
+                axis=1
+            )
+    return medians

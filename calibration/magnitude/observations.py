@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from calibration.grouping import selection
 from calibration.magnitude import conversion
 from calibration.magnitude.distances import Distances, distances_of
 from calibration.magnitude.flags import Flag, Marks
@@ -78,10 +79,11 @@ def identified(marks: Marks) -> tuple[Labels, Labels]:
     table = marks.table
     table.require("event", "station", remedy="Add it, or map another column to it with --columns.")
     events, stations = table.labels("event"), stations_of(table)
-    blank = ~(events.map(bool, bool) & stations.map(bool, bool))
-    marks.reject(
-        [(blank, Flag.BAD_VALUE, lambda row: "the event or the station is empty. Name it.")]
-    )
+    if "" in events.values or "" in stations.values:
+        blank = ~(events.map(bool, bool) & stations.map(bool, bool))
+        marks.reject(
+            [(blank, Flag.BAD_VALUE, lambda row: "the event or the station is empty. Name it.")]
+        )
     return events, stations
 
 
@@ -163,9 +165,12 @@ def once_per_station(seen: Observations, values: Floats, rule: str) -> tuple[Flo
     Returns each row's combined value, and one row for each combination.
     """
     usable = seen.marks.usable
-    key = seen.events.codes.astype(np.int64) * len(seen.stations.values) + seen.stations.codes
-    ordered = key[usable].astype(np.int32 if key.max() < 2**31 else np.int64)
-    ordered.sort()
+    narrow = len(seen.events.values) * len(seen.stations.values) < 2**31
+    key = (
+        seen.events.codes * (np.int32 if narrow else np.int64)(len(seen.stations.values))
+        + seen.stations.codes
+    )
+    ordered = np.sort(key[selection(usable)])
     if not np.any(ordered[1:] == ordered[:-1]):
         return values, usable
     rows = np.flatnonzero(usable)

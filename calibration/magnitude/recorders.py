@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from calibration.grouping import groups_of, selection
 from calibration.magnitude.flags import Flag, Marks
-from calibration.magnitude.terms import groups_of, stations_of
+from calibration.magnitude.terms import stations_of
 from instrument_sim import units
 from instrument_sim.arrays import Integers, Mask
 from instrument_sim.chain import Chain
@@ -41,8 +42,8 @@ def recorders_of(marks: Marks, network: Network | None, film: Mask, recorded: Ma
     found: list[Source] = []
     causes = [""]
     fault = np.zeros(len(table), dtype=np.int32)
-    for group in groups_of(key[selected]):
-        rows = selected[group]
+    for group in groups_of(key[selection(recorded)]):
+        rows = group if len(selected) == len(table) else selected[group]
         try:
             epochs = _epochs(network, table, int(rows[0]), "mm" if film[rows[0]] else "counts")
             if timeless:

@@ -39,7 +39,7 @@ class Formula:
 
     def __call__(self, distance: Floats, period: Floats) -> Floats:
         ends, constant, log, linear = np.array(self.branches).T
-        index = np.searchsorted(ends[:-1], distance)
+        index = sum((distance > end for end in ends[:-1]), start=np.intp(0))
         value = constant[index] + linear[index] * distance
         if log.any():
             value += log[index] * np.log10(

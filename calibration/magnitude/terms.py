@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibration.grouping import groups_of
 from calibration.magnitude.scale import Correction
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time, matching_codes
 from stepdata.table import Labels, Table
@@ -14,15 +15,6 @@ from stepdata.table import Labels, Table
 
 def stations_of(table: Table) -> Labels:
     return table.labels("station").relabel(str.upper)
-
-
-def groups_of(keys: Integers) -> list[Integers]:
-    """The rows of each distinct key."""
-    if not len(keys) or keys.min() == keys.max():
-        return [np.arange(len(keys))][: len(keys)]
-    keys = keys.astype(np.int16) if keys.max() < 2**15 else keys  # these sort in linear time
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
 def station_terms(table: Table, terms: Sequence[Correction], default: float) -> Floats:

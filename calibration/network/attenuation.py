@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from calibration.estimate import Z95, Estimate
+from calibration.grouping import selection
 from calibration.magnitude.conversion import Readings
 from calibration.magnitude.flags import Flag
 from calibration.magnitude.observations import observe, once_per_station
 from calibration.magnitude.scale import Correction, Formula, Lookup, Scale
-from calibration.network.core import Design, renumbered
+from calibration.network.core import Design, Normal, renumbered
 from calibration.network.forms import FORMS, Form, LogLinear, Nodes, TwoSlope, dense_basis
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.errors import InputError, located, suggest
@@ -22,6 +23,7 @@ from instrument_sim.network import Network
 RICHTER_ANCHOR = {100.0: 3.0}
 #: γ and Q are those of Lg waves, so they are taken beyond this distance, at this speed.
 _LG_FROM_KM, _LG_KM_S = 60.0, 3.5
+_PROFILE_READINGS = 25_000
 _PLAIN = Scale(name="fitted", curve=Lookup((0.0, 1.0), (0.0, 0.0)))
 
 
@@ -83,9 +85,9 @@ def fit_scale(
     if form not in FORMS:
         raise InputError(f'form "{form}" is unknown. {suggest(form, FORMS)}')
     if nodes is not None and (
-        form != "nodes" or not 2 <= len(nodes) <= 1000 or not np.all(np.diff(nodes) > 0)
+        form != "nodes" or not 2 <= len(nodes) <= 200 or not np.all(np.diff(nodes) > 0)
     ):
-        raise InputError("nodes must be 2 to 1000 rising distances, and go with the form nodes.")
+        raise InputError("nodes must be 2 to 200 rising distances, and go with the form nodes.")
     anchors = dict(anchors or ({} if fixed_magnitudes else RICHTER_ANCHOR))
     if (
         not all(0 < km < math.inf and math.isfinite(v) for km, v in anchors.items())
@@ -104,7 +106,7 @@ def fit_scale(
         if form == "nodes":
             shape = _nodes(sample, nodes, anchors)
         elif form == "two-slope":
-            profile = {} if crossover_km else _crossover_profile(sample, design, anchors)
+            profile = {} if crossover_km else _crossover_profile(sample)
             shape = TwoSlope(
                 crossover_km or min(profile, key=profile.__getitem__), movable=bool(profile)
             )
@@ -122,13 +124,14 @@ def sample_of(
     seen = observe(readings, rules, network, gains)
     marks = seen.marks
     marks.add((seen.distance < span[0]) | (seen.distance > span[1]), Flag.OUT_OF_RANGE)
-    y, rows = once_per_station(seen, seen.log_amplitude + seen.component_term, rules.horizontals)
+    y, counted = once_per_station(seen, seen.log_amplitude + seen.component_term, rules.horizontals)
     if left := int(np.sum(~marks.usable)):
         counts = ", ".join(f"{count} {name}" for name, count in marks.counts().items())
         marks.warnings.append(f"{left} of {len(y)} readings are left out. Flags: {counts}.")
-    if rows.sum() < 4:
+    rows = selection(counted)
+    if counted.sum() < 4:
         raise InputError(
-            f"{marks.table.source}: only {rows.sum()} readings are usable. Give more. "
+            f"{marks.table.source}: only {counted.sum()} readings are usable. Give more. "
             f"{' '.join(marks.warnings)}"
         )
     events, event_names = renumbered(seen.events.codes[rows], seen.events.values)
@@ -179,34 +182,29 @@ def _anchor_rows(shape: Form, anchors: Mapping[float, float]) -> list[tuple[Floa
     return list(zip(dense_basis(shape, np.array(list(anchors))), anchors.values(), strict=True))
 
 
-def _crossover_profile(
-    sample: Sample, design: Design, anchors: Mapping[float, float]
-) -> dict[float, float]:
-    """The misfit by crossover.
+def _crossover_profile(sample: Sample) -> dict[float, float]:
+    """The misfit by crossover, scaled to all readings but from an even choice of events.
 
     Every two-slope curve that bends at a node is a curve on the nodes, so one pass tries all.
     """
-    some = sample.distance[:: 1 + len(sample.distance) // 50_000]
-    low, high = np.quantile(some, [0.02, 0.98])
-    inner = np.unique(
-        [*np.quantile(some, np.linspace(0.02, 0.98, 200)), *np.geomspace(low, high, 200)]
-    )
-    grid = Nodes(
-        (0.0, *inner[np.append(True, np.diff(inner) > 1e-4 * inner[1:])], 2 * sample.distance.max())
-    )
-    normal = design.normal(sample.y, sample.weight, grid.basis(sample.distance), len(grid.names))
-    design.require_connected(normal, sample.station_names)
-    reduced = normal.without_stations()
-    misfits = {}
-    for crossover in grid.distances[2:-2]:
-        shape = TwoSlope(float(crossover))
-        trial = reduced.restricted(dense_basis(shape, np.array(grid.distances)))
-        misfits[shape.crossover] = trial.misfit(trial.solve(_anchor_rows(shape, anchors))[0])
-    if not misfits:
+    every = 1 + len(sample.y) // _PROFILE_READINGS
+    rows = np.flatnonzero((np.arange(len(sample.event_names)) % every == 0)[sample.events])
+    distance = sample.distance[rows]
+    inner = np.geomspace(*np.quantile(distance, [0.02, 0.98]), 100)
+    if inner[-1] < 1.5 * inner[0]:
         raise InputError(
             "the readings span too few distances for two slopes. Use the form log-linear."
         )
-    return misfits
+    grid = Nodes((0.0, *inner.tolist(), 2 * float(distance.max())))
+    design = Design(sample.events[rows] // every, sample.stations[rows])
+    reduced = design.normal(
+        sample.y[rows], sample.weight[rows], grid.basis(distance)
+    ).without_stations()
+    beyond = np.array(grid.distances) - inner[:, None]
+    shapes = np.stack([np.minimum(beyond, 0), np.maximum(beyond, 0)], axis=1)
+    pulls = (shapes @ reduced.vector)[..., None]
+    explained = pulls.mT @ np.linalg.pinv(shapes @ reduced.matrix @ shapes.mT) @ pulls
+    return dict(zip(inner.tolist(), every * (reduced.constant - explained.ravel()), strict=True))
 
 
 def _inverted(
@@ -219,20 +217,18 @@ def _inverted(
     frequency: float,
     profile: dict[float, float],
 ) -> ScaleFit:
-    count = len(shape.names)
-    normal = design.normal(sample.y, sample.weight, shape.basis(sample.distance), count)
+    normal = design.normal(sample.y, sample.weight, shape.basis(sample.distance))
     design.require_connected(normal, sample.station_names)
     penalty = shape.roughness(smoothing) if isinstance(shape, Nodes) else None
     x, covariance = normal.solve(_anchor_rows(shape, anchors), penalty)
-    names = list(shape.names)
     if isinstance(shape, TwoSlope) and shape.movable:
-        # The values are those at the best crossover; the covariance lets it move.
-        held = TwoSlope(shape.crossover)
-        x = np.insert(normal.restricted(np.eye(4, 3)).solve(_anchor_rows(held, anchors))[0], 3, 0.0)
+        shape, x = _met(shape, normal, anchors, x)
+    count = len(shape.names)
     scale = fitted_scale(like, shape.curve(x[:count].tolist()), sample, x[count:])
-    uncorrected = sample.y + scale.curve(sample.distance, sample.distance)
-    corrected = uncorrected + x[count:][sample.stations]
-    magnitudes = design.event_terms(corrected, sample.weight)
+    terms = x[count:][design.stations]
+    curve = scale.curve(sample.distance, sample.distance)
+    magnitudes = design.event_terms(sample.y + curve + terms, sample.weight)
+    observed = magnitudes[design.events] - sample.y - terms
     spare = len(sample.y) - int(np.isnan(design.fixed).sum())
     dof = spare - len(x) + 1 + len(anchors)
     if dof < 1:
@@ -240,30 +236,15 @@ def _inverted(
             f"{len(sample.y)} readings are too few for so many events and stations. Give more "
             "for each event."
         )
-    variance = float(sample.weight @ (corrected - magnitudes[sample.events]) ** 2) / dof
-    before = (
-        sample.weight
-        @ (uncorrected - design.event_terms(uncorrected, sample.weight)[sample.events]) ** 2
-    )
+    variance = float(sample.weight @ (observed - curve) ** 2) / dof
+    plain = sample.y + curve
+    before = sample.weight @ (plain - design.event_terms(plain, sample.weight)[design.events]) ** 2
     covariance = covariance * variance
     gamma, q = gamma_and_q(shape, x[:count], covariance[:count, :count], sample, frequency)
-    if isinstance(shape, TwoSlope) and shape.movable:
-        per_km = np.ones(len(x))
-        per_km[3] = 1 / (x[1] - x[2] or 1e-12)
-        # The misfit is not a parabola in the crossover, so its 95 % range may be wider than that.
-        allowed = profile[shape.crossover] + Z95**2 * variance
-        reach = max(
-            abs(km - shape.crossover) for km, misfit in profile.items() if misfit <= allowed
-        )
-        per_km[3] *= max(reach / Z95 / (abs(per_km[3]) * math.sqrt(covariance[3, 3]) + 1e-300), 1)
-        covariance, x[3], names[3] = (
-            covariance * np.outer(per_km, per_km),
-            shape.crossover,
-            "crossover_km",
-        )
-    elif isinstance(shape, TwoSlope):
-        x, names = np.insert(x, 3, shape.crossover), [*names, "crossover_km"]
-        covariance = np.insert(np.insert(covariance, 3, 0, axis=0), 3, 0, axis=1)
+    names = list(shape.names)
+    if isinstance(shape, TwoSlope):
+        x, covariance = _with_crossover(shape, x, covariance, profile, variance)
+        names = [*names[:3], "crossover_km"]
     estimates = [
         Estimate(float(value), math.sqrt(abs(v)))
         for value, v in zip(x, np.diag(covariance), strict=True)
@@ -278,23 +259,46 @@ def _inverted(
             {
                 "event": pd.Series(sample.event_names, dtype=object),
                 "ml": magnitudes,
-                "count": np.bincount(sample.events),
+                "count": np.bincount(design.events),
             }
         ),
         scatter=math.sqrt(variance / mean_weight),
         scatter_before=math.sqrt(before / spare / mean_weight),
         gamma=gamma,
         q=q,
-        points=pd.DataFrame(
-            {
-                "distance_km": sample.distance,
-                "attenuation": magnitudes[sample.events]
-                - sample.y
-                - x[len(names) :][sample.stations],
-            }
-        ),
+        points=pd.DataFrame({"distance_km": sample.distance, "attenuation": observed}, copy=False),
         warnings=tuple(sample.warnings),
     )
+
+
+def _met(
+    shape: TwoSlope, normal: Normal, anchors: Mapping[float, float], x: Floats
+) -> tuple[TwoSlope, Floats]:
+    """Move the crossover to where the two fitted lines meet, or make them meet where it is."""
+    move = x[3] / (x[1] - x[2] or 1e-12)
+    crossed = any((km - shape.crossover) * (km - shape.crossover - move) <= 0 for km in anchors)
+    if abs(move) < 0.1 * shape.crossover and not crossed:
+        met = TwoSlope(shape.crossover + float(move), movable=True)
+        return met, np.concatenate([[x[0] + x[1] * move, x[1], x[2], 0], x[4:]])
+    held = normal.restricted(np.eye(4, 3)).solve(_anchor_rows(TwoSlope(shape.crossover), anchors))
+    return shape, np.insert(held[0], 3, 0.0)
+
+
+def _with_crossover(
+    shape: TwoSlope, x: Floats, covariance: Floats, profile: dict[float, float], variance: float
+) -> tuple[Floats, Floats]:
+    """With the crossover in km as the fourth coefficient."""
+    if not shape.movable:
+        padded = np.insert(np.insert(covariance, 3, 0, axis=0), 3, 0, axis=1)
+        return np.insert(x, 3, shape.crossover), padded
+    per_km = np.ones(len(x))
+    per_km[3] = 1 / (x[1] - x[2] or 1e-12)
+    # The misfit is not a parabola in the crossover, so its 95 % range may be wider than that.
+    allowed = min(profile.values()) + Z95**2 * variance
+    within = [km for km, misfit in profile.items() if misfit <= allowed]
+    reach = max(abs(km - shape.crossover) for km in within) if len(within) > 1 else 0
+    per_km[3] *= max(reach / Z95 / (abs(per_km[3]) * math.sqrt(abs(covariance[3, 3])) + 1e-300), 1)
+    return np.concatenate([x[:3], [shape.crossover], x[4:]]), covariance * np.outer(per_km, per_km)
 
 
 def fitted_scale(

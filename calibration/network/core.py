@@ -6,11 +6,13 @@ whose inverse is the covariance. It costs one pass over the readings, however ma
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from calibration.grouping import equal_groups
 from instrument_sim import limits
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.errors import InputError
@@ -41,16 +43,14 @@ class Normal:
         count = len(self.vector) - self.stations
         block = self.matrix[count:, count:]
         sides = np.column_stack([self.matrix[count:, :count], self.vector[count:]])
-        taken = sides.T @ np.linalg.solve(block + block.trace() / self.stations**2, sides)
+        ridge = 1e-9 * np.eye(self.stations)  # any common level fits, so take the smallest
+        taken = sides.T @ np.linalg.solve(block + ridge * (1 + block.max()), sides)
         return Normal(
             self.matrix[:count, :count] - taken[:-1, :-1],
             self.vector[:count] - taken[:-1, -1],
             self.constant - taken[-1, -1],
             0,
         )
-
-    def misfit(self, x: Floats) -> float:
-        return float(x @ self.matrix @ x + 2 * self.vector @ x + self.constant)
 
     def solve(
         self, anchors: Sequence[tuple[Floats, float]] = (), penalty: Floats | None = None
@@ -103,7 +103,9 @@ class Design:
     """
 
     def __init__(self, events: Integers, stations: Integers, fixed: Floats | None = None) -> None:
-        self.events, self.stations = events, stations
+        self.events, self.stations = (
+            codes.astype(np.intp, copy=False) for codes in (events, stations)
+        )
         self.event_count, self.station_count = int(events.max()) + 1, int(stations.max()) + 1
         limits.enforce(self.station_count, limits.STATIONS, "stations", "Check the station column.")
         self.fixed = np.full(self.event_count, np.nan) if fixed is None else fixed
@@ -114,42 +116,52 @@ class Design:
         )
         return np.where(np.isnan(self.fixed), sums / totals, self.fixed)
 
-    def normal(
-        self,
-        y: Floats,
-        weights: Floats,
-        basis: tuple[Integers, Floats] | None = None,
-        count: int = 0,
-    ) -> Normal:
-        """`basis` is (columns, values) with a row per reading, of `count` columns in all."""
-        rows, size = len(y), count + self.station_count
-        columns, values = basis or (np.zeros((rows, 0), dtype=np.int32), np.zeros((rows, 0)))
-        columns = np.column_stack([columns, self.stations + count]).astype(np.int32)
-        root = np.sqrt(weights)
-        values = np.column_stack([values, np.ones(rows)]) * root[:, None]
-        pointers = np.arange(
-            0,
-            columns.size + 1,
-            columns.shape[1],
-            dtype=np.int32 if columns.size < 2**31 else np.int64,
+    def normal(self, y: Floats, weights: Floats, basis: Any = None) -> Normal:
+        """`basis` is a dense or sparse matrix with a row for each reading."""
+        basis = np.zeros((len(y), 0)) if basis is None else basis
+        weighted = basis if np.all(weights == 1) else basis * weights[:, None]
+        share = np.isnan(self.fixed) / np.bincount(self.events, weights, self.event_count)
+        sums = _summed(self.events, self.event_count, weighted)
+        means = sums * share[:, None]
+        both = sparse.coo_array(
+            (weights, (self.stations, self.events)), (self.station_count, self.event_count)
         )
-        x = sparse.csr_array((values.ravel(), columns.ravel(), pointers), shape=(rows, size))
-        totals = np.bincount(self.events, weights, self.event_count)
-        share = np.isnan(self.fixed) / np.sqrt(totals)
-        grouping = sparse.csc_array(
-            (root * share[self.events], self.events, np.arange(rows + 1)),
-            shape=(self.event_count, rows),
+        curve = basis.T @ weighted - sums.T @ means
+        mixed = _summed(self.stations, self.station_count, weighted) - both @ means
+        totals = np.bincount(self.stations, weights, self.station_count)
+        level = y - self.event_terms(y, weights)[self.events]
+        return Normal(
+            np.block([[curve, mixed.T], [mixed, np.diag(totals) - self._pairs(weights, share)]]),
+            np.append(weighted.T @ level, np.bincount(self.stations, weights * level, len(totals))),
+            float(level @ (weights * level)),
+            self.station_count,
         )
-        means = grouping.tocsr() @ x
-        matrix = (x.T.tocsr() @ x).toarray() - (means.T.tocsr() @ means).toarray()
-        level = root * (y - self.event_terms(y, weights)[self.events])
-        return Normal(matrix, x.T @ level, float(level @ level), self.station_count)
+
+    def _pairs(self, weights: Floats, share: Floats) -> Floats:
+        """For each two stations, the sum over their common events of share·weight·weight.
+
+        Events with equally many readings are handled as one array; a sparse product is five times
+        slower.
+        """
+        size = self.station_count
+        upper = np.zeros(size * size)
+        for events, rows in equal_groups(self.events, power=2):
+            first, second = np.triu_indices(rows.shape[1], 1)
+            codes = np.ascontiguousarray(self.stations[rows].T)
+            roots = weights[rows].T * np.sqrt(share[events])
+            even = roots.min() == roots.max()
+            products = roots[0, 0] ** 2 if even else (roots[first] * roots[second]).ravel()
+            np.add.at(upper, ((codes * size)[first] + codes[second]).ravel(), products)
+        own = np.bincount(self.stations, weights**2 * share[self.events], size)
+        return upper.reshape(size, size) + upper.reshape(size, size).T + np.diag(own)
 
     def require_connected(self, normal: Normal, names: Sequence[str]) -> None:
         """Refuse groups of stations that share no event: their levels cannot be compared."""
         links = normal.matrix[-self.station_count :, -self.station_count :] != 0
         tied = np.unique(self.stations[~np.isnan(self.fixed)[self.events]])
         links[np.ix_(tied, tied)] = True
+        if links[0].all():
+            return
         count, groups = connected_components(sparse.csr_array(links), directed=False)
         if count > 1:
             members = sorted(
@@ -164,6 +176,17 @@ class Design:
                 f"({listed}). "
                 "Add events that link them, or treat each group on its own."
             )
+
+
+def _summed(codes: Integers, count: int, matrix: Any) -> Floats:
+    """The rows of a dense or sparse matrix, added up by code."""
+    if sparse.issparse(matrix):
+        cells, width = matrix.tocoo(copy=False), matrix.shape[1]
+        return np.bincount(codes[cells.row] * width + cells.col, cells.data, count * width).reshape(
+            count, width
+        )
+    rows = len(codes)
+    return sparse.csc_array((np.ones(rows), codes, np.arange(rows + 1)), (count, rows)) @ matrix
 
 
 def renumbered(codes: Integers, names: Sequence[str]) -> tuple[Integers, list[str]]:

@@ -2,19 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from calibration.magnitude.scale import Branch, Formula, Lookup
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.arrays import Floats
 
 FORMS = ("two-slope", "log-linear", "nodes")
-Basis = tuple[Integers, Floats]
-
-
-def _dense(*columns: Floats) -> Basis:
-    values = np.column_stack(columns)
-    return np.broadcast_to(np.arange(len(columns), dtype=np.int32), values.shape), values
 
 
 @dataclass(frozen=True)
@@ -23,8 +19,8 @@ class LogLinear:
 
     names = ("constant", "spreading", "absorption")
 
-    def basis(self, distance: Floats) -> Basis:
-        return _dense(np.ones(len(distance)), np.log10(distance / 100), distance - 100)
+    def basis(self, distance: Floats) -> Any:
+        return np.column_stack([np.ones(len(distance)), np.log10(distance) - 2, distance - 100])
 
     def curve(self, c: list[float]) -> Formula:
         return Formula((Branch(math.inf, c[0] - 2 * c[1] - 100 * c[2], c[1], c[2]),))
@@ -44,15 +40,15 @@ class TwoSlope:
     def names(self) -> tuple[str, ...]:
         return ("constant", "near_slope", "far_slope", "shift")[: 3 + self.movable]
 
-    def basis(self, distance: Floats) -> Basis:
+    def basis(self, distance: Floats) -> Any:
         beyond = distance - self.crossover
         columns = [
-            np.ones(len(distance)),
+            np.broadcast_to(1.0, len(beyond)),
             np.minimum(beyond, 0),
             np.maximum(beyond, 0),
-            1.0 * (beyond > 0),
+            beyond > 0,
         ]
-        return _dense(*columns[: len(self.names)])
+        return np.stack(columns[: len(self.names)], axis=1)
 
     def curve(self, c: list[float]) -> Formula:
         ends = (self.crossover, math.inf)
@@ -74,11 +70,15 @@ class Nodes:
     def names(self) -> tuple[str, ...]:
         return tuple(f"{distance:g}" for distance in self.distances)
 
-    def basis(self, distance: Floats) -> Basis:
+    def basis(self, distance: Floats) -> Any:
         nodes = np.array(self.distances)
         left = np.clip(np.searchsorted(nodes, distance) - 1, 0, len(nodes) - 2)
         part = (distance - nodes[left]) / np.diff(nodes)[left]
-        return np.column_stack([left, left + 1]), np.column_stack([1 - part, part])
+        values, columns = np.column_stack([1 - part, part]), np.column_stack([left, left + 1])
+        pointers = np.arange(0, values.size + 1, 2)
+        return sparse.csr_array(
+            (values.ravel(), columns.ravel(), pointers), (len(left), len(nodes))
+        )
 
     def curve(self, c: list[float]) -> Lookup:
         return Lookup(self.distances, tuple(c))
@@ -94,7 +94,5 @@ Form = LogLinear | TwoSlope | Nodes
 
 
 def dense_basis(form: Form, distances: Floats) -> Floats:
-    columns, values = form.basis(np.asarray(distances, dtype=float))
-    matrix = np.zeros((len(values), len(form.names)))
-    np.put_along_axis(matrix, columns, values, axis=1)
-    return matrix
+    basis = form.basis(np.asarray(distances, dtype=float))
+    return basis.toarray() if isinstance(form, Nodes) else basis

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr
 
-from calibration.magnitude.terms import groups_of
+from calibration.grouping import groups_of
 from calibration.network.core import Design
 from calibration.network.teleseisms import Teleseisms
 from calibration.robust import robust_std

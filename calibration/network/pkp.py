@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from calibration.estimate import Z95
+from calibration.grouping import groups_of
 from calibration.magnitude.conversion import Readings
 from calibration.magnitude.scale import Correction
-from calibration.magnitude.terms import groups_of
 from calibration.network.core import Design
 from calibration.network.levels import Levels, fit_levels, log_likelihood
 from calibration.network.teleseisms import Teleseisms, teleseisms_of

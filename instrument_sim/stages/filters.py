@@ -1,14 +1,10 @@
 """General stages: a gain, and first-order, second-order and Bessel filters."""
 
-import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
-import numpy as np
-
 from instrument_sim import limits
-from instrument_sim.arrays import Complexes
+from instrument_sim.bessel import bessel_coefficients
 from instrument_sim.stages.base import Stage, Values, first_order, second_order
 from instrument_sim.transfer import Section
 
@@ -95,41 +91,3 @@ class Bessel(Stage):
             Section((1,), (b / omega**2, a / omega, 1) if b else (a / omega, 1))
             for a, b in bessel_coefficients(self.order, self.norm)
         ]
-
-
-@cache
-def bessel_coefficients(order: int, norm: str = "mag") -> tuple[tuple[float, float], ...]:
-    """(a, b) of each section 1/(1 + a·S + b·S²), S = s/ω_c, as filter tables list them."""
-    pairs = []
-    for pole in sorted(_bessel_poles(order, norm), key=lambda pole: abs(pole.imag)):
-        if abs(pole.imag) < 1e-9:
-            pairs.append((float(-1 / pole.real), 0.0))
-        elif pole.imag > 0:
-            pairs.append((float(-2 * pole.real / abs(pole) ** 2), float(1 / abs(pole) ** 2)))
-    return tuple(pairs)
-
-
-def _bessel_poles(order: int, norm: str) -> Complexes:
-    """As `scipy.signal.besselap`, whose import alone would double the time of most commands."""
-    from scipy.special import kve
-
-    terms = [
-        float(math.perm(order + k, 2 * k) // (2**k * math.factorial(k))) for k in range(order + 1)
-    ]
-    poles = np.roots(terms) + 1e-3j
-    for _ in range(100):  # Aberth's method on K(order + ½), whose zeros these are
-        newton = -kve(order + 0.5, poles) / kve(order - 0.5, poles)
-        newton = newton / (newton + 1)
-        gaps = poles[:, None] - poles + np.diag(np.full(order, np.inf))
-        change = newton / (1 - newton * np.sum(1 / gaps, axis=1))
-        poles = poles - change
-        if np.abs(change).max() < 1e-12 * order:
-            break
-    if norm != "mag":
-        return poles / (terms[-1] ** (1 / order) if norm == "phase" else 1)
-    corner = math.sqrt(order)
-    for _ in range(50):  # Newton's method for the frequency of half power
-        squares = np.abs(1j * corner - poles) ** 2
-        excess = np.sum(np.log(squares / np.abs(poles) ** 2)) - math.log(2)
-        corner -= excess / np.sum(2 * (corner - poles.imag) / squares)
-    return poles / corner

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from instrument_sim import limits
+from instrument_sim.arrays import Mask
 from instrument_sim.errors import InputError, located
 from stepdata.files import PathLike, atomic, parsed_by_library, read_bytes, refuse_entities, to_utf8
 from stepdata.table import Table
@@ -67,7 +68,7 @@ def read_table(
     decimal = _decimal_mark(head[layout.first_line :], layout.separator)
     numbers = [] if decimal == "," else [n for n in names if numeric == "all" or n in numeric]
     try:
-        frame = _parse(path, data, layout, names, numbers)
+        frame = _parse(path, data, layout, names, [*numbers, _SPARE])
     except InputError:
         raise
     except ValueError:  # some cell is not a plain number: keep the text, to name its line later
@@ -198,7 +199,7 @@ def _parse(
                 index_col=False,
                 dtype={name: float if name in numbers else object for name in [*names, _SPARE]},
                 keep_default_na=False,
-                na_values=[""],
+                na_values={name: [""] for name in numbers},
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
@@ -224,33 +225,36 @@ def _too_many(names: list[str]) -> str:
     )
 
 
+def _blank(cells: Any, comments: tuple[str, ...] = ()) -> Mask:
+    if cells.dtype != object:
+        return np.isnan(cells)
+    codes, texts = pd.factorize(cells)
+    blank = [not text.strip() or text.startswith(comments) for text in texts]
+    return np.array([*blank, True])[codes]
+
+
 def _tidied(table: Table, layout: _Layout) -> Table:
     """Without empty rows, comment rows and unnamed empty columns; refused if rows are ragged."""
     frame = table.frame
     names = list(frame.columns[:-1])
-    rows = np.arange(
-        len(frame)
-    )  # those that may still be empty; the last columns settle it fastest
-    for name in reversed(frame.columns):
+    rows = np.arange(len(frame))  # those that may still be empty; numbers settle it fastest
+    for name in sorted(names, key=lambda name: frame[name].dtype == object):
         cells = frame[name].to_numpy()[rows]
-        empty = pd.isna(cells)
-        if cells.dtype == object and len(rows) < 0.5 * len(frame) + 1000:
-            blank = r"\s*(#.*)?" if name == names[0] else r"\s*"
-            empty |= np.array([bool(re.fullmatch(blank, str(cell))) for cell in cells], dtype=bool)
-        rows = rows[empty]
+        rows = rows[_blank(cells, ("#",) * (name == names[0]))]
     if len(rows):
         table = table.select(~np.isin(np.arange(len(frame)), rows))
-    table.refuse(table.frame[_SPARE].notna().to_numpy(), lambda row: _too_many(names))
+    table.refuse(~_blank(table.frame[_SPARE].to_numpy()), lambda row: _too_many(names))
     if layout.separator == " ":
         table.refuse(
-            table.frame[names[-1]].isna().to_numpy(),
+            _blank(table.frame[names[-1]].to_numpy()),
             lambda row: (
                 "a cell is missing, and spaces do not show which. Write nan, or use commas."
             ),
         )
     unnamed = [name for name, header in zip(names, layout.names, strict=True) if not header]
     table.frame.drop(
-        columns=[_SPARE, *(n for n in unnamed if table.frame[n].isna().all())], inplace=True
+        columns=[_SPARE, *(n for n in unnamed if _blank(table.frame[n].to_numpy()).all())],
+        inplace=True,
     )
     return table
 

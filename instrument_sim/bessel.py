@@ -1,0 +1,54 @@
+"""The Bessel prototype, as `scipy.signal.besselap` gives it.
+
+Importing `scipy.signal` for it would double the time that most commands take.
+"""
+
+import math
+from decimal import Decimal, localcontext
+from functools import cache
+
+import numpy as np
+
+from instrument_sim.arrays import Complexes
+
+
+@cache
+def bessel_coefficients(order: int, norm: str = "mag") -> tuple[tuple[float, float], ...]:
+    """(a, b) of each section 1/(1 + a·S + b·S²), S = s/ω_c, as filter tables list them."""
+    pairs = []
+    for pole in sorted(bessel_poles(order, norm), key=lambda pole: abs(pole.imag)):
+        if abs(pole.imag) < 1e-9:
+            pairs.append((float(-1 / pole.real), 0.0))
+        elif pole.imag > 0:
+            pairs.append((float(-2 * pole.real / abs(pole) ** 2), float(1 / abs(pole) ** 2)))
+    return tuple(pairs)
+
+
+def bessel_poles(order: int, norm: str) -> Complexes:
+    terms = [math.perm(order + k, 2 * k) // (2**k * math.factorial(k)) for k in range(order + 1)]
+    slopes = [term * (order - k) for k, term in enumerate(terms[:-1])]
+    poles = np.roots(np.array(terms, dtype=float)) + 1e-3j
+    for _ in range(100):  # Aberth's method
+        newton = np.array([_exactly(terms, pole) / _exactly(slopes, pole) for pole in poles])
+        gaps = poles[:, None] - poles + np.diag(np.full(order, np.inf))
+        change = newton / (1 - newton * np.sum(1 / gaps, axis=1))
+        poles = poles - change
+        if np.abs(change).max() < 1e-13 * order:
+            break
+    if norm != "mag":
+        return poles / (terms[-1] ** (1 / order) if norm == "phase" else 1)
+    corner = math.sqrt(order)
+    for _ in range(20):  # Newton's method for the frequency of half power
+        squares = np.abs(1j * corner - poles) ** 2
+        excess = np.sum(np.log(squares / np.abs(poles) ** 2)) - math.log(2)
+        corner -= excess / np.sum(2 * (corner - poles.imag) / squares)
+    return poles / corner
+
+
+def _exactly(terms: list[int], z: complex) -> complex:
+    """The polynomial at `z`, in 60 digits: near its roots, floats cancel to nothing."""
+    with localcontext(prec=60):
+        x, y, real, imaginary = Decimal(z.real), Decimal(z.imag), Decimal(0), Decimal(0)
+        for term in terms:
+            real, imaginary = real * x - imaginary * y + term, real * y + imaginary * x
+    return complex(real, imaginary)
