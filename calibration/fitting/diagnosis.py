@@ -7,8 +7,11 @@ import numpy as np
 
 from calibration.estimate import Estimate
 from calibration.fitting.estimates import Gain
+from calibration.fitting.forcing import RecordedInput
 from calibration.fitting.solver import Solution
+from calibration.fitting.spans import mask_of
 from calibration.fitting.variables import REACH
+from calibration.robust import robust_std
 from instrument_sim.arrays import Floats
 
 #: Misfit beyond the noise, over the signal: above the first it is reported, above the second
@@ -16,6 +19,8 @@ from instrument_sim.arrays import Floats
 NOTICEABLE, _FAILING = 0.01, 0.05
 #: A parameter whose standard deviation exceeds this fraction of its value is not determined.
 _VAGUE = 0.25
+#: A residual above this fraction of the signal must look like steady noise.
+_NOISY = 0.25
 
 
 @dataclass(frozen=True)
@@ -41,24 +46,33 @@ def diagnose(
             "the search did not converge; give starting values or free fewer parameters."
         )
     misfit = max(distortion, _misfit_under_signal(signal, residual))
-    if relative_rms > 0.8:
+    size = estimates.get(gain.name, Estimate(0, 1))
+    lost = relative_rms > 0.8 and not size.std < 0.1 * abs(size.value)
+    if lost or (relative_rms > _NOISY and np.std(residual) > 2 * robust_std(residual)):
         failures.append(
             f"the model does not fit: the residual is {relative_rms:.0%} of the record."
         )
     elif misfit > NOTICEABLE:
-        (failures if misfit > _FAILING else remarks).append(
-            f"the model does not fit{'' if misfit > _FAILING else ' fully'}: {misfit:.1%} of the "
+        failing = misfit > _FAILING or _mostly_set_aside(solution)
+        (failures if failing else remarks).append(
+            f"the model does not fit{'' if failing else ' fully'}: {misfit:.1%} of the "
             "signal is unexplained beyond the noise. A stage may be missing or wrongly fixed, the "
             "input may feed through, or the signal saturates."
         )
-    elif relative_rms > 0.25:
+    elif relative_rms > _NOISY:
         remarks.append(f"the record is noisy: the residual is {relative_rms:.0%} of it.")
     names = [name for name in (*problem.variables.names, gain.name) if name in estimates]
     vague = [
         name for name in names if not estimates[name].std < _VAGUE * abs(estimates[name].value)
     ]
+    # A corner beyond the Nyquist frequency is that of a spike, not of a sensor.
+    sensor = [name for pair in problem.variables.pairs()[:1] for name in pair]
+    unseen = [name for name in sensor[:1] if abs(estimates[name].value) * problem.rate < 2]
+    if unseen and not isinstance(problem.forcing, RecordedInput):
+        failures.append(f"{unseen[0]} is under two samples, so the record cannot show it.")
     for name in vague:
-        hopeless = len(vague) == len(names) or (name == gain.name and gain.absolute)
+        essential = name in sensor or (name == gain.name and gain.absolute)
+        hopeless = essential or len(vague) == len(names) or relative_rms > _NOISY
         (failures if hopeless else remarks).append(
             f"the data cannot determine {name}; fix it, or widen the band or the window."
         )
@@ -76,6 +90,14 @@ def diagnose(
                     f"{name} ran away to the bound of the search; the model does not suit."
                 )
     return Diagnosis(relative_rms, misfit, not failures, (*failures, *remarks))
+
+
+def _mostly_set_aside(solution: Solution) -> bool:
+    """Whether transients hold more of the record than the fit does: it may have fitted one."""
+    problem = solution.problem
+    transients = mask_of((s for s in problem.aside if s.reason == "transient"), len(problem.data))
+    energy = (problem.data - np.median(problem.data)) ** 2
+    return bool(energy @ transients > energy @ problem.used)
 
 
 def _misfit_under_signal(signal: Floats, residual: Floats) -> float:

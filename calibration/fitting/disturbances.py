@@ -15,6 +15,12 @@ _CHUNKS = 12
 _MOST_LINES = 4
 
 
+def quantum_of(samples: Floats) -> float:
+    """The smallest change from one sample to the next: the resolution, if they are quantised."""
+    steps = np.abs(np.diff(samples))
+    return float(steps[steps > 0].min(initial=np.inf))
+
+
 def clipped_samples(samples: Floats, chain: Chain | None = None) -> Mask:
     """Samples at the ADC's limits: the chain's if it has them, or a flat top entered abruptly."""
     clipped = np.zeros(len(samples), dtype=bool)
@@ -28,7 +34,7 @@ def clipped_samples(samples: Floats, chain: Chain | None = None) -> Mask:
             continue
         tops = [(begin, end) for begin, end in runs(flat) if end - begin >= 2]
         steps = np.abs(np.diff(samples))
-        quantum = steps[steps > 0].min()
+        quantum = quantum_of(samples)
         entry = [np.fmax.reduce(steps[max(begin - 2, 0) : end + 1]) for begin, end in tops]
         far = abs(extreme - np.nanmedian(samples)) > 0.2 * (high - low)
         abrupt = any(
@@ -139,3 +145,17 @@ def find_transients(residual: Floats, signal: Floats, usable: Mask) -> list[SetA
         for begin, end, triggered in bursts
         if triggered
     ]
+
+
+def largest_bursts(samples: Floats, usable: Mask) -> list[SetAside]:
+    """What sticks out of the record furthest, whatever its cause: spikes, or else one stretch."""
+    smooth = ndimage.median_filter(samples, 17, mode="nearest")
+    spikes = runs(
+        ndimage.maximum_filter1d(np.abs(samples - smooth) * usable > np.ptp(smooth) / 2, 5)
+    )
+    if 0 < len(spikes) <= 50:
+        return [SetAside(*spike, "glitch") for spike in spikes]
+    bursts = find_transients(samples, np.zeros(len(samples)), usable)
+    size = np.abs(samples - np.median(samples)) * usable
+    bursts.sort(key=lambda burst: size[burst.begin : burst.end].max())
+    return [burst for burst in bursts[-1:] if burst.end - burst.begin < 0.4 * len(samples)]

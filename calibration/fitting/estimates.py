@@ -128,7 +128,11 @@ def steps_of(start: Start, solution: Solution, gain: Gain, alike: Mask | None) -
             if len(point.driven) and (alike is None or alike[index]):
                 own[gain.name] = abs(gain.factor * float(point.weights[mine] + change[-1]))
         steps.append(
-            Step(float(onsets[index]) + start.offset, float(heights[index] / abs(heights[0])), own)
+            Step(
+                float(onsets[index]) + start.offset,
+                float(heights[index] / (abs(heights[0]) or 1)),
+                own,
+            )
         )
     return tuple(steps)
 

@@ -14,7 +14,7 @@ from calibration.fitting.options import FitOptions
 from calibration.fitting.result import Exclusion, FitResult, Traces
 from calibration.fitting.screening import screened
 from calibration.fitting.solver import Solution, solve
-from calibration.fitting.starts import Start, starts
+from calibration.fitting.starts import Start, nothing_found, starts
 from calibration.fitting.uncertainty import uncertainty_of
 from calibration.fitting.variables import Variables, variables_of
 from instrument_sim.arrays import Floats
@@ -64,7 +64,11 @@ def _first_trusted(
         attempts.append(_result(*screened(start), model, options, input))
         if attempts[-1].converged:
             return attempts[-1]
-    return min(attempts, key=lambda attempt: attempt.relative_rms)
+    best = attempts[0]  # later ones looked at less of the record
+    at_ends = all(not 0.01 < step.onset / record.duration < 0.99 for step in best.steps)
+    if input is None and (best.relative_rms > 0.6 or at_ends):
+        raise nothing_found(variables, options)
+    return best
 
 
 def _result(

@@ -81,7 +81,7 @@ def guess_from_pulse(variables: Variables, data: Floats, rate: float, *, tap: bo
                 each = each - (trend @ each) @ trend
                 explained = np.correlate(blocks, each / (np.linalg.norm(each) + 1e-300)) ** 2
                 share = explained / (energy + 1e-9 * energy.max() + 1e-300)
-                score = float(np.max(explained * share**4)) * size
+                score = float(np.max(explained * share**8)) * size
                 if score > best:
                     best, chosen = score, {period: value, damping: h}
     return variables.started_at(chosen)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
+from calibration.fitting.disturbances import quantum_of
 from calibration.fitting.problem import decay_modes, slow_factors
 from calibration.fitting.spans import SetAside, runs
 from calibration.robust import robust_std
@@ -32,18 +33,22 @@ def find_steps(data: Floats, rate: float, transfer: Transfer, half: int) -> tupl
     """
     smooth = 1 + 2 * (half // 32)
     width = 2 * half
+    despiked = 1 + 2 * min(half // 12, 6)  # a median keeps an edge and loses a glitch
     template = StepResponse(realise(transfer), rate, width).at((half - 0.5) / rate)
     modes = decay_modes(transfer, slow_factors(transfer, rate), rate, width)
     nuisance = np.array([np.ones(width), np.linspace(-1, 1, width), *modes])
     sizes = np.linalg.norm(nuisance, axis=1, keepdims=True)
     _, strengths, basis = np.linalg.svd(nuisance / (sizes + 1e-300), full_matrices=False)
     basis = basis[strengths > 1e-2][: max(half // 3, 2)]
-    template = ndimage.uniform_filter1d(template, smooth, mode="nearest")
+    template, level = (
+        ndimage.uniform_filter1d(
+            ndimage.median_filter(x, despiked, mode="nearest"), smooth, mode="nearest"
+        )
+        for x in (template, data - np.median(data))
+    )
     template = template - (basis @ template) @ basis
     size = float(np.linalg.norm(template))
-    padded = np.pad(
-        ndimage.uniform_filter1d(data - np.median(data), smooth), (half, half - 1), "edge"
-    )
+    padded = np.pad(level, (half, half - 1), "edge")
     length = fft.next_fast_len(len(padded), real=True)
     spectra = fft.rfft(np.array([template / size, *basis]), length).conj() * fft.rfft(
         padded, length
@@ -61,9 +66,11 @@ def find_steps(data: Floats, rate: float, transfer: Transfer, half: int) -> tupl
     peaks = peaks[
         (share[peaks] > 0.5) & (match[peaks] > np.where(share[peaks] > 0.97, 4, 8) * noise)
     ]
-    steps = np.abs(np.diff(data))
-    quantum = steps[steps > 0].min(initial=np.inf)
-    peaks = peaks[match[peaks] / size * np.ptp(template) > 3 * quantum]
+    peaks = peaks[match[peaks] / size * np.ptp(template) > 3 * quantum_of(data)]
+    # An end of the record can look like a step; only a lone one at the start is believed.
+    peaks = peaks[peaks < len(data) - half // 4]
+    peaks = peaks[(peaks > half // 16) | (len(peaks) == 1)]
+    peaks = peaks[share[peaks] > min(share[peaks].max(initial=0), 1) - 0.42]
     peaks = peaks[match[peaks] > 0.04 * match[peaks].max(initial=0)]
     return (peaks - 0.5) / rate, matches[0][peaks] / size
 
@@ -76,7 +83,7 @@ def find_taps(data: Floats, rate: float, period: float) -> list[SetAside]:
     cycle = max(round(period * rate), 4)
     smooth = ndimage.uniform_filter1d(data, 1 + 2 * (cycle // 60))
     size = np.abs(smooth - np.median(smooth))
-    noise = np.quantile(size, 0.1) / 0.126
+    noise = max(float(np.quantile(size, 0.1)) / 0.126, quantum_of(data) / 2)
     taps = []
     for peak in _separated_peaks(size, cycle).tolist():
         before = size[max(peak - 5 * cycle // 2, 0) : max(peak - cycle, 0)].max(initial=0)

@@ -23,10 +23,18 @@ _LEAD = 4
 def screened(start: Start) -> tuple[Start, Solution]:
     """The solution on what is left of the record, and the start that it belongs to."""
     trusted, solution = _without_saturation(start)
-    if isinstance(start.problem.forcing, Steps):  # the fitted model may see other steps
-        again = with_steps(_restarted(start, solution), start.shrink)
+    if start.searched:  # the fitted model may see other steps
+        whole, shrink = start.searched
+        again = with_steps(_restarted(whole, solution), shrink)
         if again is not None and not _same_steps(again, start):
             trusted, solution = _without_saturation(again)
+        heights = np.abs(solution.point.weights[: len(trusted.onsets)])
+        real = heights > 0.02 * heights.max()
+        if real.any() and not real.all():  # the fit has no use for some of the steps
+            trusted = stepping_at(
+                _restarted(trusted, solution), trusted.onsets[real], trusted.heights[real]
+            )
+            solution = _without_transients(trusted)
     return trusted, solution
 
 

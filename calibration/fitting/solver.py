@@ -55,10 +55,11 @@ class Solution:
 
 def inverse_of(gram: Floats) -> Floats:
     """The inverse of a Gram matrix, kept finite where columns vanish or coincide."""
-    size = np.sqrt(np.diag(gram))
+    size = np.sqrt(np.abs(np.diag(gram)))
     size = np.where(size > 1e-150, size, 1.0)
     scale = np.outer(size, size)
-    return np.linalg.inv(gram / scale + _RIDGE * np.eye(len(gram))) / scale
+    strengths, directions = np.linalg.eigh(gram / scale)
+    return (directions / (np.abs(strengths) + _RIDGE)) @ directions.T / scale
 
 
 def evaluate(problem: Problem, theta: Floats) -> Point:

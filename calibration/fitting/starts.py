@@ -20,6 +20,7 @@ from instrument_sim.timeresponse import REACH
 from stepdata.record import Record
 
 _FEWEST_SAMPLES = 32
+_MOST_BURSTS = 3
 #: Each step, tap or gap in the input adds columns as long as the record.
 _MOST_CELLS = 120_000_000
 
@@ -32,8 +33,8 @@ class Start:
     offset: float
     onsets: Floats
     heights: Floats
-    #: By what factor the step finder's window was shortened.
-    shrink: int = 1
+    #: Where steps were searched for: the uncut start, and the factor that shortened the window.
+    searched: "tuple[Start, int] | None" = None
 
 
 def starts(
@@ -60,23 +61,45 @@ def starts(
         SetAside(*run, "clipped")
         for run in runs(disturbances.clipped_samples(part.samples, variables.path))
     ]
-    data = bridged(part.samples, missing)
-    blank = Problem(
-        data=data,
-        rate=part.rate,
-        variables=variables,
-        forcing=NoInput(len(data)),
-        aside=tuple(aside),
-        trend=options.trend,
-        band=band,
+    data, found = bridged(part.samples, missing), False
+    for _ in range(1 + _MOST_BURSTS):
+        blank = Problem(
+            data=data,
+            rate=part.rate,
+            variables=variables,
+            forcing=NoInput(len(data)),
+            aside=tuple(aside),
+            trend=options.trend,
+            band=band,
+        )
+        start = Start(blank, part.start - record.start, np.zeros(0), np.zeros(0))
+        posed = (
+            _recorded(start, drive, options)
+            if drive is not None
+            else _tapped(start)
+            if options.drive == "tap"
+            else _stepped(start, options)
+        )
+        for each in posed:
+            found = True
+            yield each
+        # None fitted. An earthquake or a spike larger than the calibration may have misled them.
+        bursts = disturbances.largest_bursts(data, blank.used)
+        aside += bursts
+        if not bursts or np.sum(~mask_of(aside, len(data))) < _FEWEST_SAMPLES:
+            break
+        data = bridged(data, mask_of(bursts, len(data)))
+    if not found:
+        raise nothing_found(variables, options)
+
+
+def nothing_found(variables: Variables, options: FitOptions) -> InputError:
+    kind = "tap" if options.drive == "tap" else "step"
+    return InputError(
+        f"no {kind} found: nothing in the record looks like the answer of {variables.path.name} to "
+        f"a {options.drive} drive. Check the drive, the model and the time span, or give the "
+        "recorded input."
     )
-    start = Start(blank, part.start - record.start, np.zeros(0), np.zeros(0))
-    if drive is not None:
-        yield from _recorded(start, drive, options)
-    elif options.drive == "tap":
-        yield _tapped(start)
-    else:
-        yield from _stepped(start, options)
 
 
 def _band(options: FitOptions, rate: float) -> Band | None:
@@ -207,15 +230,13 @@ def _quietened(problem: Problem) -> tuple[Problem, Floats]:
     )
 
 
-def _tapped(start: Start) -> Start:
+def _tapped(start: Start) -> Iterator[Start]:
     problem, quiet = _quietened(start.problem)
     variables = guess.guess_from_pulse(problem.variables, quiet, problem.rate, tap=True)
     periods = [v for name, v in variables.path.parameters.items() if name.endswith(".period")]
     taps = onsets.find_taps(quiet, problem.rate, periods[0]) if periods else []
     if not taps:
-        raise InputError(
-            "no tap found: nothing stands clear of the noise. Check the channel and the time span."
-        )
+        return
     before = SetAside(0, taps[0].begin, "edge")
     problem = replace(
         problem, variables=variables, aside=(*problem.aside, before, *taps), restarts=()
@@ -224,7 +245,7 @@ def _tapped(start: Start) -> Start:
     start = Start(problem, start.offset, times, np.ones(len(times)))
     start = _cut(start, *_around(start, times[0], times[-1] + 60 * periods[0]))
     _check_size(start.problem, len(taps))
-    return replace(start, problem=replace(start.problem, forcing=NoInput(len(start.problem.data))))
+    yield replace(start, problem=replace(start.problem, forcing=NoInput(len(start.problem.data))))
 
 
 def _stepped(start: Start, options: FitOptions) -> Iterator[Start]:
@@ -234,17 +255,9 @@ def _stepped(start: Start, options: FitOptions) -> Iterator[Start]:
     start = replace(
         start, problem=replace(problem, variables=variables, aside=(*problem.aside, *codes))
     )
-    found = False
     for shrink in (1, 4, 16):  # shorter windows tell apart steps that follow closely
         if (attempt := with_steps(start, shrink)) is not None:
-            found = True
             yield attempt
-    if not found:
-        raise InputError(
-            f"no step found: nothing in the record looks like the answer of {variables.path.name} "
-            f"to a {options.drive} step. Check the drive, the model and the time span, or give "
-            "the recorded input."
-        )
 
 
 def with_steps(start: Start, shrink: int) -> Start | None:
@@ -261,10 +274,11 @@ def with_steps(start: Start, shrink: int) -> Start | None:
     clear = ~codes[np.clip(np.rint(times * rate).astype(int), 0, count - 1)]
     if not clear.any():
         return None
+    searched = (start, shrink)
     start = Start(problem, start.offset, times[clear], heights[clear])
     start = _cut(start, *_around(start, start.onsets[0], start.onsets[-1]))
     _check_size(start.problem, len(start.onsets))
-    return replace(stepping_at(start, start.onsets, start.heights), shrink=shrink)
+    return replace(stepping_at(start, start.onsets, start.heights), searched=searched)
 
 
 def stepping_at(start: Start, times: Floats, heights: Floats) -> Start:

@@ -96,6 +96,7 @@ def summary_of(job: FitJob, result: FitResult, tolerance: float) -> dict[str, An
         "poles": [[pole.real, pole.imag] for pole in result.chain.poles.tolist()],
         "steps": [asdict(step) for step in result.steps],
         "scatter": result.scatter,
+        "fitted_span": result.traces.times[[0, -1]].tolist(),
         "set_aside": [asdict(span) for span in result.set_aside],
         "hum": [{"frequency_hz": f, "amplitude": amplitude} for f, amplitude in result.hum.items()],
         "id": job.record.id,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from calibration.fitting.disturbances import clipped_samples
+from calibration.fitting.disturbances import clipped_samples, quantum_of
 from calibration.fitting.spans import runs
 from calibration.ground import deconvolution, detrended_and_tapered, usable_band
 from calibration.magnitude.conversion import wood_anderson
@@ -296,7 +296,7 @@ def _filled(samples: Floats, rate: float) -> Mask:
     shortest = max(10, 0.2 * rate)
     if np.count_nonzero(steps == 0) < shortest or not np.any(steps > 0):
         return filled
-    jump = max(2 * steps[steps > 0].min(), 1e-6 * np.nanmax(steps))
+    jump = max(2 * quantum_of(samples), 1e-6 * np.nanmax(steps))
     extremes = (np.nanmin(samples), np.nanmax(samples))
     for begin, end in runs(steps == 0):
         if end - begin >= shortest and begin > 0 and end < len(steps):

@@ -78,6 +78,7 @@ def fit_view(record: Record, result: FitResult, summary: Summary, step: float | 
         data=_public(summary),
         tables=tables,
         notes=[
+            f"Fitted from {result.traces.times[0]:.6g} to {result.traces.times[-1]:.6g} s. "
             f"Residual: {result.relative_rms:.3%} of the signal. Uncertainties are one standard "
             "deviation."
         ]
