@@ -1,0 +1,154 @@
+"""The architecture, the public surface, the help, and every example in the manual."""
+
+import ast
+import doctest
+import importlib
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from calibration.cli.main import app
+from calibration.report.views.networks import claims_view
+from calibration.reproduce import reproduce
+
+ROOT = Path(__file__).parent.parent
+PACKAGES = ("instrument_sim", "stepdata", "calibration")
+LAYERS = (*PACKAGES, "calibration.jobs", "calibration.report", "calibration.cli")
+SOURCES = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts): file
+    for name in PACKAGES
+    for file in (ROOT / name).rglob("*.py")
+}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def layer(module):
+    return max(
+        (n for n, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")), default=-1
+    )
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            yield from (
+                [node.module]
+                if isinstance(node, ast.ImportFrom)
+                else [alias.name for alias in node.names]
+            )
+
+
+def test_imports_point_down_only():
+    assert [
+        (module, used)
+        for module, file in SOURCES.items()
+        for used in imports(file)
+        if layer(used) > layer(module)
+    ] == []
+
+
+def test_only_reports_and_commands_print_or_plot():
+    shown = ("matplotlib", "rich", "typer", "jinja2")
+    below = {
+        module: file
+        for module, file in SOURCES.items()
+        if layer(module) < LAYERS.index("calibration.report")
+    }
+    assert [
+        module
+        for module, file in below.items()
+        if any(used.startswith(shown) for used in imports(file))
+    ] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_public_names_are_those_of_the_manual(package):
+    module = importlib.import_module(package)
+    section = (
+        (ROOT / "docs/python-api.md").read_text().split(f"## {package}\n")[1].split("\n## ")[0]
+    )
+    listed = re.findall(
+        r"`(\w+)`",
+        "".join(line.split("|")[1] for line in section.splitlines() if line.startswith("| `")),
+    )
+    assert sorted(listed) == sorted(module.__all__)
+    assert all(getattr(module, name) for name in listed)
+
+
+def test_help_imports_no_numerical_library():
+    script = (
+        "import sys\nfrom calibration.cli.main import main\nfor words in ([], ['fit']):\n  try: "
+        "main([*words, '--help'])\n  except SystemExit: pass\nprint(*sys.modules)"
+    )
+    loaded = (
+        subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1].split()
+    )
+    assert {"numpy", "scipy", "pandas", "obspy", "matplotlib", "sympy"}.isdisjoint(loaded)
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_every_help_has_an_example_that_parses(cli, name):
+    assert f"Example: seiscal {name}" in cli(name, "--help").out
+    command = typer.main.get_command(app).commands[name]
+    assert command.make_context(name, shlex.split(command.help.split("Example: ")[1])[2:]).params
+
+
+def test_docstring_examples():
+    results = [
+        doctest.testmod(importlib.import_module(m.removesuffix(".__init__")))
+        for m, file in SOURCES.items()
+        if ">>>" in file.read_text()
+    ]
+    assert sum(result.attempted for result in results) > 5 and not any(
+        result.failed for result in results
+    )
+
+
+def test_page_of_published_figures_is_current():
+    rows = [f"| {' | '.join(row)} |" for row in claims_view(reproduce()).tables[0].rows]
+    page = (ROOT / "docs/published-figures.md").read_text().splitlines()
+    assert page[-len(rows) :] == rows, "\n".join(rows)
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, target) for page in PAGES for target in re.findall(r"\]\(([^)#]+)", page.read_text())
+    ]
+    assert links and [link for link in links if not (link[0].parent / link[1]).exists()] == []
+
+
+def test_demo_and_every_example_of_the_manual(cli, tmp_path, monkeypatch):
+    """Examples run in the demo's folder. A block that starts "# FILE" is saved under that name."""
+    result = cli.json("demo", "--out", "demo-output")
+    assert [name for name, check in result["gains"].items() if check["verdict"] == "fail"] == [
+        "DAV"
+    ]
+    assert [(change["station"], change["time"][:7]) for change in result["changes"]] == [
+        ("DIX", "1983-07")
+    ]
+    assert (tmp_path / "demo-output/report.html").read_text().count("<img") == 8
+    monkeypatch.chdir(tmp_path / "demo-output")
+    ran = 0
+    for page in PAGES:
+        for kind, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+            if kind in ("toml", "csv"):
+                Path(block.split()[1]).write_text(block.partition("\n")[2])
+            elif kind == "python":
+                exec(block, {})
+            for line in block.replace("\\\n", "").splitlines() if kind == "sh" else ():
+                if line.startswith("seiscal "):
+                    run = cli(*shlex.split(line, comments=True)[1:])
+                    assert run.status == ("status 1" in line), (page.name, line, run)
+                    ran += 1
+    assert ran > 25
+
+
+def test_demo_spares_a_folder_that_is_not_its_own(cli, write, tmp_path):
+    mine = write("readings.csv", "mine")
+    assert "would replace" in cli.refuses("demo", "--out", tmp_path)
+    assert mine.read_text() == "mine"
