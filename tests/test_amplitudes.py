@@ -6,7 +6,7 @@ import pytest
 from benchmarks.loop import GRIMS, recursive_difference
 from benchmarks.magnitudes import WOOD_ANDERSON, example_events
 from calibration import measure_amplitudes
-from instrument_sim import Amplifier, Chain, Epoch, InputError, Network
+from instrument_sim import Amplifier, Chain, Epoch, InputError, Network, Seismometer
 from stepdata import Origin, Record, load_network, write_model
 
 START = 1.6e9
@@ -72,19 +72,19 @@ def test_band_follows_the_rate_and_is_stored():
 
 
 def test_no_hidden_water_level():
-    from instrument_sim import Seismometer
-
     geophone = Chain(
         (Seismometer(period=0.02, damping=0.7, generator=1e9, output_unit="counts"),)
     )  # 64 dB down at 1.25 Hz
-    counts = np.fft.irfft(np.fft.rfft(burst()) * geophone.response(np.fft.rfftfreq(12_000, 0.01)))
+    counts = np.fft.irfft(
+        np.fft.rfft(burst() / 1e9) * geophone.response(np.fft.rfftfreq(12_000, 0.01))
+    )
     assert measured(counts, stations=network(geophone))["amplitude"] == pytest.approx(
         1.75, rel=0.01
     )
 
 
 def test_highpass_removes_microseisms():
-    noisy = burst(frequency=6) + 3e4 * np.sin(2 * np.pi * 0.2 * np.arange(12_000) / 100)
+    noisy = burst(frequency=6) + 6e4 * np.sin(2 * np.pi * 0.2 * np.arange(12_000) / 100)
     assert "low_snr" in measured(noisy)["flags"]
     assert measured(noisy, highpass=2)["amplitude"] == pytest.approx(
         measured(burst(frequency=6))["amplitude"], rel=0.02

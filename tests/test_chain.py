@@ -38,7 +38,9 @@ def test_critically_damped_variant_of_the_line(sed):
         chain.with_parameters({"line.damping": 1}).response([1, 1 / 0.3])
         / chain.response([1, 1 / 0.3])
     )
-    assert 100 * (ratio - 1) == pytest.approx([1.6, 0.14], abs=0.04)
+    x = np.array([1, 0.3]) / 9.3
+    assert ratio == pytest.approx(np.hypot(1 - x**2, 2.6 * x) / (1 + x**2))
+    assert np.round(100 * (ratio - 1), 2).tolist() == [1.55, 0.14]
 
 
 def test_preset_holds_the_published_stations(sed):
@@ -123,10 +125,10 @@ def test_chain_refuses_what_cannot_be():
     sensor = Seismometer(period=1, damping=0.7, generator=1)
     with pytest.raises(InputError, match='gives V but "sensor" takes m/s'):
         Chain((Amplifier(name="amplifier", gain=1), sensor))
-    with pytest.raises(InputError, match='Did you mean "sensor.period"'):
+    with pytest.raises(InputError, match=r'Did you mean "sensor\.period"'):
         Chain((sensor,)).with_parameters({"sensor.perod": 1})
     for value in (-1, 0, float("nan"), "1", True):
-        with pytest.raises(InputError, match="sensor.period is"):
+        with pytest.raises(InputError, match=r"sensor\.period is"):
             Seismometer(period=value, damping=0.7, generator=1)
 
 

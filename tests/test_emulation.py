@@ -117,7 +117,8 @@ def test_time_code_is_dcf77():
 
 @pytest.mark.parametrize(("recorder", "quantum"), [("adc", 64), ("adc12", 16)])
 def test_quantisation_noise_is_white_with_variance_q2_over_12(sed, recorder, quantum):
-    chain, drive = sed.chain("DIX", recorder), random_binary(3e-4, 20, duration=120)
+    chain = sed.chain("DIX", recorder)
+    drive = random_binary(3e-4, 200, duration=240)  # busy: it crosses many levels each sample
     ideal = Chain((*chain.stages[:-1], replace(chain.stages[-1], bits=32, word_bits=32)))
     error = emulate(chain, drive) - emulate(ideal, drive)
     assert error.var() == pytest.approx(quantum**2 / 12, rel=0.03)
@@ -188,9 +189,7 @@ def test_film_and_its_readings(cli, tmp_path, sed):
             "--sine",
             2.5,
             "--amplitude",
-            1e-5,
-            "--drive",
-            "coil",
+            2e-4,
             "--film",
             "f.png",
             "--readings",

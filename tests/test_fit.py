@@ -107,7 +107,8 @@ def test_recorded_input_with_any_delay_and_no_quiet_start(drive, lag):
 
 def test_input_with_a_gap_or_another_rate():
     holed = np.where(np.abs(np.arange(6000) - 3000) < 50, np.nan, SWEEP)
-    assert "gap in the input" in reasons(result := fitted(driven(SWEEP), holed))
+    result = fitted(driven(SWEEP), holed)
+    assert "gap in the input" in reasons(result)
     assert_found(result)
     assert_found(
         fit(

@@ -91,13 +91,17 @@ def test_full_test_with_overdrive_glitch_and_hum(sed, station, clipping):
     assert list(check.fit.hum) == pytest.approx([10], abs=1e-3)
 
 
+@pytest.mark.parametrize("size", [0.3, 1, 2])
 @pytest.mark.parametrize("station", LINES)
-def test_glitch_on_the_only_step(sed, station):
+def test_glitch_on_the_only_edge_widens_the_error_instead_of_biasing(sed, station, size):
     chain, volts = sed.chain(station, "adc"), LINES[station][0]
     check = verify_gain(
-        emulated_record(chain, step(volts), faults=Faults(glitch=1, noise=30)), chain, step=volts
+        emulated_record(chain, step(volts, onset=6.18), faults=Faults(glitch=size, noise=30)),
+        chain,
+        step=volts,
     )
-    assert check.gain.value == pytest.approx(check.expected, rel=0.01)
+    assert check.fit.converged
+    assert abs(check.gain.value - check.expected) < 3 * check.gain.std < 0.05 * check.expected
 
 
 def test_saturated_only_step_is_not_passed_over(sed):
@@ -131,3 +135,17 @@ def test_verdict_polarity_and_report(cli, tmp_path):
     )
     assert "http://" not in page and "https://" not in page
     assert cli.json(*common, "--expected", 4300)["verdict"] == "pass"
+
+
+@pytest.mark.parametrize("lag", [-0.05, 0, 0.03, 0.3])
+@pytest.mark.parametrize("station", LINES)
+def test_a_glitch_at_every_switching(sed, station, lag):
+    chain, volts = sed.chain(station, "adc"), LINES[station][0]
+    drive = sed_step_test(volts)
+    begins = np.add(drive.switches, lag)
+    jumps = np.append(drive.jumps, np.repeat([0.8 * volts, -0.8 * volts], 8))
+    drive = replace(
+        drive, onsets=np.concatenate([drive.onsets, begins, begins + 0.02]), jumps=jumps
+    )
+    check = verify_gain(emulated_record(chain, drive, faults=Faults(hum=0.08)), chain, step=volts)
+    assert check.gain.value == pytest.approx(check.expected, rel=0.003)

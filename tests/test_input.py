@@ -18,7 +18,10 @@ from stepdata import Record, read_readings, read_record, write_records, write_ta
 from stepdata.dates import parse_time, parse_times
 from stepdata.formats.delimited import read_table
 
-CLEAN = "event,station,time,amplitude,unit,period_s,distance_km,note\n007,SIE,1983-09-24T21:51:00,12.5,mm,0.3,41.5,Zürich\n007,DIX,1983-09-24T21:51:00,7,mm,0.25,90,NA\n"
+CLEAN = """event,station,time,amplitude,unit,period_s,distance_km,note
+007,SIE,1983-09-24T21:51:00,12.5,mm,0.3,41.5,Zürich
+007,DIX,1983-09-24T21:51:00,7,mm,0.25,90,NA
+"""
 VARIANTS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),

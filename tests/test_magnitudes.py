@@ -229,7 +229,8 @@ def test_bad_rows_are_reported_by_line(cli, write):
     write(
         "r.csv",
         HEADER
-        + "e,A,1,wa-mm,50\ne,B,0,wa-mm,50\n\ne,C,-2,wa-mm,50\ne,D,n/a,wa-mm,50\ne,E,1,inch,50\ne,F,1,wa-mm,\n",
+        + "e,A,1,wa-mm,50\ne,B,0,wa-mm,50\n\ne,C,-2,wa-mm,50\n"
+        + "e,D,n/a,wa-mm,50\ne,E,1,inch,50\ne,F,1,wa-mm,\n",
     )
     message = cli.refuses("ml", "r.csv", "--scale", "sed-mlh", "-o", "out.csv")
     assert all(
@@ -344,7 +345,8 @@ def test_quakeml_without_origins_is_valid(cli, write):
 
 
 def test_yellowstone_legacy_richter(cli, real):
-    columns = "event=Evid,station=Net+Sta,amplitude_e=AmpE,amplitude_n=AmpN,epicentral_km=Repi,correction=Corr"
+    columns = "event=Evid,station=Net+Sta,amplitude_e=AmpE,amplitude_n=AmpN,epicentral_km=Repi"
+    columns += ",correction=Corr"
     cli(
         "ml",
         real / "yellowstone/amps.Yellowstone.legacydata.csv",
@@ -378,7 +380,12 @@ def test_hypoinverse_film(cli, real, write, scale, column, ties):
         "usgs.toml",
         f"""stations = "stations.csv"
         fronts.l4c = [{{type = "wood-anderson", period = 0.8, damping = 0.8, magnification = 2800}}]
-        recorders.film = [{{type = "table", input_unit = "mm", output_unit = "mm", frequencies = {f}, amplitudes = {amplitudes}}}]""",
+        [[recorders.film]]
+        type = "table"
+        input_unit = "mm"
+        output_unit = "mm"
+        frequencies = {f}
+        amplitudes = {amplitudes}""",
     )
     assert (
         cli.json(

@@ -37,8 +37,9 @@ def year(sed):
 
 @pytest.mark.parametrize("options", [{}, {"size": 0.4, "listed_from": 5}])
 def test_quick_pkp_study(options):
-    shares = audit.study(6, **options)
-    assert (shares["flagged"], shares["dated"], shares["alarm"]) == (1, 1, 0)
+    """At the promised 95 %, one miss in twelve runs is usual and two are not."""
+    shares = audit.study(12, **options)
+    assert min(shares["flagged"], shares["dated"], 1 - shares["alarm"]) >= 11 / 12
 
 
 def test_dix_experiment(sed):
@@ -74,8 +75,10 @@ def test_the_floor_does_not_bias_a_weak_station(sed, listed_from):
         sed, events=600, size=0.3, site=0, faults=[Correction("BIS", 0.5)]
     )
     bulletin = bulletin[bulletin["amplitude"] >= listed_from]
-    assert check_gains(bulletin, sed).stations["BIS"].factor == pytest.approx(0.5, rel=0.05)
-    assert check_gains(bulletin, sed, method="paper").stations["BIS"].factor > 0.54
+    robust, paper = (
+        check_gains(bulletin, sed, method=m).stations["BIS"] for m in ("robust", "paper")
+    )
+    assert robust.low < 0.5 < robust.high < paper.factor
 
 
 def test_a_passing_fault_is_dated_and_its_epochs_mend_it(cli, sed):

@@ -103,9 +103,10 @@ def _inputs(given: dict[str, Any]) -> list[str]:
 
 def _check_outputs(given: dict[str, Any]) -> None:
     """Before any work: each output can be written, and would destroy nothing that the run needs."""
-    from stepdata.files import split_address
+    from stepdata.files import is_file, split_address
 
-    taken = {os.path.realpath(split_address(name)[0]) for name in _inputs(given)}
+    files = [split_address(name)[0] for name in _inputs(given)]
+    taken = {os.path.realpath(file) for file in files if is_file(file)}
     for name, path in given.items():
         if not isinstance(path, Path) or name == "out":
             continue

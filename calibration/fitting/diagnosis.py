@@ -72,7 +72,7 @@ def diagnose(
         failures.append(f"{unseen[0]} is under two samples, so the record cannot show it.")
     for name in vague:
         essential = name in sensor or (name == gain.name and gain.absolute)
-        hopeless = essential or len(vague) == len(names) or relative_rms > _NOISY
+        hopeless = essential or len(vague) == len(names)
         (failures if hopeless else remarks).append(
             f"the data cannot determine {name}; fix it, or widen the band or the window."
         )

@@ -13,6 +13,8 @@ from instrument_sim.stages.hardware import Digitizer
 
 _CHUNKS = 12
 _MOST_LINES = 4
+#: A burst of up to this many samples is called a glitch.
+_SPIKE = 16
 
 
 def quantum_of(samples: Floats) -> float:
@@ -111,14 +113,17 @@ def without_hum(samples: Floats, tones: dict[float, complex], rate: float) -> Fl
     return samples
 
 
-def find_transients(residual: Floats, signal: Floats, usable: Mask) -> list[SetAside]:
+def find_transients(
+    residual: Floats, signal: Floats, usable: Mask, quantum: float
+) -> list[SetAside]:
     """Bursts that reach 8 standard deviations and 0.5 % of the signal's range, with their codas.
 
-    A residual within 2 % of the signal nearby is the model's imperfection, not a disturbance.
+    A residual within 2 % of the signal nearby is the model's imperfection, not a disturbance;
+    nor is a flicker of the last bit, of size `quantum`.
     """
     peak = float(np.ptp(signal))
     centre = np.median(residual[usable][::7])
-    spread = max(robust_std(residual[usable]), 2e-4 * peak)
+    spread = max(robust_std(residual[usable]), 2e-4 * peak, quantum / 2)
     size = np.abs(residual - centre) * usable
     trigger = max(8 * spread, 0.005 * peak)
     if size.max() < trigger:
@@ -140,7 +145,7 @@ def find_transients(residual: Floats, signal: Floats, usable: Mask) -> list[SetA
         SetAside(
             max(begin - 1 - (end - begin) // 10, 0),
             min(end + 1 + (end - begin) // 4, len(residual)),
-            "glitch" if end - begin <= 16 else "transient",
+            "glitch" if end - begin <= _SPIKE else "transient",
         )
         for begin, end, triggered in bursts
         if triggered
@@ -149,13 +154,15 @@ def find_transients(residual: Floats, signal: Floats, usable: Mask) -> list[SetA
 
 def largest_bursts(samples: Floats, usable: Mask) -> list[SetAside]:
     """What sticks out of the record furthest, whatever its cause: spikes, or else one stretch."""
-    smooth = ndimage.median_filter(samples, 17, mode="nearest")
+    smooth = ndimage.median_filter(samples, _SPIKE + 1, mode="nearest")
     spikes = runs(
-        ndimage.maximum_filter1d(np.abs(samples - smooth) * usable > np.ptp(smooth) / 2, 5)
+        ndimage.maximum_filter1d(
+            np.abs(samples - smooth) * usable > np.ptp(smooth) / 2, 4 * _SPIKE // 5
+        )
     )
     if 0 < len(spikes) <= 50:
         return [SetAside(*spike, "glitch") for spike in spikes]
-    bursts = find_transients(samples, np.zeros(len(samples)), usable)
+    bursts = find_transients(samples, np.zeros(len(samples)), usable, quantum_of(samples))
     size = np.abs(samples - np.median(samples)) * usable
     bursts.sort(key=lambda burst: size[burst.begin : burst.end].max())
     return [burst for burst in bursts[-1:] if burst.end - burst.begin < 0.4 * len(samples)]

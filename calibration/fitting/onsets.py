@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from calibration.fitting.disturbances import quantum_of
 from calibration.fitting.problem import decay_modes, slow_factors
-from calibration.fitting.spans import SetAside, runs
+from calibration.fitting.spans import SetAside, bridged, runs
 from calibration.robust import robust_std
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.statespace import realise
@@ -34,6 +34,8 @@ def find_steps(data: Floats, rate: float, transfer: Transfer, half: int) -> tupl
     smooth = 1 + 2 * (half // 32)
     width = 2 * half
     despiked = 1 + 2 * min(half // 12, 6)  # a median keeps an edge and loses a glitch
+    median = ndimage.median_filter(data, despiked, mode="nearest")
+    data = bridged(data, ndimage.maximum_filter1d(np.abs(data - median) > np.ptp(median) / 2, 3))
     template = StepResponse(realise(transfer), rate, width).at((half - 0.5) / rate)
     modes = decay_modes(transfer, slow_factors(transfer, rate), rate, width)
     nuisance = np.array([np.ones(width), np.linspace(-1, 1, width), *modes])
@@ -103,7 +105,7 @@ def find_time_code(data: Floats, rate: float) -> list[SetAside]:
     edges = _separated_peaks(np.abs(change), lag)
     edges = edges[np.abs(change[edges]) > max(4 * robust_std(change), 0.02 * np.abs(change).max())]
     ratio = -change[edges[1:]] / change[edges[:-1]]
-    starts = edges[:-1][(np.diff(edges) < 0.3 * rate) & (ratio > 0.6) & (ratio < 1.7)] / rate
+    starts = edges[:-1][(np.diff(edges) < 0.25 * rate) & (ratio > 0.6) & (ratio < 1.7)] / rate
     near = (
         np.abs(
             starts[:, None]

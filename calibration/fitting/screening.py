@@ -18,6 +18,8 @@ _PASSES = 6
 _OVERSIZE = 1.25
 #: Samples before an onset that still count as that step's.
 _LEAD = 4
+_LONGEST_EDGE = 24
+_MOST_RESTARTS = 20
 
 
 def screened(start: Start) -> tuple[Start, Solution]:
@@ -69,13 +71,20 @@ def _without_saturation(start: Start) -> tuple[Start, Solution]:
     reference = _without_transients(small)
     problem = start.problem
     fitted = problem.variables.started_at(reference.problem.values(reference.point.theta))
-    held = replace(problem, variables=replace(fitted, names=()), hum=reference.problem.hum)
+    disturbed = [span for span in reference.problem.aside if span not in small.problem.aside]
+    held = replace(
+        problem,
+        variables=replace(fitted, names=()),
+        hum=reference.problem.hum,
+        aside=(*problem.aside, *disturbed),
+    )
     check = solve(held)
     spans = step_spans(start.onsets, problem.rate, len(problem.data))
     noise = np.sqrt(reference.point.cost / reference.problem.used.sum())
     signal = check.point.signal()
     misfit = np.array([_misfit(check.point.residual[span], signal[span], noise) for span in spans])
-    saturated = large & (misfit > 0.01 + 2 * np.median(misfit[~large]))
+    saturated = large & (misfit > 0.01 + 2 * np.min(misfit[~large]))
+    saturated = large & (_OVERSIZE * sizes > sizes[saturated].min(initial=np.inf))
     if saturated.sum() == large.sum():
         return small, reference
     start = _leaving_out(_restarted(start, reference), saturated)
@@ -112,6 +121,7 @@ def _without_transients(start: Start) -> Solution:
     base = start.problem
     solution = solve(base)
     current: list[SetAside] = []
+    quantum = 0.0 if base.band else disturbances.quantum_of(base.data)
     for _ in range(_PASSES):
         problem = solution.problem
         residual = _full_residual(solution, base)
@@ -125,9 +135,9 @@ def _without_transients(start: Start) -> Solution:
         if len(problem.hum) + len(hum) > 6:
             hum = ()
         seen = base.weighted(signal[None])[0]
-        found = current if hum else disturbances.find_transients(residual, seen, base.used)
-        found = _unrepeated(found, start)
-        if _is_the_signal(found, signal, start):
+        found = current if hum else disturbances.find_transients(residual, seen, base.used, quantum)
+        found = _with_aftermath(_unrepeated(found, start), signal, start)
+        if found and _is_the_signal(found, signal, start):
             found = []
         changed = mask_of(found, len(signal)) != mask_of(current, len(signal))
         if not hum and changed.sum() <= 0.05 * sum(span.end - span.begin for span in current):
@@ -158,12 +168,38 @@ def _unrepeated(spans: list[SetAside], start: Start) -> list[SetAside]:
     ]
 
 
+def _with_aftermath(spans: list[SetAside], signal: Floats, start: Start) -> list[SetAside]:
+    """A glitch ahead of the filters leaves a tail that looks like part of a step's answer.
+
+    On an edge it acts as a shift of the onset, so the whole edge goes and the onset floats.
+    Elsewhere the state is fitted anew after it.
+    """
+    onsets, widened = start.onsets * start.problem.rate, []
+    for span in spans:
+        touching = onsets[(onsets > span.begin - 2 * _LEAD) & (onsets < span.end + _LEAD)]
+        if len(touching) and isinstance(start.problem.forcing, Steps):
+            begin = max(min(span.begin, int(touching[0]) - 2), 0)
+            slope = np.abs(np.diff(signal[begin : span.end + _LONGEST_EDGE]))
+            steep = int(np.flatnonzero(slope > 0.3 * slope.max(initial=0)).max(initial=0))
+            span = replace(
+                span, begin=begin, end=min(max(span.end, begin + steep + _LEAD), len(signal))
+            )
+        elif span.reason == "glitch" and len(spans) <= _MOST_RESTARTS:
+            span = replace(span, loses_state=True)
+        widened.append(span)
+    return widened
+
+
 def _is_the_signal(spans: list[SetAside], signal: Floats, start: Start) -> bool:
-    """Whether the spans take much of every step, or of the record: then the model is at fault."""
-    if not spans:
-        return False
-    lost = mask_of(spans, len(signal))
+    """Whether the spans take much of every step, or of the record: then the model is at fault.
+
+    A switch may glitch at every step, so glitches may take more than longer transients.
+    """
     energy = (signal - np.median(signal)) ** 2 * start.problem.used
     parts = step_spans(start.onsets, start.problem.rate, len(signal)) or [slice(None)]
-    every = all(energy[part] @ lost[part] >= 0.25 * energy[part].sum() for part in parts)
-    return every or lost.sum() > 0.5 * start.problem.used.sum()
+    long = [span for span in spans if span.reason != "glitch"]
+    for chosen, most in ((long, 0.25), (spans, 0.9)):
+        lost = mask_of(chosen, len(signal))
+        if all(energy[part] @ lost[part] > most * energy[part].sum() for part in parts):
+            return True
+    return bool(lost.sum() > 0.5 * start.problem.used.sum())

@@ -42,7 +42,7 @@ def cropped(spans: Iterable[SetAside], first: int, last: int) -> tuple[SetAside,
 
 def bridged(samples: Floats, missing: Mask) -> Floats:
     """With straight lines across the missing samples."""
-    if not missing.any():
+    if not missing.any() or missing.all():
         return samples
     index = np.arange(len(samples))
     return np.interp(index, index[~missing], samples[~missing])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -61,36 +62,42 @@ def starts(
         SetAside(*run, "clipped")
         for run in runs(disturbances.clipped_samples(part.samples, variables.path))
     ]
-    data, found = bridged(part.samples, missing), False
-    for _ in range(1 + _MOST_BURSTS):
-        blank = Problem(
-            data=data,
-            rate=part.rate,
-            variables=variables,
-            forcing=NoInput(len(data)),
-            aside=tuple(aside),
-            trend=options.trend,
-            band=band,
-        )
-        start = Start(blank, part.start - record.start, np.zeros(0), np.zeros(0))
-        posed = (
-            _recorded(start, drive, options)
-            if drive is not None
-            else _tapped(start)
-            if options.drive == "tap"
-            else _stepped(start, options)
-        )
-        for each in posed:
-            found = True
-            yield each
-        # None fitted. An earthquake or a spike larger than the calibration may have misled them.
-        bursts = disturbances.largest_bursts(data, blank.used)
-        aside += bursts
-        if not bursts or np.sum(~mask_of(aside, len(data))) < _FEWEST_SAMPLES:
-            break
-        data = bridged(data, mask_of(bursts, len(data)))
+    data = bridged(part.samples, missing)
+    blank = Problem(
+        data=data,
+        rate=part.rate,
+        variables=variables,
+        forcing=NoInput(len(data)),
+        aside=tuple(aside),
+        trend=options.trend,
+        band=band,
+    )
+    whole, found = Start(blank, part.start - record.start, np.zeros(0), np.zeros(0)), False
+    if drive is not None:
+        posed = (each for start in _peeled(whole) for each in _recorded(start, drive, options))
+    elif options.drive == "tap":
+        posed = (each for start in _peeled(whole) for each in _tapped(start))
+    else:  # shorter windows come last; they tell apart steps that follow closely
+        searches = chain(zip(_peeled(whole), repeat(1)), ((whole, 4), (whole, 16)))
+        posed = (each for start, shrink in searches for each in _stepped(start, options, shrink))
+    for each in posed:
+        found = True
+        yield each
     if not found:
         raise nothing_found(variables, options)
+
+
+def _peeled(start: Start) -> Iterator[Start]:
+    """The start, then without its largest bursts: one larger than the calibration misleads."""
+    yield start
+    problem = start.problem
+    for _ in range(_MOST_BURSTS):
+        bursts = disturbances.largest_bursts(problem.data, problem.used)
+        data = bridged(problem.data, mask_of(bursts, len(problem.data)))
+        problem = replace(problem, data=data, aside=(*problem.aside, *bursts))
+        if not bursts or problem.used.sum() < _FEWEST_SAMPLES:
+            return
+        yield replace(start, problem=problem)
 
 
 def nothing_found(variables: Variables, options: FitOptions) -> InputError:
@@ -248,16 +255,15 @@ def _tapped(start: Start) -> Iterator[Start]:
     yield replace(start, problem=replace(start.problem, forcing=NoInput(len(start.problem.data))))
 
 
-def _stepped(start: Start, options: FitOptions) -> Iterator[Start]:
+def _stepped(start: Start, options: FitOptions, shrink: int) -> Iterator[Start]:
     problem, quiet = _quietened(start.problem)
     codes = onsets.find_time_code(quiet, problem.rate) if options.drive == "voltage" else []
     variables = guess.guess_from_pulse(problem.variables, quiet, problem.rate, tap=False)
     start = replace(
         start, problem=replace(problem, variables=variables, aside=(*problem.aside, *codes))
     )
-    for shrink in (1, 4, 16):  # shorter windows tell apart steps that follow closely
-        if (attempt := with_steps(start, shrink)) is not None:
-            yield attempt
+    if (attempt := with_steps(start, shrink)) is not None:
+        yield attempt
 
 
 def with_steps(start: Start, shrink: int) -> Start | None:

@@ -99,7 +99,7 @@ def cell(value: Any) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def drawn(address: str, *arguments: Any) -> Callable[[], "Figure"]:

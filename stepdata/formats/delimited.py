@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -252,11 +252,8 @@ def _tidied(table: Table, layout: _Layout) -> Table:
             ),
         )
     unnamed = [name for name, header in zip(names, layout.names, strict=True) if not header]
-    table.frame.drop(
-        columns=[_SPARE, *(n for n in unnamed if _blank(table.frame[n].to_numpy()).all())],
-        inplace=True,
-    )
-    return table
+    empty = [name for name in unnamed if _blank(table.frame[name].to_numpy()).all()]
+    return replace(table, frame=table.frame.drop(columns=[_SPARE, *empty]))
 
 
 def _sheet(path: PathLike, data: bytes, keys: dict[str, str]) -> bytes:
