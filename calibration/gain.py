@@ -108,7 +108,7 @@ def _mean_peak(result: FitResult, rate: float) -> float:
             data, model = (t[begin:end] - np.median(before) for t in (traces.data, traces.model))
             top = int(np.argmax(np.abs(model) * traces.used[begin:end]))
             peaks.append(np.max(data[: 2 * top + round(rate)] * np.sign(model[top])))
-    return float(np.mean(peaks[:_PEAKS]))
+    return float(np.mean(peaks[:_PEAKS])) if peaks else math.nan
 
 
 def _explanation(ratio: float, fraction: float, hum: bool) -> str:

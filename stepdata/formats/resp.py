@@ -30,7 +30,8 @@ def _channel(network: str, station: str, channel: Any) -> Iterator[str]:
     yield _field("B052F04", "Channel", channel.code)
     yield _field("B052F22", "Start date", _date(channel.start_date))
     yield _field("B052F23", "End date", _date(channel.end_date))
-    for stage in channel.response.response_stages:
+    for number, stage in enumerate(_readable(channel.response.response_stages), 1):
+        stage.stage_sequence_number = number
         yield "#"
         if hasattr(stage, "poles"):
             yield from _poles_and_zeros(stage)
@@ -41,6 +42,21 @@ def _channel(network: str, station: str, channel: Any) -> Iterator[str]:
         yield from _gain(stage.stage_sequence_number, stage.stage_gain, stage.stage_gain_frequency)
     overall = channel.response.instrument_sensitivity
     yield from _gain(0, overall.value, overall.frequency)
+
+
+def _readable(stages: list[Any]) -> Iterator[Any]:
+    """ObsPy fails on a response list that gives mm, so a stage of gain 1 changes the unit."""
+    from obspy.core.inventory import PolesZerosResponseStage
+
+    for stage in stages:
+        if hasattr(stage, "response_list_elements") and stage.output_units == "mm":
+            stage.output_units, f = "count", stage.stage_gain_frequency
+            yield stage
+            yield PolesZerosResponseStage(
+                0, 1.0, f, "count", "mm", "LAPLACE (RADIANS/SECOND)", f, [], []
+            )
+        else:
+            yield stage
 
 
 def _heading(blockette: str, first: int, stage: Any) -> Iterator[str]:
