@@ -19,4 +19,5 @@ NESTING = 32
 def enforce(count: float, limit: int, what: str, remedy: str = "Split the input.") -> None:
     """Refuse a count above its limit."""
     if not count <= limit:
-        raise InputError(f"{count:,.0f} {what} exceed the limit of {limit:,}. {remedy}")
+        size = f"{count:,.0f}" if count < 1e15 else "countless"
+        raise InputError(f"{size} {what} exceed the limit of {limit:,}. {remedy}")

@@ -18,6 +18,8 @@ def iso_time(seconds: float) -> str:
     """Seconds since 1970 (UTC) as ISO 8601; empty if there is no time."""
     if not math.isfinite(seconds):
         return ""
+    if not -6e10 < seconds < 2.534e11:
+        raise InputError(f"a time of {seconds:g} s since 1970 is no date. Check the file's times.")
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(seconds))
     return moment.isoformat().replace("+00:00", "Z")
 

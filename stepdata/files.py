@@ -18,6 +18,7 @@ from instrument_sim.errors import InputError, located
 
 PathLike = str | os.PathLike[str]
 
+_WIDE = [f"utf_{bits}{order}" for bits in (16, 32) for order in ("", "_be", "_le")]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -100,7 +101,7 @@ def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in data[:4_000_000].splitlines() if not line.isascii())
-    matches = from_bytes(sample[:50_000] or data[:50_000])
+    matches = from_bytes(sample[:50_000] or data[:50_000], cp_exclusion=_WIDE)
     best = matches.best()
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     sparse = not re.search(rb"[\x80-\xff]{4}", sample)
@@ -118,7 +119,12 @@ def read_text(path: PathLike, limit: int = limits.MARKUP_BYTES) -> str:
 def peek_text(path: PathLike) -> str:
     """The start of a file as text, good enough to tell its format."""
     head = read_bytes(path, head=16384).replace(b"\0", b"")
-    return head.lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
+    return (
+        head.lstrip(b"\xef\xbb\xbf\xff\xfe")
+        .decode("latin-1")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -169,3 +169,16 @@ def test_lkbd(cli, real, write):
     )
     write("e.csv", "event,time,latitude,longitude,depth_km\ne,2013-04-03T02:45:03,46.218,7.706,5\n")
     assert "covers" in cli.refuses(*common)
+
+
+def test_pkp_window_follows_the_travel_time():
+    """In iasp91, PKIKP from a shallow source reaches 150° after about 1186 s."""
+    t = np.arange(40_000) / 20
+    pulses = sum(size * np.exp(-(((t - at) / 3) ** 2)) for at, size in ((1195, 1), (1400, 5)))
+    record = Record(
+        100 * 2 * np.pi * pulses * np.cos(2 * np.pi * t), 20, start=START, id="XX.A..HHZ"
+    )
+    origin = Origin(event="far", time=START, latitude=0, longitude=150, depth_km=10)
+    row = measure_amplitudes([record], network(place=(0, 0)), [origin], phase="pkp").iloc[0]
+    assert (row["amplitude"], row["period_s"]) == pytest.approx((100, 1), rel=0.02)
+    assert row["unit"] == "nm"

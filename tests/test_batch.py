@@ -9,7 +9,7 @@ from pathlib import Path
 import obspy
 import pandas as pd
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 from benchmarks.batch import sds_archive
 from benchmarks.coverage import RATE, coil_steps
@@ -88,6 +88,8 @@ def test_dask_cluster_with_a_worker_killed_midway(cli):
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **local) as cluster:
+        with Client(cluster) as client:
+            client.run(os.chdir, "/")  # a cluster does not share our working folder
         killed_at = []
 
         def kill():

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instrument_sim import InputError, limits
-from stepdata import Record, read_readings, read_record, write_records, write_table
+from stepdata import Record, load_model, read_readings, read_record, write_records, write_table
 from stepdata.dates import parse_time, parse_times
 from stepdata.formats.delimited import read_table
 
@@ -78,6 +78,12 @@ def test_xlsx(cli, write):
     assert outcome(cli, "book.xlsx") == outcome(cli, write("clean.csv", CLEAN))
 
 
+def test_record_columns_in_any_order_and_old_line_ends(write):
+    record = read_record(write("r.csv", "emulated,counts,time_s\n1,5,0\n1,6,1\n1,7,2\n"))
+    assert record.samples.tolist() == [5, 6, 7]
+    assert len(load_model(write("pz", "* x\rZEROS 2\rPOLES 1\r-1 0\rCONSTANT 1\r")).zeros) == 2
+
+
 def test_cyrillic_code_page(write):
     note = "Станция работала без перерыва весь день"
     assert (
@@ -117,6 +123,7 @@ def test_ambiguous_dates_need_a_flag(cli, write):
     [
         (CLEAN.replace("12.5", "12,5"), "line 2: the row has more"),
         (CLEAN.replace("90", '"1,234"'), "thousands"),
+        ("event;station;amplitude;unit;distance_km\ne;SIE;4.000;count;40\n", "thousands"),
         (CLEAN.replace("note", "unit"), "appears twice"),
         (CLEAN.replace("NA", '"NA'), "never closed"),
         (CLEAN.replace("amplitude", "amplitud"), 'Did you mean "amplitud"'),

@@ -451,3 +451,31 @@ def test_ims_bulletins(cli, obspy_files):
     assert rows["amplitude"].tolist() == [4.7, 3.0, 2.3, 4.9, 0.4, 1.5]
     assert rows["epicentral_km"][0] == pytest.approx(0.66 * 111.195)
     assert "no readings" in cli.refuses("ml", folder / "19670130012028.isf", "--scale", "iaspei")
+
+
+def test_seiscomp_events_use_their_preferred_origin_and_their_own_type(cli, write):
+    def origin(name, degrees):
+        return f"""<origin publicID="{name}"><time><value>2019-11-05T04:23:47.6Z</value></time>
+        <depth><value>0</value></depth>
+        <arrival><pickID>p</pickID><distance>{degrees}</distance></arrival></origin>"""
+
+    def amplitude(kind, size, channel):
+        return f"""<amplitude publicID="{kind}"><type>{kind}</type><pickID>p</pickID>
+        <amplitude><value>{size}</value></amplitude>
+        <waveformID networkCode="CH" stationCode="A" channelCode="{channel}"/></amplitude>"""
+
+    parts = [
+        amplitude("MLh", 10, "HHN"),
+        amplitude("MLv", 2, "HHZ"),
+        origin("old", 3),
+        origin("new", 100 / 111.195),
+    ]
+    event = "<preferredOriginID>new</preferredOriginID><originReference>old</originReference>"
+    write(
+        "e.xml",
+        f"<seiscomp><EventParameters>{''.join(parts)}<event "
+        f'publicID="e">{event}</event></EventParameters></seiscomp>',
+    )
+    for scale, expected in (("sed-mlh", 1 + 3.1), ("sed-sp", 0 + 3.4)):  # MLv is stored doubled
+        (found,) = cli.json("ml", "e.xml", "--scale", scale)["events"]
+        assert (found["event"], found["ml"]) == ("e", pytest.approx(expected, abs=1e-4))

@@ -5,13 +5,18 @@ import doctest
 import importlib
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import obspy
 import pytest
 import typer
 
+from benchmarks.batch import sds_archive
+from benchmarks.coverage import COUNT, RATE, coil_steps
 from calibration.cli.main import app
 from calibration.report.views.networks import claims_view
 from calibration.reproduce import reproduce
@@ -122,7 +127,33 @@ def test_links_lead_somewhere():
     assert links and [link for link in links if not (link[0].parent / link[1]).exists()] == []
 
 
-def test_demo_and_every_example_of_the_manual(cli, tmp_path, monkeypatch):
+def users_own_files(obspy_files):
+    """Stand-ins for the files that the manual supposes its reader to have."""
+    sds_archive(Path("sds"), 2, 25).to_csv("origins.csv", index=False)
+    for day, file in enumerate(sorted(Path("sds").glob("*/*/*/EHZ.D/*")), 1):
+        shutil.copy(file, f"day{day}.mseed")
+    for name in ("test.mseed", "ref.mseed", "modern.mseed"):
+        shutil.copy("day1.mseed", name)
+    for name in ("station.xml", "stations.xml", "modern.xml"):
+        obspy.read_inventory().write(name, format="STATIONXML")
+    shutil.copy(obspy_files / "io/nordic/tests/data/select.out", "bulletin.nordic")
+    Path("amps.csv").write_text("Evid,Net,Sta,AmpE,AmpN,Repi\n1,WY,YMR,1.2,0.8,40\n")
+    times = np.arange(COUNT) / RATE
+    for name, samples in (
+        ("eing", (times >= 5) * 1.0 - (times >= 17)),
+        ("ausg", coil_steps(1.3, 0.55, 4.995, 16.995)),
+    ):
+        rows = "\n".join(f"{round(1e6 * sample):10d}" for sample in samples)
+        Path(name).write_text(
+            f"title\n{COUNT:10d}{'(1i10)':20}{1 / RATE:10.4f}{0:10}{0:10}\n{rows}\n"
+        )
+    controls = "\n".join(map(str, (0.1, 4, 0, 0, 1, 50, 1e-6, 1e-3, 0, 0)))
+    Path("calex.par").write_text(
+        f"title\n{controls}\namp 1 1\ndel 0 0.01\nbp2\nper 1 1\ndmp 0.7 1\nend\n"
+    )
+
+
+def test_demo_and_every_example_of_the_manual(cli, tmp_path, monkeypatch, obspy_files):
     """Examples run in the demo's folder. A block that starts "# FILE" is saved under that name."""
     result = cli.json("demo", "--out", "demo-output")
     assert [name for name, check in result["gains"].items() if check["verdict"] == "fail"] == [
@@ -133,6 +164,7 @@ def test_demo_and_every_example_of_the_manual(cli, tmp_path, monkeypatch):
     ]
     assert (tmp_path / "demo-output/report.html").read_text().count("<img") == 8
     monkeypatch.chdir(tmp_path / "demo-output")
+    users_own_files(obspy_files)
     ran = 0
     for page in PAGES:
         for kind, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
@@ -140,7 +172,7 @@ def test_demo_and_every_example_of_the_manual(cli, tmp_path, monkeypatch):
                 Path(block.split()[1]).write_text(block.partition("\n")[2])
             elif kind == "python":
                 exec(block, {})
-            for line in block.replace("\\\n", "").splitlines() if kind == "sh" else ():
+            for line in block.replace("\\\n", "").splitlines() if kind in ("sh", "console") else ():
                 if line.startswith("seiscal "):
                     run = cli(*shlex.split(line, comments=True)[1:])
                     assert run.status == ("status 1" in line), (page.name, line, run)

@@ -182,6 +182,7 @@ def fit(
         tuning.store([(job, summary)])
         stepped = job.options.get("drive") == "voltage" and job.input is None
         return fit_view(job.record, result, summary, job.options.get("step") if stepped else None)
+    tasks = [fits.portable(task) for task in tasks]
     with parallel.results(fits.run_fit_task, tasks, output_ or tuning.archive) as summaries:
         if all("error" in summary for summary in summaries):
             raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.fitting.fitter import fit
 from calibration.fitting.result import FitResult
-from calibration.jobs.stamps import stamps
+from calibration.jobs.stamps import absolute, stamps
 from calibration.metadata import check_metadata
 from instrument_sim import modelfile
 from instrument_sim.chain import Chain
@@ -57,6 +57,11 @@ def fit_task(record: str, input: str | None, model: str | None, **settings: Any)
     """`settings` are options, column, time and tolerance."""
     files = [name for name in (record, input, model) if name]
     return {"record": record, "input": input, "model": model, "stamps": stamps(files), **settings}
+
+
+def portable(task: dict[str, Any]) -> dict[str, Any]:
+    """The task for a worker that runs in another folder."""
+    return task | {key: absolute(task[key]) for key in ("record", "input", "model") if task[key]}
 
 
 def job_of(task: Mapping[str, Any]) -> FitJob:

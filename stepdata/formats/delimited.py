@@ -178,9 +178,10 @@ def _decimal_mark(lines: list[str], separator: str) -> Literal[".", ","] | None:
     plain = [cell for cell in cells if not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell)]
     if any("," in cell for cell in plain):
         return ","
-    if any("." in cell for cell in cells):
+    if any("." in cell for cell in plain):
         return "."
-    return "," if separator == ";" and any("," in cell for cell in cells) else None
+    # Semicolons go with decimal commas, so a lone 4.000 among them is in doubt.
+    return "," if separator == ";" and len(plain) < len(cells) else None
 
 
 def _parse(

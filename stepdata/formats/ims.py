@@ -47,7 +47,9 @@ def read_ims(path: PathLike) -> list[Origin]:
 def _origin(line: str, event: str, place: str) -> Origin:
     try:
         minute = datetime.strptime(line[:16], "%Y/%m/%d %H:%M").replace(tzinfo=UTC)
-        time = minute.timestamp() + float(line[17:22].strip() or 0)
+        time = minute.timestamp() + (second := float(line[17:22].strip() or 0))
+        if not 0 <= second < 61:
+            raise ValueError
     except ValueError:
         raise InputError(
             f"{place}: expected an origin starting YYYY/MM/DD hh:mm:ss. Check the format."

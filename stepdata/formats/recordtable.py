@@ -22,7 +22,8 @@ def read_record_table(path: PathLike, column: str | None = None) -> Record:
     if len(names) < 2 or len(table) < 2:
         raise InputError(f"{path}: a record needs rows with a time in seconds and a sample.")
     clock = "time_s" if "time_s" in names else names[0]
-    name = _chosen(names, column, path) if column else next(n for n in names if n != clock)
+    others = [name for name in names if name not in (clock, "emulated")] or names[1:]
+    name = _chosen(names, column, path) if column else others[0]
     dated = np.isnan(table.try_numbers(clock)[0]).all()
     times = table.times(clock) if dated else table.numbers(clock, complete=True)
     values = table.numbers(name)

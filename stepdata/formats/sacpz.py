@@ -90,8 +90,10 @@ def _epoch(block: _Block, path: PathLike) -> Epoch:
             )
         poles, zeros = block.roots["POLES"], block.roots["ZEROS"]
         zeros = zeros + [0j] * (block.counts.get("ZEROS", 0) - len(zeros))  # SAC omits these
-        unit, size = units.parse_unit(header.get("INPUT UNIT") or "m")
-        output, output_size = units.parse_unit(header.get("OUTPUT UNIT") or "counts", trace=True)
+        unit, size = units.parse_unit((header.get("INPUT UNIT") or "m").split()[0])
+        output, output_size = units.parse_unit(
+            (header.get("OUTPUT UNIT") or "counts").split()[0], trace=True
+        )
         s = 1j * math.tau * 1.01  # not 1 Hz, where an undamped pole is likeliest to be
         with np.errstate(all="ignore"):
             level = abs(np.prod(s - np.array(zeros)) / np.prod(s - np.array(poles)))
