@@ -9,8 +9,10 @@ from instrument_sim.arrays import Integers, Mask
 
 def groups_of(keys: Integers) -> list[Integers]:
     """The rows of each distinct key."""
-    if not len(keys) or keys.min() == keys.max():
-        return [np.arange(len(keys))][: len(keys)]
+    if not len(keys):
+        return []
+    if keys.min() == keys.max():
+        return [np.arange(len(keys))]
     keys = keys.astype(np.int16) if keys.max() < 2**15 else keys  # these sort in linear time
     order = np.argsort(keys, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

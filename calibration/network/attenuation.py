@@ -190,7 +190,8 @@ def _crossover_profile(sample: Sample) -> dict[float, float]:
     every = 1 + len(sample.y) // _PROFILE_READINGS
     rows = np.flatnonzero((np.arange(len(sample.event_names)) % every == 0)[sample.events])
     distance = sample.distance[rows]
-    inner = np.geomspace(*np.quantile(distance, [0.02, 0.98]), 100)
+    near, far = np.quantile(distance, [0.02, 0.98])
+    inner = np.geomspace(near, far, 100)
     if inner[-1] < 1.5 * inner[0]:
         raise InputError(
             "the readings span too few distances for two slopes. Use the form log-linear."

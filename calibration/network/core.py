@@ -182,9 +182,8 @@ def _summed(codes: Integers, count: int, matrix: Any) -> Floats:
     """The rows of a dense or sparse matrix, added up by code."""
     if sparse.issparse(matrix):
         cells, width = matrix.tocoo(copy=False), matrix.shape[1]
-        return np.bincount(codes[cells.row] * width + cells.col, cells.data, count * width).reshape(
-            count, width
-        )
+        sums = np.bincount(codes[cells.row] * width + cells.col, cells.data, count * width)
+        return np.asarray(sums, float).reshape(count, width)
     rows = len(codes)
     return sparse.csc_array((np.ones(rows), codes, np.arange(rows + 1)), (count, rows)) @ matrix
 
