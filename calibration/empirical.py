@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from calibration.fitting.result import FitResult
+from calibration.fitting.result import FitResult, step_edges
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
 
@@ -35,7 +35,7 @@ def empirical_response(
 def first_step_response(result: FitResult, step: float, count: int = 2048) -> tuple[Floats, Floats]:
     """`empirical_response` of `count` samples from just before the first step of a fit."""
     traces = result.traces
-    edges = np.searchsorted(traces.times, [each.onset for each in result.steps] + [np.inf])
+    edges = step_edges(result)
     begin = max(edges[0] - 4, 0)
     rate = 1 / (traces.times[1] - traces.times[0])
     return empirical_response(traces.data[begin : min(begin + count, edges[1] - 4)], rate, step)

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.estimate import Estimate
 from calibration.fitting.fitter import fit
-from calibration.fitting.result import FitResult
+from calibration.fitting.result import FitResult, step_edges
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from stepdata.record import Record
@@ -100,7 +100,7 @@ def _flat_gain(model: Chain) -> float:
 def _mean_peak(result: FitResult, rate: float) -> float:
     """Of the first steps of the first size, each from the level just before it."""
     traces = result.traces
-    edges = np.searchsorted(traces.times, [step.onset for step in result.steps] + [np.inf])
+    edges = step_edges(result)
     peaks = []
     for step, begin, end in zip(result.steps, edges, edges[1:], strict=False):
         if abs(abs(step.height) - 1) < 0.05 and end > begin:

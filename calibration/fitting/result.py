@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibration.estimate import Estimate
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.arrays import Floats, Integers, Mask
 from instrument_sim.chain import Chain
 
 
@@ -68,3 +68,8 @@ class FitResult:
         std = np.sqrt(np.diag(self.covariance))
         with np.errstate(all="ignore"):
             return self.covariance / np.outer(std, std)
+
+
+def step_edges(result: FitResult) -> Integers:
+    """Where each step begins in the traces, and then their end."""
+    return np.searchsorted(result.traces.times, [step.onset for step in result.steps] + [np.inf])

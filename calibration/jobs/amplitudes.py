@@ -10,6 +10,7 @@ from typing import Any
 
 from calibration.jobs.stamps import absolute, stamps
 from calibration.magnitude.waveforms import (
+    LATEST_S,
     MARGIN_AFTER,
     MARGIN_BEFORE,
     AmplitudeMeter,
@@ -26,8 +27,6 @@ from stepdata.record import Record, spliced
 from stepdata.recordfile import read_records
 
 _EVENTS_PER_TASK = 20
-#: No window ends later than this after its origin.
-_LATEST_S = 2400
 
 
 def amplitude_tasks(
@@ -62,7 +61,7 @@ def amplitude_tasks(
                 dict.fromkeys(
                     name
                     for name, begin, end in own
-                    if any(begin - _LATEST_S < o.time < end for o in chunk)
+                    if any(begin - LATEST_S < o.time < end for o in chunk)
                 )
             )
             if files or roots:
@@ -92,7 +91,7 @@ def run_amplitude_task(task: dict[str, Any]) -> dict[str, Any]:
     rows = []
     for order, event in enumerate(task["events"], task["first"]):
         origin = Origin(**event)
-        span = origin.time - 2 * MARGIN_BEFORE, origin.time + _LATEST_S
+        span = origin.time - 2 * MARGIN_BEFORE, origin.time + LATEST_S
         records = [spliced(pieces, *span) for pieces in channels.values()]
         records += [
             record
@@ -154,7 +153,7 @@ def _from_sds(root: str, station: str, origin: Origin, meter: AmplitudeMeter) ->
     for recorder in recorders if math.isfinite(origin.time) else ():
         channel = f"{station}.{recorder}"
         if channel.count(".") != 3 or not waveforms.sds_files(
-            root, channel, origin.time, origin.time + _LATEST_S
+            root, channel, origin.time, origin.time + LATEST_S
         ):
             continue
         epoch = meter.epoch(station, recorder, origin.time)[0]

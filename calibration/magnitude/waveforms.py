@@ -27,6 +27,8 @@ _PHASES = {"ml": (), "p": ("p", "P", "Pdiff"), "pkp": ("PKIKP", "PKiKP", "PKP")}
 _BANDS = {"ml": (0.1, math.inf), "p": (0.5, 1.5), "pkp": (0.5, 1.5)}
 #: Seconds of record wanted before and after the window, and the length of the taper.
 MARGIN_BEFORE, MARGIN_AFTER, _TAPER = 25.0, 10.0, 3.0
+#: No window ends later than this after its origin.
+LATEST_S = 2400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +145,7 @@ class AmplitudeMeter:
         local = self.options.phase == "ml"
         station, recorder = record.codes
         lead = origin.time - record.start
-        if not (local or recorder.endswith("Z")) or not -2400 < lead < record.duration:
+        if not (local or recorder.endswith("Z")) or not -LATEST_S < lead < record.duration:
             return None
         epoch, current = self.epoch(station, recorder, origin.time)
         window = (
@@ -158,33 +160,25 @@ class AmplitudeMeter:
         ):
             return None
         row = {
-            **{
-                "event": origin.event,
-                "station": station,
-                "channel": recorder,
-                "time": iso_time(origin.time),
-            },
-            **{
-                "component": recorder[-1] if recorder[-1] in "ZNE12" else "H",
-                "amplitude": math.nan,
-            },
-            **{
-                "unit": "wa-mm" if local else "nm",
-                "period_s": math.nan,
-                "peak_time": "",
-                "snr": math.nan,
-            },
-            **{"epicentral_km": window.epicentral_km, "depth_km": origin.depth_km},
-            **{"event_latitude": origin.latitude, "event_longitude": origin.longitude},
-            **{
-                "wood_anderson": self.options.variant if local else "",
-                "method": self.options.method,
-            },
-            **{
-                "band_low_hz": math.nan,
-                "band_high_hz": math.nan,
-                "highpass_hz": self.options.highpass,
-            },
+            "event": origin.event,
+            "station": station,
+            "channel": recorder,
+            "time": iso_time(origin.time),
+            "component": recorder[-1] if recorder[-1] in "ZNE12" else "H",
+            "amplitude": math.nan,
+            "unit": "wa-mm" if local else "nm",
+            "period_s": math.nan,
+            "peak_time": "",
+            "snr": math.nan,
+            "epicentral_km": window.epicentral_km,
+            "depth_km": origin.depth_km,
+            "event_latitude": origin.latitude,
+            "event_longitude": origin.longitude,
+            "wood_anderson": self.options.variant if local else "",
+            "method": self.options.method,
+            "band_low_hz": math.nan,
+            "band_high_hz": math.nan,
+            "highpass_hz": self.options.highpass,
             **({"emulated": 1} if record.emulated else {}),
         }
         flags = Flag.NO_RESPONSE

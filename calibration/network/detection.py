@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtri
+from scipy.special import ndtri
 
 from calibration.estimate import Estimate
 from calibration.magnitude.flags import Flag
 from calibration.magnitude.magnitudes import Magnitudes
+from calibration.network.normal_tail import inverse_mills
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import matching_codes
@@ -97,7 +98,7 @@ def probit(magnitudes: Floats, detected: Mask) -> tuple[float, float, Floats]:
     beta = np.zeros(2)
     for _ in range(200):  # Newton's method; the log likelihood is concave
         z = terms @ beta
-        ratio = np.exp(-0.5 * z**2 - log_ndtr(z)) / math.sqrt(math.tau)
+        ratio = inverse_mills(z)
         covariance = np.linalg.inv(terms.T @ (terms * (ratio * (ratio + z))[:, None]))
         step = covariance @ (terms.T @ ratio)
         beta += step

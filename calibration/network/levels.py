@@ -14,6 +14,7 @@ from scipy.special import log_ndtr
 
 from calibration.grouping import groups_of
 from calibration.network.core import Design
+from calibration.network.normal_tail import inverse_mills
 from calibration.network.teleseisms import Teleseisms
 from calibration.robust import robust_std
 from instrument_sim.arrays import Floats, Integers
@@ -79,11 +80,6 @@ def _median_polish(data: Teleseisms) -> Floats:
     return events
 
 
-def _mills(z: Floats) -> Floats:
-    """φ(z)/Φ(z)."""
-    return np.exp(-0.5 * z**2 - log_ndtr(z)) / math.sqrt(math.tau)
-
-
 def _refit(data: Teleseisms, fit: Levels) -> Levels:
     design = Design(data.events, fit.stretch)
     levels, events, scatter = fit.levels, fit.event_terms, fit.scatter
@@ -93,15 +89,17 @@ def _refit(data: Teleseisms, fit: Levels) -> Levels:
         expected = events[data.events] + levels[fit.stretch]
         height = np.clip((expected - data.floor) / scatter, -2 if not data.below.any() else -8, 8)
         if data.below.any():  # each small reading stands for the mean of those below the floor
+            mills = inverse_mills(-height)
             y = np.where(
                 data.below,
-                np.minimum(expected - scatter * _mills(-height), np.maximum(data.floor, data.y)),
+                np.minimum(expected - scatter * mills, np.maximum(data.floor, data.y)),
                 data.y,
             )
-            information = np.where(data.below, _mills(-height) * (_mills(-height) - height), 1.0)
+            information = np.where(data.below, mills * (mills - height), 1.0)
         else:
-            y = data.y - scatter * _mills(height)
-            information = 1 - _mills(height) * (_mills(height) + height)
+            mills = inverse_mills(height)
+            y = data.y - scatter * mills
+            information = 1 - mills * (mills + height)
         variance = scatter**2 + data.rounding * ~data.below
         weights = 1 / variance / np.maximum(((y - expected) ** 2 / variance) / 2.5**2, 1)
         normal = design.normal(y, weights)

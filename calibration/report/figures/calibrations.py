@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from calibration.colocated import Colocation
 from calibration.empirical import first_step_response
-from calibration.fitting.result import FitResult
+from calibration.fitting.result import FitResult, step_edges
 from calibration.gain import GainCheck
 from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels, plain_log
 
@@ -74,7 +74,7 @@ def _close_up(result: FitResult) -> slice:
     if not result.steps:
         top = int(np.argmax(size))
         return slice(max(top - 400, 0), top + 400)
-    edges = np.searchsorted(traces.times, [step.onset for step in result.steps] + [np.inf])
+    edges = step_edges(result)
     own = size[edges[0] : max(edges[1], edges[0] + 1)]
     length = 20 + int(1.3 * np.flatnonzero(own >= 0.3 * own.max(initial=0)).max(initial=0))
     return slice(max(edges[0] - length // 5, 0), min(edges[0] + 2 * length, edges[1] - 2))
