@@ -63,6 +63,11 @@ def _table(name: str) -> pd.DataFrame:
     return published_table(name).frame
 
 
+def _pooled_scatter(table: pd.DataFrame, offset: str) -> float:
+    """Of one reading, from each station's scatter about its own `offset`."""
+    return math.sqrt(np.average(table["std"] ** 2 + table[offset] ** 2, weights=table["readings"]))
+
+
 def _filters() -> Iterator[Claim]:
     source = "Kradolfer 2.2.1"
     for order, printed in _BESSEL.items():
@@ -224,9 +229,7 @@ def _corrections() -> Iterator[Claim]:
         float(table["std"].mean()),
         0.005,
     )
-    pooled = math.sqrt(
-        np.average(table["std"] ** 2 + table["correction"] ** 2, weights=table["readings"])
-    )
+    pooled = _pooled_scatter(table, "correction")
     quantity = "scatter without corrections, pooled from the table"
     yield Claim("Kradolfer 4.1", quantity, 0.22, pooled, 0.005, "section 6.1 gives 0.21 for it")
     yield Claim("Kradolfer 6.1", quantity, 0.21, pooled, 0.005)
@@ -263,9 +266,7 @@ def _later_papers() -> Iterator[Claim]:
         0,
         "the table's rows add up to 45 fewer than its caption",
     )
-    pooled = math.sqrt(
-        np.average(table["std"] ** 2 + table["mean_residual"] ** 2, weights=table["readings"])
-    )
+    pooled = _pooled_scatter(table, "mean_residual")
     yield Claim(source, "scatter of a station magnitude, pooled from table 1", 0.33, pooled, 0.005)
     yield Claim(
         source,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from calibration.colocated import Colocation
 from calibration.empirical import first_step_response
+from calibration.estimate import Z95
 from calibration.fitting.result import FitResult, step_edges
 from calibration.gain import GainCheck
 from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels, plain_log
@@ -130,7 +131,7 @@ def history_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
             axis.errorbar(
                 x,
                 value,
-                1.96 * np.where(np.isfinite(std), std, 0),
+                Z95 * np.where(np.isfinite(std), std, 0),
                 fmt="o",
                 markersize=4,
                 label=literal(channel),

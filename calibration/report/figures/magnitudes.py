@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from calibration.estimate import Z95
 from calibration.magnitude.magnitudes import Magnitudes
 from calibration.magnitude.scalefile import SCALES, load_scale
 from calibration.network.attenuation import ScaleFit
@@ -124,7 +125,7 @@ def scale_figure(fit: ScaleFit) -> Figure:
     )
     axes["a"].legend(markerscale=3)
     values, std = np.array([(each.value, each.std) for each in fit.corrections.values()]).T
-    station_bars(axes["b"], list(fit.corrections), values, 1.96 * std)
+    station_bars(axes["b"], list(fit.corrections), values, Z95 * std)
     axes["b"].set(title="Station corrections with 95 % intervals", ylabel="Magnitude units")
     return figure
 

@@ -6,6 +6,7 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
+from calibration.estimate import Z95
 from calibration.network.detection import LEVELS, Detection, law_terms
 from calibration.network.hv import HvRatio
 from calibration.network.pkp import GainAudit
@@ -83,7 +84,7 @@ def residuals_figure(result: Residuals) -> Figure:
     axes["b"].errorbar(
         middle,
         distances["mean_residual"],
-        (1.96 * distances["std"] / np.sqrt(distances["readings"])).fillna(0),
+        (Z95 * distances["std"] / np.sqrt(distances["readings"])).fillna(0),
         fmt="o-",
         markersize=3.5,
     )
@@ -163,7 +164,7 @@ def detection_figure(result: Detection) -> Figure:
         )
         if style == "-":
             rows = [
-                (t.distance_km, getattr(t, level).value, 1.96 * getattr(t, level).std)
+                (t.distance_km, getattr(t, level).value, Z95 * getattr(t, level).std)
                 for t in result.thresholds
             ]
             axes["b"].errorbar(*np.array(rows).T, fmt="o", color=colour, markersize=3.5)

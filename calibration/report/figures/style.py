@@ -17,7 +17,7 @@ from stepdata.files import PathLike, atomic
 
 #: Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN = COLOURS[:3]
+BLUE, RED = COLOURS[:2]
 GREY, PALE = "#6E6E6E", "#E6E6E6"
 _STYLE: Any = {
     "font.size": 9,
