@@ -9,6 +9,7 @@ STUDIES = (
     "fit_speed",
     "runs",
     "coverage",
+    "population",
     "magnitudes",
     "quakeml",
     "audit",
