@@ -4,12 +4,14 @@ import math
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from calibration.api.given import band_of, noted, window_in
 from calibration.fitting.result import FitResult
+from calibration.jobs.corrections import chain_to_write, counted_fits
 from calibration.jobs.metadatafiles import is_inventory
-from calibration.jobs.verdicts import left_wrong
+from calibration.jobs.verdicts import Verdict, joint_verdict, left_wrong
 from calibration.station import calibrated, colocated, metadata
 from calibration.station.gain import GainCheck
 from calibration.station.generator.constant import GeneratorConstant
@@ -26,7 +28,7 @@ from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike
 from stepdata.formats.responses import corrected
 from stepdata.formats.responses.export import response_of
-from stepdata.formats.responses.inventory import as_read, read_inventory, response_format
+from stepdata.formats.responses.inventory import as_read, chain_of, read_inventory, response_format
 from stepdata.intake import warn
 from stepdata.models import ModelLike, NetworkLike, as_network, find_epoch, load_model, load_network
 from stepdata.recordfile import RecordLike, as_record
@@ -103,6 +105,25 @@ def _corrected(inventory: Any, chain: Chain, record: Any) -> tuple[Any, list[str
         return corrected.corrected_response(inventory, chain)
     epoch = _epoch_of(inventory := _inventory(inventory), chain.name, record)
     return corrected.corrected_inventory(as_read(inventory), epoch, chain)
+
+
+def _after_fit(inventory: Any, result: FitLike, record: Any) -> tuple[Any, list[str]]:
+    fitted = _sound(_fit_of(result, "result"))
+    fits = counted_fits(result) if isinstance(result, RunsResult) else [fitted]
+    if is_a(inventory, "obspy", "Response"):
+        stated = chain_of(inventory, fitted.chain.name or "the response")
+    else:
+        stated = _epoch_of(inventory := _inventory(inventory), fitted.chain.name, record).chain
+    if isinstance(result, MetadataCheck):
+        verdict, limit = result.verdict, result.curve_tolerance
+    else:
+        checks = (Verdict.of(metadata.check_metadata(each, stated)) for each in fits)
+        verdict, limit = joint_verdict(dict(enumerate(checks, 1))).verdict, CURVE_TOLERANCE
+    chain, kept = chain_to_write(fitted, stated, verdict)
+    new, notes = _corrected(inventory, replace(chain, name=fitted.chain.name), record)
+    if left := left_wrong(fits, chain, limit):
+        notes.append(f"the corrected response {left}")
+    return new, kept + notes
 
 
 def _after_bench(inventory: Any, result: BenchLike, record: Any) -> tuple[Any, list[str]]:
@@ -188,6 +209,10 @@ def correct_inventory(
     its fitted poles and zeros with their errors, its normalisation and its sensitivity. Unless the
     fit measured a gain, the generator constant is kept. All else stays as it is.
 
+    If the stated response passes, a parameter keeps its stated value if that lies within its 95 %
+    interval. The result of `check_metadata` brings its verdict; any other fit is judged with the
+    default tolerances.
+
     The results of `measure_generator` and `fit_sines` count as fits. That of `calibrate_relative`
     replaces the whole response, with its band in a comment; that of `measure_orientation` sets the
     azimuths.
@@ -197,15 +222,8 @@ def correct_inventory(
     """
     if isinstance(result, GeneratorConstant | SineSeries | RelativeCalibration | Orientation):
         new, notes = _after_bench(inventory, result, record)
-        warn(notes)
-        return new
-    fitted = _sound(_fit_of(result, "result"))
-    new, notes = _corrected(inventory, fitted.chain, record)
-    runs = result.runs if isinstance(result, RunsResult) else ()
-    shown = [run.result for run in runs if run.result] or [fitted]
-    limit = result.curve_tolerance if isinstance(result, MetadataCheck) else CURVE_TOLERANCE
-    if left := left_wrong(shown, fitted.chain, limit):
-        notes.append(f"the corrected response {left}")
+    else:
+        new, notes = _after_fit(inventory, result, record)
     warn(notes)
     return new
 

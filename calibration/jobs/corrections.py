@@ -4,16 +4,139 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from calibration.fitting.result import FitResult
 from calibration.jobs.components import Calibrated
 from calibration.jobs.fits import FitJob
 from calibration.jobs.metadatafiles import is_inventory
 from calibration.jobs.verdicts import left_wrong
-from calibration.station.metadata import CURVE_TOLERANCE
+from calibration.station.measured import absolute_gain
+from calibration.station.metadata import CURVE_TOLERANCE, check_metadata
+from calibration.station.runs.fits import RunsResult
+from calibration.statistics.estimate import Z95
+from instrument_sim.chain import Chain, Covariance
 from instrument_sim.errors import InputError
 from instrument_sim.stages.generator import with_generator_kept
 from stepdata.formats.responses.inventory import response_format
 from stepdata.models import write_model
+
+
+def counted_fits(found: RunsResult) -> list[FitResult]:
+    """Return the fits of the runs that were combined, or the result itself if none was."""
+    fits = [run.result for run in found.runs if run.combined and run.result]
+    return fits or ([found.result] if found.result else [])
+
+
+def chain_to_write(
+    result: FitResult, stated: Chain, verdict: str | None
+) -> tuple[Chain, list[str]]:
+    """Return the chain that replaces `stated`, and a sentence on the values that stay as stated.
+
+    This is the fitted chain, unless the `verdict` on the metadata is "pass". Then a parameter
+    keeps its stated value if that lies within its 95 % interval.
+    """
+    if verdict != "pass":
+        return result.chain, []
+    values, kept = _values_to_write(result, stated)
+    if not kept:
+        return result.chain, []
+    note = (
+        "the metadata pass, so the stated value is kept where the fit differs from it by no more "
+        f"than its 95 % uncertainty: {', '.join(kept)}."
+    )
+    changed = [name for name in values if name not in kept]
+    written = result.chain.parameters | values  # with the values that the user fixed
+    if not changed and all(written.get(n, old) == old for n, old in stated.parameters.items()):
+        return stated, [note]
+    try:
+        chain = result.chain.with_parameters(values)
+    except InputError:  # The linear estimate has left the range of a parameter.
+        chain = None
+    if chain is None or _fits_worse(result, chain, stated):
+        return stated, [
+            "the metadata pass, and all stated values are kept. The fit differs from the stated "
+            f"{', '.join(kept)} by no more than its 95 % uncertainty, and changing only the other "
+            "parameters would fit the record worse."
+        ]
+    if changed:
+        note += f" With that, the best estimate is written for {', '.join(changed)}."
+    return replace(chain, covariance=_covariance_to_write(result, changed)), [note]
+
+
+def _values_to_write(result: FitResult, stated: Chain) -> tuple[dict[str, float], list[str]]:
+    """Return a value for each fitted parameter of the chain, and the names that stay as stated.
+
+    Correlated parameters make up for each other, so stated and fitted values cannot simply be
+    mixed. The other parameters move to their least-squares estimate given those that are kept,
+    which is the conditional mean of a normal distribution. One that thereby comes within its
+    uncertainty of the stated value is kept too.
+    """
+    names, known = list(result.parameters), stated.parameters
+    fitted = np.array([each.value for each in result.parameters.values()])
+    std = np.array([each.std for each in result.parameters.values()])
+    old = np.array([known.get(name, np.nan) for name in names])
+    determined = np.isfinite(std) & (std > 0)
+    correlation = np.nan_to_num(result.correlation, posinf=0, neginf=0)
+    values, kept = fitted.copy(), np.zeros(len(names), dtype=bool)
+    # The comparison is negated so that a parameter of unknown uncertainty is kept.
+    while (close := np.isfinite(old) & ~kept & ~(np.abs(values - old) > Z95 * std)).any():
+        kept |= close
+        held = kept & determined
+        # The copies of a repeated root make the matrix singular.
+        inverse = np.linalg.pinv(correlation[np.ix_(held, held)], 1e-10, hermitian=True)
+        pull = inverse @ ((old - fitted)[held] / std[held])
+        for n in np.flatnonzero(determined):
+            values[n] = fitted[n] + std[n] * (correlation[n, held] @ pull)
+        values[kept] = old[kept]
+    own = {
+        name: float(values[n]) for n, name in enumerate(names) if name in result.chain.parameters
+    }
+    return own, [name for name in own if kept[names.index(name)]]
+
+
+def _fits_worse(result: FitResult, chain: Chain, stated: Chain) -> bool:
+    """Whether `chain` is further than `stated` from the measured response, by weighted squares.
+
+    Each may have its own delay and, unless the fit measured the gain, its own gain.
+    """
+    check = check_metadata(result, stated)
+    curve = check.response[check.judged]
+    frequencies, weights = curve.frequencies, 1 / curve.std
+
+    def misfit(model: Chain) -> float:
+        ratio = curve.ratio * stated.response(frequencies) / model.response(frequencies)
+        residual = weights * np.log(ratio)
+        nuisances = [1j * weights * frequencies]
+        if not absolute_gain(result, stated):
+            nuisances.append(weights + 0j)
+        for column in nuisances:
+            residual -= column * np.vdot(column, residual).real / np.vdot(column, column).real
+        return float(np.linalg.norm(residual))
+
+    return len(frequencies) > 0 and misfit(chain) > misfit(stated)
+
+
+def _covariance_to_write(result: FitResult, changed: Sequence[str]) -> Covariance | None:
+    """Leave out the roots that stay, so that they also keep their stated errors.
+
+    A pair of roots moves if its period or its damping does, and its errors come from both. A
+    measured gain remains, because the writers tell by the covariance that it was measured.
+    """
+
+    def root(name: str) -> str:
+        return name.removesuffix("period").removesuffix("damping")
+
+    if (covariance := result.chain.covariance) is None:
+        return None
+    wanted = {*map(root, changed), absolute_gain(result, result.chain)}
+    rows = [n for n, name in enumerate(covariance.names) if root(name) in wanted]
+    if not rows:
+        return None
+    return Covariance(
+        tuple(covariance.names[n] for n in rows),
+        tuple(tuple(covariance.matrix[n][m] for m in rows) for n in rows),
+    )
 
 
 def _is_correctable(job: FitJob) -> bool:
@@ -34,30 +157,34 @@ def _sound(fit: Calibrated) -> FitResult | None:
 
 def write_fitted(path: Path, fits: Sequence[Calibrated]) -> tuple[list[Calibrated], list[str]]:
     """Returns the fits with warnings on what the file leaves wrong, and warnings on the file."""
-    sound = [(fit.job, result) for fit in fits if (result := _sound(fit))]
-    if not sound:
+    changes, reported = [], []
+    for fit in fits:
+        if (result := _sound(fit)) is None:
+            notes = [f"{path} does not correct this channel, because its fit failed."]
+        else:
+            judged = fit.summary.judged
+            chain, kept = chain_to_write(result, fit.job.model, judged.verdict if judged else None)
+            changes.append((fit.job, chain))
+            notes = [f"{path}: {note}" for note in kept] + _left(path, fit, chain)
+        reported.append(warned(fit, notes))
+    if not changes:
         return list(fits), [f"{path} is not written, because the fit failed."]
-    job, result = sound[0]
+    job, chain = changes[0]
     if path.suffix.lower() == ".xml" and _is_correctable(job):
         from stepdata.formats.responses.corrected import write_all_corrected
 
-        changes = [(*job.metadata, result.chain) for job, result in sound if job.metadata]
-        warnings = write_all_corrected(path, changes)
-    else:
-        chain = with_generator_kept(job.model, result.chain)
-        model = replace(job.metadata[1], build=lambda: chain) if job.metadata else chain
-        warnings = write_model(path, model)
-    return [warned(fit, _left(path, fit)) for fit in fits], warnings
+        all_changes = [(*job.metadata, chain) for job, chain in changes if job.metadata]
+        return reported, write_all_corrected(path, all_changes)
+    chain = with_generator_kept(job.model, chain)
+    model = replace(job.metadata[1], build=lambda: chain) if job.metadata else chain
+    return reported, write_model(path, model)
 
 
 def warned(fit: Calibrated, warnings: Sequence[str]) -> Calibrated:
     return replace(fit, summary=replace(fit.summary, warnings=(*fit.summary.warnings, *warnings)))
 
 
-def _left(path: Path, fit: Calibrated) -> list[str]:
-    if (result := _sound(fit)) is None:
-        return [f"{path} does not correct this channel, because its fit failed."]
-    fitted = [each.result for each in fit.found.runs if each.result] or [result]
+def _left(path: Path, fit: Calibrated, written: Chain) -> list[str]:
     limit = fit.summary.judged.curve_tolerance if fit.summary.judged else None
-    left = left_wrong(fitted, result.chain, CURVE_TOLERANCE if limit is None else limit)
-    return [f"{path} {left}"] * bool(left)
+    left = left_wrong(counted_fits(fit.found), written, CURVE_TOLERANCE if limit is None else limit)
+    return [f"{path} {left}"] if left else []
