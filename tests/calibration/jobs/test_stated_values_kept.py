@@ -11,7 +11,7 @@ from obspy.core.inventory import Inventory, Network, Station
 from calibration import check_metadata, correct_inventory, fit, fit_runs
 from calibration.jobs.corrections import chain_to_write
 from calibration.statistics.estimate import Estimate
-from instrument_sim.chain import Covariance
+from instrument_sim.chain import Chain, Covariance
 from stepdata import load_model
 from tests.obspy_objects import DAMPING, PERIOD, channel, coil_calibration
 
@@ -138,3 +138,29 @@ def test_a_run_that_is_not_combined_has_no_influence(emulated):
     with pytest.warns(UserWarning, match="the metadata pass") as caught:
         new = correct_inventory(stated, found)
     assert len(caught) == 1 and new[0][0][0].response == stated[0][0][0].response
+
+
+def test_a_pole_and_a_zero_that_trade_off(emulated):
+    """The record shows little more than the difference of their periods, and that must survive."""
+    output, drive, _ = emulated
+
+    def with_pair(pole_period, zero_period):
+        sensor = load_model(stating(PERIOD, DAMPING)).stages[0]
+        poles = (*sensor.pole_corners, (pole_period,))
+        return Chain((replace(sensor, pole_corners=poles, zero_corners=((zero_period,),)),))
+
+    s = 2j * np.pi * np.fft.rfftfreq(len(output), output.stats.delta)
+    filtered = output.copy()
+    shape = (1 + s * 0.25 / math.tau) / (1 + s * 0.3 / math.tau)
+    filtered.data = np.fft.irfft(np.fft.rfft(output.data) * shape)
+    pole, zero = "sensor.pole2_period", "sensor.zero1_period"
+    result = fit(filtered, with_pair(0.3, 0.25), input=drive, free=[pole, zero])
+    fitted = result.parameters
+    assert result.correlation[0, 1] > 0.9
+    stated = with_pair(*(fitted[n].value + k * fitted[n].std for n, k in ((pole, 1.9), (zero, -3))))
+    assert check_metadata(result, stated).verdict == "pass"
+    written = load_model(correct_inventory(stated.to_obspy(), result)).parameters
+    assert written[pole] == pytest.approx(stated.parameters[pole], rel=1e-10)
+    refit = fit(filtered, stated, input=drive, free=[zero]).parameters[zero]
+    # The fitted zero itself lies nearly two standard deviations from there.
+    assert written[zero] == pytest.approx(refit.value, abs=fitted[zero].std / 2)
