@@ -4,12 +4,16 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from calibration.api.given import band_of, noted, window_in
 from calibration.fitting.result import FitResult
-from calibration.jobs.corrections import chain_to_write, counted_fits
+from calibration.jobs.corrections import (
+    calibration_comment,
+    chain_to_write,
+    counted_fits,
+    is_nominal,
+)
 from calibration.jobs.metadatafiles import is_inventory
 from calibration.jobs.verdicts import Verdict, joint_verdict, left_wrong
 from calibration.station import calibrated, colocated, metadata
@@ -27,10 +31,12 @@ from instrument_sim.network import Epoch, Network
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike
 from stepdata.formats.responses import corrected
+from stepdata.formats.responses.comments import has_comment
 from stepdata.formats.responses.export import response_of
 from stepdata.formats.responses.inventory import as_read, chain_of, read_inventory, response_format
 from stepdata.intake import warn
 from stepdata.models import ModelLike, NetworkLike, as_network, find_epoch, load_model, load_network
+from stepdata.record import Record
 from stepdata.recordfile import RecordLike, as_record
 
 if TYPE_CHECKING:
@@ -107,21 +113,34 @@ def _corrected(inventory: Any, chain: Chain, record: Any) -> tuple[Any, list[str
     return corrected.corrected_inventory(as_read(inventory), epoch, chain)
 
 
-def _after_fit(inventory: Any, result: FitLike, record: Any) -> tuple[Any, list[str]]:
+def _after_fit(inventory: Any, result: FitLike, record: Record | None) -> tuple[Any, list[str]]:
     fitted = _sound(_fit_of(result, "result"))
     fits = counted_fits(result) if isinstance(result, RunsResult) else [fitted]
+    check = result if isinstance(result, MetadataCheck) else None
+
+    def to_write(stated: Chain) -> tuple[Chain, list[str]]:
+        checks = [check] if check else [metadata.check_metadata(each, stated) for each in fits]
+        joint = joint_verdict({n: Verdict.of(each) for n, each in enumerate(checks, 1)})
+        return chain_to_write(fitted, stated, joint.verdict)
+
     if is_a(inventory, "obspy", "Response"):
-        stated = chain_of(inventory, fitted.chain.name or "the response")
+        chain, kept = to_write(chain_of(inventory, fitted.chain.name or "the response"))
+        new, notes = corrected.corrected_response(inventory, chain)
     else:
-        stated = _epoch_of(inventory := _inventory(inventory), fitted.chain.name, record).chain
-    if isinstance(result, MetadataCheck):
-        verdict, limit = result.verdict, result.curve_tolerance
-    else:
-        checks = (Verdict.of(metadata.check_metadata(each, stated)) for each in fits)
-        verdict, limit = joint_verdict(dict(enumerate(checks, 1))).verdict, CURVE_TOLERANCE
-    chain, kept = chain_to_write(fitted, stated, verdict)
-    new, notes = _corrected(inventory, replace(chain, name=fitted.chain.name), record)
-    if left := left_wrong(fits, chain, limit):
+        network = as_network(inventory := _inventory(inventory))
+        comment = calibration_comment(fits, record)
+        # A channel that this record has corrected before may have lost the nominal codes by which
+        # the fit knows it.
+        is_fitted_record = record is not None and record.source == fitted._subject.source
+        origin = find_epoch(network, record=record).origin if is_fitted_record else None
+        again = origin is not None and has_comment(origin[2], comment)
+        epoch = _epoch_of(inventory, "" if again else fitted.chain.name, record)
+        chain, kept = to_write(epoch.chain)
+        if record and is_nominal(network, record):
+            new, notes = corrected.new_inventory(epoch, chain, comment, record)
+        else:
+            new, notes = corrected.corrected_inventory(as_read(inventory), epoch, chain, comment)
+    if left := left_wrong(fits, chain, check.curve_tolerance if check else CURVE_TOLERANCE):
         notes.append(f"the corrected response {left}")
     return new, kept + notes
 
@@ -213,6 +232,10 @@ def correct_inventory(
     interval. The result of `check_metadata` brings its verdict; any other fit is judged with the
     default tolerances.
 
+    The channel gets a comment with the date of the `record`. An inventory whose only channel has
+    other codes than the `record` is a nominal response. The copy then holds the record's channel
+    instead, from the record's start, with its rate and without a place.
+
     The results of `measure_generator` and `fit_sines` count as fits. That of `calibrate_relative`
     replaces the whole response, with its band in a comment; that of `measure_orientation` sets the
     azimuths.
@@ -223,7 +246,7 @@ def correct_inventory(
     if isinstance(result, GeneratorConstant | SineSeries | RelativeCalibration | Orientation):
         new, notes = _after_bench(inventory, result, record)
     else:
-        new, notes = _after_fit(inventory, result, record)
+        new, notes = _after_fit(inventory, result, None if record is None else as_record(record))
     warn(notes)
     return new
 

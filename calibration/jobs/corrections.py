@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,14 @@ from calibration.station.runs.fits import RunsResult
 from calibration.statistics.estimate import Z95
 from instrument_sim.chain import Chain, Covariance
 from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch, Network, iso_time
 from instrument_sim.stages.generator import with_generator_kept
+from stepdata.formats.responses.comments import write_commented
 from stepdata.formats.responses.inventory import response_format
-from stepdata.models import write_model
+from stepdata.formats.responses.nominal import is_other_channel
+from stepdata.intake import intake
+from stepdata.models import load_network, write_model
+from stepdata.record import Record
 
 
 def counted_fits(found: RunsResult) -> list[FitResult]:
@@ -139,16 +145,41 @@ def _covariance_to_write(result: FitResult, changed: Sequence[str]) -> Covarianc
     )
 
 
-def _is_correctable(job: FitJob) -> bool:
-    return job.metadata is not None and is_inventory(response_format(job.metadata[0]))
+def calibration_comment(fits: Sequence[FitResult], record: Record | None) -> str:
+    """Return the comment for a channel that these fits of the `record` correct."""
+    emulated = record.emulated if record else fits[0]._subject.emulated
+    source = "an emulated record" if emulated else "a record"
+    if record is None:
+        return f"Calibrated with seiscal from {source} whose date was not given."
+    if record.time is None:
+        return f"Calibrated with seiscal from {source} that has no date."
+    # A long file may start on a day before the calibration.
+    start = record.time + min(float(each.traces.times[0]) for each in fits)
+    return f"Calibrated with seiscal from {source} of {iso_time(start)[:10]} (UTC)."
+
+
+def is_nominal(metadata: Network, record: Record) -> bool:
+    """Whether the metadata hold only one channel, which has other codes than the record."""
+    channels = {(epoch.station, epoch.recorder) for epoch in metadata.epochs}
+    return len(channels) == 1 and is_other_channel(metadata.epochs[0], record)
+
+
+def _has_nominal_model(job: FitJob) -> bool:
+    if job.metadata is None:
+        return True
+    with intake():  # The job has already said how the file was read.
+        return is_nominal(load_network(job.metadata[0]), job.record)
 
 
 def require_correctable(path: Path, jobs: Sequence[FitJob]) -> None:
-    if not all(map(_is_correctable, jobs)):
-        raise InputError(
-            f"{path}: one file for several channels is made from their metadata. Give StationXML, "
-            "RESP or dataless SEED as --model, or fit the channels one by one."
-        )
+    """Refuse components that share one channel's own metadata. They may share a nominal model."""
+    epochs = [str(job.metadata[1]) if job.metadata else "" for job in jobs]
+    for job, epoch in zip(jobs, epochs, strict=True):
+        if epochs.count(epoch) > 1 and not _has_nominal_model(job):
+            raise InputError(
+                f"{path}: several fits start from {epoch}, which can hold only one. Give metadata "
+                "that has each record's channel, or a nominal response that has none of them."
+            )
 
 
 def _sound(fit: Calibrated) -> FitResult | None:
@@ -164,20 +195,31 @@ def write_fitted(path: Path, fits: Sequence[Calibrated]) -> tuple[list[Calibrate
         else:
             judged = fit.summary.judged
             chain, kept = chain_to_write(result, fit.job.model, judged.verdict if judged else None)
-            changes.append((fit.job, chain))
+            comment = calibration_comment(counted_fits(fit.found), fit.job.record)
+            changes.append((fit.job, chain, comment))
             notes = [f"{path}: {note}" for note in kept] + _left(path, fit, chain)
         reported.append(warned(fit, notes))
     if not changes:
         return list(fits), [f"{path} is not written, because the fit failed."]
-    job, chain = changes[0]
-    if path.suffix.lower() == ".xml" and _is_correctable(job):
-        from stepdata.formats.responses.corrected import write_all_corrected
-
-        all_changes = [(*job.metadata, chain) for job, chain in changes if job.metadata]
-        return reported, write_all_corrected(path, all_changes)
+    if path.suffix.lower() == ".xml":
+        return reported, _write_stationxml(path, changes)
+    job, chain, comment = changes[0]
     chain = with_generator_kept(job.model, chain)
     model = replace(job.metadata[1], build=lambda: chain) if job.metadata else chain
-    return reported, write_model(path, model)
+    return reported, write_commented(path, partial(write_model, model=model), comment)
+
+
+def _write_stationxml(path: Path, changes: Sequence[tuple[FitJob, Chain, str]]) -> list[str]:
+    from stepdata.formats.responses.corrected import Correction, write_all_corrected
+
+    def correction(job: FitJob, chain: Chain, comment: str) -> Correction:
+        file, epoch = job.metadata or ("", Epoch(station="", recorder="", build=lambda: job.model))
+        if _has_nominal_model(job):
+            return Correction(None, epoch, chain, comment, job.record)
+        original = file if is_inventory(response_format(file)) else None
+        return Correction(original, epoch, chain, comment)
+
+    return write_all_corrected(path, [correction(*change) for change in changes])
 
 
 def warned(fit: Calibrated, warnings: Sequence[str]) -> Calibrated:

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from instrument_sim.stages.base import Stage
 from instrument_sim.stages.generator import with_generator_kept
 from instrument_sim.stages.polezero import PoleZero
 from stepdata.files import PathLike, atomic, read_xml
-from stepdata.formats.responses import placeholders, xmledit
+from stepdata.formats.responses import nominal, placeholders, xmledit
+from stepdata.formats.responses.channels import inventory_of
+from stepdata.formats.responses.comments import add_comment
 from stepdata.formats.responses.export import reference_frequency, response_of
 from stepdata.formats.responses.inventory import chain_of, read_inventory, response_format
 from stepdata.formats.responses.roots import transfer_of_stage, uncertain
 from stepdata.formats.responses.stagereader import with_missing_gain
+from stepdata.record import Record
 
 #: The written response must read back to the fitted one within this; files round conjugates.
 _READ_BACK = 1e-3
@@ -29,36 +32,51 @@ _NOTICED = 0.005
 _INSTEAD = "Write the fitted model as .toml instead."
 
 
+class Correction(NamedTuple):
+    """The `fitted` chain and a `comment`, for an `epoch` of the inventory file `original`.
+
+    Without such a file the channel is written anew. It is the channel of the `record` if one is
+    given, and the epoch is then a nominal response.
+    """
+
+    original: PathLike | None
+    epoch: Epoch
+    fitted: Chain
+    comment: str = ""
+    record: Record | None = None
+
+
 def write_corrected(path: PathLike, original: PathLike, epoch: Epoch, fitted: Chain) -> list[str]:
     """Write `original` as StationXML with `epoch` changed to `fitted`; returns warnings."""
-    return write_all_corrected(path, [(original, epoch, fitted)])
+    return write_all_corrected(path, [Correction(original, epoch, fitted)])
 
 
-def write_all_corrected(
-    path: PathLike, changes: Sequence[tuple[PathLike, Epoch, Chain]]
-) -> list[str]:
+def write_all_corrected(path: PathLike, changes: Sequence[Correction]) -> list[str]:
     """The same for several channels, in one file. Different originals are joined."""
-    epochs = [str(epoch) for _, epoch, _ in changes]
-    if twice := [epoch for epoch in epochs if epochs.count(epoch) > 1]:
-        raise InputError(
-            f"{path}: several fits started from {twice[0]}, which can hold only one. Give "
-            "metadata that has each record's channel."
-        )
-    inventories = {name: read_inventory(name) for name in dict.fromkeys(c[0] for c in changes)}
-    warnings = []
-    for original, epoch, fitted in changes:
+    files = list(dict.fromkeys(change.original for change in changes if change.original))
+    originals = {name: read_inventory(name) for name in files}
+    inventories, warnings = list(originals.values()), []
+    for original, epoch, fitted, comment, record in changes:
         with located(path):
-            notes = _correct(inventories[original], epoch, fitted)
-        warnings += [f"{epoch.recorder.lstrip('.')}: " * (len(changes) > 1) + n for n in notes]
-    (first, inventory), *others = inventories.items()
+            if original:
+                notes = _correct(originals[original], epoch, fitted, comment)
+            else:
+                new, notes = new_inventory(epoch, fitted, comment, record)
+                inventories.append(new)
+        if len(changes) > 1:
+            recorder = record.codes[1] if record else epoch.recorder
+            notes = [f"{recorder.lstrip('.')}: {note}" for note in notes]
+        warnings += notes
+    inventory, *others = inventories
     with atomic(path) as temporary:
-        if not others and response_format(first) == "STATIONXML":
-            xml = read_xml(first)
-            for _, epoch, _ in changes:
-                xml = xmledit.edited(xml, epoch, _channel(inventory, epoch).response)
+        if files and not others and response_format(files[0]) == "STATIONXML":
+            xml = read_xml(files[0])
+            for change in changes:
+                response = _channel(inventory, change.epoch).response
+                xml = xmledit.edited(xml, change.epoch, response, change.comment)
             temporary.write_bytes(xml)
         else:
-            for _, other in others:
+            for other in others:
                 with located(path):
                     _join(inventory, other)
             inventory.write(str(temporary), format="STATIONXML")
@@ -84,19 +102,50 @@ def _join(inventory: Any, other: Any) -> None:
     add(inventory.networks, other.networks, ("stations", "channels"))
 
 
-def corrected_inventory(inventory: Any, epoch: Epoch, fitted: Chain) -> tuple[Any, list[str]]:
+def corrected_inventory(
+    inventory: Any, epoch: Epoch, fitted: Chain, comment: str = ""
+) -> tuple[Any, list[str]]:
     """A copy of an ObsPy inventory with `epoch` changed to `fitted`, and warnings."""
     corrected = copy.deepcopy(inventory)
-    return corrected, _correct(corrected, epoch, fitted)
+    return corrected, _correct(corrected, epoch, fitted, comment)
+
+
+def new_inventory(
+    epoch: Epoch, fitted: Chain, comment: str, record: Record | None
+) -> tuple[Any, list[str]]:
+    """Return an ObsPy inventory of one channel with the `fitted` response, and warnings.
+
+    The channel is that of the `record` if one is given, and otherwise that of the `epoch`.
+    """
+    if epoch.origin:
+        response, warnings = corrected_response(epoch.origin[2].response, fitted)
+    else:
+        response, warnings = response_of(with_generator_kept(epoch.chain, fitted)), []
+    if record is None:
+        inventory = inventory_of([epoch])[0]
+        inventory[0][0][0].response = response
+    else:
+        inventory = nominal.inventory_for(record, epoch, response)
+        if epoch.recorder:
+            warnings.append(
+                f"the response of {epoch.station}.{epoch.recorder} is taken as nominal, and is "
+                f"written for the record's channel, {record.id}."
+            )
+        if fitted.rate and not math.isclose(fitted.rate, record.rate, rel_tol=1e-3):
+            warnings.append(
+                f"the model's stages end at {fitted.rate:g} samples/s, but the channel has the "
+                f"record's {record.rate:g}. Check that the model has the station's digitiser."
+            )
+    channel = inventory[0][0][0]
+    add_comment(channel, comment)
+    return inventory, warnings + placeholders.warnings_for(placeholders.unknown_fields(channel))
 
 
 def with_response(inventory: Any, epoch: Epoch, chain: Chain, comment: str) -> Any:
     """A copy of an ObsPy inventory in which `chain` replaces the whole response of `epoch`."""
-    from obspy.core.inventory import Comment
-
     channel = _channel(changed := copy.deepcopy(inventory), epoch)
     channel.response = response_of(chain)
-    channel.comments.append(Comment(comment))
+    add_comment(channel, comment)
     return changed
 
 
@@ -185,8 +234,9 @@ def _exported_again(response: Any, stated: Chain, fitted: Chain) -> tuple[Any, l
     return response, warnings
 
 
-def _correct(inventory: Any, epoch: Epoch, fitted: Chain) -> list[str]:
+def _correct(inventory: Any, epoch: Epoch, fitted: Chain, comment: str) -> list[str]:
     channel = _channel(inventory, epoch)
+    add_comment(channel, comment)
     channel.response, warnings = corrected_response(channel.response, fitted)
     unknown: list[str] = []
     for station in (station for network in inventory for station in network):

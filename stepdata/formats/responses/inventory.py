@@ -148,10 +148,15 @@ def epochs_of(inventory: Any, source: str, *, placed: bool = True) -> list[Epoch
     return epochs
 
 
+def band_comments(comments: Any) -> list[str]:
+    """Return the texts of those ObsPy comments that confine a response to a band."""
+    return [each.value for each in comments if _CONFINED in (each.value or "")]
+
+
 def _confined(response: Any, name: str, comments: Any) -> Chain:
     """With a note if a comment confines the response to a band."""
     chain = chain_of(response, name)
-    notes = [f"{name}: {each.value}" for each in comments if _CONFINED in (each.value or "")]
+    notes = [f"{name}: {text}" for text in band_comments(comments)]
     return replace(chain, notes=(*chain.notes, *notes)) if notes else chain
 
 

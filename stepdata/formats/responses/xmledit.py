@@ -12,6 +12,7 @@ from lxml import etree
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch
 from stepdata.formats.responses import placeholders
+from stepdata.formats.responses.comments import add_xml_comment
 
 
 def is_epoch(epoch: Epoch, codes: Sequence[str], start: Any, end: Any) -> bool:
@@ -27,10 +28,15 @@ def is_epoch(epoch: Epoch, codes: Sequence[str], start: Any, end: Any) -> bool:
     )
 
 
-def edited(xml: bytes, epoch: Epoch, response: Any) -> bytes:
-    """`xml` with the numbers of the ObsPy `response`, which has the same stages, in `epoch`."""
+def edited(xml: bytes, epoch: Epoch, response: Any, comment: str = "") -> bytes:
+    """`xml` with the numbers of the ObsPy `response`, which has the same stages, in `epoch`.
+
+    The channel also gets the `comment`, if there is one.
+    """
     root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False))
-    element = _channel(root, epoch).find("{*}Response")
+    channel = _channel(root, epoch)
+    add_xml_comment(channel, comment)
+    element = channel.find("{*}Response")
     # ObsPy passes over empty stages.
     stages = [stage for stage in element.findall("{*}Stage") if len(stage)]
     if len(stages) != len(response.response_stages):
@@ -122,7 +128,4 @@ def _mark_placeholders(node: Any) -> None:
         fields = ["latitude", "longitude", *fields]
     for name in fields:
         _set(found[name], 0.0)
-    comment = etree.Element(_named(node, "Comment"))
-    _child(comment, "Value").text = placeholders.comment(fields)
-    ahead = list(node.iterchildren("{*}Description", "{*}Identifier", "{*}Comment"))
-    node.insert(node.index(ahead[-1]) + 1 if ahead else 0, comment)
+    add_xml_comment(node, placeholders.comment(fields))
