@@ -23,6 +23,7 @@ from calibration.report.views.verdicts import (
 )
 from calibration.station.curve import worst_of
 from calibration.station.gain import GainCheck
+from stepdata.formats.responses.nominal import is_other_channel
 
 _UNJUDGED = "the metadata, as the model is not a station's response file"
 _MOST_COLUMNS = 3
@@ -35,7 +36,25 @@ def _section(title: str, of: View, **content: Any) -> View:
 def _scope(fit: Calibrated, judged: Coverage | None) -> list[tuple[str, str]]:
     notes = coverage_notes(judged) or [f"Not checked: {_UNJUDGED}."]
     rows = [(label, text) for label, _, text in (note.partition(": ") for note in notes)]
-    return [*rows, ("Record", _record(fit)), ("Model", _model(fit))]
+    return [*rows, ("Record", _record(fit)), *_sensor(fit), ("Model", _model(fit))]
+
+
+def _sensor(fit: Calibrated) -> list[tuple[str, str]]:
+    """Return a row with the sensor's type and serial number, if the metadata state either."""
+    epoch = fit.job.metadata[1] if fit.job.metadata else None
+    if not (epoch and epoch.origin and (sensor := epoch.origin[2].sensor)):
+        return []
+    names = (sensor.manufacturer, sensor.model, sensor.type, sensor.description)
+    facts = list(dict.fromkeys(name.strip() for name in names if name and name.strip()))
+    if serial_number := (sensor.serial_number or "").strip():
+        facts.append(f"serial number {serial_number}")
+    if not facts:
+        return []
+    # The sheet of several components splits its rows at semicolons.
+    text = ", ".join(facts).replace("; ", ", ")
+    if is_other_channel(epoch, fit.job.record):
+        text += f" (stated for {epoch.station}.{epoch.recorder}, not for the record's channel)"
+    return [("Sensor", text)]
 
 
 def _record(fit: Calibrated) -> str:
