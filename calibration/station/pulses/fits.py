@@ -16,8 +16,10 @@ from calibration.station.pulses.constants import (
     couplings,
     is_pen,
 )
+from calibration.station.pulses.friction import check_friction
 from calibration.station.pulses.tracing import (
     LEAST_SPAN,
+    SIGNIFICANT,
     held,
     is_better,
     peak_of,
@@ -34,8 +36,6 @@ from stepdata.formats.tables.pulselog import Occasion
 #: A model fits up to this misfit with its nominal constants, and up to the second with those
 #: freed. Real pulses with ground noise on them leave up to 10 % and 7 % with the right one.
 FITS, _FITS_FREED = 0.15, 0.10
-#: Standard deviations from which a difference is reported.
-SIGNIFICANT = 3
 #: If the first point lies later than this share of the rise, the pulse's foot is a guess.
 _LATE_START = 0.25
 #: A magnification this factor from the model's points to a slip in a unit; settings span 16.
@@ -46,6 +46,17 @@ _FEWEST_ON_RISE = 3
 _NOTABLE_COUPLING = 0.1
 #: The drawn curve has so many points.
 _DRAWN = 600
+_FRICTION_EVIDENT = (
+    "The pulse fits clearly better with dry friction of the pen than without it. Friction biases "
+    "the period and the damping, so no constants and no magnification are given. Use a pulse with "
+    "a larger deflection, or work out the damping ratio ε and the friction r from successive "
+    "extremes, which follow a' = (a − r)/ε − r."
+)
+_FRICTION_POSSIBLE = (
+    "The pulse fits as well with dry friction of the pen, and the constants then change by more "
+    f"than {SIGNIFICANT} standard deviations. The results and their errors hold only if the "
+    "friction is negligible. Check it in the station's records, or digitise a cleaner pulse."
+)
 
 
 class Drawing(NamedTuple):
@@ -111,14 +122,21 @@ def fit_points(
     size = size_of(found.solution)  # one for all models, so that misfits rank as residuals do
     misfits = {name: math.sqrt(shape.point.cost) / size for name, shape in shapes.items()}
     misfit = math.sqrt(found.solution.point.cost) / size
-    fault = _fault(found, misfit)
+    friction = check_friction(found, largest_misfit=_FITS_FREED)
+    fault = _FRICTION_EVIDENT if friction.evident else _fault(found, misfit)
     verdict: Literal["clear", "undecided", "fits", "none fits"] = "fits"
     near = misfits[best] <= FITS
     if fault or not (near or is_pen(nominal)):  # a pen's period and damping are set at will
         verdict = "none fits"
     elif others:
         verdict = "clear" if near and is_better(shapes[best], shapes[others[0]]) else "undecided"
-    warnings = [*points.notes, *([fault] if fault else _departures(found, nominal, best))]
+    warnings = list(points.notes)
+    if fault:
+        warnings.append(fault)
+    else:
+        if friction.possible:
+            warnings.append(_FRICTION_POSSIBLE)
+        warnings += _departures(found, nominal, best)
     magnification = period = None
     if acceleration and not fault:
         period = force.reference_period(nominal)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from calibration.station.pulses.fits import SIGNIFICANT, PulseFit
+from calibration.station.pulses.fits import PulseFit
+from calibration.station.pulses.tracing import SIGNIFICANT
 from calibration.statistics.estimate import Estimate
 from instrument_sim.shown import Result, Subject
 

@@ -42,6 +42,8 @@ _SKEWS, _ONSET_STEP, _MOST_ONSETS, _SCANNED = 9, 0.12, 400, 150
 #: A fit is clearly better at these odds against another, and if the other misfits this factor
 #: more: a small difference, however sure, is within what real instruments depart from nominal.
 _CLEAR_ODDS, CLEAR_RATIO = 20, 1.25
+#: Standard deviations from which a difference is reported.
+SIGNIFICANT = 3
 #: However smooth the residual, it counts as so many independent points: its lobes.
 _FEWEST_INDEPENDENT = 6
 #: Far more passes than the solver's iterations can use: a wrong model too must reach its minimum.
