@@ -53,7 +53,10 @@ def chain_to_write(
     )
     changed = [name for name in values if name not in kept]
     written = result.chain.parameters | values  # with the values that the user fixed
-    if not changed and all(written.get(n, old) == old for n, old in stated.parameters.items()):
+    # A gain that was not measured stays as stated, even if the fit began from other metadata.
+    gains = {f"{stage.name}.{stage.SCALE}" for stage in stated.stages}
+    shape = {name: old for name, old in stated.parameters.items() if name not in gains}
+    if not changed and all(written.get(name, old) == old for name, old in shape.items()):
         return stated, [note]
     try:
         chain = result.chain.with_parameters(values)
@@ -197,7 +200,7 @@ def write_fitted(path: Path, fits: Sequence[Calibrated]) -> tuple[list[Calibrate
             chain, kept = chain_to_write(result, fit.job.model, judged.verdict if judged else None)
             comment = calibration_comment(counted_fits(fit.found), fit.job.record)
             changes.append((fit.job, chain, comment))
-            notes = [f"{path}: {note}" for note in kept] + _left(path, fit, chain)
+            notes = [f"{path}: {note}" for note in kept] + _remaining_errors(path, fit, chain)
         reported.append(warned(fit, notes))
     if not changes:
         return list(fits), [f"{path} is not written, because the fit failed."]
@@ -226,7 +229,7 @@ def warned(fit: Calibrated, warnings: Sequence[str]) -> Calibrated:
     return replace(fit, summary=replace(fit.summary, warnings=(*fit.summary.warnings, *warnings)))
 
 
-def _left(path: Path, fit: Calibrated, written: Chain) -> list[str]:
+def _remaining_errors(path: Path, fit: Calibrated, written: Chain) -> list[str]:
     limit = fit.summary.judged.curve_tolerance if fit.summary.judged else None
     left = left_wrong(counted_fits(fit.found), written, CURVE_TOLERANCE if limit is None else limit)
     return [f"{path} {left}"] if left else []
