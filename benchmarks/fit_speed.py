@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize, signal
 
 from benchmarks.measure import REAL, SEISCAL, Outcome, peak_gib, python, run, seconds
+from benchmarks.runs import steps
 from calibration import fit
 from instrument_sim import Chain, Faults, InputError, sed_step_test
 from instrument_sim.arrays import Floats
@@ -75,22 +76,34 @@ def _wrong_models(step: list[Record], long: list[Record]) -> Iterator[Outcome]:
         yield Outcome(f"wrong model over the right one: {name}", failing / right, high=10)
 
 
+def _many_steps() -> Iterator[Outcome]:
+    """A 1-s sensor, with a step every 10 s; the record grows with their number."""
+    sensor = load_model("sensor")
+    few, many = (steps(10 * count + 10, *range(5, 10 * count, 20), on=10) for count in (24, 240))
+    short, long = seconds(partial(fit, few, sensor), partial(fit, many, sensor))
+    yield Outcome("240 steps over 24", long / short, high=12, detail=f"{long:.1f} s")
+    make = "from benchmarks.runs import steps; from calibration import fit; "
+    peak = peak_gib(python(make + "fit(steps(2410, *range(5, 2400, 20), on=10), 'sensor')"))
+    yield Outcome("240 steps: peak memory, GiB", peak, high=1)
+
+
 def outcomes() -> Iterator[Outcome]:
     sensor = load_model("sensor")
     step, long = ([read_record(file) for file in _files(name)] for name in ("step", "random"))
     times = []
     for name, (record, input) in (("the step", step), ("the 8-hour record", long)):
         ours, theirs = seconds(
-            partial(fit, record, sensor, input=input), partial(usual_fit, record, input), repeats=7
+            partial(fit, record, sensor, input=input), partial(usual_fit, record, input), repeats=15
         )
         times.append(ours)
         yield Outcome(
             f"times faster than least_squares around bilinear and lfilter: {name}",
             theirs / ours,
-            low=1,
+            low=2,
             detail=f"{1000 * ours:.0f} ms",
         )
     yield Outcome("8-hour record over the step", times[1] / times[0], high=20)
+    yield from _many_steps()
     yield from _wrong_models(step, long)
     commands = [
         [SEISCAL, "fit", _files(n)[0], "--input", _files(n)[1], "--model", "sensor"]

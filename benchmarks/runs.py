@@ -24,11 +24,11 @@ def answer_to(drive: Floats) -> Record:
     return Record(samples, _RATE, emulated=True)
 
 
-def steps(duration: int, *onsets: int) -> Record:
-    """Each step is on for 20 s."""
+def steps(duration: int, *onsets: int, on: int = 20) -> Record:
+    """Each step is on for `on` seconds."""
     drive = np.zeros(duration * _RATE)
     for onset in onsets:
-        drive[onset * _RATE : (onset + 20) * _RATE] = 1
+        drive[onset * _RATE : (onset + on) * _RATE] = 1
     return answer_to(drive)
 
 

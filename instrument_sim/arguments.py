@@ -116,6 +116,8 @@ def _bound(
 
 def require_options(function: Callable[..., Any], options: Iterable[str], fields: type) -> None:
     """The `**options` of a function must be fields of the dataclass."""
+    if not options:  # reading the signatures takes a noticeable part of a quick fit
+        return
     named = [name for name in inspect.signature(function).parameters if name != "options"]
     _require_known(function.__name__, options, [*inspect.signature(fields).parameters, *named])
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibration.fitting.disturbances import clipped_samples, quantum_of
-from calibration.fitting.spans import rough_median, runs
+from calibration.fitting.spans import rough_median, true_spans
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.stages.hardware import Digitizer
@@ -59,8 +59,8 @@ def _rippled(samples: Floats, low: float, high: float) -> Mask:
         body = beyond(samples, rest + _BODY * peak)
         if count < _PILED * np.count_nonzero(body):
             continue
-        tops = np.array(runs(top))
-        bodies = np.array(runs(body))
+        tops = np.array(true_spans(top))
+        bodies = np.array(true_spans(body))
         own = bodies[np.searchsorted(bodies[:, 0], tops[:, 0], side="right") - 1]
         length = tops[:, 1] - tops[:, 0]
         flat = np.sum((length >= _SHORTEST_TOP) & (length >= _FLAT * (own[:, 1] - own[:, 0])))
@@ -84,7 +84,7 @@ def _wrapped(samples: Floats, low: float, high: float) -> Mask:
 
 
 def _steady_sine(samples: Floats, near: Mask) -> bool:
-    if len(crests := runs(near)) < _SINE_CRESTS:
+    if len(crests := true_spans(near)) < _SINE_CRESTS:
         return False
     part = samples[crests[0][0] : crests[-1][1]]
     power = np.abs(np.fft.rfft((part - part.mean()) * np.hanning(len(part)))) ** 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.amplitudes.clipping import off_scale
 from calibration.fitting.disturbances import quantum_of
-from calibration.fitting.spans import runs
+from calibration.fitting.spans import true_spans
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
 
@@ -28,7 +28,7 @@ def _filled_in(samples: Floats, rate: float) -> Mask:
         return filled
     jump = max(2 * quantum_of(samples), 1e-6 * np.nanmax(steps))
     extremes = (np.nanmin(samples), np.nanmax(samples))
-    for begin, end in runs(steps == 0):
+    for begin, end in true_spans(steps == 0):
         if end - begin >= shortest and begin > 0 and end < len(steps):
             abrupt = min(steps[begin - 1], steps[end]) > jump
             filled[begin : end + 1] = abrupt and (

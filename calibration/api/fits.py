@@ -1,6 +1,6 @@
 """Fit a calibration, and verify a gain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -42,7 +42,12 @@ def _given(
 
 @checked
 def fit(
-    record: RecordLike, model: ModelLike, *, input: "RecordLike | None" = None, **options: Any
+    record: RecordLike,
+    model: ModelLike,
+    *,
+    input: "RecordLike | None" = None,
+    exclude_runs: Sequence[int] = (),
+    **options: Any,
 ) -> FitResult:
     """Fit parameters of `model` to the `record` of a calibration.
 
@@ -54,6 +59,10 @@ def fit(
     Without the `input`, the steps or taps are found in the record. No starting values are needed
     for the sensor. The work is limited; a fit that reaches the limit has not converged.
 
+    A record with several calibrations is split into runs, and the result combines those that count,
+    as the command's does. `exclude_runs` leaves out runs by their number, counted from 1;
+    `fit_runs` lists them.
+
     A round trip on an emulated step:
 
     >>> from instrument_sim import step
@@ -64,25 +73,39 @@ def fit(
     8600.0
     """
     given = _given(fit, record, model, options | {"input": input})
-    result = fitter.fit(given.record, given.model, input=given.input, **given.options)
-    return noted(result, given.model, given.record, given.input)
+    found = _fit_runs(given, exclude_runs)
+    if found.result:
+        return found.result
+    # A record of sines has no run to fit, but a fit of the whole still gives its response there.
+    whole = fitter.fit(given.record, given.model, input=given.input, **given.options)
+    return replace(whole, warnings=(*whole.warnings, *found.warnings))
 
 
 @checked
 def fit_runs(
-    record: RecordLike, model: ModelLike, *, input: "RecordLike | None" = None, **options: Any
+    record: RecordLike,
+    model: ModelLike,
+    *,
+    input: "RecordLike | None" = None,
+    exclude_runs: Sequence[int] = (),
+    **options: Any,
 ) -> fits.RunsResult:
     """Split `record` into its calibrations and fit each; the arguments are those of `fit`.
 
     Sines are not fitted; with the `input`, each gets its ratio and phase. A `window` is fitted as
     one run. `step` (V or A) is the height of the file's first step, so only the first run of steps
-    gives an absolute gain from it. A random binary drive takes it only if there is no such run.
+    that counts gives an absolute gain from it. A random binary drive takes it only if there is no
+    such run.
 
     ObsPy drops the calibration blockettes of miniSEED: to use them, give the file's name.
     """
-    given = _given(fit_runs, record, model, options | {"input": input})
-    found = fits.fit_runs(given.record, given.model, input=given.input, **given.options)
-    return noted(found, given.model, given.record, given.input)
+    return _fit_runs(_given(fit_runs, record, model, options | {"input": input}), exclude_runs)
+
+
+def _fit_runs(given: _Given, exclude_runs: Sequence[int]) -> fits.RunsResult:
+    return fits.fit_runs(
+        given.record, given.model, input=given.input, exclude_runs=exclude_runs, **given.options
+    )
 
 
 @checked

@@ -147,6 +147,10 @@ def fit(
     feedthrough: Annotated[
         bool, Option("--feedthrough", help="Also fit the input's direct path to the output.")
     ] = False,
+    exclude_runs: Annotated[
+        str | None,
+        Option(metavar="N,…", help="Leave these runs out of the result; they are numbered from 1."),
+    ] = None,
     tolerance: Annotated[
         float,
         Option(min=0, help="By what fraction the metadata's period, damping and gain may differ."),
@@ -198,6 +202,7 @@ def fit(
         "step": step_amps if step_volts is None else step_volts,
         "coil_constant": coil_constant,
         "feedthrough": feedthrough or None,
+        "exclude_runs": parsing.run_numbers("--exclude-runs", exclude_runs),
     }
     tasks = [
         replace(
@@ -205,7 +210,9 @@ def fit(
         )
         for name, drove, stated in zip(records, cycle(inputs or [None]), cycle(models or [None]))
     ]
-    FitOptions(**tasks[0].options)
+    FitOptions(
+        **{name: value for name, value in tasks[0].options.items() if name != "exclude_runs"}
+    )
     if len(tasks) == 1 or components:
         return _fit_sensor(tasks, tuning, output_)
     return _fit_batch(tasks, tuning, parallel, output_)
@@ -302,9 +309,7 @@ def gain(
         tolerance=tolerance,
         **job.options,
     )
-    job = replace(
-        job, options=job.options | {"drive": "voltage", "step": step_volts}, metadata=None
-    )
-    summary = summary_of(job, check.fit)
+    job = replace(job, options=job.options | {"drive": "voltage", "step": step_volts})
+    summary = summary_of(replace(job, metadata=None), check.fit)
     tuning.store([(job, summary)])
     return gain_sheet(check, Calibrated(job, RunsResult((), (), check.fit), summary, step_volts))

@@ -64,3 +64,13 @@ def moment(option: str, text: str | None) -> float | None:
 
     with located(option):
         return None if text is None else parse_time(text)
+
+
+def run_numbers(option: str, text: str | None) -> list[int] | None:
+    """From "2,3"."""
+    if text is None:
+        return None
+    words = text.replace(",", " ").split()
+    if not words or not all(word.isdecimal() for word in words):
+        raise InputError(f'{option}: "{text}" is no list of runs. Give their numbers, such as 2,3.')
+    return [int(word) for word in words]

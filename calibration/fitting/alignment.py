@@ -26,10 +26,15 @@ _PHASES, _KAISER = 16, 8
 _FRACTIONS = 16384
 
 
+def on_clock(input: Record, record: Record) -> Record:
+    """If only one of the two has a date, they are taken to start together."""
+    comparable = (record.time is None) == (input.time is None)
+    return input if comparable else replace(input, start=record.start)
+
+
 def aligned(record: Record, input: Record) -> tuple[Record, Floats]:
     """The part of the record that the input covers, and the input at its samples."""
-    comparable = (record.time is None) == (input.time is None)
-    lead = record.start - input.start if comparable else 0.0
+    lead = record.start - on_clock(input, record).start
     part = record.cut(-lead - 0.5 / record.rate, input.duration - lead - 0.5 / record.rate)
     count = len(part.samples)
     if count < FEWEST_SAMPLES:
@@ -69,18 +74,18 @@ def _interpolated(samples: Floats, positions: Floats) -> Floats:
     return total
 
 
-def shape_for_input(path: Chain, record: Record, input: Record) -> Shape:
+def shape_for_input(path: Chain, rate: float, count: int, input: Record) -> Shape:
     """The table and digital stages that the record has passed and the input has not.
 
     A digitiser's channel at the record's rate has been through the same decimation filters.
     """
-    shared = bool(input.id) and not input.emulated and math.isclose(input.rate, record.rate)
+    shared = bool(input.id) and not input.emulated and math.isclose(input.rate, rate)
     stages = [
         stage
         for stage in path.stages
         if not (shared and isinstance(stage, Digital) and _anti_alias(stage))
     ]
-    return Shape(stages, record.rate, len(record.samples))
+    return Shape(stages, rate, count)
 
 
 def _anti_alias(stage: Digital) -> bool:

@@ -9,31 +9,27 @@ from calibration.statistics.progress import working
 
 #: About half a minute on one core; a fit of an 8-hour record takes a few per cent of it.
 MOST_VALUES = 4_000_000_000
-#: Passes that may go into models that do not explain the record. A right model needs a fraction
-#: of them, even if it must first be freed of an earthquake.
-MOST_WASTED_PASSES = 4000
-#: The same with a recorded input, where no steps have to be found by trial.
-MOST_WASTED_WITH_INPUT = 1200
-#: Setting up a pass costs as much as this many samples do.
-_SET_UP = 8000
+#: The passes that one attempt may spend while its model does not explain the record. A right model
+#: needs a fraction of them, even if an earthquake must first be set aside.
+MOST_WASTED_PASSES = 700
+#: Setting up a column costs as much as this many samples do.
+SET_UP = 4000
 
 
 @dataclass
 class Budget:
-    most_wasted: int
+    most_wasted: int = MOST_WASTED_PASSES
     values: float = 0.0
-    passes: float = 0.0
     wasted: float = 0.0
 
-    def spend(self, passes: float, samples: int, doing: str, *, in_vain: bool = False) -> None:
-        self.values += passes * (samples + _SET_UP)
-        self.passes += passes
-        self.wasted += passes * in_vain
-        working(f"{doing} ({min(self.share, 1):.0%} of the work allowed)")
+    def spend(self, passes: float, samples: int, *, in_vain: bool) -> None:
+        self.values += passes * (samples + SET_UP)
+        self.wasted += passes if in_vain else 0
+        working(f"fitting ({min(self.share, 1):.0%} of the work allowed)")
 
-    def write_off(self) -> None:
-        """All work so far has led to no fit."""
-        self.wasted = self.passes
+    def renew(self, share: float = 1.0) -> None:
+        """For a further attempt, which may waste at least this share of the passes."""
+        self.wasted = min(self.wasted, (1 - share) * self.most_wasted)
 
     @property
     def share(self) -> float:

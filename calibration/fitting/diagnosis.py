@@ -15,7 +15,7 @@ from calibration.statistics.robust import robust_std
 
 #: Misfit beyond the noise, over the signal: above the first it is reported, above the second
 #: the fit has failed.
-NOTICEABLE, _FAILING = 0.01, 0.05
+NOTICEABLE, FAILING = 0.01, 0.05
 #: A parameter whose standard deviation exceeds this fraction of its value is not determined.
 VAGUE = 0.25
 #: A residual above this fraction of the signal must look like steady noise.
@@ -42,9 +42,8 @@ def diagnose(
 ) -> Diagnosis:
     """`rate` is the record's own."""
     problem, point = solution.problem, solution.point
-    signal = solution.judged_signal()[problem.used]
-    residual = point.residual[problem.used]
-    relative_rms = math.sqrt(point.cost / (np.var(signal + residual) * len(signal) + TINY))
+    residual, seen = point.residual[problem.used], solution.judged_signal + point.residual
+    relative_rms = math.sqrt(point.cost / (problem.energy_of(seen) + TINY))
     failures: list[str] = []
     remarks: list[str] = []
     if not solution.converged and problem.budget.exhausted:
@@ -58,7 +57,10 @@ def diagnose(
         )
     size = estimates.get(gain.name, Estimate(0, 1))
     lost = relative_rms > _LOST and not size.std < _SEEN * abs(size.value)
-    if lost or (relative_rms > NOISY and np.std(residual) > _BURSTY * robust_std(residual)):
+    # Free swings can follow pieces of any smooth motion, so beside them the noise must be rough.
+    smooth = not len(point.driven) and 2 * point.smooth_cost > point.cost
+    bursty = relative_rms > NOISY and (smooth or np.std(residual) > _BURSTY * robust_std(residual))
+    if lost or bursty:
         failures.append(
             f"the model does not fit: the residual is {relative_rms:.0%} of the record."
         )
@@ -68,7 +70,7 @@ def diagnose(
             "did not drive the sensor; give a window around one calibration."
         )
     elif misfit > NOTICEABLE:
-        failing = misfit > _FAILING or _mostly_set_aside(solution)
+        failing = misfit > FAILING or _mostly_set_aside(solution)
         (failures if failing else remarks).append(
             f"the model does not fit{'' if failing else ' fully'}: {misfit:.1%} of the "
             "signal is unexplained beyond the noise. A stage may be missing or wrongly fixed, the "

@@ -1,11 +1,19 @@
-"""Recognise gaps, clipping, hum and transients."""
+"""Recognise clipping, hum, transients and time code."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.fitting.spans import SetAside, rough_median, runs
+from calibration.fitting.spans import (
+    TINY,
+    SetAside,
+    median_of_three,
+    rough_median,
+    separated_peaks,
+    true_spans,
+)
 from calibration.statistics.robust import robust_std
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
@@ -24,44 +32,32 @@ _ABRUPT, _ABRUPT_PAIR = 4, 16
 _PLATEAU, _FALLEN = 4, 40
 
 # Hum.
-#: A tone must show throughout this many chunks, each long enough to resolve a line.
+#: A tone must show throughout this many chunks, each of so many samples or more.
 _CHUNKS, _SHORTEST_CHUNK = 12, 32
-#: A chunk counts if this share of it is in use, and a median needs this many.
-_USABLE, _FEWEST_CHUNKS = 0.8, 3
-#: A tone of amplitude 1 peaks at this share of a Hann window's length: half of it lies at the
-#: negative frequency, and the window's mean is a half.
-_HANN_PEAK = 0.25
-#: A tone below these shares of the noise, of the signal or of the strongest tone does no harm.
-_OF_NOISE, _OF_SIGNAL, _OF_STRONGEST = 0.2, 1e-4, 0.05
+#: A tone below these shares of the noise or of the signal does no harm.
+_OF_NOISE, _OF_SIGNAL = 0.2, 1e-4
 #: A steady tone keeps this share of its median level in all chunks but one, and over the whole.
 _STEADY = 0.6
-#: A line is this many bins wide each way, and this many times the median of so many bins each way.
-_LINE_WIDTH, _LINE_HEIGHT, _SURROUNDINGS = 2, 5, 12
-#: More lines than this are a periodic signal, not hum.
-_MOST_TONES = 6
-#: A tone's frequency is refined from this many sums a chunk, in a transform of this length.
-_SUMS, _ZOOM = 8, 32768
-#: Tones that differ by fewer cycles over the record are one, with a drifting phase.
-_SAME_TONE = 2
+#: A line is this many times as high as the median of so many bins each way.
+_LINE_HEIGHT, _SURROUNDINGS = 5, 12
+#: More lines than this are a periodic signal, and so are tones above this share of the peak.
+_MOST_TONES, _STRONGEST_HUM = 6, 0.4
 
 # Transients.
 #: A burst of up to this many samples is called a glitch.
 _SPIKE = 16
-#: A burst reaches this many standard deviations, and this share of the signal's range.
-_TRIGGER, _TRIGGER_OF_SIGNAL = 8, 0.005
-#: Its coda lasts while above this many standard deviations, and this share of the trigger.
-_CODA, _CODA_OF_TRIGGER = 3, 0.1
-#: No model is trusted to better than this share of the signal's range, or than this share of the
-#: signal within so many samples.
-_LEAST_SPREAD, _IMPERFECTION, _NEARBY = 2e-4, 0.02, 65
-#: A burst's zero crossings are bridged: this many samples, and this share of its length so far.
-_BRIDGE, _BRIDGE_SHARE = 5, 0.3
-#: These shares of its length are set aside before and after it, where it hides in the noise.
-_BEFORE, _AFTER = 0.1, 0.25
-#: A spike spoils this many samples around it; more spikes than this are the signal.
-_SPOILT, _MOST_SPIKES = 12, 50
-#: So is a burst that takes this share of the record.
-_LONGEST_BURST = 0.4
+#: A burst reaches this many standard deviations, and this share of the signal's range. Its coda
+#: lasts while it is above the third number of standard deviations.
+_TRIGGER, _TRIGGER_OF_SIGNAL, _CODA = 8, 0.005, 3
+#: No model is trusted to better than this share of the signal's range, or than the second share of
+#: the signal nearby.
+_LEAST_SPREAD, _IMPERFECTION = 2e-4, 0.02
+#: A burst may hide in the noise for this share of its length: before, after and within it.
+_HIDDEN = 0.25
+
+# The DCF time code has a pulse of 0.1 or 0.2 s on each second but the 59th.
+#: In seconds: the time that an edge takes, and the longest pulse. So many pulses are no chance.
+_EDGE_S, _PULSE_S, _FEWEST_PULSES = 0.07, 0.25, 10
 
 
 def quantum_of(samples: Floats) -> float:
@@ -81,7 +77,7 @@ def clipped_samples(samples: Floats, chain: Chain | None = None) -> Mask:
         flat = samples == extreme
         if not _FEWEST_CLIPPED <= np.count_nonzero(flat) < _MOST_CLIPPED * len(samples):
             continue
-        tops = [(begin, end) for begin, end in runs(flat) if end - begin >= 2]
+        tops = [(begin, end) for begin, end in true_spans(flat) if end - begin >= 2]
         steps = np.abs(np.diff(samples))
         quantum = quantum_of(samples)
         entry = [np.fmax.reduce(steps[max(begin - 2, 0) : end + 1]) for begin, end in tops]
@@ -107,125 +103,140 @@ def _long_plateau(
     )
 
 
-def find_hum(samples: Floats, used: Mask, rate: float, size: float) -> dict[float, complex]:
+def find_hum(
+    samples: Floats, used: Mask, rate: float, size: float, quantum: float = 0.0
+) -> dict[float, complex]:
     """Steady tones, as {Hz: complex amplitude}: narrow lines that are in every part of the record.
 
-    Tones far below the noise, or below the `size` of the signal, do not count.
+    Tones far below the noise, the `size` of the signal or its resolution `quantum` do not count.
     """
-    length = len(samples) // _CHUNKS
-    if length < _SHORTEST_CHUNK:
+    length = fft.prev_fast_len(max(len(samples) // _CHUNKS, 1), real=True)
+    chunks = samples[: length * _CHUNKS].reshape(-1, length)
+    chunks = chunks[used[: length * _CHUNKS].reshape(-1, length).mean(axis=1) > _STEADY]
+    if length < _SHORTEST_CHUNK or len(chunks) < _CHUNKS / 4:
         return {}
-    length = fft.prev_fast_len(length, real=True)
-    chunks = samples[: length * _CHUNKS].reshape(_CHUNKS, length)
-    chunks = chunks[used[: length * _CHUNKS].reshape(_CHUNKS, length).mean(axis=1) > _USABLE]
-    if len(chunks) < _FEWEST_CHUNKS:
-        return {}
-    spectra = fft.rfft((chunks - chunks.mean(axis=1, keepdims=True)) * np.hanning(length))
-    levels = np.sort(np.abs(spectra) / _HANN_PEAK / length, axis=0)
+    window = np.hanning(length)
+    spectra = fft.rfft((chunks - chunks.mean(axis=1, keepdims=True)) * (2 * window / window.sum()))
+    levels = np.sort(np.abs(spectra), axis=0)
     level = levels[len(levels) // 2]
-    floor = max(_OF_NOISE * robust_std(samples[used]), _OF_SIGNAL * size)
+    floor = max(_OF_NOISE * max(robust_std(samples[used]), quantum), _OF_SIGNAL * size)
     steady = (level > floor) & (levels[1] > _STEADY * level)
-    peaks = np.flatnonzero(
-        steady & (level == ndimage.maximum_filter1d(level, 2 * _LINE_WIDTH + 1))
-    ).tolist()
-    peaks = [
-        k
-        for k in peaks
-        if k > _LINE_WIDTH
-        and level[k]
-        > _LINE_HEIGHT * np.median(level[max(k - _SURROUNDINGS, 0) : k + _SURROUNDINGS + 1])
+    lines = [
+        line
+        for line in separated_peaks(level * steady, 2).tolist()
+        if line > 2
+        and level[line]
+        > _LINE_HEIGHT * np.median(level[max(line - _SURROUNDINGS, 0) : line + _SURROUNDINGS + 1])
     ]
-    peaks = [k for k in peaks if level[k] > _OF_STRONGEST * level[peaks].max()]
-    if len(peaks) > _MOST_TONES:
+    if not 0 < len(lines) <= _MOST_TONES:
         return {}
-    tones = [_tone(samples, used, k / length, length) for k in peaks]
-    return {
-        cycles * rate: amplitude
-        for (cycles, amplitude), k in zip(tones, peaks, strict=True)
-        if abs(amplitude) > _STEADY * level[k]
-    }
+    centred, tones = (samples - samples[used].mean()) * used, {}
+    padded = fft.next_fast_len(4 * len(samples), real=True)
+    spectrum = np.abs(fft.rfft(centred, padded))
+    # Each line is placed by a parabola through the top of the whole record's spectrum.
+    for line in lines:
+        first = (line - 1) * padded // length
+        top = first + 1 + np.argmax(spectrum[first : (line + 1) * padded // length][1:-1])
+        below, peak, above = spectrum[top - 1 : top + 2]
+        cycles = (top + (above - below) / (2 * (2 * peak - below - above) + TINY)) / padded
+        amplitude = (
+            2 * centred @ np.exp(-1j * math.tau * cycles * np.arange(len(samples))) / used.sum()
+        )
+        if abs(amplitude) > _STEADY * level[line]:
+            tones[float(cycles * rate)] = complex(amplitude)
+    return tones
 
 
 def further_hum(
-    residual: Floats, used: Mask, rate: float, size: float, known: tuple[float, ...]
+    left: Floats, used: Mask, rate: float, size: float, known: Sequence[float], quantum: float = 0.0
 ) -> tuple[float, ...]:
-    """The frequencies of tones in the residual beside the `known` ones."""
-    tones = tuple(
-        f
-        for f in find_hum(residual, used, rate, size)
-        if all(abs(f - other) * len(residual) > _SAME_TONE * rate for other in known)
-    )
-    return tones if len(known) + len(tones) <= _MOST_TONES else ()
+    """The frequencies of tones in what a fit has `left`, over two cycles from the `known` ones."""
+    found = find_hum(left, used, rate, size, quantum)
+    new = tuple(f for f in found if all(abs(f - k) * len(left) > 2 * rate for k in known))
+    return new if len(known) + len(new) <= _MOST_TONES else ()
 
 
-def _tone(samples: Floats, used: Mask, near: float, length: int) -> tuple[float, complex]:
-    """The frequency (cycles a sample) within a bin of `near` that fits best, and its amplitude."""
-    index = np.arange(len(samples))
-    centred = (samples - samples[used].mean()) * used
-    block = length // _SUMS
-    slow = np.add.reduceat(centred * np.exp(-1j * math.tau * near * index), index[::block])
-    offsets = fft.fftfreq(_ZOOM, block)
-    cycles = (
-        near + offsets[np.argmax(np.abs(fft.fft(slow, _ZOOM)) * (np.abs(offsets) < 1 / length))]
-    )
-    return float(cycles), complex(
-        2 * centred @ np.exp(-1j * math.tau * cycles * index) / used.sum()
-    )
-
-
-def without_hum(samples: Floats, tones: dict[float, complex], rate: float) -> Floats:
-    for frequency, amplitude in tones.items():
-        phase = math.tau * frequency / rate * np.arange(len(samples))
-        samples = samples - (amplitude * np.exp(1j * phase)).real
-    return samples
+def without_hum(samples: Floats, used: Mask, rate: float) -> tuple[tuple[float, ...], Floats]:
+    """The frequencies of the record's hum, and the record without it."""
+    tones = find_hum(samples, used, rate, float(np.ptp(samples)))
+    if sum(map(abs, tones.values())) > _STRONGEST_HUM * np.abs(samples - np.median(samples)).max():
+        return (), samples
+    phases = 1j * math.tau / rate * np.arange(len(samples))
+    return tuple(tones), samples - sum((a * np.exp(f * phases)).real for f, a in tones.items())
 
 
 def find_transients(
-    residual: Floats, signal: Floats, usable: Mask, quantum: float
+    residual: Floats,
+    signal: Floats,
+    usable: Mask,
+    quantum: float,
+    onsets: Sequence[int],
+    reach: int,
 ) -> list[SetAside]:
-    """Bursts with their codas; a flicker of the last bit, of size `quantum`, is none."""
+    """Bursts with their codas; a flicker of the last bit, of size `quantum`, is none.
+
+    A burst reaches past one of the `onsets` only if it is strong there too, so that a long
+    disturbance does not take the next step with it. A large signal excuses a small misfit within
+    `reach` samples of it.
+    """
     peak = float(np.ptp(signal))
-    centre = rough_median(residual[usable])
     spread = max(robust_std(residual[usable]), _LEAST_SPREAD * peak, quantum / 2)
-    size = np.abs(residual - centre) * usable
+    size = np.abs(residual - rough_median(residual[usable])) * usable
     trigger = max(_TRIGGER * spread, _TRIGGER_OF_SIGNAL * peak)
     if size.max() < trigger:
         return []
-    size -= _IMPERFECTION * ndimage.maximum_filter1d(np.abs(signal - rough_median(signal)), _NEARBY)
-    bursts: list[list[int]] = []
-    for begin, end in runs(size > max(_CODA * spread, _CODA_OF_TRIGGER * trigger)):
-        if (
-            bursts
-            and begin - bursts[-1][1]
-            < _BRIDGE
-            + _BRIDGE_SHARE * max(end - begin, bursts[-1][1] - bursts[-1][0]) * bursts[-1][2]
-        ):
-            bursts[-1][1] = end
-        else:
-            bursts.append([begin, end, 0])
-        bursts[-1][2] |= int(size[begin:end].max() > trigger)
+    nearby = ndimage.maximum_filter1d(np.abs(signal - rough_median(signal)), 2 * reach + 1)
+    size -= _IMPERFECTION * nearby
+    edges, spans = np.array([*onsets, len(size)]), []
+    bursts: list[tuple[int, int, bool]] = []
+    for begin, end in true_spans(size > _CODA * spread):
+        triggered = bool(size[begin:end].max() > trigger)
+        if bursts:  # join it to the last across a zero crossing
+            first, last, earlier = bursts[-1]
+            grows = earlier and edges[np.searchsorted(edges, last)] > begin + _SPIKE / 4
+            if begin - last <= _SPIKE / 4 + (
+                _HIDDEN * max(end - begin, last - first) if grows else 0
+            ):
+                begin, triggered = bursts.pop()[0], triggered or earlier
+        bursts.append((begin, end, triggered))
+    for begin, end, _ in filter(lambda burst: burst[2], bursts):
+        hidden, following = int(_HIDDEN * (end - begin)), int(edges[np.searchsorted(edges, end)])
+        last = min(end + 1 + min(hidden, (following - end) // 2), len(size))
+        reason = "glitch" if end - begin <= _SPIKE else "transient"
+        spans.append(SetAside(max(begin - 1 - hidden // 2, 0), last, reason))
+    return spans
+
+
+def find_spikes(samples: Floats, width: int = 3) -> tuple[SetAside, ...]:
+    """Samples so far from a running median of up to this width that they would mislead a fit."""
+    if width < 5:
+        smooth = median_of_three(samples)
+    else:
+        smooth = ndimage.median_filter(samples, min(width, _SPIKE) - 1 | 1, mode="mirror")
+    least = max(np.ptp(smooth) / 2, _TRIGGER * robust_std(np.diff(samples)))
+    return tuple(SetAside(*run, "glitch") for run in true_spans(np.abs(samples - smooth) > least))
+
+
+def find_time_code(samples: Floats, rate: float) -> list[SetAside]:
+    """Runs of short pulses on whole seconds."""
+    lag = round(_EDGE_S * rate)
+    if lag < 1 or len(samples) < _FEWEST_PULSES * rate:
+        return []
+    change = samples[lag:] - samples[:-lag]
+    least = max(_TRIGGER / 2 * robust_std(change), _IMPERFECTION * np.abs(change).max())
+    edges = separated_peaks(np.abs(change) * (np.abs(change) > least), lag)
+    returns = change[edges[1:]] / change[edges[:-1]] < -0.5  # a pulse falls about as far as it rose
+    starts = edges[:-1][returns & (np.diff(edges) < _PULSE_S * rate)] / rate
+    others = starts[:, None] + [-2, -1, 1, 2]  # the 59th second has no pulse
+    nearest = np.searchsorted(starts, others - _EDGE_S).clip(max=len(starts) - 1)
+    ticks = starts[(np.abs(starts[nearest] - others) < _EDGE_S).any(axis=1)]
     return [
         SetAside(
-            max(begin - 1 - int(_BEFORE * (end - begin)), 0),
-            min(end + 1 + int(_AFTER * (end - begin)), len(residual)),
-            "glitch" if end - begin <= _SPIKE else "transient",
+            max(round((ticks[first] - _PULSE_S) * rate), 0),
+            round((ticks[last] + 2 * _PULSE_S) * rate),
+            "time code",
+            True,
         )
-        for begin, end, triggered in bursts
-        if triggered
-    ]
-
-
-def largest_bursts(samples: Floats, usable: Mask) -> list[SetAside]:
-    """What sticks out of the record furthest, whatever its cause: spikes, or else one stretch."""
-    smooth = ndimage.median_filter(samples, _SPIKE + 1, mode="nearest")
-    spikes = runs(
-        ndimage.maximum_filter1d(np.abs(samples - smooth) * usable > np.ptp(smooth) / 2, _SPOILT)
-    )
-    if 0 < len(spikes) <= _MOST_SPIKES:
-        return [SetAside(*spike, "glitch") for spike in spikes]
-    bursts = find_transients(samples, np.zeros(len(samples)), usable, quantum_of(samples))
-    size = np.abs(samples - np.median(samples)) * usable
-    bursts.sort(key=lambda burst: size[burst.begin : burst.end].max())
-    return [
-        burst for burst in bursts[-1:] if burst.end - burst.begin < _LONGEST_BURST * len(samples)
+        for first, last in true_spans(np.diff(ticks) < _FEWEST_PULSES / 2)
+        if last - first + 1 >= _FEWEST_PULSES
     ]

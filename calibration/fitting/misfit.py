@@ -27,7 +27,7 @@ _UNSTEADY = 4
 def misfit_of(solution: Solution) -> float:
     """Over the signal; 0 unless it is beyond chance."""
     problem, point = solution.problem, solution.point
-    signal = solution.judged_signal()
+    signal = solution.judged_signal
     return max(
         _distortion(point.residual, signal),
         _under_signal(point.residual[problem.used], signal[problem.used]),
@@ -61,7 +61,7 @@ def _distortion(residual: Floats, signal: Floats) -> float:
 def _under_signal(residual: Floats, signal: Floats) -> float:
     """Noise is as strong where the signal is weak as where it is strong; misfit is not."""
     size = np.abs(signal - rough_median(signal))
-    strong, weak = size > _STRONG * size.max(), size < _WEAK * size.max()
+    strong, weak = size > _STRONG * size.max(initial=0), size < _WEAK * size.max(initial=0)
     if weak.sum() < _ENOUGH_WEAK * len(size) or not strong.any():
         return 0.0
     excess = np.mean(residual[strong] ** 2) - _UNSTEADY * np.mean(residual[weak] ** 2)

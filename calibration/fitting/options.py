@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from reprlib import repr as brief
-from typing import TypedDict
+from typing import Any
 
 import numpy as np
 
@@ -18,23 +18,6 @@ DRIVES = ("coil", "voltage", "tap")
 _HIGHEST_TREND, _HIGHEST_ORDER = 8, 32
 #: The edges of a band fall by 80 dB a decade unless the user says otherwise.
 _USUAL_ORDER = 4
-
-
-class FitKeywords(TypedDict, total=False):
-    """The fields of `FitOptions`, for functions that pass them on."""
-
-    drive: str
-    step: float | None
-    coil_constant: float | None
-    free: Sequence[str] | None
-    fixed: Mapping[str, float]
-    bounds: Mapping[str, Sequence[float]]
-    band: Sequence[float] | None
-    band_order: int
-    window: Sequence[float] | None
-    feedthrough: bool
-    tilt: bool
-    trend: int
 
 
 @by_name
@@ -107,7 +90,7 @@ class FitOptions:
             )
 
 
-def options_of(keywords: FitKeywords) -> FitOptions:
+def options_of(keywords: Mapping[str, Any]) -> FitOptions:
     """The options, with an `InputError` for a keyword that is none."""
     for name in keywords:
         if name not in _KINDS:

@@ -1,8 +1,9 @@
 """The least-squares problem: a record as a combination of columns that depend on few unknowns.
 
 The columns are the forcing's, then free decays from each sample at which the state is unknown,
-then the trend, then hum. Their weights are linear unknowns. The nonlinear ones, `theta`, are
-the free parameters as `Variables` varies them (mostly logarithms), then the forcing's times.
+then minor steps, the trend and hum. Their weights are linear unknowns. The nonlinear ones, `theta`,
+are the free parameters as `Variables` varies them (mostly logarithms), then the forcing's times,
+then the onsets of the minor steps.
 
 Only the decays, the drift, hum and a band need evenly spaced samples. Without them (`restarts=()`,
 `trend=0`), a `Forcing` may give its columns at any times or frequencies, and its times may be any
@@ -11,7 +12,7 @@ unknowns. The offset follows its columns, and `pinned` can hold it at 0.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,9 +20,11 @@ import numpy as np
 from scipy import fft
 
 from calibration.fitting.budget import Budget
-from calibration.fitting.forcing import Forcing
-from calibration.fitting.spans import TINY, SetAside, mask_of
+from calibration.fitting.columns import Columns
+from calibration.fitting.forcing import Forcing, Steps, decay_length, response_length
+from calibration.fitting.spans import TINY, SetAside, cropped, mask_of
 from calibration.fitting.variables import Variables
+from instrument_sim import limits
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.linear.statespace import cascade
 from instrument_sim.linear.timeresponse import free_decays
@@ -33,6 +36,11 @@ COLUMNS_PER_HUM = 4
 _BRIEF = 3
 #: A band's taper lasts this many periods of its lower edge, and at most this share of the record.
 _TAPER_PERIODS, _LONGEST_TAPER = 3, 0.05
+#: The record is kept for this many time constants (e⁻¹² is 6 ppm) each side of the calibration,
+#: and for this many samples and this share of its length at least, to show noise and drift.
+_SETTLING, _LEAST_MARGIN, _MARGIN_SHARE = 12, 500, 0.25
+#: Limits on the values that a fit holds in memory, and on its steps, taps or gaps in the input.
+_MOST_CELLS, _MOST_EVENTS = 120_000_000, 300
 
 
 class BandFilter(NamedTuple):
@@ -71,11 +79,19 @@ class Problem:
     rate: float
     variables: Variables
     forcing: Forcing
-    #: Shared by all problems of one fit.
-    budget: Budget
+    budget: Budget = field(default_factory=Budget)
+    #: The time of the first sample, in seconds after that of the user's record.
+    offset: float = 0.0
+    #: The onsets (s) and heights of the steps or taps, as they were first seen.
+    onsets: Floats = field(default_factory=lambda: np.zeros(0))
+    heights: Floats = field(default_factory=lambda: np.zeros(0))
+    #: The problem at the record's rate, if this one is thinned.
+    full: "Problem | None" = None
     aside: tuple[SetAside, ...] = ()
     #: Samples at which the state is unknown, beside the ends of spans that lose it.
     restarts: tuple[int, ...] = (0,)
+    #: The onsets (s) of small steps, as from a relay. They are fitted so that they bias nothing.
+    minor: tuple[float, ...] = ()
     trend: int = 1
     hum: tuple[float, ...] = ()
     band: BandFilter | None = None
@@ -84,63 +100,93 @@ class Problem:
     #: (low, high) for the forcing's times.
     timing_limits: tuple[Floats, Floats] | None = None
 
+    def around(self, begin: float, end: float) -> "Problem":
+        """The part from `begin` to `end` s, with the time it takes the chain to settle each way."""
+        count, rate = len(self.data), self.rate
+        settling = decay_length(self.variables.transfer({}), rate, _SETTLING * count, _SETTLING) - 1
+        margin = max(settling, _LEAST_MARGIN, _MARGIN_SHARE * (end - begin) * rate)
+        first = max(math.floor(begin * rate - margin), 0)
+        data = self.data[first : math.ceil(end * rate + margin)]
+        return replace(
+            self,
+            data=data,
+            forcing=Steps(len(data), rate),
+            aside=cropped(self.aside, first, first + len(data)),
+            offset=self.offset + first / rate,
+            onsets=self.onsets - first / rate,
+        )
+
+    def require_room(self, events: int) -> None:
+        """Each step, tap or gap has two short columns, and up to 30 columns span the record."""
+        remedy, count = "Fit a shorter window, or give the recorded input.", len(self.data)
+        limits.enforce(events, _MOST_EVENTS, "steps, taps or gaps in the input", remedy)
+        short = 2 * events * response_length(self.variables.transfer({}), self.rate, count)
+        cells = max(short, min(2 * events + 4, 30) * count)
+        limits.enforce(cells, _MOST_CELLS, "samples times unknowns", remedy)
+
     @cached_property
     def used(self) -> Mask:
         return ~mask_of(self.aside, len(self.data))
 
     @cached_property
-    def starts(self) -> list[int]:
-        after = [span.end for span in self.aside if span.loses_state]
-        return sorted({start for start in (*self.restarts, *after) if start < len(self.data) - 1})
+    def _decay_starts(self) -> list[int]:
+        """Free decays begin at the first sample in use after the state became unknown."""
+        unknown = [*self.restarts, *(span.end for span in self.aside if span.loses_state)]
+        later = [rest for first in unknown if (rest := self.used[max(first, 0) : -1]).any()]
+        return sorted({len(self.data) - 1 - len(rest) + int(rest.argmax()) for rest in later})
 
     @cached_property
     def _factors(self) -> list[int]:
-        slow = slow_factors(self.variables.transfer({}), self.rate)
-        driven = len(self.forcing.timing) > 0
-        return (
-            slow if slow or driven else list(range(len(self.variables.transfer({}).denominators)))
-        )
+        transfer = self.variables.transfer({})
+        slow = slow_factors(transfer, self.rate)
+        return slow if slow or len(self.forcing.timing) else [*range(len(transfer.denominators))]
+
+    @property
+    def stepped(self) -> bool:
+        """Whether the drive is steps that were not recorded."""
+        return isinstance(self.forcing, Steps) and len(self.forcing.timing) > 0
 
     @property
     def theta(self) -> Floats:
-        return np.concatenate([np.zeros(len(self.variables.names)), self.forcing.timing])
+        return np.array([*[0.0] * len(self.variables.names), *self.forcing.timing, *self.minor])
 
     def limits(self) -> tuple[Floats, Floats]:
-        free = np.full(len(self.forcing.timing), np.inf)
-        times = self.timing_limits or (-free, free)
-        low, high = self.variables.log_limits()
-        return np.concatenate([low, times[0]]), np.concatenate([high, times[1]])
+        free, minor = (np.full(len(times), np.inf) for times in (self.forcing.timing, self.minor))
+        (low, high), times = self.variables.log_limits(), self.timing_limits or (-free, free)
+        return np.concatenate([low, times[0], -minor]), np.concatenate([high, times[1], minor])
 
     def values(self, theta: Floats) -> dict[str, float]:
         return self.variables.values(theta)
 
     def timing(self, theta: Floats) -> Floats:
-        return theta[len(self.variables.names) :]
+        return theta[len(self.variables.names) :][: len(self.forcing.timing)]
+
+    def minor_onsets(self, theta: Floats) -> Floats:
+        return theta[len(theta) - len(self.minor) :]
 
     def transfer(self, theta: Floats) -> Transfer:
         return self.variables.transfer(self.values(theta))
 
-    def varying(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The forcing's columns and the free decays."""
-        transfer, count = self.transfer(theta), len(self.data)
-        driven = self.forcing.columns(transfer, self.timing(theta))
-        if not self.starts:
-            return driven, np.zeros((0, count))
-        ends = [*self.starts[1:], count]
-        modes = decay_modes(
-            transfer, self._factors, self.rate, int(np.max(np.subtract(ends, self.starts)))
-        )
-        decays = np.zeros((len(self.starts), len(modes), count))
-        for block, start, end in zip(decays, self.starts, ends, strict=True):
-            block[:, start:end] = modes[:, : end - start]
-        return driven, decays.reshape(-1, count)
+    def driven(self, transfer: Transfer, theta: Floats) -> Columns:
+        return Columns.of(self.forcing.columns(transfer, self.timing(theta)))
+
+    def undriven(self, transfer: Transfer, theta: Floats) -> Columns:
+        """The columns of the free decays and of the minor steps."""
+        count, starts = len(self.data), self._decay_starts
+        minor = Steps(count, self.rate).columns(transfer, self.minor_onsets(theta))
+        if not starts or not (self._factors or transfer.power < 0):
+            return minor
+        lengths = np.minimum(np.diff([*starts, count]), decay_length(transfer, self.rate, count))
+        modes = decay_modes(transfer, self._factors, self.rate, int(lengths.max()))
+        return Columns(count, zip(starts, (modes[:, :n] for n in lengths), strict=True)) + minor
 
     @cached_property
     def steady(self) -> Floats:
         """The trend's columns, then four for each hum, whose amplitude and phase may drift."""
         count = len(self.data)
         ramp = np.linspace(-1, 1, count)
-        rows = list(np.polynomial.legendre.legvander(ramp, self.trend).T)
+        rows = [np.broadcast_to(1.0, count), ramp][: self.trend + 1]
+        rows += [np.polynomial.Legendre.basis(degree)(ramp) for degree in range(2, self.trend + 1)]
         for frequency in self.hum:
             phase = math.tau * frequency / self.rate * np.arange(count)
             waves = np.cos(phase), np.sin(phase)
@@ -148,44 +194,52 @@ class Problem:
         return np.array(rows)
 
     @cached_property
-    def weighted_steady(self) -> Floats:
-        return self.weighted(self.steady)
+    def weighted_steady(self) -> Columns:
+        return Columns.of(self.weighted(self.steady))
 
     @cached_property
     def weighted_data(self) -> Floats:
-        return self.weighted(self.data[None])[0]
+        return self.weighted(self.data)
 
     @cached_property
     def energy(self) -> float:
         """Of the weighted record about its mean."""
-        used = self.weighted_data[self.used]
-        return float(np.var(used) * len(used)) if len(used) else 0.0
+        return self.energy_of(self.weighted_data)
+
+    def energy_of(self, samples: Floats) -> float:
+        """About their mean, where the record is in use."""
+        used = samples if self._window is None else samples[self.used]
+        centred = used - used.sum() / max(len(used), 1)
+        return float(centred @ centred)
 
     def weighted(self, rows: Floats) -> Floats:
         """Rows as the misfit sees them: zero where set aside, and confined to the band."""
-        rows = rows * self._window
+        rows = rows if self._window is None else rows * self._window
         if self.band is None:
             return rows
-        return fft.irfft(fft.rfft(rows, self._padded) * self._passband, self._padded)[
-            :, : rows.shape[1]
-        ]
+        padded = fft.next_fast_len(len(self.data), real=True)
+        return fft.irfft(fft.rfft(rows, padded) * self._passband, padded)[..., : len(self.data)]
+
+    def weighted_columns(self, columns: Columns) -> Columns:
+        """The same for columns. A band's filter spreads each over the whole record."""
+        if self.band:
+            return Columns.of(self.weighted(columns.dense()))
+        return columns if self._window is None else columns.windowed(self._window)
 
     @cached_property
-    def _padded(self) -> int:
-        return fft.next_fast_len(len(self.data), real=True)
-
-    @cached_property
-    def _window(self) -> Floats:
-        window = self.used.astype(float)
-        if self.band:  # tapered, lest what lies outside the band leak in at the ends
-            edge = self.rate / (self.band.low or self.band.high)
-            length = int(min(_LONGEST_TAPER * len(window), _TAPER_PERIODS * edge)) + 1
-            ramp = np.sin(np.linspace(0, np.pi / 2, length)) ** 2
-            window[:length] *= ramp
-            window[-length:] *= ramp[::-1]
+    def _window(self) -> Floats | None:
+        if self.band is None:
+            return None if self.used.all() else self.used.astype(float)
+        # It is tapered, so that what lies outside the band does not leak in at the ends.
+        window, edge = self.used.astype(float), self.rate / (self.band.low or self.band.high)
+        length = int(min(_LONGEST_TAPER * len(window), _TAPER_PERIODS * edge)) + 1
+        ramp = np.sin(np.linspace(0, np.pi / 2, length)) ** 2
+        window[:length] *= ramp
+        window[-length:] *= ramp[::-1]
         return window
 
     @cached_property
     def _passband(self) -> Floats:
         assert self.band is not None
-        return self.band.amplitude(fft.rfftfreq(self._padded, 1 / self.rate))
+        padded = fft.next_fast_len(len(self.data), real=True)
+        return self.band.amplitude(fft.rfftfreq(padded, 1 / self.rate))

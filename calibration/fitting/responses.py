@@ -9,13 +9,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from calibration.fitting.budget import MOST_WASTED_PASSES, Budget
+from calibration.fitting.budget import Budget
 from calibration.fitting.problem import Problem
+from calibration.fitting.result import fitted_chain
 from calibration.fitting.solver import Solution, evaluate, inverse_of, solve
 from calibration.fitting.variables import Variables
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Complexes, Floats, Mask
-from instrument_sim.chain import Chain, Covariance
+from instrument_sim.chain import Chain
 from instrument_sim.linear.transfer import Section, Transfer, product_at
 
 #: A constant with a larger relative error is not determined: its error is no longer normal.
@@ -138,22 +139,15 @@ def fit_response(
         )
         for name in names
     }
-    known = variables.path.parameters
-    kept = [n for n, name in enumerate(names) if name in known and name not in vague]
-    sizes = np.array([math.copysign(parameters[n].std, slopes[n]) / std[n] for n in names])[kept]
-    matrix = covariance[np.ix_(kept, kept)] * np.outer(sizes, sizes)
-    chain = replace(
-        variables.path.with_parameters(
-            variables.with_twins({name: final[name] for name in names if name in known})
-        ),
-        covariance=Covariance(tuple(names[n] for n in kept), tuple(map(tuple, matrix.tolist())))
-        if kept
-        else None,
-        root_errors=(),
-    )
+    sizes = np.array([math.copysign(parameters[n].std, slopes[n]) / std[n] for n in names])
+    with np.errstate(invalid="ignore"):
+        covariance = covariance * np.outer(sizes, sizes)
+    known = {name: final[name] for name in names if name in variables.path.parameters}
+    chain = replace(variables.path.with_parameters(variables.with_twins(known)), root_errors=())
+    chain = fitted_chain(chain, parameters, covariance)
     problem, point = chosen.problem, chosen.point
     assert isinstance(problem.forcing, _AtFrequencies)
-    ratio = problem.forcing.ratio(problem.transfer(point.theta), problem.timing(point.theta))
+    ratio = problem.forcing.ratio(point.transfer, problem.timing(point.theta))
     ratio /= math.exp(point.weights[1])
     ratio[~measured.phased] = np.abs(ratio[~measured.phased])
     missed = np.maximum(np.abs(np.log(np.abs(ratio))), np.abs(np.angle(ratio)))
@@ -177,7 +171,7 @@ def _solved(forcing: _AtFrequencies, variables: Variables) -> Solution:
         rate=1.0,
         variables=variables,
         forcing=forcing,
-        budget=Budget(MOST_WASTED_PASSES**2),  # a pass over a few points costs next to nothing
+        budget=Budget(10**7),  # a pass over a few points costs next to nothing
         restarts=(),
         trend=0,
         pinned={0: 1.0, 2: 0.0},
@@ -224,7 +218,7 @@ def _variance(solution: Solution) -> float:
 
 def _covariance(solution: Solution) -> Floats:
     """Of the solver's unknowns and then the gain's logarithm."""
-    rows = np.vstack([solution.slopes, solution.point.columns[1]])
+    rows = np.vstack([solution.slopes.dense(), solution.point.columns.dense()[1]])
     return inverse_of(rows @ rows.T) * _variance(solution)
 
 

@@ -1,12 +1,12 @@
 """What a fit returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Floats, Integers, Mask
-from instrument_sim.chain import Chain
+from instrument_sim.chain import Chain, Covariance
 from instrument_sim.shown import Result
 
 
@@ -95,3 +95,13 @@ class FitResult(Result):
 def step_edges(result: FitResult) -> Integers:
     """Where each step begins in the traces, and then their end."""
     return np.searchsorted(result.traces.times, [step.onset for step in result.steps] + [np.inf])
+
+
+def fitted_chain(model: Chain, parameters: dict[str, Estimate], covariance: Floats) -> Chain:
+    """The model with its fitted values, and the covariance of those that are determined."""
+    names, own = list(parameters), model.parameters
+    values = {name: each.value for name, each in parameters.items() if name in own and each.value}
+    known = [i for i, name in enumerate(names) if name in own and np.isfinite(covariance[i, i])]
+    matrix = tuple(map(tuple, covariance[np.ix_(known, known)].tolist()))
+    errors = Covariance(tuple(names[i] for i in known), matrix) if known else None
+    return replace(model.with_parameters(values), covariance=errors)

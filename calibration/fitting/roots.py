@@ -7,20 +7,20 @@ import numpy as np
 from calibration.fitting.diagnosis import VAGUE
 from calibration.fitting.problem import Problem
 from calibration.fitting.solver import Solution, inverse_of, linearised, projected, solve
-from calibration.fitting.uncertainty import uncertainty_of
+from calibration.fitting.uncertainty import parameter_errors
 from instrument_sim.arrays import Floats
 
 #: A root is tried if freeing it promises to remove this share of the residual's energy.
 _WORTHWHILE = 0.05
 #: Without a band, roots count up to this fraction of the rate; anti-alias filters begin above.
-HIGHEST = 0.25
+_HIGHEST = 0.25
 #: A root this factor outside the band still bends the response inside it by 5 %.
 _BEYOND_BAND = 3.0
 
 
-def within_reach(problem: Problem) -> list[tuple[str, ...]]:
+def _within_reach(problem: Problem) -> list[tuple[str, ...]]:
     """The spare roots that bend the response in the problem's band."""
-    low, high = 1 / len(problem.data) * problem.rate, HIGHEST * problem.rate
+    low, high = 1 / len(problem.data) * problem.rate, _HIGHEST * problem.rate
     if problem.band:
         low = max(low, problem.band.low / _BEYOND_BAND)
         high = _BEYOND_BAND * min(problem.band.high or high, problem.rate / 2)
@@ -29,7 +29,7 @@ def within_reach(problem: Problem) -> list[tuple[str, ...]]:
 
 
 def with_determined_roots(solution: Solution) -> Solution:
-    problem, waiting = solution.problem, within_reach(solution.problem)
+    problem, waiting = solution.problem, _within_reach(solution.problem)
     promises: dict[tuple[str, ...], float] = {}
     while waiting and not problem.budget.exhausted:
         promises = promises or _promises(solution, waiting)
@@ -38,7 +38,7 @@ def with_determined_roots(solution: Solution) -> Solution:
             break
         waiting.remove(best)
         trial = solve(*_freed(solution, best))
-        if trial.converged and _determined(trial):
+        if trial.converged and parameter_errors(trial, misfits=True).max() < VAGUE:
             solution, promises = trial, {}
     return solution
 
@@ -55,18 +55,10 @@ def _promises(solution: Solution, roots: list[tuple[str, ...]]) -> dict[tuple[st
     names = tuple(name for root in roots for name in root)
     problem, theta = _freed(solution, names)
     point = replace(solution.point, theta=theta)
-    curvature, pull = projected(linearised(problem, point), point)
-    labels = [*problem.variables.names, *["time"] * len(problem.forcing.timing)]
+    curvature, pull, _ = projected(linearised(problem, point), point)
+    labels = [*problem.variables.names, *["time"] * (len(theta) - len(problem.variables.names))]
     promises = {}
     for root in roots:
         free = np.flatnonzero([label in root or label not in names for label in labels])
         promises[root] = float(pull[free] @ inverse_of(curvature[np.ix_(free, free)]) @ pull[free])
     return promises
-
-
-def _determined(solution: Solution) -> bool:
-    """Whether no free parameter is vague, with the error of the model counted."""
-    errors = uncertainty_of(solution, misfits=True)
-    count = len(solution.problem.variables.names)
-    variances = np.diag(errors.covariance(np.eye(len(errors.undetermined))[:count]))
-    return bool(np.all(variances < VAGUE**2) and not errors.undetermined[:count].any())

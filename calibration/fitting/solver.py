@@ -5,12 +5,19 @@ simulations. SciPy's `least_squares` factorises the full Jacobian each time: on 
 problem it finds the same values, and a fit of a long record takes twice as long.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from calibration.fitting.budget import SET_UP
+from calibration.fitting.columns import Columns
+from calibration.fitting.forcing import Steps
 from calibration.fitting.problem import Problem
-from instrument_sim.arrays import Floats
+from calibration.fitting.spans import TINY
+from calibration.fitting.variables import Variables
+from instrument_sim.arrays import Floats, Integers
+from instrument_sim.linear.transfer import Transfer
 
 #: A right model needs about five; a curved valley may take ten times as many.
 _ITERATIONS = 60
@@ -20,31 +27,18 @@ _DIFFERENCE = 1e-6
 _LONGEST_STEP = 0.7
 #: Rounding hides a direction of a scaled Gram matrix that is weaker than this.
 RIDGE = 1e-13
-#: A column shorter than this is empty: its square would underflow.
-EMPTY = 1e-150
-#: An unknown whose slope the linear ones explain to this share of its energy is not moved.
-_ABSORBED = 1e-12
-#: Marquardt's damping: at first, at least and at most; its factor after a failure and a success.
-_DAMPING, _LEAST_DAMPING, _MOST_DAMPING, _STIFFEN, _RELAX = 1e-5, 1e-12, 1e8, 5, 20
-#: The search is done when a step promises less than this share of one sample's variance (a tenth
-#: of a standard deviation), or of the cost, or of the record's energy (rounding).
-_DONE, _DONE_OF_COST, _ROUNDING = 0.01, 1e-7, 1e-21
-#: With no step left that gains, it is a minimum unless this share of the cost was promised, or of
-#: the record's energy (the error of the finite differences).
-_STUCK, _STUCK_OF_RECORD = 0.02, 1e-13
-#: It creeps along a valley that the data hardly constrain if a step gains and promises less than
-#: these multiples of the variance of one independent sample.
-_CREEPING_GAIN, _CREEPING_PROMISE = 0.002, 10
+#: Marquardt's damping is tried upwards through these values, from two below the last that worked.
+_MARQUARDT = 5.0 ** np.arange(-17, 12)
+#: The search is done when a step promises less than this share of one sample's variance: a tenth
+#: of a standard deviation. It creeps along a valley if it gains less than that share of the
+#: variance of one independent sample, and promises less than the second multiple of it.
+_DONE, _CREEPING = 0.01, 10
 #: However smooth, a residual counts as this many independent samples.
-_FEWEST_INDEPENDENT = 100
+_FEWEST_INDEPENDENT = 300
+#: A change of under this share of a parameter or of the model does not matter for a derivative.
+_SLIGHT = 0.003
 #: Work is in vain while more of the record's energy than this is left, white noise apart.
 UNEXPLAINED = 0.05
-#: A signal with this many times the record's variance is mostly cancelled by the trend.
-_SWOLLEN = 4
-#: Beyond this many columns, their products cost more than their simulation.
-_MANY_COLUMNS = 100
-#: Filtering to a band makes a pass this much dearer.
-_BAND_COST = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +46,11 @@ class Point:
     """The best linear weights at one `theta`."""
 
     theta: Floats
-    driven: Floats
-    decays: Floats
-    columns: Floats  # weighted; those pinned are zero
+    transfer: Transfer
+    driven: Columns
+    undriven: Columns  # the free decays and the minor steps
+    columns: Columns  # all of them, weighted; those pinned are zero
+    inverse: Floats  # of their Gram matrix
     weights: Floats
     residual: Floats  # weighted
 
@@ -67,143 +63,170 @@ class Point:
         """The cost without white noise: what neighbouring samples of the residual share."""
         return max(float(self.residual[1:] @ self.residual[:-1]), 0.0)
 
+    @cached_property
     def forced(self) -> Floats:
-        return self.weights[: len(self.driven)] @ self.driven
+        return self.driven.sum(self.weights)
 
+    @cached_property
     def signal(self) -> Floats:
         """The chain's output: the model without trend and hum."""
-        return self.forced() + self.weights[len(self.driven) :][: len(self.decays)] @ self.decays
+        return self.forced + self.undriven.sum(self.weights[len(self.driven) :])
+
+    def minor_places(self, count: int) -> Integers:
+        """Where the heights of the minor steps stand among the weights."""
+        return len(self.driven) + len(self.undriven) + np.arange(-count, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     problem: Problem
     point: Point
-    slopes: Floats  # weighted derivatives of the model by theta
+    slopes: Columns  # weighted derivatives of the model by theta
     converged: bool
 
+    @property
+    def unknowns(self) -> Floats:
+        return np.concatenate([self.point.theta, self.point.weights])
+
+    @property
+    def variables(self) -> Variables:
+        """The variables, started at the fitted values."""
+        return self.problem.variables.started_at(self.problem.values(self.point.theta))
+
+    @property
+    def restarted(self) -> Problem:
+        """The problem from the fitted values, with the disturbances that it found put back."""
+        aside = tuple(span for span in self.problem.aside if not span.provisional)
+        return replace(self.problem, variables=self.variables, aside=aside)
+
+    @cached_property
     def model(self) -> Floats:
         steady = self.problem.steady
-        return self.point.signal() + self.point.weights[-len(steady) :] @ steady
+        return self.point.signal + self.point.weights[-len(steady) :] @ steady
 
+    @cached_property
     def judged_signal(self) -> Floats:
         """The weighted signal that the residual is measured against.
 
         A wrong model can drift far and have the trend take that back. Any residual would look small
-        beside such a signal, so then their sum counts.
+        beside a signal of twice the record's size, so then their sum counts.
         """
         problem = self.problem
-        signal = problem.weighted(self.point.signal()[None])[0]
-        used = signal[problem.used]
-        if len(used) and np.var(used) * len(used) > _SWOLLEN * problem.energy:
-            return problem.weighted(self.model()[None])[0]
-        return signal
+        signal = problem.weighted(self.point.signal)
+        swollen = problem.energy_of(signal) > 4 * problem.energy
+        return problem.weighted(self.model) if swollen else signal
 
 
 def inverse_of(gram: Floats) -> Floats:
     """The inverse of a Gram matrix, kept finite where columns vanish or coincide."""
-    size = np.sqrt(np.abs(np.diag(gram)))
-    size = np.where(size > EMPTY, size, 1.0)
+    size = np.sqrt(np.where(np.diag(gram) > TINY, np.diag(gram), 1.0))
     scale = np.outer(size, size)
-    strengths, directions = np.linalg.eigh(gram / scale)
-    return (directions / (np.abs(strengths) + RIDGE)) @ directions.T / scale
+    return np.linalg.inv(gram / scale + RIDGE * np.eye(len(gram))) / scale
 
 
 def evaluate(problem: Problem, theta: Floats) -> Point:
-    driven, decays = problem.varying(theta)
-    columns = np.concatenate(
-        [problem.weighted(driven), problem.weighted(decays), problem.weighted_steady]
-    )
-    weights = np.zeros(len(columns))
-    residual = problem.weighted_data
-    for index, weight in problem.pinned.items():
-        residual = residual - weight * columns[index]
-        weights[index], columns[index] = weight, 0
-    inverse = inverse_of(columns @ columns.T)
-    for _ in range(2):  # the second pass mends what forming the Gram matrix lost
-        change = inverse @ (columns @ residual)
-        weights, residual = weights + change, residual - change @ columns
-    return Point(theta, driven, decays, columns, weights, residual)
+    transfer = problem.transfer(theta)
+    driven, undriven = problem.driven(transfer, theta), problem.undriven(transfer, theta)
+    columns = problem.weighted_columns(driven + undriven) + problem.weighted_steady
+    weights, free, residual = np.zeros(len(columns)), np.ones(len(columns)), problem.weighted_data
+    if pinned := list(problem.pinned):
+        weights[pinned], free[pinned] = list(problem.pinned.values()), 0
+        residual, columns = residual - columns.sum(weights), columns.scaled(free)
+    gram = columns.gram(columns)
+    inverse = inverse_of(gram)
+    lost = RIDGE * np.max(np.diag(inverse) * np.diag(gram))  # the weights' relative error
+    for _ in range(2):  # a second pass regains the digits that forming the Gram matrix lost
+        before, change = residual @ residual, inverse @ columns.dot(residual)
+        weights, residual = weights + change, residual - columns.sum(change)
+        if lost**2 * before < RIDGE * (residual @ residual):
+            break
+    return Point(theta, transfer, driven, undriven, columns, inverse, weights, residual)
 
 
 def solve(problem: Problem, theta: Floats | None = None) -> Solution:
     low, high = problem.limits()
     point = evaluate(problem, np.clip(problem.theta if theta is None else theta, low, high))
-    count, logarithms = max(int(problem.used.sum()), 1), len(problem.variables.names)
-    energy = float(problem.weighted_data @ problem.weighted_data)
-    damping = _DAMPING
+    logarithms, level = len(problem.variables.names), len(_MARQUARDT) // 3
+    slopes, stale = linearised(problem, point), False
     for _ in range(_ITERATIONS):
-        slopes = linearised(problem, point)
-        curvature, pull = projected(slopes, point)
+        curvature, pull, energies = projected(slopes, point)
         held = ((point.theta <= low) & (pull <= 0)) | ((point.theta >= high) & (pull >= 0))
-        moving = np.flatnonzero(
-            ~held & (np.diag(curvature) > _ABSORBED * np.einsum("ij,ij->i", slopes, slopes))
-        )
+        moving = np.flatnonzero(~held & (np.diag(curvature) > 10 * RIDGE * energies))
         curvature, pull = curvature[np.ix_(moving, moving)], pull[moving]
-        promise = float(pull @ inverse_of(curvature) @ pull)
-        if promise <= max(point.cost * max(_DONE / count, _DONE_OF_COST), _ROUNDING * energy):
-            return Solution(problem, point, slopes, True)
-        while True:
-            if problem.budget.exhausted:
-                return Solution(problem, point, slopes, False)
-            step = np.zeros(len(point.theta))
-            step[moving] = inverse_of(curvature + damping * np.diag(np.diag(curvature))) @ pull
-            trial = point
-            if np.abs(step[:logarithms]).max(initial=0) <= _LONGEST_STEP:
+        promise = abs(pull @ inverse_of(curvature) @ pull)
+        white, independent = _variances(problem, point)
+        done = promise <= _DONE * (independent if _in_vain(problem, point) else white)
+        if done or problem.budget.exhausted:
+            return Solution(problem, point, slopes, bool(done))
+        if stale:
+            slopes, stale = linearised(problem, point), False
+            continue
+        trial, step = point, np.zeros(len(point.theta))
+        for level in range(max(level - 2, 0), len(_MARQUARDT)):  # noqa: B020
+            damped = curvature + _MARQUARDT[level] * np.diag(np.diag(curvature))
+            step[moving] = inverse_of(damped) @ pull
+            if (length := np.abs(step[:logarithms]).max(initial=0)) <= _LONGEST_STEP:
                 trial = evaluate(problem, np.clip(point.theta + step, low, high))
                 _charge(problem, point, 1)
             if trial.cost < point.cost:
                 break
-            damping *= _STIFFEN
-            if damping > _MOST_DAMPING:
-                minimum = promise < _STUCK * point.cost + _STUCK_OF_RECORD * energy
-                return Solution(problem, point, slopes, minimum)
-        smooth = point.smooth_cost
-        independent = count * (point.cost - smooth) / (point.cost + smooth)
-        variance = point.cost / max(independent, min(count, _FEWEST_INDEPENDENT))
-        creeping = (
-            point.cost - trial.cost < _CREEPING_GAIN * variance
-            and promise < _CREEPING_PROMISE * variance
-        )
-        point, damping = trial, max(damping / _RELAX, _LEAST_DAMPING)
+        near = bool(promise < _CREEPING * independent + RIDGE * problem.energy)
+        if trial.cost >= point.cost:
+            return Solution(problem, point, slopes, near)
+        creeping, point = near and point.cost - trial.cost < _DONE * independent, trial
+        # After a slight step, the last slopes are good enough to show that the minimum is reached.
+        stale = bool(length < _SLIGHT and energies @ step**2 < _SLIGHT**2 * problem.energy)
+        slopes = slopes if stale else linearised(problem, point)
         if creeping:
-            return Solution(problem, point, linearised(problem, point), True)
-    return Solution(problem, point, linearised(problem, point), False)
+            return Solution(problem, point, slopes, True)
+    return Solution(problem, point, slopes, False)
 
 
-def projected(slopes: Floats, point: Point) -> tuple[Floats, Floats]:
-    """The normal equations for theta, with the linear unknowns following it."""
-    cross = slopes @ point.columns.T
-    curvature = slopes @ slopes.T - cross @ inverse_of(point.columns @ point.columns.T) @ cross.T
-    return curvature, slopes @ point.residual
+def _variances(problem: Problem, point: Point) -> tuple[float, float]:
+    """That of one sample, and that of one independent sample; each at least that of rounding."""
+    count, cost, smooth = max(int(problem.used.sum()), 1), point.cost, point.smooth_cost
+    independent = max(count * (cost - smooth) / (cost + smooth + TINY), _FEWEST_INDEPENDENT)
+    rounding = 1e-19 * float(problem.weighted_data @ problem.weighted_data)
+    return max(cost / min(count, 100_000), rounding), max(cost / min(independent, count), rounding)
 
 
 def _in_vain(problem: Problem, point: Point) -> bool:
     return point.smooth_cost > UNEXPLAINED * problem.energy
 
 
+def projected(slopes: Columns, point: Point) -> tuple[Floats, Floats, Floats]:
+    """The normal equations for theta, with the linear unknowns following; each slope's energy."""
+    own, cross = slopes.gram(slopes), slopes.gram(point.columns)
+    return own - cross @ point.inverse @ cross.T, slopes.dot(point.residual), np.diag(own)
+
+
 def _charge(problem: Problem, point: Point, simulations: int) -> None:
-    columns = len(point.columns) + len(point.theta)
-    passes = columns * (simulations + columns / _MANY_COLUMNS) * (_BAND_COST if problem.band else 1)
-    problem.budget.spend(passes, len(problem.data), "fitting", in_vain=_in_vain(problem, point))
+    count = len(problem.data)
+    columns = sum(rows.size + SET_UP for _, rows in point.columns.blocks) / (count + SET_UP)
+    passes = (columns + len(problem.variables.names) + 1) * simulations
+    problem.budget.spend(passes, count, in_vain=_in_vain(problem, point))
 
 
-def linearised(problem: Problem, point: Point) -> Floats:
+def linearised(problem: Problem, point: Point) -> Columns:
     """The weighted derivatives of the model by theta."""
     _charge(problem, point, len(problem.variables.names) + 1)
-    weights, driven = point.weights, len(point.driven)
-    signal = point.signal()
-    rows = []
-    for index in range(len(problem.variables.names)):
+    rows = np.empty((len(problem.variables.names), len(problem.data)))
+    decays = point.signal - point.forced  # those of a sensor at rest are too small to matter
+    at_rest = decays @ decays < _SLIGHT**2 * (point.forced @ point.forced)
+    for index, row in enumerate(rows):
         theta = point.theta.copy()
         theta[index] += _DIFFERENCE
-        forced, decays = problem.varying(theta)
-        moved = weights[:driven] @ forced + weights[driven:][: len(decays)] @ decays
-        rows.append((moved - signal) / _DIFFERENCE)
-    timing = problem.timing(point.theta)
-    rows += list(
-        problem.forcing.slopes(
-            problem.transfer(point.theta), timing, weights[:driven], point.forced()
-        )
+        transfer = problem.transfer(theta)
+        undriven = point.undriven if at_rest else problem.undriven(transfer, theta)
+        moved = (problem.driven(transfer, theta) + undriven).sum(point.weights)
+        row[:] = (moved - point.signal) / _DIFFERENCE
+    transfer, theta, weights, signal = point.transfer, point.theta, point.weights, point.forced
+    by_times = problem.forcing.slopes(
+        transfer, problem.timing(theta), weights[: len(point.driven)], signal
     )
-    return problem.weighted(np.array(rows).reshape(-1, len(signal)))
+    steps, heights = (
+        Steps(len(signal), problem.rate),
+        weights[point.minor_places(len(problem.minor))],
+    )
+    by_minor = steps.slopes(transfer, problem.minor_onsets(theta), heights, signal)
+    return problem.weighted_columns(Columns.of(rows) + Columns.of(by_times) + by_minor)

@@ -7,12 +7,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from calibration.fitting import disturbances
+from calibration.fitting.columns import Columns
+from calibration.fitting.diagnosis import NOTICEABLE
+from calibration.fitting.disturbances import further_hum
 from calibration.fitting.forcing import RecordedInput
 from calibration.fitting.problem import Problem
-from calibration.fitting.solver import Solution, evaluate
-from calibration.fitting.spans import TINY
+from calibration.fitting.solver import UNEXPLAINED, Solution, evaluate
+from calibration.fitting.spans import cropped
 from instrument_sim.arrays import Floats
 from instrument_sim.linear.timeresponse import REACH, windows_of
 
@@ -24,18 +27,16 @@ _PER_EDGE = 20
 #: Fewer samples would save no time, and leave few to measure the noise on.
 _FEWEST_KEPT = 1000
 #: A smaller factor does not repay the filtering.
-LEAST_FACTOR = 4
+_LEAST_FACTOR = 4
 #: The low-pass: its reach each way in kept samples, its corner over their Nyquist frequency, and
 #: its Kaiser window. What could alias is 80 dB down.
 _HALF, _CORNER, _KAISER = 6, 0.45, 8.0
 #: Kept samples before the first step: those set aside at the edge, and the low-pass's whole width.
 _CLEARANCE = (REACH + _HALF) + 2 * _HALF
-#: If the low-pass leaves less of the record's variance, the drive lies above it.
-_LEAST_VARIANCE = 0.5
 
 
-def factor_for(problem: Problem, first_step: float) -> int:
-    """By how much the record may be thinned; the input's first step is at `first_step` seconds."""
+def factor_for(problem: Problem) -> int:
+    """By how much the record may be thinned."""
     variables, band = problem.variables, problem.band
     if not variables.names or not all(n.endswith(("period", "damping")) for n in variables.names):
         return 1
@@ -47,20 +48,24 @@ def factor_for(problem: Problem, first_step: float) -> int:
     needed = _PER_CORNER / min(periods) * math.sqrt(overdamping)
     if band:
         needed = max(needed, _PER_EDGE * (band.high or math.inf))
-    lead = most_before(first_step, problem.rate)
+    lead = problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
     factor = int(min(problem.rate / needed, len(problem.data) / _FEWEST_KEPT, lead))
-    if factor < LEAST_FACTOR:
-        return 1
-    return factor if variance_kept(problem.data, factor) > _LEAST_VARIANCE else 1
+    return factor if factor >= _LEAST_FACTOR else 1
 
 
-def most_before(first_step: float, rate: float) -> float:
-    """The largest factor that leaves a step at `first_step` seconds clear of the record's start."""
-    return first_step * rate / _CLEARANCE
-
-
-def variance_kept(samples: Floats, factor: int) -> float:
-    return float(np.var(thinned_samples(samples, factor)) / (np.var(samples) + TINY))
+def low_frequencies(problem: Problem) -> Problem | None:
+    """A long problem on few samples, if it starts far off and they hold nearly all of it."""
+    assert isinstance(problem.forcing, RecordedInput)
+    lead = problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
+    factor = int(min(len(problem.data) / (2 * _FEWEST_KEPT), lead))
+    if problem.full or problem.forcing.extras or (problem.band and problem.band.low):
+        return None
+    while factor >= _LEAST_FACTOR:
+        few = thinned(problem, factor)
+        if few.energy * factor > (1 - UNEXPLAINED) * problem.energy:
+            return few if evaluate(few, few.theta).cost > UNEXPLAINED * few.energy else None
+        factor //= _LEAST_FACTOR
+    return None
 
 
 def thinned_samples(samples: Floats, factor: int) -> Floats:
@@ -72,7 +77,7 @@ def thinned_samples(samples: Floats, factor: int) -> Floats:
     if factor == 1:
         return samples
     lags = np.arange(-_HALF * factor, _HALF * factor) / factor
-    kernel = np.sinc(_CORNER * lags) * np.i0(_KAISER * np.sqrt(1 - (lags / _HALF) ** 2))
+    kernel = np.sinc(_CORNER * lags) * special.i0(_KAISER * np.sqrt(1 - (lags / _HALF) ** 2))
     count = -(-len(samples) // factor)
     blocks = windows_of(samples, -_HALF * factor, factor, factor, count + 2 * _HALF)
     parts = (kernel / kernel.sum()).reshape(-1, factor) @ blocks.T
@@ -89,34 +94,31 @@ def thinned(problem: Problem, factor: int) -> Problem:
         begin, end = span.begin // factor - reach, -(-span.end // factor) + reach
         aside.append(replace(span, begin=max(begin, 0), end=min(end, len(data))))
     forcing = replace(forcing, samples=thinned_samples(forcing.samples, factor), rate=rate)
-    return replace(problem, data=data, rate=rate, forcing=forcing, aside=tuple(aside))
+    return replace(problem, data=data, rate=rate, forcing=forcing, aside=tuple(aside), full=problem)
 
 
-def unfiltered(solution: Solution, full: Problem | None) -> Solution:
-    """The solution over all frequencies, on the `full` problem that its own was thinned from.
+def unfiltered(solution: Solution) -> Solution:
+    """The solution over all frequencies, on the problem that its own was thinned from.
 
     The response stays as fitted; the state, trend and hum are fitted anew.
     """
-    problem, point = solution.problem, solution.point
+    problem, point, full = solution.problem, solution.point, solution.problem.full
     if full is None and problem.band is None:
         return solution
     if full is not None:
         factor = round(full.rate / problem.rate)
-        found = [
-            replace(span, begin=span.begin * factor, end=min(span.end * factor, len(full.data)))
-            for span in problem.aside[len(full.aside) :]
-        ]
+        found = problem.aside[len(full.aside) :]
+        found = tuple(replace(s, begin=s.begin * factor, end=s.end * factor) for s in found)
+        aside = (*full.aside, *cropped(found, 0, len(full.data)))
         problem = replace(
-            full, variables=problem.variables, hum=problem.hum, aside=(*full.aside, *found)
+            problem, data=full.data, rate=full.rate, forcing=full.forcing, aside=aside
         )
     pinned = dict(enumerate(point.weights[: len(point.driven)].tolist()))
     problem = replace(problem, band=None, pinned=pinned)
-    point = evaluate(problem, point.theta)
-    if full is not None and (
-        hum := disturbances.further_hum(
-            point.residual, problem.used, problem.rate, float(np.ptp(problem.data)), problem.hum
-        )
-    ):
+    point, size = evaluate(problem, point.theta), float(np.ptp(problem.data))
+    # Hum above the low-pass has not touched the fit. It matters only if it would count as misfit.
+    loud = full is not None and point.cost > (NOTICEABLE / 2) ** 2 * problem.energy
+    if loud and (hum := further_hum(point.residual, problem.used, problem.rate, size, problem.hum)):
         problem = replace(problem, hum=problem.hum + hum)
         point = evaluate(problem, point.theta)
-    return Solution(problem, point, np.zeros((0, len(problem.data))), solution.converged)
+    return Solution(problem, point, Columns(len(problem.data)), solution.converged)

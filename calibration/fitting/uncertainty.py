@@ -10,20 +10,21 @@ between the parts counts, not the error of their mean.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy import fft, special
 
-from calibration.fitting.solver import EMPTY, RIDGE, Solution
+from calibration.fitting.columns import Columns
+from calibration.fitting.solver import RIDGE, Solution
 from calibration.fitting.spans import TINY
 from calibration.statistics.student import widening
 from instrument_sim.arrays import Complexes, Floats, Mask
 
 #: The lowest band of the noise holds this many degrees of freedom, each further one reaches this
 #: factor higher, and the last takes in a rest of up to this factor.
-_FEWEST_DOF, _BAND_RATIO, _LAST_BAND = 10, 1.4, 1.3
+_FEWEST_DOF, _BAND_RATIO, _LAST_BAND = 6, 1.4, 1.3
 #: Noise is white unless Bartlett's test, of all bands or of this many lowest, says so at 1 %.
 _LOWEST_BANDS, _WHITE = 5, 0.01
 #: A column that the others explain this closely has no value of its own.
@@ -38,100 +39,134 @@ _LEFT_OUT = 0.75
 #: Parts that move a parameter by this many times the variance of noise show a wrong model even if
 #: the residual does not. That is three standard deviations.
 _MOVED = 9
+#: Beyond the wanted directions, at most this many of the model's are transformed to spectra.
+_SAMPLED = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Of the unknowns: theta, then the linear weights."""
+    """Of the linear combinations of the unknowns that were asked for."""
 
-    #: Each band's share of the covariance, and the degrees of freedom behind it.
-    shares: Floats
-    dof: Floats
+    #: The covariance from noise alone. It is widened by Student's factor, so that ±1.96 standard
+    #: deviations are a 95 % interval even when few frequencies set the noise level.
+    noise: Floats
+    #: The covariance from noise and from the error of the model.
+    covariance: Floats
+    #: The combinations that hold an unknown which the record cannot tell from the others.
     undetermined: Mask
-    #: How far the unknowns move without each band, and without each stretch; 0 if the model fits.
-    moves: Floats
-
-    def covariance(self, combinations: Floats) -> Floats:
-        """Of linear combinations (rows) of the unknowns: from noise and from the model."""
-        total = self.noise(combinations)
-        variances = np.diag(total).copy()
-        for moves in self.moves @ combinations.T:
-            beyond_noise = np.maximum(
-                1 - variances / (np.sum(moves**2, axis=0) + variances * RIDGE + TINY), 0
-            )
-            moves = moves * np.sqrt(beyond_noise)
-            total = total + _PARTS * moves.T @ moves
-        return total
-
-    def noise(self, combinations: Floats) -> Floats:
-        """The covariance from noise alone.
-
-        It is widened by Student's factor, so that ±1.96 std is a 95 % interval even when few
-        frequencies set the noise level.
-        """
-        shares = combinations @ self.shares @ combinations.T
-        variances = np.einsum("bii->bi", shares)
-        fractions = variances / (variances.sum(axis=0) + TINY)
-        dof = 1 / ((fractions**2).T @ (1 / self.dof) + RIDGE)
-        factor = widening(dof)
-        return shares.sum(axis=0) * np.outer(factor, factor)
 
 
-def uncertainty_of(solution: Solution, *, misfits: bool) -> Uncertainty:
-    """`misfits` says that the residual is known to hold more than noise."""
+def uncertainty_of(
+    solution: Solution, wanted: Floats | None = None, *, misfits: bool
+) -> Uncertainty:
+    """Each row of `wanted` combines the unknowns: theta, then the linear weights. By default each
+    unknown is wanted. `misfits` says that the residual is known to hold more than noise."""
     problem, point = solution.problem, solution.point
     low, high = problem.limits()
-    rows = np.concatenate([solution.slopes * (low < high)[:, None], point.columns])
-    gram = rows @ rows.T
-    size = np.sqrt(np.diag(gram))
-    live = size > EMPTY
-    size = np.where(live, size, 1.0)
-    strengths, directions = np.linalg.eigh(gram / np.outer(size, size))
-    inflation = directions**2 @ (1 / np.maximum(strengths, _WEAKEST))
-    real = strengths > RIDGE
-    whitening = (directions[:, real] / np.sqrt(strengths[real])).T / size
+    rows = solution.slopes.scaled(1.0 * (low < high)) + point.columns
+    unit = np.eye(len(rows))
+    wanted = unit if wanted is None else wanted
+    # The free parameters and the gain show whether the model is wrong.
+    watched = unit[: len(problem.variables.names)]
+    if len(point.driven):
+        watched = np.vstack([watched, unit[len(point.theta)]])
+    whitening, rank, lost = _basis(rows, np.vstack([wanted, watched]))
+    lost &= np.concatenate(
+        [low < high, [i not in problem.pinned for i in range(len(point.weights))]]
+    )
     padded = fft.next_fast_len(len(problem.data), real=True)
-    signal = problem.weighted(point.signal()[None])[0]
-    white = whitening @ rows
+    signal, white = problem.weighted(point.signal), rows.sum(whitening)
     spectra = fft.rfft([*white, point.residual, signal], padded) * np.sqrt(2 / padded)
     spectra[:, 0] /= np.sqrt(2)
     basis, residual = spectra[:-2], spectra[-2]
     # Degrees of freedom of the record in each bin, less those that the fit took.
-    spare = 2 * problem.used.sum() / padded - np.sum(basis.real**2 + basis.imag**2, axis=0)
+    absorbed = np.sum(basis.real**2 + basis.imag**2, axis=0) * rank / max(len(basis), 1)
+    spare = 2 * problem.used.sum() / padded - absorbed
     edges = _band_edges(np.cumsum(np.maximum(spare, 0)))
     dof = np.maximum(np.add.reduceat(spare, edges[:-1]), 1)
     power = np.add.reduceat(np.abs(residual) ** 2, edges[:-1]) / dof + TINY
-    parts = np.array([(basis[:, a:b] @ basis[:, a:b].conj().T).real for a, b in pairwise(edges)])
+    shares = np.array([(basis[:, a:b] @ basis[:, a:b].conj().T).real for a, b in pairwise(edges)])
     level = np.repeat(power, np.diff(edges))
     if _is_white(power, dof):
-        parts, power, dof = (
-            parts.sum(axis=0)[None],
-            np.array([power @ dof / dof.sum()]),
-            dof.sum()[None],
-        )
-    shares = whitening.T @ (parts * power[:, None, None]) @ whitening
-    fitted = np.concatenate(
-        [low < high, [i not in problem.pinned for i in range(len(point.columns))]]
-    )
+        shares, power = shares.sum(axis=0)[None], np.array([power @ dof / dof.sum()])
+        dof = dof.sum()[None]
+    shares = shares * power[:, None, None]
     swing = (signal - np.median(signal[problem.used])) * problem.used
     moves = np.array([_moves(basis, residual, spectra[-1]), _moves(white, point.residual, swing)])
-    errors = Uncertainty(
-        shares, dof, fitted & (~live | (inflation > _COLLINEAR)), moves @ whitening
-    )
-    count = len(problem.variables.names)
-    watched = np.eye(len(rows))[[*range(count), *[len(point.theta)] * bool(len(point.driven))]]
-    moved = np.sum((errors.moves @ watched.T) ** 2, axis=1) / _MOVED
-    if not misfits and np.any(moved > np.diag(errors.noise(watched))):
+    watched = watched @ whitening.T
+    moved = np.sum((moves @ watched.T) ** 2, axis=1) / _MOVED
+    if not misfits and np.any(moved > (usual := np.diag(_noise(watched, shares, dof)))):
         # Coloured noise moves a part's estimate by more than the whole's, so work that out.
-        wanted, chance = watched @ whitening.T, np.zeros_like(moved)
-        for kind, (unit, along) in enumerate(((basis, spectra[-1]), (white, swing))):
-            for part, leverage, amplified in _parts(unit, along):
-                pick, own = wanted @ amplified, np.zeros((len(wanted), unit.shape[1]), unit.dtype)
-                own[:, part] = pick @ unit[:, part]
-                own = fft.rfft(own, padded) * np.sqrt(2 / padded) if unit is white else own
+        chance = np.zeros_like(moved)
+        for kind, (each, along) in enumerate(((basis, spectra[-1]), (white, swing))):
+            for part, leverage, amplified in _parts(each, along):
+                pick, own = watched @ amplified, np.zeros((len(watched), each.shape[1]), each.dtype)
+                own[:, part] = pick @ each[:, part]
+                own = fft.rfft(own, padded) * np.sqrt(2 / padded) if each is white else own
                 chance[kind] += np.abs(own - pick @ leverage @ basis) ** 2 @ level
-        misfits = bool(np.any(moved > np.maximum(chance, np.diag(errors.noise(watched)))))
-    return errors if misfits else replace(errors, moves=0 * errors.moves)
+        misfits = bool(np.any(moved > np.maximum(chance, usual)))
+    combinations = wanted @ whitening.T
+    noise = _noise(combinations, shares, dof)
+    # An estimate that rests on a few samples has their noise, which may be more than the average.
+    local = np.diff(combinations @ white, 2) ** 2 @ np.diff(point.residual, 2) ** 2 / 6**2
+    noise += np.diag(np.maximum(local - np.diag(noise), 0))
+    total = noise + _model_error(moves @ combinations.T, np.diag(noise)) if misfits else noise
+    return Uncertainty(noise, total.copy(), (wanted[:, lost] != 0).any(axis=1))
+
+
+def parameter_errors(solution: Solution, *, misfits: bool) -> Floats:
+    """The standard deviations of the free parameters' logarithms; infinite if undetermined."""
+    wanted = np.eye(len(solution.problem.variables.names), len(solution.unknowns))
+    errors = uncertainty_of(solution, wanted, misfits=misfits)
+    variances = np.diag(errors.covariance if misfits else errors.noise)
+    return np.where(errors.undetermined, np.inf, np.sqrt(np.abs(variances)))
+
+
+def _basis(rows: Columns, wanted: Floats) -> tuple[Floats, int, Mask]:
+    """Weights that sum the columns to an orthonormal basis, the rank, and the redundant columns.
+
+    A large basis is cut down to the wanted combinations and a random sample of the rest, which only
+    serves to count how much noise the fit absorbed. So the cost grows linearly with the steps.
+    """
+    gram = rows.gram(rows)
+    size = np.sqrt(np.diag(gram))
+    empty = size**2 <= TINY
+    size = np.where(empty, 1.0, size)
+    strengths, directions = np.linalg.eigh(gram / np.outer(size, size))
+    inflation = directions**2 @ (1 / np.maximum(strengths, _WEAKEST))
+    real = strengths > RIDGE
+    weights = (directions[:, real] / np.sqrt(strengths[real])).T / size
+    if len(weights) > len(wanted) + _SAMPLED:
+        sample = directions[:, real].T @ np.random.default_rng(0).normal(size=(len(size), _SAMPLED))
+        left, sizes, _ = np.linalg.svd(
+            np.column_stack([_normalised(weights @ wanted.T), _normalised(sample)]),
+            full_matrices=False,
+        )
+        weights = left[:, sizes > np.sqrt(RIDGE)].T @ weights
+    return weights, int(real.sum()), empty | (inflation > _COLLINEAR)
+
+
+def _normalised(vectors: Floats) -> Floats:
+    return vectors / (np.linalg.norm(vectors, axis=0) + TINY)
+
+
+def _noise(combinations: Floats, shares: Floats, dof: Floats) -> Floats:
+    """`shares` are the bands' parts of the basis's covariance, with `dof` degrees of freedom."""
+    shares = combinations @ shares @ combinations.T
+    variances = np.einsum("bii->bi", shares)
+    fractions = variances / (variances.sum(axis=0) + TINY)
+    factor = widening(1 / ((fractions**2).T @ (1 / dof) + RIDGE))
+    return shares.sum(axis=0) * np.outer(factor, factor)
+
+
+def _model_error(moves: Floats, variances: Floats) -> Floats:
+    """The covariance of the estimates' moves between parts, beyond their `variances` from noise."""
+    total = np.zeros((len(variances), len(variances)))
+    for each in moves:
+        spread = np.sum(each**2, axis=0) + variances * RIDGE + TINY
+        beyond_noise = each * np.sqrt(np.maximum(1 - variances / spread, 0))
+        total += _PARTS * beyond_noise.T @ beyond_noise
+    return total
 
 
 def _parts(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -32,6 +33,10 @@ _NEAR_ZERO = 0.01
 _SAME_ROOT = 1e-5
 #: A corner this factor below a band is still fitted, for the band's edge is not sharp.
 _BELOW_BAND = 2
+#: A record shows periods from this many samples up to this many times its length.
+_SHORTEST, _LONGEST = 3, 1.5
+#: Corners other than the sensor's own are sought within this factor of the model's.
+_NEARBY = 10
 
 
 @dataclass(frozen=True)
@@ -105,7 +110,9 @@ class Variables:
         return ratios[:, 0], ratios[:, 1]
 
     def transfer(self, values: Mapping[str, float]) -> Transfer:
-        if values and self._formulas:
+        if not values:
+            return self._nominal
+        if self._formulas:
             try:
                 return transfer_of(self.path.with_parameters(self.with_twins(values))).times_s(
                     self.power
@@ -115,6 +122,10 @@ class Variables:
             ):  # unstable or not real: it explains nothing, so the search turns back
                 return replace(self.transfer({}), gain=0.0)
         return Transfer.of(sections_of(self.path, self.with_twins(values))).times_s(self.power)
+
+    @cached_property
+    def _nominal(self) -> Transfer:
+        return Transfer.of(sections_of(self.path, {})).times_s(self.power)
 
     def pairs(self, *, held_damping: bool = False) -> list[tuple[str, str]]:
         """The free (period, damping) pairs that a scan can place; or all whose period is free."""
@@ -127,6 +138,23 @@ class Variables:
             pairs = own + pairs if stage is self.path.stages[0] else pairs + own
         dampings = self.path.parameters if held_damping else self.names
         return [pair for pair in pairs if pair[1] in dampings]
+
+    def periods_to_scan(self, name: str, count: int, rate: float, ratio: float) -> Floats:
+        """All that a record can show for the sensor's own corner; a decade each way for others."""
+        start = abs(self.path.parameters[name])
+        low, high = start / _NEARBY, start * _NEARBY
+        if name == f"{self.path.stages[0].name}.period":
+            low, high = _SHORTEST / rate, _LONGEST * count / rate
+        return self.values_to_scan(name, low * ratio ** np.arange(math.log(high / low, ratio) + 1))
+
+    def values_to_scan(self, name: str, sizes: Floats | list[float]) -> Floats:
+        """The model's own value and, if the parameter is free, these sizes within its bounds."""
+        start = self.path.parameters[name]
+        if name not in self.names:
+            return np.array([start])
+        return np.unique(
+            np.clip(np.append(np.sign(start) * np.array(sizes), start), *self.limits(name))
+        )
 
 
 def variables_of(chain: Chain, options: FitOptions) -> Variables:

@@ -46,7 +46,7 @@ class Calibrated:
                 fits.append(cls.of(job))
             except InputError as error:
                 refusals.append(error)
-                found = RunsResult((), (), None, (str(error),), _record=job.record)
+                found = RunsResult((), (), None, (*job.model.notes, str(error)), _record=job.record)
                 fits.append(cls(job, found, file_summary(job, found)))
         if len(refusals) == len(jobs):
             raise refusals[0]

@@ -11,7 +11,8 @@ from calibration.jobs.fits import FitJob, FitTask, job_of
 from calibration.jobs.plain import as_plain
 from calibration.jobs.verdicts import Verdict, joint_verdict
 from calibration.station.metadata import check_metadata
-from calibration.station.runs.fits import RunFit, RunsResult
+from calibration.station.plausibility import input_doubts
+from calibration.station.runs.fits import RunFit, RunsResult, strongest_run
 from calibration.statistics.estimate import Estimate
 from instrument_sim import modelfile
 from instrument_sim.errors import InputError
@@ -19,7 +20,6 @@ from instrument_sim.network import iso_time
 from instrument_sim.stages.generator import with_generator_kept
 from stepdata.archive import StoredFit
 from stepdata.intake import ReadAs, intake
-from stepdata.physical import RATE, SENSOR_PERIOD
 from stepdata.record import Announcement
 
 
@@ -123,20 +123,7 @@ def run_fit_task(task: FitTask) -> FitOutcome:
 
 
 def _doubts(job: FitJob, result: FitResult | None) -> list[str]:
-    """What reading the records left in doubt, and values that are hardly physical."""
-    records = [job.record, *([job.input] if job.input else [])]
-    doubts = [note for record in records for note in record.notes]
-    values = [(record.source, RATE, record.rate) for record in records]
-    if result and "sensor.period" in result.parameters:
-        values.append((job.record.source, SENSOR_PERIOD, result.parameters["sensor.period"].value))
-    doubts += [
-        f"{source}: {usual.doubt(value)}"
-        for source, usual, value in values
-        if not usual.holds(np.array([value]))
-    ]
-    if job.input and "converted" in job.input.read_as and job.options.get("coil_constant"):
-        doubts.append(f"{job.input.source}: is converted to V, so the coil constant is per V.")
-    return list(dict.fromkeys(doubts))
+    return input_doubts(job.record, job.input, result, job.options.get("coil_constant"))
 
 
 def _unfitted(job: FitJob) -> FitSummary:
@@ -185,18 +172,23 @@ def file_summary(job: FitJob, found: RunsResult) -> FitSummary:
     summary = summary_of(alone, found.result) if found.result else _unfitted(job)
     summary = replace(
         summary,
-        warnings=(*summary.warnings, *found.warnings),
+        warnings=found.warnings,
         announced=job.record.announced or (job.input.announced if job.input else ()),
     )
     if not found.several:
         return summary
     runs = tuple(_run_summary(job, number, each) for number, each in enumerate(found.runs, 1))
     spans = [run.fit.fitted_span for run in runs if run.combined and run.fit.fitted_span]
-    verdicts = {run.run: run.fit.judged for run in runs if run.fit.judged}
+
+    def counts(run: RunSummary) -> bool:
+        """A fit that failed can still refute the metadata, but only if no run is sound."""
+        return run.combined or not spans
+
+    verdicts = {run.run: run.fit.judged for run in runs if run.fit.judged and counts(run)}
     return replace(
         summary,
         fitted_span=[spans[0][0], spans[-1][1]] if spans else summary.fitted_span,
-        judged=joint_verdict(verdicts) if job.metadata else None,
+        judged=joint_verdict(verdicts, strongest_run(found)) if job.metadata else None,
         runs=runs,
     )
 
@@ -205,6 +197,8 @@ def _run_summary(job: FitJob, number: int, each: RunFit) -> RunSummary:
     run, start = each.run, job.record.time
     if each.result:
         fit = summary_of(job, each.result)
+        if each.reason and each.result.converged:
+            fit = replace(fit, warnings=(f"{each.reason}, so it is left out.", *fit.warnings))
     else:
         fit = replace(_unfitted(job), warnings=(each.reason,))
     return RunSummary(

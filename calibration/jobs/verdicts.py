@@ -69,11 +69,12 @@ class Verdict:
         )
 
 
-def joint_verdict(runs: Mapping[int, Verdict]) -> Verdict:
+def joint_verdict(runs: Mapping[int, Verdict], strongest: int | None = None) -> Verdict:
     """Fail if any run fails, else undecided if any is suspect, else pass if any passes.
 
     The reason, the response and the deviations are those of the run that decides; among equals,
-    the one that departs most. What holds for only some runs names them by their numbers.
+    the one that departs most, but of runs that pass the `strongest`. What holds for only some runs
+    names them by their numbers.
     """
     if not runs:
         return Verdict(
@@ -85,6 +86,9 @@ def joint_verdict(runs: Mapping[int, Verdict]) -> Verdict:
         return run.verdict == "fail", bool(run.suspect), run.verdict == "pass", run.departure or 0
 
     deciding = max(runs, key=weight)
+    if strongest is not None and strongest in runs:
+        both_pass = weight(strongest)[:3] == weight(deciding)[:3] == (False, False, True)
+        deciding = strongest if both_pass else deciding
     joint = runs[deciding]
     # A pass does not cover the band of an undecided run.
     covering = {n for n, run in runs.items() if joint.verdict != "pass" or run.verdict == "pass"}

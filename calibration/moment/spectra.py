@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from calibration.fitting.spans import runs
+from calibration.fitting.spans import true_spans
 from calibration.moment.settings import SpectralSettings
 from instrument_sim.arrays import Floats, Mask
 
@@ -122,7 +122,7 @@ def band_of(
     frequencies: Floats, signal: Floats, noise: Floats, settings: SpectralSettings
 ) -> tuple[float, float, str, str]:
     """The ends of the widest band above the noise that the rules accept, a reason and a detail."""
-    above = runs(signal > settings.min_snr * noise)
+    above = true_spans(signal > settings.min_snr * noise)
     if not (stretches := [(a, b) for a, b in above if b - a >= FEWEST_FREQUENCIES]):
         usual = float(np.median(signal / np.maximum(noise, np.finfo(float).tiny)))
         detail = f"signal/noise is about {usual:.2g}, and above {settings.min_snr:g} in no band"

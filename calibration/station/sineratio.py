@@ -1,13 +1,13 @@
 """The amplitude ratio and phase of a record against its input, during a steady sine."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from calibration.fitting.result import Exclusion
-from calibration.fitting.spans import bridged, runs
-from calibration.station.runs.finding import find_runs, range_of
+from calibration.fitting.spans import bridged, true_spans
+from calibration.station.runs.finding import find_runs, on_clock, range_of
 from calibration.station.runs.sines import Sine, sine_in
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Complexes, Floats, Mask
@@ -54,7 +54,7 @@ class SineRatio:
 
 def sines_of(record: Record, input: Record) -> list[Sine]:
     """The sines that the input shows, in seconds after the record's first sample."""
-    input = _on_clock(input, record)
+    input = on_clock(input, record)
     lead = input.start - record.start
     if not -input.duration < lead < record.duration:
         raise InputError(
@@ -75,7 +75,7 @@ def sines_of(record: Record, input: Record) -> list[Sine]:
 
 def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
     """Each record is fitted at its own times, so their starts and rates need not agree."""
-    input = _on_clock(input, record)
+    input = on_clock(input, record)
     lead, f = input.start - record.start, sine.frequency
     begin, end = max(sine.begin, lead, 0), min(sine.end, lead + input.duration, record.duration)
     place = f"the sine of {f:.4g} Hz from {begin:.6g} s"
@@ -105,7 +105,7 @@ def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
     aside = [
         Exclusion(float(edges[first]), float(edges[last]), reason)
         for reason, mask in reasons.items()
-        for first, last in runs(mask)
+        for first, last in true_spans(mask)
     ]
     tones = np.abs(answer[kept].mean(axis=0))
     return SineRatio(
@@ -120,12 +120,6 @@ def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
     )
 
 
-def _on_clock(input: Record, record: Record) -> Record:
-    """If only one of the two has a date, they are taken to start together."""
-    comparable = (record.time is None) == (input.time is None)
-    return input if comparable else replace(input, start=record.start)
-
-
 def _adjoining(input: Record, origin: float, faintest: float) -> list[Sine]:
     """Sines that follow each other without a pause, told apart by the lengths of their cycles."""
     missing = np.isnan(input.samples)
@@ -137,7 +131,7 @@ def _adjoining(input: Record, origin: float, faintest: float) -> list[Sine]:
     rises = beyond[1:][np.diff((level[beyond] > 0).astype(int)) > 0]
     lengths = np.diff(rises)
     found = []
-    for first, last in runs(np.abs(np.diff(lengths)) <= _SAME_CYCLE * lengths[1:] + 1):
+    for first, last in true_spans(np.abs(np.diff(lengths)) <= _SAME_CYCLE * lengths[1:] + 1):
         begin, end = rises[first], rises[last + 1]
         if last - first >= _FEWEST and (sine := sine_in(samples[begin:end], input.rate)):
             lead = input.start - origin + begin / input.rate

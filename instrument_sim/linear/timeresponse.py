@@ -6,6 +6,7 @@ samples), and joins samples by lines, which is 3 % off at a tenth of the samplin
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,6 +20,9 @@ from instrument_sim.linear.statespace import System
 REACH = 12
 #: Samples simulated by one matrix product; a power of two.
 _BLOCK = 32
+#: The input samples that a block's outputs depend on, and indices of its outputs and the taps.
+_WIDTH = _BLOCK + 2 * REACH
+_LAG, _TAP = np.ogrid[:_BLOCK, : 2 * REACH + 1]
 _DEGREE = 7
 _NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
 #: From a polynomial's values at the nodes to its derivatives at 0.
@@ -74,21 +78,43 @@ class StepResponse:
         return samples
 
 
+class SampledInput:
+    """A band-limited input, prepared once for the responses of many systems."""
+
+    def __init__(self, samples: Floats, rate: float) -> None:
+        self._samples, self._rate = samples, rate
+        self._windows: dict[int, Floats] = {}
+
+    def response(self, system: System, delay: float = 0.0) -> Floats:
+        """The response from rest, if the input arrives `delay` seconds late."""
+        count, rate = len(self._samples), self._rate
+        whole = math.floor(delay * rate)
+        if whole not in self._windows:
+            blocks = -(-count // _BLOCK)
+            self._windows = {
+                whole: windows_of(self._samples, -REACH - whole, _WIDTH, _BLOCK, blocks)
+            }
+        windows, kernel = self._windows[whole], _kernel_at_nodes(delay * rate - whole)
+        step, intake = _discretised(system, rate, _DERIVATIVES @ kernel)
+        powers = _powers(step)
+        within, carried = _block_matrices(system, powers[:-1] @ intake, kernel[0])
+        output = windows @ within
+        if len(step):
+            states = _accumulated(windows @ carried.T, powers[-1])
+            output[1:] += states[:-1] @ (system.c @ powers[:-1]).T
+        return output.ravel()[:count]
+
+
 def forced_response(system: System, samples: Floats, rate: float, delay: float = 0.0) -> Floats:
-    """The answer, from rest, to a band-limited input that arrives `delay` seconds late."""
-    count = len(samples)
-    whole = math.floor(delay * rate)
-    lags = np.arange(-REACH, REACH + 1) + (delay * rate - whole)
-    kernel = interpolation_kernel(lags - _NODES[:, None])
-    kernel /= kernel.sum(axis=1, keepdims=True)
-    windows = windows_of(samples, -REACH - whole, _BLOCK + 2 * REACH, _BLOCK, -(-count // _BLOCK))
-    step, intake = _discretised(system, rate, _DERIVATIVES @ kernel)
-    within, carried = _block_matrices(system, step, intake, kernel[0])
-    output = windows @ within
-    if len(step):
-        states = _accumulated(windows @ carried.T, np.linalg.matrix_power(step, _BLOCK))
-        output[1:] += states[:-1] @ free_decays(system.a, system.c, rate, _BLOCK)
-    return output.ravel()[:count]
+    """The response, from rest, to a band-limited input that arrives `delay` seconds late."""
+    return SampledInput(samples, rate).response(system, delay)
+
+
+@lru_cache(maxsize=4)
+def _kernel_at_nodes(fraction: float) -> Floats:
+    """The weights of the neighbouring samples at each node, for a delay of under one sample."""
+    kernel = interpolation_kernel(np.arange(-REACH, REACH + 1) + fraction - _NODES[:, None])
+    return kernel / kernel.sum(axis=1, keepdims=True)
 
 
 def held_response(system: System, onsets: Floats, jumps: Floats, rate: float, count: int) -> Floats:
@@ -125,25 +151,29 @@ def _discretised(system: System, rate: float, derivatives: Floats) -> tuple[Floa
     return _flushed(step[:order, :order]), step[:order, order:] @ derivatives
 
 
-def _block_matrices(
-    system: System, step: Floats, intake: Floats, direct: Floats
-) -> tuple[Floats, Floats]:
-    """From one block's inputs to its outputs, and to the state at its end."""
-    order, taps = intake.shape
-    # What an input window has added to the state 1, 2, … samples later.
-    later = np.empty((_BLOCK, order, taps))
-    later[0], power, done = intake, step, 1
+def _powers(step: Floats) -> Floats:
+    """The matrix to the powers 0, 1, … up to a block's length."""
+    powers = np.empty((_BLOCK + 1, *step.shape))
+    powers[0], powers[1], done = np.eye(len(step)), step, 1
     while done < _BLOCK:
-        later[done : 2 * done] = power @ later[:done]
-        power, done = _flushed(power @ power), 2 * done
-    lag, tap = np.ogrid[:_BLOCK, :taps]
-    kicks = np.zeros((_BLOCK, _BLOCK + taps - 1, order))
-    kicks[lag, _BLOCK - 1 - lag + tap] = later.transpose(0, 2, 1)
+        powers[done + 1 : 2 * done + 1] = powers[done] @ powers[1 : done + 1]
+        done *= 2
+    return _flushed(powers)
+
+
+def _block_matrices(system: System, later: Floats, direct: Floats) -> tuple[Floats, Floats]:
+    """From one block's inputs to its outputs, and to the state at its end.
+
+    `later` is what an input window has added to the state 1, 2, … samples later.
+    """
+    kicks = np.zeros((_BLOCK, _WIDTH, later.shape[1]))
+    kicks[_LAG, _BLOCK - 1 - _LAG + _TAP] = later.transpose(0, 2, 1)
     # Row k answers the block's last k + 1 samples; moved to its start, it is output k + 1.
-    outputs = np.zeros((_BLOCK, 2 * _BLOCK + taps))
-    outputs[1:, : _BLOCK + taps - 1] = np.cumsum(kicks[:-1] @ system.c, axis=0)
-    within = outputs[lag, _BLOCK - lag + np.arange(_BLOCK + taps - 1)]
-    within[lag, lag + tap] += system.d * direct
+    outputs = np.zeros((_BLOCK, _BLOCK + _WIDTH + 1))
+    outputs[1:, :_WIDTH] = np.cumsum(kicks[:-1] @ system.c, axis=0)
+    within = outputs[_LAG, _BLOCK - _LAG + np.arange(_WIDTH)]
+    if system.d:
+        within[_LAG, _LAG + _TAP] += system.d * direct
     return _flushed(within.T), _flushed(kicks.sum(axis=0).T)
 
 
@@ -158,4 +188,4 @@ def _accumulated(kicks: Floats, step: Floats) -> Floats:
 
 def _flushed(matrix: Floats) -> Floats:
     """Zero for what has decayed away: subnormal numbers slow a processor a hundredfold."""
-    return np.where(np.abs(matrix) < 1e-30, 0.0, matrix)
+    return matrix * (np.abs(matrix) >= 1e-30)

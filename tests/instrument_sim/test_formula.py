@@ -202,7 +202,7 @@ def test_a_parameter_may_start_at_zero_or_change_its_sign(start, bounds, true):
 
 def test_real_poles_of_a_long_polynomial_may_become_a_pair():
     text = "G s^2/((s^2 + 2 h w s + w^2)(s + 20)(s + 30) + 1e-9)"
-    residues, poles, _ = signal.residue([1, 0], np.polymul([1, 3.6, 9], [1, 50, 600]))
+    residues, poles, _ = signal.residue([1], np.polymul([1, 3.6, 9], [1, 50, 600]))
     record = np.real(np.exp(np.outer(np.maximum(TIMES - ONSET, 0), poles)) @ residues)
     found = fit(noisy(record), formula(text, G=1, h=1.2, w=2.5)).parameters
     assert [found["f.h"].value, found["f.w"].value] == pytest.approx([0.6, 3], rel=1e-3)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from calibration.amplitudes.ground import detrended_and_tapered, taper_length
-from calibration.fitting.spans import runs
+from calibration.fitting.spans import true_spans
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.errors import InputError
@@ -136,9 +136,9 @@ def chosen_band(levels: Levels, model: Chain, to: Chain | str) -> Band | None:
     if not allowed.any():
         return None
     top = np.argmax(np.where(allowed, f * levels.loud, 0))
-    for begin, end in runs(~allowed):
+    for begin, end in true_spans(~allowed):
         allowed[begin:end] = begin > 0 and end < len(f) and end - begin <= _HOLE
-    first, end = next(run for run in runs(allowed) if run[0] <= top < run[1])
+    first, end = next(run for run in true_spans(allowed) if run[0] <= top < run[1])
 
     def cause(index: int, otherwise: str) -> str:
         if not 0 <= index < len(f):
@@ -182,7 +182,7 @@ def invertible(band: Band, model: Chain) -> Band:
         if abs(zero.real) < _NOTCH * abs(zero) and ends[0] < abs(zero) / math.tau < ends[1]:
             at = int(np.searchsorted(f, abs(zero) / math.tau))
             sound[max(at - 1, 0) : at + 1] = False
-    first, end = max(runs(sound), key=lambda run: run[1] - run[0], default=(1, 1))
+    first, end = max(true_spans(sound), key=lambda run: run[1] - run[0], default=(1, 1))
     low = (float(f[first] / TAPER_BELOW), "response") if first else (band.low, band.low_set_by)
     high = (band.high, band.high_set_by)
     if end < len(f):

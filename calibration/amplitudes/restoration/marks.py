@@ -8,7 +8,7 @@ from scipy import fft
 
 from calibration.amplitudes.clipping import off_scale
 from calibration.amplitudes.ground import filtered
-from calibration.fitting.spans import runs
+from calibration.fitting.spans import true_spans
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.inverse import Inverse
@@ -80,7 +80,7 @@ def marks_of(kind: str, mask: Mask, rate: float, inverse: Inverse, pulse: float)
         return []
     before, after = _reach(inverse, rate, len(mask), pulse)
     groups: list[list[int]] = []
-    for begin, end in runs(mask):
+    for begin, end in true_spans(mask):
         if groups and begin - before <= groups[-1][1] + after:
             groups[-1][1] = end
         else:

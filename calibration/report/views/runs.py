@@ -29,8 +29,7 @@ def runs_view(
     """
     record = found._record
     subject = Subject(record.source, record.emulated, record.unit) if record else Subject()
-    warnings = (*(found.result.warnings if found.result else ()), *found.warnings)
-    warnings = summary.warnings if summary else warnings
+    warnings = (summary or found).warnings
     if found.result and not found.several:
         return replace(fit_view(found.result, summary, step), warnings=warnings)
     judged, runs = (summary.judged, summary.runs) if summary else (None, ())

@@ -23,6 +23,7 @@ from calibration.report.views.verdicts import (
 )
 from calibration.station.curve import worst_of
 from calibration.station.gain import GainCheck
+from calibration.station.runs.fits import strongest_run
 from stepdata.formats.responses.nominal import is_other_channel
 
 _UNJUDGED = "the metadata, as the model is not a station's response file"
@@ -77,6 +78,8 @@ def _record_figure(fit: Calibrated) -> dict[str, Any]:
     result = fit.found.result
     step = fit.step if result and result.steps else None
     draw = drawn("calibrations.record_figure", result, fit.job.record.unit, step)
+    if fit.found.several and (number := strongest_run(fit.found)):
+        return {f"Run {number}, which holds the most evidence. {RECORD_CAPTION}": draw}
     return {RECORD_CAPTION: draw}
 
 
@@ -92,6 +95,8 @@ def fit_sheet(fit: Calibrated) -> Sheet:
     title = title_of(fit.job.record)
     notes = [note for note in view.notes if note not in coverage_notes(judged)]
     figures = view.figures
+    if fit.found.several and fit.found.result:
+        figures = {**figures, **_record_figure(fit)}
     if judged:
         grids, curve = verdict_grids(judged)[::-1], {}
         if judged.response and judged.response.frequency_hz:

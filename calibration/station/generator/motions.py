@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from calibration.fitting.spans import runs
+from calibration.fitting.spans import true_spans
 from calibration.station.generator.pendulum import Pendulum, integral
 from instrument_sim.arrays import Floats
 
@@ -79,7 +79,8 @@ def candidates(
         smooth[:edge] = smooth[-edge:] = np.median(smooth)
         activity = maximum_filter1d(np.abs(smooth - np.median(smooth)), 2 * width + 1)
         peak = np.sort(activity)[-_PEAK_LENGTHS * width // 2]
-        spans = runs(activity > max(_ABOVE_NOISE * np.quantile(activity, 0.25), _OF_PEAK * peak))
+        least = max(_ABOVE_NOISE * np.quantile(activity, 0.25), _OF_PEAK * peak)
+        spans = true_spans(activity > least)
         if 0 < len(spans) <= _MOST_MOTIONS:
             motions = _with_rests(_joined(spans), len(samples))
             if not tilted:

@@ -148,15 +148,15 @@ def _judged(solution: Solution, free: tuple[str, ...], held_within: float) -> Co
     problem, point = solution.problem, solution.point
     chain = problem.variables.path.with_parameters(problem.values(point.theta))
     kept = tuple(name for name in (*adjustable(chain), *couplings(chain)) if name not in free)
-    fitted = np.concatenate([solution.slopes, point.columns])
+    fitted = (solution.slopes + point.columns).dense()
     errors = uncertainty_of(solution, misfits=True)
-    own = errors.covariance(np.eye(len(fitted)))
+    own = errors.covariance
     widening = np.sqrt(np.maximum(_wandering(fitted, point.cost) / (np.diag(own) + TINY), 1))
     own *= np.outer(widening, widening)
     lost = np.flatnonzero(errors.undetermined[: len(free)])
     own[lost, lost] = math.inf
     wider = restarted(solution, replace(held(chain), names=kept))
-    by_kept = linearised(wider, evaluate(wider, wider.theta))[: len(kept)]
+    by_kept = linearised(wider, evaluate(wider, wider.theta)).dense()[: len(kept)]
     # How each unknown moves if a held constant is higher than the fit supposes.
     moves = np.concatenate([np.eye(len(kept)), -inverse_of(fitted @ fitted.T) @ fitted @ by_kept.T])
     covariance = held_within**2 * moves @ moves.T

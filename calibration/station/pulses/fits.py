@@ -237,14 +237,14 @@ def _drawing(solution: Solution, shapes: Mapping[str, Solution]) -> Drawing:
     tracing, point = tracing_of(solution), solution.point
     timing = solution.problem.timing(point.theta)
     times = tracing.elapsed(timing)
-    deflections = point.weights[0] * point.driven[0] + point.residual
+    deflections = point.weights[0] * point.driven.dense()[0] + point.residual
 
     def curve(each: Solution) -> tuple[Floats, Floats]:
         """Laid on the paper with its own skew and baseline, and taken off as the points were."""
         own, (onset, skew) = tracing_of(each), each.point.theta[-2:]
         elapsed = own.elapsed(each.point.theta[-2:])
         grid = np.linspace(elapsed.min(), elapsed.max(), _DRAWN)
-        pulse = each.point.weights[0] * own.answer(each.problem.transfer(each.point.theta), grid)
+        pulse = each.point.weights[0] * own.answer(each.point.transfer, grid)
         x = grid + onset + skew * pulse
         for _ in range(2):  # the baseline hardly changes over the skew's shift
             y = pulse + baseline(each, x)

@@ -152,7 +152,7 @@ def restarted(solution: Solution, variables: Variables) -> Problem:
 def size_of(solution: Solution) -> float:
     """√Σ pulse². A pulse that the baseline mostly cancels counts only as high as the points go."""
     point, problem = solution.point, solution.problem
-    pulse = point.weights[0] * (point.driven[0] - rest_of(problem.transfer(point.theta)))
+    pulse = point.weights[0] * (point.driven.dense()[0] - rest_of(point.transfer))
     return max(float(np.linalg.norm(np.minimum(np.abs(pulse), np.ptp(problem.data)))), TINY)
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from calibration.fitting.spans import runs
-from instrument_sim.arrays import Floats
+from calibration.fitting.spans import true_spans
 from stepdata.record import Record
 
 #: The record rests where its range over this long (s) is that of its quietest parts. A short
@@ -42,35 +41,28 @@ def activity_of(record: Record) -> Activity:
     whole = [(0.0, record.duration)]
     if count < 2 * _BLOCKS_IN_REST:
         return Activity(whole, [], record.duration)
-    blocks = record.samples[: count * size].reshape(count, size)
-    high, low = np.fmax.reduce(blocks, axis=1), np.fmin.reduce(blocks, axis=1)
+    blocks = record.samples[: count * size].reshape(count, size).T.copy()  # rows reduce faster
+    high, low = np.fmax.reduce(blocks), np.fmin.reduce(blocks)
     empty = np.isnan(high)
-    gaps = [(a * step, b * step) for a, b in runs(empty) if (b - a) * step >= _LONG_GAP]
+    gaps = [(a * step, b * step) for a, b in true_spans(empty) if (b - a) * step >= _LONG_GAP]
     blur = _BLOCKS_IN_REST * step
     if empty.all():
         return Activity(whole, gaps, blur)
-    ranges = _running_range(np.where(empty, -np.inf, high), np.where(empty, np.inf, low))
-    noise, largest = np.quantile(ranges[~empty], _QUIETEST), ranges.max()
+    top = ndimage.maximum_filter1d(np.where(empty, -np.inf, high), _BLOCKS_IN_REST, mode="nearest")
+    bottom = ndimage.minimum_filter1d(np.where(empty, np.inf, low), _BLOCKS_IN_REST, mode="nearest")
+    ranges = np.maximum(top - bottom, 0)
+    ordered = np.sort(ranges[~empty])
+    noise, largest = ordered[round(_QUIETEST * (len(ordered) - 1))], ordered[-1]
     if largest <= _CONTRAST * noise:
         return Activity(whole, gaps, blur)
     moving = ranges > max(_ABOVE_NOISE * noise, _OF_LARGEST * largest)
-    for first, last in runs(empty):
+    for first, last in true_spans(empty):
         if (last - first) * step < _LONG_GAP and first and last < count:
             moving[first:last] |= moving[first - 1] & moving[last]
     spread = _BLOCKS_IN_REST // 2 - 1  # by which the running range has widened each stretch
     spans = []
-    for first, last in runs(moving):
+    for first, last in true_spans(moving):
         trim = min(spread, (last - first - 1) // 2)
-        spans.append(
-            (
-                (first + trim) * step if first else 0.0,
-                (last - trim) * step if last < count else record.duration,
-            )
-        )
+        begin = (first + trim) * step if first else 0.0
+        spans.append((begin, (last - trim) * step if last < count else record.duration))
     return Activity(spans, gaps, blur)
-
-
-def _running_range(high: Floats, low: Floats) -> Floats:
-    top = ndimage.maximum_filter1d(high, _BLOCKS_IN_REST, mode="nearest")
-    bottom = ndimage.minimum_filter1d(low, _BLOCKS_IN_REST, mode="nearest")
-    return np.maximum(top - bottom, 0)

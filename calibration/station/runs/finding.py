@@ -1,11 +1,14 @@
 """Split a record into runs: by its calibration blockettes, its recorded input, or its signal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calibration.fitting.alignment import on_clock
+from calibration.fitting.recorded import input_edges
 from calibration.station.runs.activity import Activity, Span, activity_of
-from calibration.station.runs.patterns import MANY_SWINGS, irregular, mostly_level, telegraph
+from calibration.station.runs.patterns import MANY_SWINGS, erratic, irregular
 from calibration.station.runs.sines import sine_in
 from instrument_sim.arrays import Floats
 from stepdata.record import Announcement, Record
@@ -19,8 +22,6 @@ _LONGEST_STEP = 7200.0
 _LIKE_SIZE = 0.2
 #: A broad-band drive may hold still for this fraction of its length.
 _HOLD = 0.1
-#: A lone edge of such a drive spans its range, or half of it at either end; a step need not.
-_OWN_EDGE = 0.4
 #: What is left of a change of level, as a fraction, if the step was not switched off again.
 _STILL_ON = 0.3
 #: A digitiser switches its calibration channel to and from other signals this near (s) to where
@@ -56,30 +57,48 @@ class Run:
         """In seconds."""
         return self.end - self.begin
 
+    @property
+    def _span(self) -> Span:
+        return self.begin, self.end
 
-def find_runs(record: Record, input: Record | None = None) -> list[Run]:
-    """The runs in order of time, with the stretches of kind "other" between them."""
-    answer = activity_of(record)
-    if input is None:
-        source, seen = record, answer
-    else:
-        comparable = (record.time is None) == (input.time is None)
-        source = input if comparable else replace(input, start=record.start)
-        seen = _shifted(activity_of(source), source.start - record.start, record.duration)
+
+def find_runs(
+    record: Record, input: Record | None = None, can_fit: Callable[[Run], bool] = lambda _: True
+) -> list[Run]:
+    """The runs in order of time, with the stretches of kind "other" between them.
+
+    A disturbance may hold further steps, so it is joined to the steps near it if one `can_fit` them
+    together.
+    """
+    answer, source = activity_of(record), on_clock(input or record, record)
     signal = _Signal(source, source.start - record.start, input is not None)
+    seen = _shifted(activity_of(source), signal.lead, record.duration) if input else answer
     gaps = sorted({*answer.gaps, *seen.gaps})
     announced = record.announced or (input.announced if input else ())
     stated = [run for each in announced if (run := _stated(each, record)).length >= 0]
-    found = [_checked(run, stated, seen, signal) for run in stated]
-    claimed = [(run.begin, run.end) for run in found if run.kind != "other"]
+    covered = signal.lead, signal.lead + source.duration
+    missed = [span for span in answer.moving if not _overlap(span, covered)]
+    found = [_checked(run, stated, seen, signal) for run in stated if _overlap(run._span, covered)]
+    claimed = [run._span for run in found if run.kind != "other"]
     rest = [span for span in seen.moving if not any(_overlap(span, c, seen.blur) for c in claimed)]
-    found += [signal.classified(span) for span in _without_holds(rest, gaps)]
-    found = _grouped(sorted(found, key=lambda run: run.begin), gaps, signal)
-    found = [_if_binary(run, signal) for run in found]
-    if input is not None and len(found) > 1:
+    found += [run for span in rest for run in signal.runs_in(span)]
+    found = _grouped(sorted(found, key=lambda run: run.begin), gaps, signal, disturbed=False)
+    joined = _grouped(found, gaps, signal, disturbed=True)
+    windowed = zip(joined, _with_windows(joined, gaps, record.duration, False), strict=True)
+    found = joined if all(run in found or can_fit(own) for run, own in windowed) else found
+    if input is not None:
         edges = [0.0, record.duration, *(edge for gap in gaps for edge in gap)]
-        found = [_if_a_drive(run, answer, edges, signal) for run in found]
+        found = [_if_a_drive(run, answer, edges, signal) if found[1:] else run for run in found]
+        found = [_if_binary(run, signal) for run in found]
+    doubt = "the record moves, but the input does not cover that time"
+    found += [Run(kind="other", begin=a, end=b, found_by="input", doubt=doubt) for a, b in missed]
+    found.sort(key=lambda run: run.begin)
     return _with_windows(found, gaps, record.duration, input is not None)
+
+
+def size_of(record: Record, run: Run, lead: float = 0.0) -> float:
+    """The range during the run of a record that begins `lead` seconds after the fitted one."""
+    return range_of(record.cut(run.begin - lead, run.end - lead).samples)
 
 
 @dataclass(frozen=True)
@@ -95,9 +114,8 @@ class _Signal:
 
     def classified(self, span: Span) -> Run:
         begin, end = span
-        run = Run(
-            kind="step", begin=begin, end=end, found_by="input" if self.is_input else "signal"
-        )
+        found_by = "input" if self.is_input else "signal"
+        run = Run(kind="step", begin=begin, end=end, found_by=found_by)
         samples = self.samples(begin, end)
         if sine := sine_in(samples, self.record.rate):
             begin, end = begin + sine.begin, begin + sine.end
@@ -106,14 +124,21 @@ class _Signal:
         if len(samples) < 2:
             return run
         if self.is_input:
-            return run if mostly_level(samples) else replace(run, kind="random")
+            stepped = len(input_edges(samples, self.record.rate)[0]) or not np.ptp(samples)
+            return run if stepped else replace(run, kind="random")
         if irregular(samples):
             doubt = "irregular motion, such as an earthquake or a random drive, which needs --input"
             return replace(run, kind="other", doubt=doubt)
         return run
 
-    def size(self, run: Run) -> float:
-        return range_of(self.samples(run.begin, run.end))
+    def runs_in(self, span: Span) -> list[Run]:
+        """Another test may follow a sine at once. Unlike a transient, it does not die away."""
+        run = self.classified(span)
+        if not run.frequency or (span[1] - run.end) * run.frequency < MANY_SWINGS:
+            return [run]
+        early, late = map(range_of, np.array_split(self.samples(run.end, span[1]), 2))
+        lasting = late > max(early, size_of(self.record, run, self.lead) / 2) / 2
+        return [run, *self.runs_in((run.end, span[1]))] if lasting else [run]
 
     def is_still_on(self, run: Run) -> bool:
         """Whether the steps do not add up to nothing. A sensor's pulse has the step's area."""
@@ -130,8 +155,8 @@ class _Signal:
 
 
 def range_of(samples: Floats) -> float:
-    finite = samples[np.isfinite(samples)]
-    return float(np.ptp(finite)) if len(finite) else 0.0
+    high, low = np.fmax.reduce(samples, initial=-np.inf), np.fmin.reduce(samples, initial=np.inf)
+    return max(float(high - low), 0.0)
 
 
 def _shifted(activity: Activity, lead: float, duration: float) -> Activity:
@@ -159,14 +184,12 @@ def _stated(announced: Announcement, record: Record) -> Run:
 
 def _checked(run: Run, stated: list[Run], seen: Activity, signal: _Signal) -> Run:
     """An announced run, as far as the signal bears it out. Where they differ the signal wins."""
-    own = [span for span in seen.moving if _overlap(span, (run.begin, run.end), seen.blur)]
+    own = [span for span in seen.moving if _overlap(span, run._span, seen.blur)]
     claim = f"a blockette announces a {run.kind} calibration"
     if not own:
         return replace(run, kind="other", doubt=f"{claim}, but nothing moves; check the clock")
     begin, end = own[0][0], own[-1][1]
-    if any(
-        other is not run and _overlap((begin, end), (other.begin, other.end)) for other in stated
-    ):
+    if any(other is not run and _overlap((begin, end), other._span) for other in stated):
         begin, end = run.begin, run.end  # no rest parts it from its neighbour
     shown = signal.classified((begin, end))
     if shown.kind == "sine":
@@ -189,27 +212,13 @@ def _checked(run: Run, stated: list[Run], seen: Activity, signal: _Signal) -> Ru
     return replace(run, end=max(run.end, end)) if run.kind == "step" else run
 
 
-def _parted(gaps: list[Span], end: float, begin: float) -> bool:
-    return any(_overlap(gap, (end, begin)) for gap in gaps)
-
-
-def _without_holds(spans: list[Span], gaps: list[Span]) -> list[Span]:
-    joined: list[Span] = []
-    for begin, end in spans:
-        while joined and not _parted(gaps, joined[-1][1], begin):
-            first, last = joined[-1]
-            if begin - last > _HOLD * min(last - first, end - begin):
-                break
-            begin = joined.pop()[0]
-        joined.append((begin, end))
-    return joined
-
-
-def _grouped(runs: list[Run], gaps: list[Span], signal: _Signal) -> list[Run]:
-    """Join the steps of one test, with any disturbance among them, which the fit sets aside."""
+def _grouped(runs: list[Run], gaps: list[Span], signal: _Signal, *, disturbed: bool) -> list[Run]:
+    """Join the parts of one test or one disturbance; if `disturbed`, also the two kinds."""
     joined: list[Run] = []
     for run in runs:
         while joined and _of_one_test(joined[-1], run, gaps, signal):
+            if not disturbed and (joined[-1].kind == "other") != (run.kind == "other"):
+                break
             before = joined.pop()
             leading = min(before, run, key=lambda r: (r.kind == "other", r.found_by != "blockette"))
             kind = "random" if "random" in (before.kind, run.kind) else leading.kind
@@ -221,21 +230,18 @@ def _grouped(runs: list[Run], gaps: list[Span], signal: _Signal) -> list[Run]:
 def _of_one_test(one: Run, other: Run, gaps: list[Span], signal: _Signal) -> bool:
     kinds, pause = {one.kind, other.kind}, other.begin - one.end
     announced = [run for run in (one, other) if run.found_by == "blockette"]
-    if "sine" in kinds or _parted(gaps, one.end, other.begin):
+    if "sine" in kinds or any(_overlap(gap, (one.end, other.begin)) for gap in gaps):
         return False
     if any(run.kind != "step" for run in announced):
         return False
     if "random" not in kinds and pause < _PAUSE:
         return True
-    smaller, larger = sorted(signal.size(run) for run in (one, other))
     if "random" in kinds:
         hold = _HOLD * max(one.length, other.length)
-        if "step" in kinds:  # however long the drive, steps well apart from it are their own run
-            hold = min(hold, _PAUSE if smaller > _OWN_EDGE * larger else _MARGIN)
-        return pause < hold
-    if smaller < _LIKE_SIZE * larger:
-        return False
-    if announced or kinds != {"step"}:
+        # However long the drive, steps that lie well apart from it are a run of their own.
+        return pause < (min(hold, _MARGIN) if "step" in kinds else hold)
+    smaller, larger = sorted(size_of(signal.record, run, signal.lead) for run in (one, other))
+    if announced or kinds != {"step"} or smaller < _LIKE_SIZE * larger:
         return False
     if pause < _LONGEST_STEP and signal.is_still_on(one):
         return True
@@ -245,17 +251,18 @@ def _of_one_test(one: Run, other: Run, gaps: list[Span], signal: _Signal) -> boo
 
 def _if_binary(run: Run, signal: _Signal) -> Run:
     """A slow binary drive rests between its edges, so only the joined run shows what it is."""
-    unnamed = run.kind in ("step", "other") and run.found_by != "blockette"
-    if unnamed and telegraph(signal.samples(run.begin, run.end)):
-        return replace(run, kind="random", doubt="")
-    return run
+    if run.kind != "step" or run.found_by == "blockette":
+        return run
+    samples = signal.samples(run.begin, run.end)
+    edges = input_edges(samples[np.isfinite(samples)], signal.record.rate)[0]
+    return replace(run, kind="random") if erratic(edges) else run
 
 
 def _if_a_drive(run: Run, answer: Activity, edges: list[float], signal: _Signal) -> Run:
     """The calibration channel may show other things between the runs."""
     if run.found_by != "input":
         return run
-    if not any(_overlap(span, (run.begin, run.end), answer.blur) for span in answer.moving):
+    if not any(_overlap(span, run._span, answer.blur) for span in answer.moving):
         return replace(run, kind="other", doubt="the input moves, but the sensor does not answer")
     near = any(max(abs(run.begin - edge), abs(run.end - edge)) < _SWITCH_OVER for edge in edges)
     if run.kind != "sine" and near and signal.is_still_on(run):
@@ -265,14 +272,15 @@ def _if_a_drive(run: Run, answer: Activity, edges: list[float], signal: _Signal)
 
 
 def _with_windows(runs: list[Run], gaps: list[Span], duration: float, driven: bool) -> list[Run]:
-    spans = [*((run.begin, run.end) for run in runs), *gaps]
+    spans = [*(run._span for run in runs), *gaps]
     result = []
     for run in runs:
         # The first half of a pause still swings from the run before.
         earliest = max([0.0, *((end + run.begin) / 2 for _, end in spans if end <= run.begin)])
         latest = min([duration, *(b - _HOLD * (b - run.end) for b, _ in spans if b >= run.end)])
-        before = max(run.length / 4, _MARGIN)
-        after = max(run.length, _SETTLING if driven else _MARGIN)
+        before, after = max(run.length / 4, _MARGIN), max(run.length, _SETTLING)
+        if not driven:  # the run ends where its response sinks into the noise, which is too soon
+            before, after = max(run.length, _MARGIN), max(4 * run.length, _MARGIN)
         window = max(run.begin - before, earliest), min(run.end + after, latest)
         result.append(replace(run, window=window))
     return result

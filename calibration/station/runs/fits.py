@@ -1,15 +1,20 @@
-"""Fit a file as it comes: each of its runs, and then all of them together."""
+"""Fit a file as it comes: each of its runs, and then those that count together."""
 
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from calibration.fitting.fitter import fit
-from calibration.fitting.options import FitKeywords, options_of
+from calibration.fitting.alignment import on_clock
+from calibration.fitting.fitter import UNLIKE_SIZE, fit
+from calibration.fitting.options import options_of
+from calibration.fitting.residual import MINOR
 from calibration.fitting.result import FitResult
-from calibration.station.runs.combined import combined, same_sensor
-from calibration.station.runs.finding import Run, find_runs, range_of
+from calibration.station.plausibility import input_doubts
+from calibration.station.runs.combination import combined, reasons_to_leave_out
+from calibration.station.runs.finding import Run, find_runs, size_of
 from calibration.station.runs.patterns import erratic
 from calibration.station.runs.sines import Sine
 from calibration.station.sineratio import SineRatio, sine_ratio
@@ -20,24 +25,20 @@ from instrument_sim.errors import InputError, located
 from instrument_sim.shown import Shown
 from stepdata.record import Record
 
-#: A record of one run is fitted whole, unless it is longer than this and mostly at rest.
+#: A record of one run is fitted whole, unless it has more samples than this and is mostly at rest.
 _SHORT = 100_000
 #: With the fitter's own budget, this bounds the work on one file.
 _MOST_RUNS = 100
 #: Beside a run that fits, a stretch with this much of its signal unexplained is something else.
 _UNLIKE = 0.3
-#: So is a stretch this faint beside a calibration. The relay that connects the coil gives such
-#: steps, on the tail of the run before; they can fit well, and be 15 % off.
-_FAINT = 0.025
-_TOO_FAINT = "faint beside the calibrations, as from a relay; --window fits such a stretch"
 #: Runs whose ranges differ by more than this fraction were not driven by the same step.
 _SAME_HEIGHT = 0.1
-_CHECK_HEIGHT = "If it is another step's, the absolute gain is wrong; choose that with --window."
+_FAINT = "faint beside the calibrations, as from a relay; --window fits such a stretch"
 
 
 @dataclass(frozen=True, eq=False)
 class RunFit:
-    """A run with its `result`, or the `reason` why it has none. `combined` says if it counts.
+    """A run with its `result`. `combined` says if it counts, and `reason` why it does not.
 
     `sized` says if it was fitted with the stated height of the step. `sine` is the ratio and
     phase of a sine whose input was recorded.
@@ -55,8 +56,8 @@ class RunFit:
 class RunsResult(Shown):
     """`runs` are the calibrations of a record, and `others` its stretches of other motion.
 
-    `result` combines the sound fits of one sensor; if there is none it is the best failed fit, or
-    None if no run could be fitted.
+    `result` combines the runs that count; if none does it is the best failed fit, or None if no
+    run could be fitted. `warnings` are those of the whole file, and `result` has them too.
     """
 
     runs: tuple[RunFit, ...]
@@ -72,88 +73,113 @@ class RunsResult(Shown):
         return len(self.runs) > 1 or self.result is None
 
 
-def fit_runs(
-    record: Record, model: Chain, *, input: Record | None = None, **options: Any
-) -> RunsResult:
-    """Split `record` into its calibrations and fit each; the arguments are those of `fit`.
+@dataclass(frozen=True, eq=False)
+class _File:
+    """A record, with what the user gave to fit it."""
 
-    Sines are not fitted; with the `input`, each gets its ratio and phase. A `window` is fitted as
-    one run. `step` is the height of the file's first step, so only the first run of steps gives an
-    absolute gain from it. A random binary drive takes it only if there is no such run.
-    """
-    found = _split_and_fitted(record, model, input, options)
-    runs, warnings = list(found.runs), list(found.warnings)
-    for number, each in enumerate(found.runs):
-        run = each.run
-        if input and run.kind == "sine" and run.frequency:
-            try:
-                sine = sine_ratio(record, input, Sine(run.frequency, run.begin, run.end))
-                runs[number] = replace(each, sine=sine)
-            except InputError as error:
-                warnings.append(f"run {number + 1}: {error}")
-    return replace(found, runs=tuple(runs), warnings=tuple(warnings), _record=record, _input=input)
+    record: Record
+    input: Record | None
+    model: Chain
+    options: dict[str, Any]
 
+    @property
+    def states_height(self) -> bool:
+        """Whether the user gave the first step's height: as `step`, or without input as `gain`."""
+        named = {*self.options.get("fixed", ()), *self.options.get("bounds", ())}
+        return self.options.get("step") is not None or (not self.input and "gain" in named)
 
-def _split_and_fitted(
-    record: Record, model: Chain, input: Record | None, options: dict[str, Any]
-) -> RunsResult:
-    settings = options_of(cast(FitKeywords, options))
+    def fitted(self, run: Run, *, sized: bool = False) -> RunFit:
+        """Unless the run is `sized`, it is fitted without the stated height of the step."""
+        if reason := self.obstacle(run):
+            return RunFit(run, reason=reason)
+        options: dict[str, Any] = self.options | {"window": run.window}
+        if self.states_height and not sized:
+            options |= {"step": None, "coil_constant": None}
+            for key in {"fixed", "bounds"} & options.keys():
+                options[key] = {name: each for name, each in options[key].items() if name != "gain"}
+        try:
+            result = fit(self.record, self.model, input=self.input, **options)
+        except InputError as error:
+            return RunFit(run, reason=str(error))
+        return RunFit(run, result, sized=sized)
 
-    def as_one(run: Run | None) -> RunsResult:
-        result = fit(record, model, input=input, **options)
+    def can_fit(self, run: Run) -> bool:
+        result = self.fitted(run).result
+        return result is not None and result.converged
+
+    def as_one_run(self, run: Run | None = None) -> RunFit:
+        result = fit(self.record, self.model, input=self.input, **self.options)
         begin, end = result.traces.times[[0, -1]].tolist()
+        found_by = "input" if self.input else "signal"
         run = run or Run(
-            kind="random" if input and not result.steps else "step",
+            kind="random" if self.input and not result.steps else "step",
             begin=begin,
             end=end,
-            found_by="window" if settings.window else "input" if input else "signal",
+            found_by=found_by if self.options.get("window") is None else "window",
             window=(begin, end),
         )
-        doubts: tuple[str, ...] = (f"{run.doubt}.",) if run.doubt else ()
-        only = RunFit(run, result, combined=result.converged, sized=settings.step is not None)
-        doubts += _height_doubts([only], input or record, record)
-        return RunsResult((only,), (), result, doubts)
+        return RunFit(run, result, sized=self.states_height)
 
-    if settings.window is not None:
-        return as_one(None)
-    working("looking for calibrations")
-    found = find_runs(record, input)
-    certain = [
-        r for r in found if r.kind == "sine" or (r.found_by == "blockette" and r.kind != "other")
-    ]
-    faint = _faint(found, certain, record)
-    found = [replace(run, kind="other", doubt=_TOO_FAINT) if run in faint else run for run in found]
-    runs = [run for run in found if run.kind != "other"]
-    others = [run for run in found if run.kind == "other"]
-    if not runs:
-        return _noting(as_one(None), [run for run in others if run.found_by == "blockette"])
-    if len(found) == 1 and not _unfitted(runs[0], input) and not _is_small_part(runs[0], record):
-        return as_one(runs[0])
-    if len(runs) == 1 and runs[0].kind == "sine" and input and _is_switched(runs[0], record):
-        try:  # switching a sine on or off sets the sensor swinging, which can show its corner
-            if (whole := as_one(runs[0])).runs[0].combined:
-                return whole
-        except InputError:
-            pass
-    with located(record.source):
-        limits.enforce(len(runs), _MOST_RUNS, "runs", "Fit a part of it with --window.")
-    fits = _fitted(runs, record, model, input, options)
-    if input is None and all(_is_no_calibration(each, input) for each in fits):
-        return as_one(None)  # the calibration may be weaker than what stood out
-    if sound := [each.run for each in fits if each.result and each.result.converged]:
-        unlike = [each.run for each in fits if _is_no_calibration(each, input)]
-        doubts = dict.fromkeys(unlike, "motion that is not the model's answer to the drive")
-        doubts |= dict.fromkeys(_faint(runs, sound, record), _TOO_FAINT)
-        fits = [each for each in fits if each.run not in doubts]
-        others += [replace(run, kind="other", doubt=doubt) for run, doubt in doubts.items()]
-    elif not any(each.result or _unfitted(each.run, input) for each in fits):
-        raise InputError(fits[0].reason)
-    shared = ("gain", "delay") if input and settings.step is None else ()
-    if settings.step is not None:
-        fits = _resized(fits, record, model, input, options)
-    joint = _together(fits, shared)
-    joint = replace(joint, warnings=joint.warnings + _height_doubts(fits, input or record, record))
-    return _noting(joint, sorted(others, key=lambda run: run.begin))
+    def obstacle(self, run: Run) -> str:
+        """Why a run of this kind is not fitted, if it is not."""
+        if run.kind == "sine":
+            return "a sine shows the response at one frequency, and is not fitted"
+        if run.kind == "random" and self.input is None:
+            return "a random drive needs its recorded input; give --input"
+        return ""
+
+    def is_calibration(self, each: RunFit) -> bool:
+        result = each.result
+        followed = result is not None and (result.converged or result.relative_rms < _UNLIKE)
+        return followed or each.run.found_by == "blockette" or bool(self.obstacle(each.run))
+
+    def drive_size(self, run: Run) -> float:
+        """The range of the input during the run, or else that of the record."""
+        shown = on_clock(self.input or self.record, self.record)
+        return size_of(shown, run, lead=shown.start - self.record.start)
+
+
+def fit_runs(
+    record: Record,
+    model: Chain,
+    *,
+    input: Record | None = None,
+    exclude_runs: Collection[int] = (),
+    **options: Any,
+) -> RunsResult:
+    """Split `record` into its calibrations, fit each, and combine those that count."""
+    settings, file = options_of(options), _File(record, input, model, options)
+    fits, others = ([file.as_one_run()], []) if settings.window is not None else _fitted(file)
+    fits = _judged(fits, exclude_runs, file)
+    if file.states_height:
+        fits = _with_height(fits, file)
+    warnings = [*_run_warnings(fits), *_height_warnings(fits, others, file), *_notes_on(others)]
+    for number, each in enumerate(fits):
+        if input and each.run.kind == "sine" and each.run.frequency:
+            try:
+                sine = Sine(each.run.frequency, each.run.begin, each.run.end)
+                fits[number] = replace(each, sine=sine_ratio(record, input, sine))
+            except InputError as error:
+                warnings.append(f"run {number + 1}: {error}")
+    results = [each.result for each in fits if each.result]
+    if counted := [each.result for each in fits if each.result and each.combined]:
+        result: FitResult | None = combined(counted, sized=settings.step is not None)
+    else:
+        result = min(results, key=lambda each: each.relative_rms, default=None)
+    own = result.warnings if result and (len(fits) == 1 or len(counted) > 1) else ()
+    doubts = input_doubts(record, input, result, settings.coil_constant)
+    joint = tuple(dict.fromkeys([*model.notes, *own, *warnings, *doubts]))
+    result = result and replace(result, warnings=joint)
+    return RunsResult(tuple(fits), tuple(others), result, joint, _record=record, _input=input)
+
+
+def strongest_run(found: RunsResult) -> int | None:
+    """The number of the run that the result rests on most, whose traces it has."""
+    traces = found.result.traces if found.result else None
+    runs = enumerate(found.runs, 1)
+    return next(
+        (n for n, run in runs if run.combined and run.result and run.result.traces is traces), None
+    )
 
 
 def lone_window(record: Record) -> tuple[float, float] | None:
@@ -167,61 +193,68 @@ def _is_small_part(run: Run, record: Record) -> bool:
     return len(record.samples) > _SHORT and run.window[1] - run.window[0] < record.duration / 2
 
 
-def _is_switched(run: Run, record: Record) -> bool:
-    return run.length < record.duration - 2 / (run.frequency or 1)
-
-
-def _unfitted(run: Run, input: Record | None) -> str:
-    """Why a run of this kind is not fitted, if it is not."""
-    if run.kind == "sine":
-        return "a sine shows the response at one frequency, and is not fitted"
-    if run.kind == "random" and input is None:
-        return "a random drive needs its recorded input; give --input"
-    return ""
-
-
-def _is_like(each: RunFit) -> bool:
-    return each.result is not None and (each.result.converged or each.result.relative_rms < _UNLIKE)
-
-
-def _is_no_calibration(each: RunFit, input: Record | None) -> bool:
-    return not (each.run.found_by == "blockette" or _unfitted(each.run, input) or _is_like(each))
-
-
-def _faint(runs: list[Run], certain: list[Run], record: Record) -> list[Run]:
-    """The steps that only the signal shows, and that are faint beside a `certain` calibration."""
-
-    def size(run: Run) -> float:
-        return range_of(record.cut(run.begin, run.end).samples)
-
-    steps = [run for run in runs if (run.kind, run.found_by) == ("step", "signal")]
-    least = _FAINT * max(map(size, certain), default=0.0) if steps else 0.0
-    return [run for run in steps if size(run) < least]
-
-
-def _fitted(
-    runs: list[Run], record: Record, model: Chain, input: Record | None, options: dict[str, Any]
-) -> list[RunFit]:
-    fits = []
-    unsized = options | {"step": None, "coil_constant": None}
-    if options.get("step") is None:
-        unsized = options
-    # The height is that of a step; a random drive beside it has another.
-    sized = "step" if any(run.kind == "step" for run in runs) else "random"
-    for number, run in enumerate(runs, 1):
-        if reason := _unfitted(run, input):
-            fits.append(RunFit(run, reason=reason))
+def _fitted(file: _File) -> tuple[list[RunFit], list[Run]]:
+    """The runs with their fits, and the stretches that are no calibration."""
+    working("looking for calibrations")
+    found = find_runs(file.record, file.input, file.can_fit)
+    runs, others = ([run for run in found if (run.kind == "other") == o] for o in (False, True))
+    if not runs:
+        return [file.as_one_run()], [run for run in others if run.found_by != "signal"]
+    lone = runs[0] if len(runs) == 1 else None
+    if lone and not others and not file.obstacle(lone) and not _is_small_part(lone, file.record):
+        return [file.as_one_run(lone)], []
+    # Switching a sine on or off sets the sensor swinging, which shows its corner.
+    if lone and file.input and (file.record.duration - lone.length) * (lone.frequency or 0) > 2:
+        with suppress(InputError):
+            if (whole := file.as_one_run(lone)).result and whole.result.converged:
+                return [whole], []
+    with located(file.record.source):
+        limits.enforce(len(runs), _MOST_RUNS, "runs", "Fit a part of it with --window.")
+    fits: list[RunFit] = []
+    largest = 0.0  # of the calibrations so far
+    for run in sorted(runs, key=file.drive_size, reverse=True):
+        working(f"fitting run {len(fits) + 1} of {len(runs)}")
+        size = file.drive_size(run)
+        if run.kind == "step" and run.found_by != "blockette" and size < MINOR * largest:
+            others.append(replace(run, kind="other", doubt=_FAINT))
             continue
-        working(f"fitting run {number} of {len(runs)}")
-        own = options if run.kind == sized else unsized
-        try:
-            result = fit(record, model, input=input, **own | {"window": run.window})
-            fits.append(RunFit(run, result, sized=own.get("step") is not None))
-        except InputError as error:
-            fits.append(RunFit(run, reason=str(error)))
-        if run.kind == sized and not _is_no_calibration(fits[-1], input):
-            options = unsized
-    return fits
+        fits.append(file.fitted(run))
+        if file.is_calibration(fits[-1]):
+            largest = max(largest, size)
+    fits.sort(key=lambda each: each.run.begin)
+    if not file.input and not largest:
+        return [file.as_one_run()], []  # the calibration may be weaker than what stood out
+    if any(each.result and each.result.converged for each in fits):
+        doubt = "motion that is not the model's response to the drive"
+        unlike = [each.run for each in fits if not file.is_calibration(each)]
+        others += [replace(run, kind="other", doubt=doubt) for run in unlike]
+        fits = list(filter(file.is_calibration, fits))
+    elif not any(each.result or file.obstacle(each.run) for each in fits):
+        raise InputError(fits[0].reason)
+    return fits, sorted(others, key=lambda run: run.begin)
+
+
+def _judged(fits: list[RunFit], excluded: Collection[int], file: _File) -> list[RunFit]:
+    """Each run marked as counting, or with the reason why it does not."""
+    numbers, source = range(1, len(fits) + 1), file.record.source
+    if unknown := [number for number in excluded if number not in numbers]:
+        raise InputError(
+            f"{source}: there is no run {unknown[0]} to exclude. The runs are numbered from 1 to "
+            f"{len(fits)}; fit once without --exclude-runs to list them."
+        )
+    results = {n: each.result for n, each in zip(numbers, fits, strict=True) if each.result}
+    sound = {n: result for n, result in results.items() if result.converged and n not in excluded}
+    if not sound and any(results[n].converged for n in excluded if n in results):
+        raise InputError(f"{source}: --exclude-runs leaves no run with a sound fit. Exclude fewer.")
+    reasons = dict.fromkeys(results.keys() - sound.keys(), "the fit failed")
+    reasons |= dict.fromkeys(excluded, "you excluded it")
+    steps = [n for n in sound if not _is_random(fits[n - 1])]
+    sets_gain = steps[0] if steps and (file.states_height or not file.input) else None
+    reasons |= reasons_to_leave_out(sound, steps, sets_gain)
+    return [
+        replace(each, reason=reasons.get(n, each.reason), combined=n in sound and n not in reasons)
+        for n, each in zip(numbers, fits, strict=True)
+    ]
 
 
 def _is_random(each: RunFit) -> bool:
@@ -230,82 +263,72 @@ def _is_random(each: RunFit) -> bool:
     return each.run.kind == "random" or erratic(np.array(onsets))
 
 
-def _resized(
-    fits: list[RunFit], record: Record, model: Chain, input: Record | None, options: dict[str, Any]
-) -> list[RunFit]:
-    """Move the step's height to the first run of steps, if a relay or a binary drive took it."""
-    steps = [each for each in fits if each.run.kind == "step" and not _is_random(each)]
-    first = next((each for each in steps if not _is_no_calibration(each, input)), None)
-    if first is None:
+def _with_height(fits: list[RunFit], file: _File) -> list[RunFit]:
+    """Give the stated height to the first run of steps that counts, or else to a binary drive."""
+    first = min((each for each in fits if each.combined), key=_is_random, default=None)
+    if first is None or first.sized:
         return fits
-    unsized = options | {"step": None, "coil_constant": None}
+    sized = file.fitted(first.run, sized=True)
+    if sized.result is None:
+        raise InputError(sized.reason)
+    sound = sized.result.converged
+    sized = replace(sized, combined=sound, reason="" if sound else "the fit failed")
+    return [sized if each is first else each for each in fits]
+
+
+def _height_warnings(fits: list[RunFit], others: list[Run], file: _File) -> list[str]:
+    """A warning if the stated height may be that of another step."""
+    with_height = next((each for each in fits if each.sized), None)
+    if with_height is None:
+        return []
+    steps = {f"run {n}": e.run for n, e in enumerate(fits, 1) if e.run.kind == "step"}
+    earlier = [run for run in others if run.begin < with_height.run.begin]
+    faint = [run for run in earlier if run.doubt == _FAINT]
+    steps |= {f"the faint step at {run.begin:.6g} s": run for run in faint[:1]}
+    own = file.drive_size(with_height.run) if fits[1:] or others else 0
+    ratios = {name: file.drive_size(run) / own for name, run in steps.items() if own}
+    doubts = [
+        f"{name} is {r:.2g} times as large"
+        for name, r in ratios.items()
+        if abs(r - 1) > _SAME_HEIGHT
+    ]
+    large = [run for run in earlier if UNLIKE_SIZE * file.drive_size(run) > own and not file.input]
+    doubts += [f"the motion at {run.begin:.6g} s may hide an earlier step" for run in large[:1]]
+    if _is_random(with_height):
+        doubts = ["that looks like a random drive"]
+    if not doubts:
+        return []
     return [
-        _fitted([each.run], record, model, input, options if each is first else unsized)[0]
-        if each.result and each.sized != (each is first)
-        else each
-        for each in fits
+        f"the stated height was given to the first step of run {fits.index(with_height) + 1}, but "
+        f"{', '.join(doubts)}. If it is another step's, the absolute gain is wrong; choose that "
+        "step with --window."
     ]
 
 
-def _height_doubts(fits: list[RunFit], shown: Record, record: Record) -> tuple[str, ...]:
-    """A warning if the stated height may be another step's. `shown` is the input, or the record."""
-    taker = next((each for each in fits if each.sized), None)
-    if taker is None:
-        return ()
-    taken = f"the stated height was given to the first step of run {fits.index(taker) + 1}"
-    if _is_random(taker):
-        return (f"{taken}, which looks like a random drive. {_CHECK_HEIGHT}",)
-    lead = shown.start - record.start if (shown.time is None) == (record.time is None) else 0.0
-
-    def size(run: Run) -> float:
-        return range_of(shown.cut(run.begin - lead, run.end - lead).samples)
-
-    rivals = [(n, e.run) for n, e in enumerate(fits, 1) if e.run.kind == "step" and e is not taker]
-    own = size(taker.run) if rivals else 0.0
-    unlike = [
-        f"run {n} is {size(run) / own:.2g} times as large"
-        for n, run in rivals
-        if own and abs(size(run) / own - 1) > _SAME_HEIGHT
-    ]
-    return (f"{taken}, but {', '.join(unlike)}. {_CHECK_HEIGHT}",) if unlike else ()
-
-
-def _together(fits: list[RunFit], shared: tuple[str, ...]) -> RunsResult:
-    results = {n: each.result for n, each in enumerate(fits) if each.result}
-    sound = [n for n, result in results.items() if result.converged]
-    chosen = [sound[n] for n in same_sensor([results[n] for n in sound])]
-    fits = [replace(each, combined=n in chosen) for n, each in enumerate(fits)]
-    if len(fits) == 1 and results:
-        doubts = (f"{fits[0].run.doubt}.",) if fits[0].run.doubt else ()
-        return RunsResult(tuple(fits), (), results[0], doubts)
+def _run_warnings(fits: list[RunFit]) -> list[str]:
+    """What is doubtful about each run."""
+    if len(fits) == 1 and fits[0].result:
+        return [f"{fits[0].run.doubt}."] if fits[0].run.doubt else []
     warnings = []
-    for n, each in enumerate(fits):
-        remarks = [f"{each.run.doubt}."] * bool(each.run.doubt)
-        if each.result is None:
-            remarks += [each.reason.rstrip(".") + "."] * (each.run.kind != "sine")
-        elif not each.result.converged:
-            remarks += ["the fit failed, and is left out.", *each.result.warnings]
-        else:
-            apart = "its period is that of another sensor or setting, so it is left out."
-            remarks += [*[apart] * (not each.combined), *each.result.warnings]
-        warnings += [f"run {n + 1}: {remark}" for remark in remarks]
-    if chosen:
-        return RunsResult(
-            tuple(fits), (), combined([results[n] for n in chosen], shared), tuple(warnings)
-        )
-    best = min(results.values(), key=lambda result: result.relative_rms, default=None)
-    if best is None and any(each.run.kind != "sine" for each in fits):
+    for number, each in enumerate(fits, 1):
+        remarks = [f"{each.run.doubt}."] if each.run.doubt else []
+        if each.reason and each.run.kind != "sine":
+            ending = ", so it is left out." if each.result else "."
+            remarks.append(each.reason.rstrip(".") + ending)
+        if each.result and (each.combined or not each.result.converged):
+            remarks += each.result.warnings
+        warnings += [f"run {number}: {remark}" for remark in remarks]
+    if not any(each.result for each in fits) and any(each.run.kind != "sine" for each in fits):
         warnings.append("no run can be fitted. Period and damping need steps, taps or an input.")
-    return RunsResult(tuple(fits), (), best and replace(best, warnings=()), tuple(warnings))
+    return warnings
 
 
-def _noting(result: RunsResult, others: list[Run]) -> RunsResult:
-    """With the stretches that are no calibration, and a warning for each reason."""
+def _notes_on(others: list[Run]) -> list[str]:
+    """One sentence for each reason why stretches are no calibration."""
     spans: dict[str, list[str]] = {}
     for run in others:
         spans.setdefault(run.doubt, []).append(f"{run.begin:.6g} to {run.end:.6g} s")
-    notes = [
-        f"not taken as a run ({', '.join(own[:4])}{', …' * (len(own) > 4)}): {doubt}."
+    return [
+        f"not taken as a run ({', '.join(own if len(own) <= 4 else [*own[:4], '…'])}): {doubt}."
         for doubt, own in spans.items()
     ]
-    return replace(result, others=tuple(others), warnings=(*result.warnings, *notes))

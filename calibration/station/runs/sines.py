@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.fitting.spans import bridged, runs
+from calibration.fitting.spans import bridged, true_spans
 from instrument_sim.arrays import Floats
 
 _FEWEST_CYCLES = 4
@@ -19,8 +19,10 @@ _STEADY = 0.08
 _RANGE_SWITCHED, _RANGE_STEADY = 4.5, 2.6
 #: Averages span whole cycles and at least so many samples, so that rounding them matters little.
 _AVERAGED = 32
-#: Of a longer stretch, the middle part is searched for the frequency.
-_SEARCHED = 2**19
+#: A sine's line has at least this share of the spectrum's norm. A broad-band drive has far less.
+_LINE = 0.1
+#: Of a longer stretch, the middle part is searched for the frequency: a short part first.
+_GLIMPSE, _SEARCHED = 2**15, 2**19
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,24 @@ def sine_in(samples: Floats, rate: float) -> Sine | None:
     if np.count_nonzero(~missing) < 4 * _AVERAGED:
         return None
     samples = bridged(samples, missing)
-    skipped = max(len(samples) - _SEARCHED, 0) // 2
-    middle = samples[skipped : skipped + _SEARCHED]
+    if _cycles(samples, _GLIMPSE):  # a glimpse rules out a broad-band drive cheaply
+        for cycle in _cycles(samples, _SEARCHED):
+            if sine := _steady(samples, rate, cycle):
+                return sine
+    return None
+
+
+def _cycles(samples: Floats, length: int) -> list[float]:
+    """The periods, in samples, of the spectral lines in the middle part of this length."""
+    middle = samples[max(len(samples) - length, 0) // 2 :][:length]
     padded = fft.next_fast_len(2 * len(middle), real=True)
     spectrum = np.abs(fft.rfft(middle - middle.mean(), padded))
-    spectrum[: (_FEWEST_CYCLES - 1) * padded // len(middle)] = 0
+    if length == _SEARCHED:
+        spectrum[: (_FEWEST_CYCLES - 1) * padded // len(middle)] = 0
     # Weighted by frequency, a weak sine stands out from the slow transients that it sets off.
-    peaks = np.argmax(spectrum), np.argmax(spectrum * np.arange(len(spectrum)))
-    for peak in dict.fromkeys(peaks):
-        if peak and (sine := _steady(samples, rate, padded / int(peak))):
-            return sine
-    return None
+    spectra = spectrum, spectrum * np.arange(len(spectrum))
+    lines = [each.argmax() for each in spectra if each.max() > _LINE * np.linalg.norm(each)]
+    return [padded / int(line) for line in dict.fromkeys(lines) if line]
 
 
 def _steady(samples: Floats, rate: float, cycle: float) -> Sine | None:
@@ -62,7 +71,7 @@ def _steady(samples: Floats, rate: float, cycle: float) -> Sine | None:
     tone = 2 * fast * np.exp(-1j * math.tau / cycle * np.arange(len(fast)))
     tone = ndimage.uniform_filter1d(ndimage.uniform_filter1d(tone, width), width)
     size = np.abs(tone)
-    strong = np.array(runs(size > np.quantile(size, 0.9) / 2))
+    strong = np.array(true_spans(size > np.quantile(size, 0.9) / 2))
     if not len(strong):
         return None
     first, last = strong[np.argmax(strong[:, 1] - strong[:, 0])].tolist()

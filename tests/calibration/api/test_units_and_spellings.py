@@ -13,7 +13,7 @@ import pytest
 import calibration as c
 from calibration.jobs.plain import as_plain
 from calibration.station.curve import Curve
-from calibration.station.runs.combined import same_sensor
+from calibration.station.runs.combination import reasons_to_leave_out
 from instrument_sim import (
     Chain,
     Digitizer,
@@ -120,7 +120,8 @@ def test_a_fitted_formula_corrects_its_own_response(fitted):
 
 
 def test_formulas_of_other_periods_are_other_sensors(fitted):
-    assert same_sensor([fitted, c.fit(recorded(6), typed(7)), fitted]) == [0, 2]
+    runs = {1: fitted, 2: c.fit(recorded(6), typed(7)), 3: fitted}
+    assert list(reasons_to_leave_out(runs, steps=(), sets_gain=None)) == [2]
 
 
 def test_the_report_states_units_and_asks_nothing_that_is_settled():

@@ -35,14 +35,16 @@ def test_majo_step_and_random_run_agree(real):
     )
 
 
-def test_dgmt_runs_agree_and_the_whole_file_gives_no_wrong_answer(cases):
+def test_dgmt_runs_agree_and_the_whole_file_gives_their_mean(cases):
     folder = cases / "calibrations/two-runs-no-answer"
     record, input = (read_record(folder / f"{name}.mseed") for name in ("out", "in"))
     runs = [fit(record, SENSOR, input=input, window=w) for w in ((500, 2000), (4200, 5700))]
     assert_agree(*runs)
     periods = [run.parameters["sensor.period"].value for run in runs]
     assert periods == pytest.approx([120.40, 120.38], abs=0.02)
-    assert not fit(record, SENSOR, input=input).converged
+    whole = fit(record, SENSOR, input=input)
+    assert whole.converged
+    assert whole.parameters["sensor.period"].value == pytest.approx(120.39, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,15 @@
 """Records that need one of the fitter's heuristics each, or were spoilt by one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
 
 from benchmarks.coverage import COUNT, RATE, coil_steps
 from calibration import fit
-from calibration.fitting.onsets import find_time_code
-from instrument_sim import Chain, FirstOrder
+from calibration.fitting.disturbances import find_time_code
+from instrument_sim import Chain, FirstOrder, InputError
 from stepdata import Record, load_model, read_record
 
 SENSOR = load_model("sensor")
@@ -88,3 +90,32 @@ def test_a_fit_without_the_active_input_fails(cases):
 def test_a_few_pulses_on_the_second_are_no_time_code(pulses, codes):
     record = noisy(100.0 * ((T % 1 < 0.15) & (T >= 5) & (5 + pulses > T)))
     assert len(find_time_code(record.samples, RATE)) == codes
+
+
+def with_gap(begin, end):
+    return noisy(np.where((begin < T) & (end > T), np.nan, STEPS))
+
+
+def test_a_long_gap_over_the_first_onset_puts_the_gain_in_doubt():
+    """A step half a period later, smaller and of the other sign, would leave the same tail."""
+    assert "onset may lie in a gap" in fit(with_gap(4.3, 5.7), SENSOR).warnings[0]
+
+
+@pytest.mark.parametrize("gap", [(4.9, 5.3), (4.7, 5.2), (5.05, 5.5), (5.07, 6), (16.7, 17.3)])
+def test_a_step_whose_rise_lies_in_a_gap_is_found(gap):
+    result = fit(with_gap(*gap), SENSOR)
+    assert len(result.warnings) == (gap[0] < 5)
+    assert_right(replace(result, warnings=()))
+    assert [step.onset for step in result.steps] == pytest.approx([5.003, 17.007], abs=0.002)
+
+
+def test_large_motion_before_the_step_of_stated_height_is_named():
+    record = noisy(STEPS + 40 * burst(2, 0.4, 30))
+    assert not fit(record, SENSOR).warnings
+    (warning,) = fit(record, SENSOR, step=1e-3, coil_constant=1).warnings
+    assert "step at 5.00" in warning and "large motion before it" in warning
+
+
+def test_a_tap_without_a_free_swing_is_refused():
+    with pytest.raises(InputError, match="no tap found"):
+        fit(noisy(STEPS), SENSOR, drive="tap", window=(0, 5.04))

@@ -1,12 +1,10 @@
 """Wrong options are refused by name, before any work."""
 
-from dataclasses import fields
-
 import numpy as np
 import pytest
 
 from calibration.fitting.fitter import fit
-from calibration.fitting.options import FitKeywords, FitOptions
+from calibration.fitting.options import FitOptions
 from instrument_sim import InputError
 from stepdata import Record, load_model
 
@@ -27,7 +25,7 @@ RECORD = Record(np.arange(100.0), 10.0)
         ({"band": (6, 0)}, "above the Nyquist"),
         ({"window": np.eye(2)}, "window is"),
         ({"window": (0, np.nan)}, "window is"),
-        ({"window": (0, 1)}, "only 10 samples"),
+        ({"window": (0, 1)}, "left to fit: 10,"),
         ({"trend": None}, "trend is None. Give a whole number"),
         ({"trend": 1.5}, "trend is 1.5"),
         ({"trend": 9}, "0 to 8"),
@@ -64,7 +62,3 @@ def test_numpy_values_and_any_list_of_names_are_taken():
         free={"sensor.period": 1}.keys(),
     )
     assert (options.trend, list(options.free)) == (2, ["sensor.period"])
-
-
-def test_the_keywords_are_the_fields():
-    assert FitKeywords.__annotations__ == {field.name: field.type for field in fields(FitOptions)}

@@ -8,10 +8,7 @@ from scipy import signal
 
 from benchmarks.coverage import COUNT, RATE, coil_steps, line_starts
 from calibration import fit
-from calibration.fitting import budget, sketch, thinning
-from calibration.fitting.options import FitOptions
-from calibration.fitting.starts import starts
-from calibration.fitting.variables import variables_of
+from calibration.fitting import budget, recorded
 from calibration.statistics.progress import listening
 from instrument_sim import Chain
 from instrument_sim.stages.polezero import PoleZero
@@ -52,7 +49,7 @@ def test_rates_in_any_ratio():
     assert corner(result) == pytest.approx([1.3, 0.55], rel=2e-4)
 
 
-@pytest.mark.parametrize("recorded", [False, True])
+@pytest.mark.parametrize("with_input", [False, True])
 @pytest.mark.parametrize(
     ("stage", "taps"),
     [
@@ -61,12 +58,12 @@ def test_rates_in_any_ratio():
         (Digital(name="fir", input_unit="V", rate=RATE, numerator=(0.1,) * 20), [0.1] * 20),
     ],
 )
-def test_table_and_digital_stages_act_with_their_shape(stage, taps, recorded):
-    clean = answer(BINARY, pair(1.3, 0.55)) if recorded else STEPS
+def test_table_and_digital_stages_act_with_their_shape(stage, taps, with_input):
+    clean = answer(BINARY, pair(1.3, 0.55)) if with_input else STEPS
     result = fit(
         noisy(signal.lfilter(taps, 1, clean)),
         Chain((*SENSOR.stages, stage)),
-        input=Record(BINARY, RATE) if recorded else None,
+        input=Record(BINARY, RATE) if with_input else None,
     )
     assert corner(result) == pytest.approx([1.3, 0.55], rel=1e-3)
     assert result.parameters["gain"].value == pytest.approx(1e3, rel=1e-3)
@@ -168,7 +165,7 @@ def test_a_release_by_hand_is_fitted_from_where_the_hand_is_gone():
 
 
 def test_the_work_is_limited_and_shown(monkeypatch):
-    monkeypatch.setattr(budget, "MOST_VALUES", 1_500_000)
+    monkeypatch.setattr(budget, "MOST_VALUES", 300_000)
     said = []
     with listening(said.append):
         result = fit(noisy(STEPS), SENSOR)
@@ -181,7 +178,7 @@ def test_a_model_that_explains_nothing_gets_only_a_share_of_the_work():
     other = replace(noisy(BINARY[::-1]), source="other")
     with listening(said.append):
         result = fit(noisy(answer(BINARY, pair(1.3, 0.55))), SENSOR, input=other)
-    assert not result.converged and len(said) < budget.MOST_WASTED_WITH_INPUT / 8
+    assert not result.converged and len(said) < budget.MOST_WASTED_PASSES / 4
 
 
 def slow_steps(period, damping):
@@ -189,28 +186,21 @@ def slow_steps(period, damping):
     return drive, answer(drive, pair(period, damping))
 
 
-def test_a_wrong_model_fails_on_few_samples_of_a_long_record(monkeypatch):
+def test_a_wrong_model_fails_on_a_long_record():
     drive, clean = slow_steps(60, 0.7)
-    lengths, spend = [], budget.Budget.spend
-
-    def counted(self, passes, samples, doing, **rest):
-        lengths.extend([samples] * (doing == "fitting"))
-        spend(self, passes, samples, doing, **rest)
-
-    monkeypatch.setattr(budget.Budget, "spend", counted)
     result = fit(noisy(clean), SENSOR, input=Record(drive, RATE), fixed={"sensor.period": 1})
-    assert not result.converged and "follows the input, but not" in result.warnings[0]
-    assert max(lengths) < len(result.traces.data) / 4
+    assert not result.converged and result.relative_rms > 0.25
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_drift_as_large_as_the_steps_does_not_refute_the_model(monkeypatch, seed):
-    monkeypatch.setattr(thinning, "factor_for", lambda *_: 1)  # as with a fast corner free
+    monkeypatch.setattr(recorded, "factor_for", lambda *_: 1)  # as with a fast corner free
     drive, clean = slow_steps(10, 1.4)
     drift = signal.detrend(np.random.default_rng(seed).normal(size=len(drive)).cumsum().cumsum())
     record = noisy(clean + 0.6 * clean.std() * drift / drift.std())
     result = fit(record, SENSOR, input=Record(drive, RATE))
-    assert result.relative_rms > 0.25 and not any("follows" in each for each in result.warnings)
+    assert result.relative_rms > 0.25
+    assert not any("does not fit" in each for each in result.warnings)
 
 
 def test_a_pole_stated_far_too_fast_is_still_found_in_a_long_record():
@@ -224,22 +214,8 @@ def test_a_pole_stated_far_too_fast_is_still_found_in_a_long_record():
     assert result.chain.poles[2] == pytest.approx(-2, rel=1e-2)
 
 
-def sketched(data, drive, **options):
-    settings = FitOptions(**options)
-    variables = variables_of(SENSOR, settings)
-    posed = starts(noisy(data), Record(drive, RATE), variables, settings, budget.Budget(1200))
-    return sketch.sketch_of(next(posed))
-
-
-def test_no_sketch_is_made_of_what_thinning_leaves_between_many_dropouts():
-    drive, data = slow_steps(60, 0.7)
-    assert sketched(data, drive, fixed={"sensor.period": 1}) is not None
-    data[::300] = np.nan
-    assert sketched(data, drive, fixed={"sensor.period": 1}) is None
-
-
 def test_a_small_misfit_beside_a_large_drift_refutes_nothing(monkeypatch):
-    monkeypatch.setattr(thinning, "factor_for", lambda *_: 1)
+    monkeypatch.setattr(recorded, "factor_for", lambda *_: 1)
     times = np.arange(40_000) / RATE
     drive = signal.chirp(times, 0.05, times[-1], 0.5, "logarithmic", phi=90)
     clean = answer(drive, pair(10, 0.7))

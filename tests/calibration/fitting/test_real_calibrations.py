@@ -168,7 +168,10 @@ def test_wrong_metadata_are_corrected_and_all_else_is_kept(cli, real):
     assert 2 * np.pi / abs(pole) == pytest.approx(
         368.23, abs=0.05
     ) and 0 < pole.upper_uncertainty.real < 0.003 * abs(pole)
-    pairs = zip(*(etree.parse(name).iter() for name in ("old.xml", "new.xml")), strict=True)
+    old, new = etree.parse("old.xml"), etree.parse("new.xml")
+    (comment,) = new.iter("{*}Comment")
+    comment.getparent().remove(comment)
+    pairs = zip(old.iter(), new.iter(), strict=True)
     changed = {
         etree.QName(a).localname for a, b in pairs if (a.text, a.attrib) != (b.text, b.attrib)
     }

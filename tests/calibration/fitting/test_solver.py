@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from calibration.fitting.budget import MOST_WASTED_PASSES, Budget
+from calibration.fitting.budget import Budget
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import Problem
 from calibration.fitting.solver import solve
@@ -21,7 +21,7 @@ def solved(data, forcing, variables):
         rate=1.0,
         variables=variables,
         forcing=forcing,
-        budget=Budget(MOST_WASTED_PASSES),
+        budget=Budget(),
         restarts=(),
         trend=0,
         pinned={1: 0.0},

@@ -5,6 +5,7 @@ import pytest
 from lxml import html
 from obspy.core.inventory import Equipment
 
+from stepdata import write_model
 from tests.calibration.report.test_sheets import three_components
 
 
@@ -64,3 +65,15 @@ def test_the_serial_number_of_another_channel_is_marked(cli):
     assert sensor_rows() == [
         "serial number 2 (stated for SY.ABC.00.BHN, not for the record's channel)"
     ]
+
+
+def test_the_sheet_of_a_gain(cli):
+    write_model("line.xml", "sed1983:SIE:adc")
+    with_sensors("line.xml", [Equipment(model="S-13", serial_number="42")])
+    cli.json("simulate", "sed1983:SIE:adc", "--step-volts", 1e-4, "-o", "step.mseed")
+    run = cli(
+        "gain", "step.mseed", "--model", "line.xml", "--step-volts", 1e-4, "--report", "s.html"
+    )
+    assert run.status != 2, run.err
+    (row,) = sensor_rows()
+    assert row.startswith("S-13, serial number 42")

@@ -148,7 +148,7 @@ def test_a_glitch_at_every_switching_is_never_confidently_wrong(sed, station, la
         drive, onsets=np.concatenate([drive.onsets, begins, begins + 0.02]), jumps=jumps
     )
     check = verify_gain(emulated_record(chain, drive, faults=Faults(hum=0.08)), chain, step=volts)
-    if (station, lag) in (("SIE", 0.03), ("SIE", 0.3), ("MMK", 0.03)):  # the glitch hides the peak
+    if (station, lag) in (("SIE", 0.03), ("SIE", 0.3)):  # the glitch hides the peak
         assert (check.verdict, check.fit.converged) == ("undecided", False)
     else:
         assert check.verdict == "pass"

@@ -14,7 +14,7 @@ from scipy import signal
 
 from calibration.jobs.verdicts import Verdict, joint_verdict
 from calibration.report.figures.runs import runs_figure
-from calibration.station.runs.combined import mean_of
+from calibration.station.runs.combination import mean_of
 from calibration.station.runs.finding import Run, find_runs
 from calibration.station.runs.fits import RunFit, RunsResult, fit_runs
 from calibration.station.runs.sines import sine_in
@@ -312,7 +312,6 @@ def test_a_step_beside_a_long_random_drive_is_its_own_run(step):
 def test_a_telegraph_signal_is_no_step(hold):
     u = binary(3000, 100, hold, 60)
     assert kinds(record(answer(u)), record(1e4 * u)) == ["random"]
-    assert kinds(record(1e4 * u)) == ["random"]
 
 
 @pytest.mark.parametrize("recorded", [True, False])

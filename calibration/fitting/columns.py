@@ -1,0 +1,80 @@
+"""The columns of a least-squares problem, each stored only where it is not zero.
+
+The response to a step dies away, so a record of many steps has many short columns. Stored like
+this, they cost time and memory in proportion to the record. SciPy's sparse matrices would do the
+same, but their products do not use BLAS and are many times slower on the long columns.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from instrument_sim.arrays import Floats
+
+
+class Columns:
+    """A matrix of `count` samples. Each block is a first sample, and a row for each column."""
+
+    def __init__(self, count: int, blocks: Iterable[tuple[int, Floats]] = ()) -> None:
+        self.count, self.blocks = count, list(blocks)
+
+    @classmethod
+    def of(cls, rows: "Floats | Columns") -> "Columns":
+        """The columns that are the rows of an array."""
+        return rows if isinstance(rows, Columns) else cls(rows.shape[1], [(0, rows)])
+
+    def __len__(self) -> int:
+        return sum(len(rows) for _, rows in self.blocks)
+
+    def __add__(self, other: "Columns") -> "Columns":
+        return Columns(self.count, self.blocks + other.blocks)
+
+    def _placed(self) -> Iterator[tuple[slice, slice, Floats]]:
+        """Each block's place among the columns, its span of samples, and its rows."""
+        index = 0
+        for first, rows in self.blocks:
+            yield slice(index, index + len(rows)), slice(first, first + rows.shape[1]), rows
+            index += len(rows)
+
+    def dense(self) -> Floats:
+        return self.sum(np.eye(len(self)))
+
+    def sum(self, weights: Floats) -> Floats:
+        """The weighted sum of the columns; one sum for each row, if `weights` is a matrix."""
+        total = np.zeros((*weights.shape[:-1], self.count))
+        for place, span, rows in self._placed():
+            if rows.size:
+                total[..., span] += np.dot(weights[..., place], rows)
+        return total
+
+    def dot(self, samples: Floats) -> Floats:
+        """The inner product of each column with the samples."""
+        return np.concatenate([[], *(rows @ samples[span] for _, span, rows in self._placed())])
+
+    def gram(self, other: "Columns") -> Floats:
+        """The inner products of these columns (the rows of the result) with the other's."""
+        products, partners = np.zeros((len(self), len(other))), list(other._placed())
+        firsts, lasts = np.reshape([(s.start, s.stop) for _, s, _ in partners], (-1, 2)).T
+        for place, own, rows in self._placed():
+            for index in np.flatnonzero((firsts < own.stop) & (lasts > own.start)):
+                other_place, span, partner = partners[index]
+                begin, end = max(own.start, span.start), min(own.stop, span.stop)
+                shared = partner[:, begin - span.start : end - span.start]
+                products[place, other_place] = (
+                    rows[:, begin - own.start : end - own.start] @ shared.T
+                )
+        return products
+
+    def windowed(self, window: Floats) -> "Columns":
+        """Each column times the window, sample by sample."""
+        return Columns(self.count, ((s.start, rows * window[s]) for _, s, rows in self._placed()))
+
+    def scaled(self, factors: Floats) -> "Columns":
+        """Each column times its factor. A block of zeros keeps no samples."""
+        return Columns(
+            self.count,
+            (
+                (span.start, rows * factors[place, None] if factors[place].any() else rows[:, :0])
+                for place, span, rows in self._placed()
+            ),
+        )

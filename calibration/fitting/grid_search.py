@@ -1,0 +1,100 @@
+"""Starting values and first onsets, from a coarse grid of period and damping."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from calibration.fitting.matched_filter import Pyramid, match_steps
+from calibration.fitting.spans import TINY
+from calibration.fitting.variables import Variables
+from instrument_sim.arrays import Floats
+
+#: The grid: the ratio between its periods, and its dampings. Least squares converge from the
+#: nearest point.
+_PERIOD_RATIO, _DAMPINGS = 1.4, np.array([0.1, 0.4, 0.9, 2.5])
+#: A step's score also has this power of the share of the record that its whole pulse explains.
+_FOLLOWING_POWER = 3
+#: The first fit uses the steps that have this share of the best one's size.
+_SMALLEST = 0.1
+#: So many points of the grid are tried in turn, until the fit from one explains the record.
+_ATTEMPTS = 3
+#: A swing that lasts through the record has about this damping, or less.
+LIGHT_DAMPING = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A model, and the steps that the matched filter finds with it, to within `blur` seconds.
+
+    `score` is the energy that they explain, marked down for their misfit.
+    """
+
+    variables: Variables
+    onsets: Floats
+    heights: Floats
+    blur: float
+    score: float
+
+    def has_the_steps_of(self, other: "Guess") -> bool:
+        """Whether over half of the steps of each are those of the other."""
+        shared = np.abs(self.onsets[:, None] - other.onsets) <= min(self.blur, other.blur)
+        return bool(2 * shared.sum() > max(shared.shape))
+
+
+def guesses(record: Pyramid, variables: Variables) -> list[Guess]:
+    """The best point of the grid, then the best that finds other steps, and so on."""
+    found, best = [], 0.0
+    for period, values in _grid(record, variables):
+        if record.energy_within(period) < _SMALLEST * best:
+            break  # no shorter period can compete, which spares a slow sensor the full rate
+        if guess := steps_seen(record, variables, values):
+            found.append((guess, values))
+            best = max(best, guess.score)
+    chosen: list[Guess] = []
+    for guess, values in sorted(found, key=lambda point: -point[0].score):
+        if len(chosen) < _ATTEMPTS and not any(map(guess.has_the_steps_of, chosen)):
+            chosen.append(replace(guess, variables=variables.started_at(values)))
+    return chosen
+
+
+def spectral_peak(record: Pyramid) -> tuple[float, float]:
+    """The period (s) at the top of the spectrum, and the share of the energy within 10 % of it."""
+    padded, samples = fft.next_fast_len(2 * record.count, real=True), record.levels[0]
+    power = np.abs(fft.rfft(samples - samples.mean(), padded)) ** 2
+    top = 1 + int(np.argmax(power[1:]))
+    near = power[top - top // 10 : top + top // 10 + 1]
+    return padded / top / record.rate, float(near.sum() / (power.sum() + TINY))
+
+
+def _grid(record: Pyramid, variables: Variables) -> list[tuple[float, dict[str, float]]]:
+    """Each point's period and values, the longest first; without a free period, only the model."""
+    if not (pairs := variables.pairs(held_damping=True)):
+        return [(1.0, {})]
+    (period, damping), scan = pairs[0], variables.values_to_scan
+    periods = variables.periods_to_scan(period, record.count, record.rate, _PERIOD_RATIO)
+    points = set(product(periods.tolist(), scan(damping, _DAMPINGS).tolist()))
+    # A sensor that rings for long is too sharp for the grid, but its period tops the spectrum.
+    ringing = scan(period, [spectral_peak(record)[0]]), scan(damping, [LIGHT_DAMPING])
+    points |= set(product(*(each.tolist() for each in ringing)))
+    return [(abs(t), {period: t, damping: h}) for t, h in sorted(points, reverse=True)]
+
+
+def steps_seen(
+    record: Pyramid, variables: Variables, values: dict[str, float], least: float = 0.5
+) -> Guess | None:
+    """The steps that the model with these values shows, down to `least` of the best's quality."""
+    match = match_steps(record, variables.transfer(values))
+    scores = match.scores
+    peaks = match.peaks(scores * (scores >= _SMALLEST**2 * scores.max()))
+    energies, shares = match.followed(peaks)
+    quality = shares**_FOLLOWING_POWER * scores[peaks] / match.explained[peaks]
+    scores = energies * quality
+    if not scores.any():
+        return None
+    best = int(scores.argmax())
+    chosen = (energies >= _SMALLEST**2 * energies[best]) & (quality > least * quality[best])
+    peaks, blur = peaks[chosen], match.half * (match.onsets[1] - match.onsets[0]) / 2
+    score = float(scores[chosen].sum()) * record.rate
+    return Guess(variables, match.onsets[peaks], match.heights[peaks], blur, score)
