@@ -43,7 +43,7 @@ class Columns:
         """The weighted sum of the columns; one sum for each row, if `weights` is a matrix."""
         total = np.zeros((*weights.shape[:-1], self.count))
         for place, span, rows in self._placed():
-            if rows.size:
+            if rows.size and weights[..., place].any():
                 total[..., span] += np.dot(weights[..., place], rows)
         return total
 
@@ -71,10 +71,9 @@ class Columns:
 
     def scaled(self, factors: Floats) -> "Columns":
         """Each column times its factor. A block of zeros keeps no samples."""
-        return Columns(
-            self.count,
-            (
-                (span.start, rows * factors[place, None] if factors[place].any() else rows[:, :0])
-                for place, span, rows in self._placed()
-            ),
-        )
+        blocks = []
+        for place, span, rows in self._placed():
+            own = factors[place, None]
+            kept = rows if own.any() else rows[:, :0]
+            blocks.append((span.start, kept if np.all(own == 1) else kept * own))
+        return Columns(self.count, blocks)

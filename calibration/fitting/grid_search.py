@@ -69,9 +69,15 @@ def spectral_peak(record: Pyramid) -> tuple[float, float]:
 
 
 def _grid(record: Pyramid, variables: Variables) -> list[tuple[float, dict[str, float]]]:
-    """Each point's period and values, the longest first; without a free period, only the model."""
+    """Each point's period and values, the longest first.
+
+    A model without a sensor's corner, such as a line, is tried with its free periods scaled alike.
+    """
     if not (pairs := variables.pairs(held_damping=True)):
-        return [(1.0, {})]
+        free = {n: variables.path.parameters[n] for n in variables.names if n.endswith("period")}
+        factors = _PERIOD_RATIO ** np.array([0, -3, 3] if free else [0])
+        length = record.count / record.rate
+        return [(length, {name: each * f for name, each in free.items()}) for f in factors.tolist()]
     (period, damping), scan = pairs[0], variables.values_to_scan
     periods = variables.periods_to_scan(period, record.count, record.rate, _PERIOD_RATIO)
     points = set(product(periods.tolist(), scan(damping, _DAMPINGS).tolist()))

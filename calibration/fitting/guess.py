@@ -16,7 +16,7 @@ from instrument_sim.linear.timeresponse import forced_response
 
 #: The grid: the ratio between its periods, and its dampings. A second grid around the best point
 #: covers the cells next to it in so many steps.
-_PERIOD_RATIO, _DAMPINGS, _FINER = 1.3, np.geomspace(0.01, 5, 11), 15
+_PERIOD_RATIO, _DAMPINGS, _FINER = 1.3, np.geomspace(0.01, 5, 11), 11
 #: Spectra are summed into this many bands, about as fine as the grid of periods.
 _BANDS = 150
 #: Padding to this multiple keeps lags up to half the record from wrapping round.

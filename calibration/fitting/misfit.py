@@ -27,19 +27,18 @@ _UNSTEADY = 4
 def misfit_of(solution: Solution) -> float:
     """Over the signal; 0 unless it is beyond chance."""
     problem, point = solution.problem, solution.point
-    signal = solution.judged_signal
-    return max(
-        _distortion(point.residual, signal),
-        _under_signal(point.residual[problem.used], signal[problem.used]),
-    )
+    signal, used = solution.judged_signal, slice(None) if problem.used.all() else problem.used
+    under_signal = _under_signal(point.residual[used], signal[used])
+    return max(_distortion(point.residual, signal), under_signal)
 
 
 def _distortion(residual: Floats, signal: Floats) -> float:
     """The part of the residual that is a filtered copy of the signal."""
     # Single precision is twice as fast, and ample for a ratio.
     scaled = np.zeros((2, fft.next_fast_len(len(signal), real=True)), dtype=np.float32)
-    peak = max(np.abs(signal).max(), np.abs(residual).max()) + TINY
-    scaled[0, : len(signal)], scaled[1, : len(signal)] = residual / peak, signal / peak
+    peak = max(signal.max(), -signal.min(), np.ptp(residual)) + TINY
+    for row, samples in zip(scaled, (residual, signal), strict=True):
+        np.multiply(samples, 1 / peak, out=row[: len(signal)], casting="same_kind")
     left, wanted = fft.rfft(scaled)
     tops = np.geomspace(_FEWEST_BINS, len(wanted), _BANDS).astype(int)
     edges = np.union1d([0], tops // _FEWEST_BINS * _FEWEST_BINS)[:-1]

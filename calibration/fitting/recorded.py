@@ -32,8 +32,9 @@ def problems(whole: Problem, drive: Floats, shape: Shape, options: FitOptions) -
     whole.require_room(len(holes))
     drive = bridged(drive, np.isnan(drive))
     times, heights = input_edges(drive, rate)
-    begin = np.flatnonzero(np.abs(drive - drive[0]) > _MOVING * np.ptp(drive))[0] / rate
-    end = np.flatnonzero(np.abs(drive - drive[-1]) > _MOVING * np.ptp(drive))[-1] / rate
+    least = _MOVING * np.ptp(drive)
+    begin = int(np.argmax(np.abs(drive - drive[0]) > least)) / rate
+    end = (len(drive) - 1 - int(np.argmax((np.abs(drive - drive[-1]) > least)[::-1]))) / rate
     drive = shape.applied(drive[None] - drive[0])[0]
     variables = guess_from_spectra(whole.variables, whole.data, drive, rate, whole.band)
     whole = replace(whole, variables=variables, onsets=times, heights=heights)

@@ -161,9 +161,11 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
         if stale:
             slopes, stale = linearised(problem, point), False
             continue
-        trial, step = point, np.zeros(len(point.theta))
+        trial, step, scales = point, np.zeros(len(point.theta)), np.diag(curvature).copy()
+        # Logarithms share one scale. With its own, a weak one would run off and hold back the rest.
+        scales[moving < logarithms] = scales[moving < logarithms].max(initial=0)
         for level in range(max(level - 2, 0), len(_MARQUARDT)):  # noqa: B020
-            damped = curvature + _MARQUARDT[level] * np.diag(np.diag(curvature))
+            damped = curvature + _MARQUARDT[level] * np.diag(scales)
             step[moving] = inverse_of(damped) @ pull
             if (length := np.abs(step[:logarithms]).max(initial=0)) <= _LONGEST_STEP:
                 trial = evaluate(problem, np.clip(point.theta + step, low, high))

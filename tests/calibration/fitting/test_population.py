@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.coverage import line_starts
 from benchmarks.population import SAME_ANSWER, coverage, kernels, trial, trials
 from benchmarks.textbook import calibration
 from calibration import fit
@@ -100,3 +101,7 @@ def test_two_clean_pulses_are_found(cases, number):
     for name, column in zip(SHAPE, ("period_s", "damping"), strict=True):
         found = result.parameters[name]
         assert found.value == pytest.approx(float(truth[column]), abs=4 * found.std)
+
+
+def test_a_line_is_found_from_constants_three_times_off():
+    assert line_starts(24) == 1
