@@ -120,7 +120,9 @@ def _close_up(result: FitResult) -> slice:
     if not result.steps:
         top = int(np.argmax(size))
         return slice(max(top - 400, 0), top + 400)
-    edges = step_edges(result)
+    # A result of several runs has the steps of all, but the traces of one.
+    first = np.argmax([step.onset >= traces.times[0] for step in result.steps])
+    edges = step_edges(result)[first:]
     own = size[edges[0] : max(edges[1], edges[0] + 1)]
     length = 20 + int(1.3 * np.flatnonzero(own >= 0.3 * own.max(initial=0)).max(initial=0))
     return slice(max(edges[0] - length // 5, 0), min(edges[0] + 2 * length, edges[1] - 2))

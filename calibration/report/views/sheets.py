@@ -75,10 +75,12 @@ def _model(fit: Calibrated) -> str:
 
 def _record_figure(fit: Calibrated) -> dict[str, Any]:
     """Without measured over stated, which is on the face."""
-    result = fit.found.result
-    step = fit.step if result and result.steps else None
+    number = strongest_run(fit.found) if fit.found.several else None
+    result = fit.found.runs[number - 1].result if number else fit.found.result
+    sized = not number or fit.found.runs[number - 1].sized
+    step = fit.step if result and result.steps and sized else None
     draw = drawn("calibrations.record_figure", result, fit.job.record.unit, step)
-    if fit.found.several and (number := strongest_run(fit.found)):
+    if number:
         return {f"Run {number}, which holds the most evidence. {RECORD_CAPTION}": draw}
     return {RECORD_CAPTION: draw}
 

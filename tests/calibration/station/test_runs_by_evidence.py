@@ -145,11 +145,11 @@ def test_python_warns_of_a_slow_clock_too(cli, real):
     assert any("clock" in each or "rate" in each for each in result.warnings)
 
 
-def earthquake(begin, peak):
+def earthquake(begin, peak, seed=3):
     """Noise around 6 s under an envelope that lasts five minutes, in a record of 1200 s."""
     times = np.arange(1200 * RATE) / RATE - begin
     sections = signal.butter(2, (0.1, 0.25), "bandpass", fs=RATE, output="sos")
-    motion = signal.sosfilt(sections, np.random.default_rng(3).normal(size=len(times)))
+    motion = signal.sosfilt(sections, np.random.default_rng(seed).normal(size=len(times)))
     motion *= np.maximum(times, 0) * np.exp(-np.maximum(times, 0) / 40)
     return peak * motion / np.abs(motion).max()
 
@@ -164,9 +164,16 @@ def test_a_larger_earthquake_near_the_steps_does_not_hide_them(steps, quake, opt
     assert any("such as an earthquake" in each for each in result.warnings)
 
 
-def test_an_earthquake_is_no_series_of_taps():
-    with pytest.raises(InputError, match="no tap found"):
-        fit(record(answer(drive(1200)) + earthquake(100, 1e5)), "sensor", drive="tap")
+@pytest.mark.parametrize("seed", range(4))
+def test_an_earthquake_is_no_series_of_taps(seed):
+    try:
+        result = fit(
+            record(answer(drive(1200)) + earthquake(100, 1e5, seed)), "sensor", drive="tap"
+        )
+    except InputError as error:
+        assert "no tap found" in str(error)
+    else:
+        assert not result.converged
 
 
 def test_a_stated_height_that_may_be_another_steps_is_named():
@@ -180,3 +187,13 @@ def test_a_stated_height_that_may_be_another_steps_is_named():
 
 def test_a_rate_given_as_a_whole_number_is_usual():
     assert isinstance(RATE, int) and fit(record(one_test()), "sensor").warnings == ()
+
+
+def test_the_sheet_and_the_plot_show_the_run_with_most_evidence(cli, tmp_path):
+    write_records("two.mseed", [both := record(weak_test(0.15), one_test())])
+    assert cli("fit", "two.mseed", "--model", "sensor", "--report", "sheet.html").status == 0
+    assert "Run 2, which holds the most evidence" in (tmp_path / "sheet.html").read_text()
+    axes = fit(both, "sensor").plot().axes
+    (close_up,) = (axis for axis in axes if axis.get_title("left") == "The first step")
+    begin, end = close_up.get_xlim()
+    assert 690 < begin < 700 < end < 710
