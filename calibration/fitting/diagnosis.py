@@ -60,17 +60,20 @@ def diagnose(
     # Free swings can follow pieces of any smooth motion, so beside them the noise must be rough.
     smooth = not len(point.driven) and 2 * point.smooth_cost > point.cost
     bursty = relative_rms > NOISY and (smooth or np.std(residual) > _BURSTY * robust_std(residual))
+    least_in_use = max(smooth * (2 * relative_rms) ** 2, NOTICEABLE)  # more, the worse they fit
     if lost or bursty:
         failures.append(
             f"the model does not fit: the residual is {relative_rms:.0%} of the record."
         )
+    elif not len(point.driven) and _share_in_use(solution) < least_in_use:
+        failures.append("the free swings are only a small part of the motion around them.")
     elif _input_set_aside(solution):
         failures.append(
             "the model does not fit where the input is active. The input may hold stretches that "
             "did not drive the sensor; give a window around one calibration."
         )
     elif misfit > NOTICEABLE:
-        failing = misfit > FAILING or _mostly_set_aside(solution)
+        failing = misfit > FAILING or _share_in_use(solution, "transient") < 0.5
         (failures if failing else remarks).append(
             f"the model does not fit{'' if failing else ' fully'}: {misfit:.1%} of the "
             "signal is unexplained beyond the noise. A stage may be missing or wrongly fixed, the "
@@ -131,9 +134,13 @@ def _input_set_aside(solution: Solution) -> bool:
     return bool(changes[mask_of(spans, len(changes))].sum() > _MOST_OF_INPUT * changes.sum())
 
 
-def _mostly_set_aside(solution: Solution) -> bool:
-    """Whether transients hold more of the record than the fit does: it may have fitted one."""
+def _share_in_use(solution: Solution, *reasons: str) -> float:
+    """The energy in use, over that plus the energy set aside for these reasons, or for any.
+
+    If it is small, what was fitted may itself be part of a disturbance.
+    """
     problem = solution.problem
-    transients = mask_of((s for s in problem.aside if s.reason == "transient"), len(problem.data))
+    spans = (span for span in problem.aside if span.reason in reasons or not reasons)
+    aside = mask_of(spans, len(problem.data))
     energy = (problem.data - np.median(problem.data)) ** 2
-    return bool(energy @ transients > energy @ problem.used)
+    return float(energy @ problem.used / (energy @ (problem.used | aside) + TINY))

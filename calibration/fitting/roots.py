@@ -13,14 +13,14 @@ from instrument_sim.arrays import Floats
 #: A root is tried if freeing it promises to remove this share of the residual's energy.
 _WORTHWHILE = 0.05
 #: Without a band, roots count up to this fraction of the rate; anti-alias filters begin above.
-_HIGHEST = 0.25
+HIGHEST = 0.25
 #: A root this factor outside the band still bends the response inside it by 5 %.
 _BEYOND_BAND = 3.0
 
 
-def _within_reach(problem: Problem) -> list[tuple[str, ...]]:
+def within_reach(problem: Problem) -> list[tuple[str, ...]]:
     """The spare roots that bend the response in the problem's band."""
-    low, high = 1 / len(problem.data) * problem.rate, _HIGHEST * problem.rate
+    low, high = 1 / len(problem.data) * problem.rate, HIGHEST * problem.rate
     if problem.band:
         low = max(low, problem.band.low / _BEYOND_BAND)
         high = _BEYOND_BAND * min(problem.band.high or high, problem.rate / 2)
@@ -29,7 +29,7 @@ def _within_reach(problem: Problem) -> list[tuple[str, ...]]:
 
 
 def with_determined_roots(solution: Solution) -> Solution:
-    problem, waiting = solution.problem, _within_reach(solution.problem)
+    problem, waiting = solution.problem, within_reach(solution.problem)
     promises: dict[tuple[str, ...], float] = {}
     while waiting and not problem.budget.exhausted:
         promises = promises or _promises(solution, waiting)

@@ -14,6 +14,7 @@ from calibration.fitting.diagnosis import NOTICEABLE
 from calibration.fitting.disturbances import further_hum
 from calibration.fitting.forcing import RecordedInput
 from calibration.fitting.problem import Problem
+from calibration.fitting.roots import HIGHEST, within_reach
 from calibration.fitting.solver import UNEXPLAINED, Solution, evaluate
 from calibration.fitting.spans import cropped
 from instrument_sim.arrays import Floats
@@ -57,7 +58,10 @@ def low_frequencies(problem: Problem) -> Problem | None:
     """A long problem on few samples, if it starts far off and they hold nearly all of it."""
     assert isinstance(problem.forcing, RecordedInput)
     lead = problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
-    factor = int(min(len(problem.data) / (2 * _FEWEST_KEPT), lead))
+    # The few samples must still show every root that the full search may free.
+    periods = [abs(problem.variables.path.parameters[root[0]]) for root in within_reach(problem)]
+    most = HIGHEST * problem.rate * min(periods, default=np.inf)
+    factor = int(min(len(problem.data) / (2 * _FEWEST_KEPT), lead, most))
     if problem.full or problem.forcing.extras or (problem.band and problem.band.low):
         return None
     while factor >= _LEAST_FACTOR:

@@ -149,7 +149,8 @@ def test_a_glitch_at_every_switching_is_never_confidently_wrong(sed, station, la
     )
     check = verify_gain(emulated_record(chain, drive, faults=Faults(hum=0.08)), chain, step=volts)
     if (station, lag) in (("SIE", 0.03), ("SIE", 0.3)):  # the glitch hides the peak
-        assert (check.verdict, check.fit.converged) == ("undecided", False)
+        error = abs(check.gain.value - chain.parameters["amplifier.gain"])
+        assert error < 2 * check.gain.std if check.fit.converged else check.verdict == "undecided"
     else:
         assert check.verdict == "pass"
         assert check.gain.value == pytest.approx(chain.parameters["amplifier.gain"], rel=0.001)
