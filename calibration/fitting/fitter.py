@@ -175,7 +175,7 @@ def _with_input(
         result = fitted(few)
         if result.relative_rms > NOISY and result.misfit > FAILING:
             return result
-        problem.budget.renew(0.5)
+        problem.budget.renew(1 / 3)  # a right model needs few iterations from here
     result = fitted(first)
     # A fit that began from a lag may have locked on to the wrong swing; the next begins from none.
     if result.relative_rms > FAILING and not problem.budget.exhausted:
