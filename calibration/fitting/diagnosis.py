@@ -57,15 +57,18 @@ def diagnose(
         )
     size = estimates.get(gain.name, Estimate(0, 1))
     lost = relative_rms > _LOST and not size.std < _SEEN * abs(size.value)
-    # Free swings can follow pieces of any smooth motion, so beside them the noise must be rough.
-    smooth = not len(point.driven) and 2 * point.smooth_cost > point.cost
-    bursty = relative_rms > NOISY and (smooth or np.std(residual) > _BURSTY * robust_std(residual))
-    least_in_use = max(smooth * (2 * relative_rms) ** 2, NOTICEABLE)  # more, the worse they fit
-    if lost or bursty:
+    # The free swings of taps can follow pieces of any smooth motion, such as an earthquake. So a
+    # smooth residual does not pass for noise, and the larger it is, the more of the record's energy
+    # the swings must hold.
+    taps = not len(point.driven)
+    smooth = taps and 2 * point.smooth_cost > point.cost
+    least_in_use = max((2 * relative_rms) ** 2, NOTICEABLE) if smooth else NOTICEABLE
+    large = relative_rms > NOISY
+    if lost or (large and (smooth or np.std(residual) > _BURSTY * robust_std(residual))):
         failures.append(
             f"the model does not fit: the residual is {relative_rms:.0%} of the record."
         )
-    elif not len(point.driven) and _share_in_use(solution) < least_in_use:
+    elif taps and _share_in_use(solution) < least_in_use:
         failures.append("the free swings are only a small part of the motion around them.")
     elif _input_set_aside(solution):
         failures.append(
@@ -135,9 +138,10 @@ def _input_set_aside(solution: Solution) -> bool:
 
 
 def _share_in_use(solution: Solution, *reasons: str) -> float:
-    """The energy in use, over that plus the energy set aside for these reasons, or for any.
+    """The share of the energy that the fit uses, beside what is set aside for these reasons.
 
-    If it is small, what was fitted may itself be part of a disturbance.
+    Without reasons, all that is set aside counts. If the share is small, what was fitted may itself
+    be part of a disturbance.
     """
     problem = solution.problem
     spans = (span for span in problem.aside if span.reason in reasons or not reasons)

@@ -122,9 +122,9 @@ def _without_input(problem: Problem, model: Chain, options: FitOptions) -> FitRe
                 return replace(result, warnings=(*result.warnings, *doubts))
             failed = failed or result
     if failed and failed.steps[-1].onset > problem.offset + 1 / problem.rate:
-        fitted, record = failed.traces.data[failed.traces.used], problem.data[problem.used]
+        fitted = failed.traces.data[failed.traces.used]
         explained = np.var(fitted) * len(fitted) * (1 - failed.relative_rms**2)
-        if explained > _LEAST_EXPLAINED * np.var(record) * len(record):
+        if explained > _LEAST_EXPLAINED * problem.energy_of(problem.data):
             return failed
     raise InputError(
         f"no {'tap' if options.drive == 'tap' else 'step'} found: nothing in the record looks like "

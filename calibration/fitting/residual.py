@@ -25,8 +25,9 @@ MARGIN = 3
 MINOR, _NEGLIGIBLE = 0.05, 0.002
 #: So many minor steps are tried. Once fitted, each must leave under this share of its own energy.
 _MOST_MINOR, _EXACT = 4, 0.02
-#: So many onsets are tried in and before a gap.
-_TRIED = 64
+#: So many onsets are tried in and before a gap. A step must explain this share of the energy of
+#: the samples around the gap.
+_TRIED, _AROUND_GAP = 64, 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ class Residual:
             if len(left) > length:
                 tried -= tried.mean(axis=1, keepdims=True)
                 heights = tried @ left / (np.sum(tried**2, axis=1) + TINY)
-                fits = heights * (tried @ left) > (1 - MINOR) * np.var(left) * len(left)
+                fits = heights * (tried @ left) > _AROUND_GAP * np.var(left) * len(left)
                 best = np.argmin(np.where(fits, np.abs(np.abs(heights) - size), np.inf))
                 if fits[best] and abs(heights[best]) > max(MINOR * size, self._least_height):
                     found.append((times[best], heights[best]))

@@ -49,15 +49,20 @@ def factor_for(problem: Problem) -> int:
     needed = _PER_CORNER / min(periods) * math.sqrt(overdamping)
     if band:
         needed = max(needed, _PER_EDGE * (band.high or math.inf))
-    lead = problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
+    lead = _most_before_first_step(problem)
     factor = int(min(problem.rate / needed, len(problem.data) / _FEWEST_KEPT, lead))
     return factor if factor >= _LEAST_FACTOR else 1
+
+
+def _most_before_first_step(problem: Problem) -> float:
+    """The largest factor that keeps enough samples before the first step."""
+    return problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
 
 
 def low_frequencies(problem: Problem) -> Problem | None:
     """A long problem on few samples, if it starts far off and they hold nearly all of it."""
     assert isinstance(problem.forcing, RecordedInput)
-    lead = problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
+    lead = _most_before_first_step(problem)
     # The few samples must still show every root that the full search may free.
     periods = [abs(problem.variables.path.parameters[root[0]]) for root in within_reach(problem)]
     most = HIGHEST * problem.rate * min(periods, default=np.inf)

@@ -40,7 +40,9 @@ def reasons_to_leave_out(
     best, reasons = ranked[int(np.argmax(votes))], {}
     for number, result in results.items():
         weak = errors[number] > _WEAKER * errors[best]
-        allowed = 1 + NOTICEABLE * (number == sets_gain) if weak else _ANOTHER_SENSOR
+        allowed = _ANOTHER_SENSOR  # the factor by which it may differ, beyond the errors
+        if weak:
+            allowed = 1 + NOTICEABLE if number == sets_gain else 1
         small = 2 * np.ptp(result.traces.model) < np.ptp(results[best].traces.model)
         misshapen = result.misfit > max(NOTICEABLE, _WEAKER * results[best].misfit)
         if name := _differ(result, results[best], allowed):

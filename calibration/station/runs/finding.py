@@ -67,8 +67,8 @@ def find_runs(
 ) -> list[Run]:
     """The runs in order of time, with the stretches of kind "other" between them.
 
-    A disturbance may hold further steps, so it is joined to the steps near it if one `can_fit` them
-    together.
+    A disturbance may hold further steps, so it is joined to the steps near it. If `can_fit` is
+    False for any run joined like this, all disturbances stay apart.
     """
     answer, source = activity_of(record), on_clock(input or record, record)
     signal = _Signal(source, source.start - record.start, input is not None)
@@ -213,7 +213,10 @@ def _checked(run: Run, stated: list[Run], seen: Activity, signal: _Signal) -> Ru
 
 
 def _grouped(runs: list[Run], gaps: list[Span], signal: _Signal, *, disturbed: bool) -> list[Run]:
-    """Join the parts of one test or one disturbance; if `disturbed`, also the two kinds."""
+    """Join the parts of each test, and those of each disturbance.
+
+    If `disturbed`, a disturbance is also joined to a test near it.
+    """
     joined: list[Run] = []
     for run in runs:
         while joined and _of_one_test(joined[-1], run, gaps, signal):
