@@ -13,7 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from instrument_sim.errors import InputError, suggest
+from instrument_sim.errors import InputError, brief, suggest
 from instrument_sim.spelling import OPTIONS, PACKAGES, in_python, reader_of
 
 P = ParamSpec("P")
@@ -112,6 +112,17 @@ def _bound(
             if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
         )
         raise WrongArgument(f"{error}. Call it as {function}({usage}).") from None
+
+
+def require_annotated_types(instance: object, wanted: Mapping[str, str]) -> None:
+    """Check each field of a dataclass against its annotation.
+
+    `wanted` says what to give for a field, where it can say more than the annotation does.
+    """
+    for name, hint in type(instance).__annotations__.items():
+        if not _conforms(value := getattr(instance, name), hint):
+            remedy = wanted.get(name) or _described(hint)
+            raise WrongArgument(f"{name} is {brief(value)}. Give {remedy}.")
 
 
 def require_options(function: Callable[..., Any], options: Iterable[str], fields: type) -> None:

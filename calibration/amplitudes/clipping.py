@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from calibration.fitting.disturbances import clipped_samples, quantum_of
-from calibration.fitting.spans import rough_median, true_spans
+from calibration.fitting.spans import true_spans
+from calibration.statistics.robust import rough_median
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.stages.hardware import Digitizer

@@ -1,15 +1,16 @@
 """Bring a recorded input to the record's samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from calibration.fitting.shape import Shape
 from instrument_sim.arrays import Floats
-from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from instrument_sim.linear.timeresponse import REACH, interpolation_kernel
+from instrument_sim.stages.base import Stage
 from instrument_sim.stages.sampled import Digital
 from stepdata.record import Record
 
@@ -17,10 +18,6 @@ from stepdata.record import Record
 FEWEST_SAMPLES = 32
 #: Clocks that stay within this fraction of a sample need no interpolation.
 _SAME_INSTANT = 0.01
-#: An input faster by more than this ratio holds frequencies that would alias.
-_FASTER = 1.001
-#: The low-pass for such an input: the phases and the Kaiser window of its polyphase filter.
-_PHASES, _KAISER = 16, 8
 #: The interpolation kernel is tabulated at this many fractions of a sample; the timing error is
 #: below the kernel's own.
 _FRACTIONS = 16384
@@ -42,51 +39,40 @@ def aligned(record: Record, input: Record) -> tuple[Record, Floats]:
             f"the input {input.source} does not cover the same time. Check both files."
         )
     lead += part.start - record.start
-    if input.rate > _FASTER * record.rate:
-        from scipy.signal import resample_poly
-
-        down = round(_PHASES * input.rate / record.rate)
-        low = resample_poly(
-            input.samples, _PHASES, down, window=("kaiser", _KAISER), padtype="edge"
-        )
-        input = replace(input, samples=low, rate=input.rate * _PHASES / down)
     first, stride = lead * input.rate, input.rate / record.rate
     if abs(first - round(first)) + abs(stride - 1) * count < _SAME_INSTANT:
         drive = np.take(input.samples, np.arange(count) + round(first), mode="clip")
     else:
-        drive = _interpolated(input.samples, first + stride * np.arange(count))
+        drive = _interpolated(input.samples, first + stride * np.arange(count), max(stride, 1))
     if not np.fmax.reduce(drive) > np.fmin.reduce(drive):
         raise InputError(f"no step found: the input {input.source} is constant. Check its channel.")
     return part, drive
 
 
-def _interpolated(samples: Floats, positions: Floats) -> Floats:
+def _interpolated(samples: Floats, positions: Floats, stretch: float) -> Floats:
     """The band-limited signal at any positions, so that the rates may be in any ratio.
 
-    SciPy's resamplers need a ratio of whole numbers, and cannot shift by a fraction of a sample.
+    The kernel is `stretch` times as wide, which removes what would alias at a lower rate. SciPy's
+    resamplers need a ratio of whole numbers, and cannot shift by a fraction of a sample.
     """
-    whole, fraction = np.divmod(np.rint(positions * _FRACTIONS).astype(np.int64), _FRACTIONS)
-    lags = np.arange(1 - REACH, REACH + 1)
-    kernel = interpolation_kernel(lags[:, None] - np.arange(_FRACTIONS) / _FRACTIONS)
-    total = np.zeros(len(positions))
+    count, reach = math.ceil(_FRACTIONS / stretch), math.ceil(REACH * stretch)
+    whole, fraction = np.divmod(np.rint(positions * count).astype(np.int64), count)
+    lags, total = np.arange(1 - reach, reach + 1), np.zeros(len(positions))
+    kernel = interpolation_kernel((lags[:, None] - np.arange(count) / count) / stretch)
     for lag, weights in zip(lags, kernel / kernel.sum(axis=0), strict=True):
         total += weights[fraction] * np.take(samples, whole + lag, mode="clip")
     return total
 
 
-def shape_for_input(path: Chain, rate: float, count: int, input: Record) -> Shape:
+def shape_for_input(stages: Sequence[Stage], rate: float, count: int, input: Record) -> Shape:
     """The table and digital stages that the record has passed and the input has not.
 
     A digitiser's channel at the record's rate has been through the same decimation filters.
     """
-    shared = bool(input.id) and not input.emulated and math.isclose(input.rate, rate)
-    stages = [
-        stage
-        for stage in path.stages
-        if not (shared and isinstance(stage, Digital) and _anti_alias(stage))
-    ]
+    if input.id and not input.emulated and math.isclose(input.rate, rate):
+        stages = [stage for stage in stages if not _is_anti_alias(stage)]
     return Shape(stages, rate, count)
 
 
-def _anti_alias(stage: Digital) -> bool:
-    return stage.decimation > 1 and len(stage.denominator) == 1
+def _is_anti_alias(stage: Stage) -> bool:
+    return isinstance(stage, Digital) and stage.decimation > 1 and len(stage.denominator) == 1

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.fitting import estimates as named
-from calibration.fitting.diagnosis import FAILING, diagnose
-from calibration.fitting.misfit import misfit_of
+from calibration.fitting.diagnosis import FAILING, diagnose, misfit_of
 from calibration.fitting.options import FitOptions
-from calibration.fitting.problem import COLUMNS_PER_HUM, BandFilter, Problem
+from calibration.fitting.problem import COLUMNS_PER_HUM, Problem
 from calibration.fitting.result import Exclusion, FitResult, Traces, fitted_chain
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.taps import CONTRADICTING
@@ -39,7 +38,7 @@ def result_of(
     estimates, covariance, noise_std = named.named_estimates(
         solution, gain, alike, misfits=misfit > 0 or in_pieces or drifts
     )
-    diagnosis = diagnose(judged, estimates, misfit, gain, whole.problem.rate)
+    failures, doubts = diagnose(judged, estimates, misfit, gain, whole.problem.rate)
     if any(span.reason == CONTRADICTING for span in problem.aside):
         remarks.append(
             "the taps give different values, so the result is that of the largest and those like "
@@ -53,16 +52,8 @@ def result_of(
     steps = named.steps_of(solution, gain, alike)
     scatter = named.scatter_of(steps)
     # Free swings can follow pieces of an earthquake, but then each piece has its own values.
-    unlike = drifts and any(spread > abs(estimates[n].value) for n, spread in scatter.items())
-    if unlike:
-        remarks.append("the swings have no values in common, so they are not taps on one sensor.")
-    first = (steps[0].onset - problem.offset) * problem.rate if problem.stepped else math.inf
-    gaps = (span for span in problem.aside if span.reason == "gap")
-    if first < 1 or any(gap.begin <= first <= 2 * gap.end - gap.begin for gap in gaps):
-        remarks.append(
-            "the first step's onset may lie in a gap or before the record. The gain then rests on "
-            "its tail, and may be that of a later swing."
-        )
+    if drifts and any(spread > abs(estimates[name].value) for name, spread in scatter.items()):
+        failures.append("the swings have no values in common, so they are not taps on one sensor.")
     sign = point.weights[0] * gain.factor * estimates[gain.name].value if gain.absolute else 1
     if sign < 0:
         remarks.append("the polarity is reversed against the model and the sign of the drive.")
@@ -77,34 +68,25 @@ def result_of(
     hum, weights = whole.problem.hum, whole.point.weights
     tones = weights[len(weights) - COLUMNS_PER_HUM * len(hum) :].reshape(-1, COLUMNS_PER_HUM)
     held = {name: value for name, value in options.fixed.items() if name in model.parameters}
-    band = problem.band
+    band, seen, residual = problem.band, whole.problem, whole.point.residual
+    residual = replace(seen, band=band).weighted(residual) if band else residual
+    times = seen.offset + np.arange(len(seen.data)) / seen.rate
     return FitResult(
         parameters=estimates,
         covariance=covariance,
         chain=fitted_chain(model.with_parameters(held), estimates, covariance),
-        relative_rms=diagnosis.relative_rms,
+        relative_rms=judged.relative_rms,
         misfit=misfit,
-        converged=diagnosis.trusted and not unlike,
-        warnings=(*diagnosis.warnings, *remarks, *problem.variables.remarks),
+        converged=not failures,
+        warnings=(*failures, *doubts, *remarks, *problem.variables.remarks),
         set_aside=_exclusions(whole.problem),
         hum={f: math.hypot(*tone[:2]) for f, tone in zip(hum, tones, strict=True)},
         steps=steps,
         scatter=scatter,
-        traces=_traces(whole, band),
+        traces=Traces(times, seen.data, whole.model, residual, seen.used),
         band=(band.low, band.high or whole.problem.rate / 2) if band else None,
         noise_std=noise_std,
         reversed_polarity=bool(sign < 0),
-    )
-
-
-def _traces(whole: Solution, band: BandFilter | None) -> Traces:
-    problem, residual = whole.problem, whole.point.residual
-    return Traces(
-        times=problem.offset + np.arange(len(problem.data)) / problem.rate,
-        data=problem.data,
-        model=whole.model,
-        residual=replace(problem, band=band).weighted(residual) if band else residual,
-        used=problem.used,
     )
 
 

@@ -1,17 +1,18 @@
 """Decide whether a fit can be trusted, and say why not."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from calibration.fitting.estimates import Gain
 from calibration.fitting.forcing import RecordedInput
 from calibration.fitting.solver import Solution
-from calibration.fitting.spans import TINY, mask_of
+from calibration.fitting.spans import TINY
 from calibration.fitting.variables import REACH
 from calibration.statistics.estimate import Estimate
-from calibration.statistics.robust import robust_std
+from calibration.statistics.robust import robust_std, rough_median
+from instrument_sim.arrays import Floats
 
 #: Misfit beyond the noise, over the signal: above the first it is reported, above the second
 #: the fit has failed.
@@ -26,34 +27,31 @@ _BURSTY = 2
 _LOST, _SEEN = 0.8, 0.1
 #: The most overdamped seismometers, feedback sensors flat to acceleration, stay well below this.
 _MOST_DAMPING = 30
-#: If transients cover this share of the input's changes, what was fitted is not the calibration.
-_MOST_OF_INPUT = 0.9
-
-
-@dataclass(frozen=True)
-class Diagnosis:
-    relative_rms: float
-    trusted: bool
-    warnings: tuple[str, ...]
+#: The residual is compared with the signal in this many bands, each of this many bins or more:
+#: narrow enough that a wrong response is one factor in each.
+_BANDS, _FEWEST_BINS = 40, 4
+#: In a band with less of the signal's energy, any noise is "a multiple" of next to nothing.
+_CARRYING = 1e-4
+#: Standard deviations of chance that are taken off, so that noise alone gives no misfit.
+_CHANCE = 5
+#: Fractions of its peak above which the signal is strong, and below which it is weak.
+_STRONG, _WEAK = 0.1, 0.02
+#: The noise is measured where the signal is weak, if that is this much of the record.
+_ENOUGH_WEAK = 0.2
+#: The noise's power may vary by this factor along a record.
+_UNSTEADY = 4
 
 
 def diagnose(
     solution: Solution, estimates: dict[str, Estimate], misfit: float, gain: Gain, rate: float
-) -> Diagnosis:
-    """`rate` is the record's own."""
-    problem, point = solution.problem, solution.point
-    residual, seen = point.residual[problem.used], solution.judged_signal + point.residual
-    relative_rms = math.sqrt(point.cost / (problem.energy_of(seen) + TINY))
-    failures: list[str] = []
-    remarks: list[str] = []
-    if not solution.converged and problem.budget.exhausted:
+) -> tuple[list[str], list[str]]:
+    """The reasons why the fit has failed, and the lesser doubts. `rate` is the record's own."""
+    problem, point, relative_rms = solution.problem, solution.point, solution.relative_rms
+    residual, failures, remarks = point.residual[problem.used], [], []
+    if not solution.converged:
         failures.append(
             "the search did not converge within the work allowed; check the drive and the model, "
-            "or fit a shorter window."
-        )
-    elif not solution.converged:
-        failures.append(
-            "the search did not converge; give starting values or free fewer parameters."
+            "give starting values, free fewer parameters, or fit a shorter window."
         )
     size = estimates.get(gain.name, Estimate(0, 1))
     lost = relative_rms > _LOST and not size.std < _SEEN * abs(size.value)
@@ -63,20 +61,16 @@ def diagnose(
     taps = not len(point.driven)
     smooth = taps and 2 * point.smooth_cost > point.cost
     least_in_use = max((2 * relative_rms) ** 2, NOTICEABLE) if smooth else NOTICEABLE
+    energy = (problem.data - np.median(problem.data)) ** 2 if taps else np.zeros(0)
     large = relative_rms > NOISY
     if lost or (large and (smooth or np.std(residual) > _BURSTY * robust_std(residual))):
         failures.append(
             f"the model does not fit: the residual is {relative_rms:.0%} of the record."
         )
-    elif taps and _share_in_use(solution) < least_in_use:
+    elif taps and energy @ problem.used < least_in_use * energy.sum():
         failures.append("the free swings are only a small part of the motion around them.")
-    elif _input_set_aside(solution):
-        failures.append(
-            "the model does not fit where the input is active. The input may hold stretches that "
-            "did not drive the sensor; give a window around one calibration."
-        )
     elif misfit > NOTICEABLE:
-        failing = misfit > FAILING or _share_in_use(solution, "transient") < 0.5
+        failing = misfit > FAILING
         (failures if failing else remarks).append(
             f"the model does not fit{'' if failing else ' fully'}: {misfit:.1%} of the "
             "signal is unexplained beyond the noise. A stage may be missing or wrongly fixed, the "
@@ -107,7 +101,7 @@ def diagnose(
                 failures.append(
                     f"{name} ran away to the bound of the search; the model does not suit."
                 )
-    return Diagnosis(relative_rms, not failures, (*failures, *remarks))
+    return failures, remarks
 
 
 def _unphysical(solution: Solution, estimates: dict[str, Estimate], rate: float) -> list[str]:
@@ -128,23 +122,38 @@ def _unphysical(solution: Solution, estimates: dict[str, Estimate], rate: float)
     return []
 
 
-def _input_set_aside(solution: Solution) -> bool:
-    problem = solution.problem
-    spans = [span for span in problem.aside if span.reason == "transient"]
-    if not spans or not isinstance(problem.forcing, RecordedInput):
-        return False
-    changes = np.diff(problem.forcing.samples) ** 2
-    return bool(changes[mask_of(spans, len(changes))].sum() > _MOST_OF_INPUT * changes.sum())
+def misfit_of(solution: Solution) -> float:
+    """The part of the residual that is the model's fault and not noise, over the signal."""
+    problem, point = solution.problem, solution.point
+    signal, used = solution.judged_signal, slice(None) if problem.used.all() else problem.used
+    under_signal = _under_signal(point.residual[used], signal[used])
+    return max(_distortion(point.residual, signal), under_signal)
 
 
-def _share_in_use(solution: Solution, *reasons: str) -> float:
-    """The share of the energy that the fit uses, beside what is set aside for these reasons.
+def _distortion(residual: Floats, signal: Floats) -> float:
+    """The part of the residual that is a filtered copy of the signal."""
+    # Single precision is twice as fast, and ample for a ratio.
+    peak = max(np.abs(signal).max(), np.ptp(residual)) + TINY
+    scaled = np.array([residual / peak, signal / peak], dtype=np.float32)
+    left, wanted = fft.rfft(scaled, fft.next_fast_len(len(signal), real=True))
+    tops = np.geomspace(_FEWEST_BINS, len(wanted), _BANDS).astype(int)
+    edges = np.union1d([0], tops // _FEWEST_BINS * _FEWEST_BINS)[:-1]
+    if not len(edges):
+        return 0.0
+    energy, total = np.add.reduceat(np.abs([wanted, left]) ** 2, edges, axis=1, dtype=float)
+    shared = np.add.reduceat(left * wanted.conj(), edges, dtype=complex)
+    explained = np.abs(shared) ** 2 / (energy + TINY)
+    chance = (total - explained) / (np.diff(edges, append=len(wanted)) - 1)
+    carrying = energy > _CARRYING * energy.sum()
+    excess = np.sum((explained - chance)[carrying]) - _CHANCE * np.linalg.norm(chance[carrying])
+    return math.sqrt(max(excess, 0) / (energy.sum() + TINY))
 
-    Without reasons, all that is set aside counts. If the share is small, what was fitted may itself
-    be part of a disturbance.
-    """
-    problem = solution.problem
-    spans = (span for span in problem.aside if span.reason in reasons or not reasons)
-    aside = mask_of(spans, len(problem.data))
-    energy = (problem.data - np.median(problem.data)) ** 2
-    return float(energy @ problem.used / (energy @ (problem.used | aside) + TINY))
+
+def _under_signal(residual: Floats, signal: Floats) -> float:
+    """Noise is as strong where the signal is weak as where it is strong; misfit is not."""
+    size = np.abs(signal - rough_median(signal))
+    strong, weak = size > _STRONG * size.max(initial=0), size < _WEAK * size.max(initial=0)
+    if weak.sum() < _ENOUGH_WEAK * len(size) or not strong.any():
+        return 0.0
+    excess = np.mean(residual[strong] ** 2) - _UNSTEADY * np.mean(residual[weak] ** 2)
+    return math.sqrt(max(excess, 0) / np.mean(size[strong] ** 2))

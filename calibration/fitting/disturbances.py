@@ -6,15 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.fitting.spans import (
-    TINY,
-    SetAside,
-    median_of_three,
-    rough_median,
-    separated_peaks,
-    true_spans,
-)
-from calibration.statistics.robust import robust_std
+from calibration.fitting.spans import TINY, SetAside, median_of_three, separated_peaks, true_spans
+from calibration.statistics.robust import robust_std, rough_median
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.stages.hardware import Digitizer
@@ -24,12 +17,9 @@ from instrument_sim.stages.hardware import Digitizer
 _FEWEST_CLIPPED, _MOST_CLIPPED = 3, 0.4
 #: It lies at least this share of the range from the median.
 _FAR = 0.2
-#: A flat top is entered abruptly by a change of this many quanta; a top of two samples, which
-#: chance gives often, by this many.
-_ABRUPT, _ABRUPT_PAIR = 4, 16
-#: One length away from a plateau of over so many samples, a rounded top has fallen by 9 quanta
-#: and a clipped one by more than this many.
-_PLATEAU, _FALLEN = 4, 40
+#: One length away from a flat top, a rounded crest has fallen by 9 to 16 quanta, and a clipped one
+#: by more.
+_FALLEN = 16
 
 # Hum.
 #: A tone must show throughout this many chunks, each of so many samples or more.
@@ -77,30 +67,12 @@ def clipped_samples(samples: Floats, chain: Chain | None = None) -> Mask:
         flat = samples == extreme
         if not _FEWEST_CLIPPED <= np.count_nonzero(flat) < _MOST_CLIPPED * len(samples):
             continue
-        tops = [(begin, end) for begin, end in true_spans(flat) if end - begin >= 2]
-        steps = np.abs(np.diff(samples))
-        quantum = quantum_of(samples)
-        entry = [np.fmax.reduce(steps[max(begin - 2, 0) : end + 1]) for begin, end in tops]
-        far = abs(extreme - np.nanmedian(samples)) > _FAR * (high - low)
-        abrupt = any(
-            e > quantum * (_ABRUPT if b - a > 2 else _ABRUPT_PAIR)
-            for e, (a, b) in zip(entry, tops, strict=True)
-        )
-        if far and (abrupt or _long_plateau(samples, tops, extreme, quantum)):
+        tops, quantum = [(a, b) for a, b in true_spans(flat) if b - a > 1], quantum_of(samples)
+        beside = [samples.take([2 * a - b, 2 * b - a - 1], mode="clip") for a, b in tops]
+        steep = any(np.all(abs(each - extreme) > _FALLEN * quantum) for each in beside)
+        if steep and abs(extreme - np.nanmedian(samples)) > _FAR * (high - low):
             clipped |= flat
     return clipped
-
-
-def _long_plateau(
-    samples: Floats, tops: list[tuple[int, int]], level: float, quantum: float
-) -> bool:
-    reach = [
-        (max(2 * begin - end, 0), min(2 * end - begin, len(samples) - 1)) for begin, end in tops
-    ]
-    return any(
-        end - begin > _PLATEAU and np.all(np.abs(samples[list(sides)] - level) > _FALLEN * quantum)
-        for sides, (begin, end) in zip(reach, tops, strict=True)
-    )
 
 
 def find_hum(

@@ -1,25 +1,22 @@
 """Fit a chain to a calibration record."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from calibration.fitting import disturbances, recorded
+from calibration.fitting import disturbances
 from calibration.fitting.alignment import FEWEST_SAMPLES, aligned, shape_for_input
 from calibration.fitting.assembly import result_of
 from calibration.fitting.diagnosis import FAILING, NOISY, NOTICEABLE
 from calibration.fitting.forcing import Steps
-from calibration.fitting.grid_search import guesses
-from calibration.fitting.matched_filter import Pyramid
-from calibration.fitting.options import FitOptions, options_of
+from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import BandFilter, Problem
-from calibration.fitting.residual import with_minor_steps
+from calibration.fitting.recorded import problem_with_input
+from calibration.fitting.residual import without_minor_steps
 from calibration.fitting.result import FitResult, step_edges
 from calibration.fitting.roots import with_determined_roots
 from calibration.fitting.screening import without_saturation
-from calibration.fitting.solver import Solution
 from calibration.fitting.spans import LEAD, SetAside, bridged, mask_of, true_spans
 from calibration.fitting.steps import fit_steps
 from calibration.fitting.taps import fit_taps
@@ -48,22 +45,21 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **given: A
     Without the recorded `input`, the steps or taps are found in the record. No starting values
     are needed for the sensor. The work is limited; a fit that reaches the limit has not converged.
     """
-    options = options_of(given)
+    options = FitOptions(**given)
     if input is not None and options.drive == "tap":
         raise InputError("a tap has no recorded input. Leave out the input or the tap drive.")
     if input is None and (options.feedthrough or options.tilt):
-        raise InputError(
-            "feed-through and tilt are fractions of the recorded input. Give the input."
-        )
+        raise InputError("feed-through and tilt are fractions of the input. Give the input.")
     variables = variables_of(model, options)
     with located(record.source):
-        if options.window and not (options.window[0] < record.duration and options.window[1] > 0):
+        begin, end = (0, record.duration) if options.window is None else options.window
+        if begin >= record.duration or end <= 0:
             dated = f"from {iso_time(record.time)}" if record.time else "and has no date"
             raise InputError(
                 f"the window lies outside the record, which lasts {record.duration:g} s {dated}. "
                 "Give it in seconds after the first sample."
             )
-        part = record.cut(*options.window) if options.window else record
+        part = record if options.window is None else record.cut(begin, end)
         part, drive = (part, None) if input is None else aligned(part, input)
         problem = _prepared(part, part.start - record.start, variables, options)
         if input is None or drive is None:
@@ -87,7 +83,8 @@ def _prepared(part: Record, offset: float, variables: Variables, options: FitOpt
             f"too few samples are left to fit: {count}, where {FEWEST_SAMPLES} are needed. Check "
             "the record and the window."
         )
-    data, (low, high) = bridged(part.samples, missing), options.band or (0, 0)
+    data = bridged(part.samples, missing)
+    low, high = (0, 0) if options.band is None else options.band
     if not np.ptp(data):
         raise InputError(
             "no step found: the record is constant. Check the channel and the time span."
@@ -104,7 +101,7 @@ def _prepared(part: Record, offset: float, variables: Variables, options: FitOpt
         forcing=Steps(len(data), part.rate),
         offset=offset,
         aside=(*flawed, *spikes),
-        trend=options.trend,
+        trend=int(options.trend),
         band=BandFilter(float(low), float(high), options.band_order) if low or high else None,
     )
 
@@ -115,10 +112,10 @@ def _without_input(problem: Problem, model: Chain, options: FitOptions) -> FitRe
     codes = disturbances.find_time_code(quiet, problem.rate) if options.drive == "voltage" else []
     problem, failed = replace(problem, hum=tones, aside=(*problem.aside, *codes)), None
     quiet = bridged(quiet, mask_of(codes, len(quiet)))
-    for solution in (fit_taps if options.drive == "tap" else _step_fits)(problem, quiet):
+    for solution in (fit_taps if options.drive == "tap" else fit_steps)(problem, quiet):
         if solution.converged or not failed:
             if (result := result_of(solution, model, options, None)).converged:
-                doubts = _height_doubts(result, problem, quiet) if options.step else ()
+                doubts = _first_step_doubts(result, problem, quiet, options)
                 return replace(result, warnings=(*result.warnings, *doubts))
             failed = failed or result
     if failed and failed.steps[-1].onset > problem.offset + 1 / problem.rate:
@@ -134,55 +131,56 @@ def _without_input(problem: Problem, model: Chain, options: FitOptions) -> FitRe
     )
 
 
-def _height_doubts(result: FitResult, problem: Problem, quiet: Floats) -> tuple[str, ...]:
-    """A warning if the step that takes the stated height may not be the calibration's first."""
+def _first_step_doubts(
+    result: FitResult, problem: Problem, quiet: Floats, options: FitOptions
+) -> list[str]:
+    """A warning if the step that sets the gain may not be the calibration's first."""
     onset, (begin, end) = result.steps[0].onset, step_edges(result)[:2]
-    count = max(int((onset - problem.offset) * problem.rate) - LEAD, 0)
-    before, largest = quiet[:count][problem.used[:count]], max(abs(s.height) for s in result.steps)
-    if len(before) and UNLIKE_SIZE * np.ptp(before) > np.ptp(result.traces.model[begin:end]):
-        doubt = "the record has large motion before it"
-    elif largest > UNLIKE_SIZE:
-        doubt = f"a later step is {largest:.2g} times as large"
-    else:
-        return ()
-    return (
+    first = (onset - problem.offset) * problem.rate
+    largest = max(abs(step.height) for step in result.steps)
+    before = quiet[problem.used & (np.arange(len(quiet)) < first - LEAD)]
+    moved = len(before) and UNLIKE_SIZE * np.ptp(before) > np.ptp(result.traces.model[begin:end])
+    gaps = [span for span in problem.aside if span.reason == "gap" and span.begin <= first]
+    hidden = first < 1 or any(first <= gap.end + gap.length for gap in gaps)
+    if hidden and options.drive != "tap":
+        return [
+            "the first step's onset may lie in a gap or before the record. The gain may then be "
+            "that of a later step or swing."
+        ]
+    if not options.step or not (moved or largest > UNLIKE_SIZE):
+        return []
+    larger = f"a later step is {largest:.2g} times as large"
+    doubt = "the record has large motion before it" if moved else larger
+    return [
         f"the stated height was given to the step at {onset:.6g} s, but {doubt}. If it is another "
-        "step's, the absolute gain is wrong; choose that step with --window.",
-    )
-
-
-def _step_fits(problem: Problem, quiet: Floats) -> Iterator[Solution]:
-    """Fits from different starting values, the likeliest first. `quiet` is without its hum."""
-    for guess in guesses(Pyramid(quiet, problem.rate), problem.variables):
-        problem.budget.renew()
-        if solution := fit_steps(problem, quiet, guess):
-            yield with_minor_steps(solution, solution.problem.onsets)
+        "step's, the absolute gain is wrong; choose that step with --window."
+    ]
 
 
 def _with_input(
     problem: Problem, drive: Floats, input: Record, model: Chain, options: FitOptions
 ) -> FitResult:
     pairs = problem.variables.pairs()
-    shape = shape_for_input(problem.variables.path, problem.rate, len(drive), input)
+    shape = shape_for_input(problem.variables.path.stages, problem.rate, len(drive), input)
 
     def fitted(posed: Problem) -> FitResult:
-        solution = with_minor_steps(without_saturation(posed), posed.onsets)
+        solution = without_minor_steps(without_saturation(posed), posed.onsets)
         return result_of(with_determined_roots(solution), model, options, input.unit)
 
-    starts = recorded.problems(problem, drive, shape, options)
+    posed = problem_with_input(problem, drive, shape, options)
     # What a model misses of the low frequencies it misses of the whole, and that is quickly seen.
-    if few := low_frequencies(first := next(starts)):
+    if few := low_frequencies(posed):
         result = fitted(few)
         if result.relative_rms > NOISY and result.misfit > FAILING:
             return result
         problem.budget.renew(1 / 3)  # a right model needs few iterations from here
-    result = fitted(first)
-    # A fit that began from a lag may have locked on to the wrong swing; the next begins from none.
-    if result.relative_rms > FAILING and not problem.budget.exhausted:
-        for other in map(fitted, starts):
-            better = other.relative_rms < _CLEARLY_BETTER * result.relative_rms
-            result = other if other.converged and (better or not result.converged) else result
-    if options.band or result.misfit < NOTICEABLE or not pairs:
+    result = fitted(posed)
+    # A fit that began from a lag may have locked on to the wrong swing, so try again from none.
+    if result.relative_rms > FAILING and posed.theta[-1] and not problem.budget.exhausted:
+        other = fitted(problem_with_input(problem, drive, shape, options, lagging=False))
+        better = other.relative_rms < _CLEARLY_BETTER * result.relative_rms
+        result = other if other.converged and (better or not result.converged) else result
+    if problem.band or result.misfit < NOTICEABLE or not pairs:
         return result
     # Far above a corner, a broad-band drive meets effects that the model may lack.
     high = _ABOVE_CORNER / min(abs(result.parameters[period].value) for period, _ in pairs)
@@ -190,7 +188,7 @@ def _with_input(
         return result
     problem.budget.renew()
     confined = replace(problem, band=BandFilter(0, high, options.band_order))
-    narrow = fitted(next(recorded.problems(confined, drive, shape, options)))
+    narrow = fitted(problem_with_input(confined, drive, shape, options))
     if not narrow.converged or narrow.misfit > _CLEARLY_BETTER * result.misfit:
         return result
     note = (

@@ -60,12 +60,9 @@ class RecordedInput:
         if "inductive" in self.extras:
             rows.append(np.gradient(self.samples) * self.rate)
         if self.tilt or "tilt" in self.extras:
-            system = realise(transfer.times_s(-2))
-            tilted = -_TILT * self._input.response(system, timing[0])
-            if self.tilt:
-                rows[0] = rows[0] + self.tilt * tilted
-            else:
-                rows.append(tilted)
+            rows.append(-_TILT * self._input.response(realise(transfer.times_s(-2)), timing[0]))
+        if self.tilt:
+            rows[0] = rows[0] + self.tilt * rows.pop()
         return np.array(rows) if rows[1:] else rows[0][None]
 
     def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:

@@ -101,6 +101,5 @@ def steps_seen(
         return None
     best = int(scores.argmax())
     chosen = (energies >= _SMALLEST**2 * energies[best]) & (quality > least * quality[best])
-    peaks, blur = peaks[chosen], match.half * (match.onsets[1] - match.onsets[0]) / 2
-    score = float(scores[chosen].sum()) * record.rate
-    return Guess(variables, match.onsets[peaks], match.heights[peaks], blur, score)
+    peaks, score = peaks[chosen], float(scores[chosen].sum()) * record.rate
+    return Guess(variables, match.onsets[peaks], match.heights[peaks], match.blur, score)

@@ -7,7 +7,7 @@ derivatives are exact and quick; SymPy is imported only to name the combination.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,23 +28,17 @@ _NUDGE = 0.01
 _LONGEST_NAMED = 9
 
 
-@dataclass(frozen=True)
-class Tangle:
-    """`names` cannot all be determined; holding those in `surplus` would determine the rest."""
+def dependence_among(
+    path: Chain, free: Sequence[str], gain: str | None, *, tap: bool
+) -> tuple[list[str], list[str], str]:
+    """The parameters that cannot all be determined, those to hold for the rest to be, and why.
 
-    names: tuple[str, ...]
-    surplus: tuple[str, ...]
-    message: str
-
-
-def tangle_of(path: Chain, free: Sequence[str], *, gain: str | None, tap: bool) -> Tangle | None:
-    """`gain` names the fit's own factor, unless that is fixed. A `tap` shows only the poles."""
+    `gain` names the fit's own factor, unless that is fixed. A `tap` shows only the poles.
+    """
     shares = np.random.default_rng(0).uniform(1 - _NUDGE, 1, len(free))
     values = {name: path.parameters[name] * share for name, share in zip(free, shares, strict=True)}
-    try:
+    with suppress(ValueError):  # at the edge of stability
         path = path.with_parameters(values)
-    except ValueError:  # at the edge of stability
-        values = {name: path.parameters[name] for name in free}
     factors = [factor for stage in path.stages for factor in factors_of(stage, free)]
     places, slopes = _shown(factors, tap)
     slopes = slopes * np.array([value or 1.0 for value in values.values()])
@@ -52,11 +46,9 @@ def tangle_of(path: Chain, free: Sequence[str], *, gain: str | None, tap: bool) 
     if gain and not tap:
         names, slopes = [gain, *names], np.column_stack([np.eye(len(slopes))[0], slopes])
     kept = _independent(slopes.T)
-    if len(kept) == len(names):
-        return None
     idle = [n for n, column in zip(names, slopes.T, strict=True) if _rank(column[None]) == 0]
     null = np.linalg.svd(slopes)[2][len(kept) :]
-    involved = np.abs(null).max(axis=0) > _INVOLVED
+    involved = np.abs(null).max(axis=0, initial=0) > _INVOLVED
     tied = [n for n, used in zip(names, involved, strict=True) if used and n not in idle]
     parts = []
     if idle:
@@ -70,8 +62,7 @@ def tangle_of(path: Chain, free: Sequence[str], *, gain: str | None, tap: bool) 
             f"the data cannot tell {_listed(tied)} apart: they determine only "
             f"{combination or 'combinations of them'}"
         )
-    surplus = tuple(name for index, name in enumerate(names) if index not in kept)
-    return Tangle((*idle, *tied), surplus, "; ".join(parts))
+    return idle + tied, [n for index, n in enumerate(names) if index not in kept], "; ".join(parts)
 
 
 def _shown(factors: list[Factor], tap: bool) -> tuple[list[tuple[int, int]], Floats]:
@@ -123,12 +114,11 @@ def _combination(
     """The simplest coefficients that hold all that a record shows of the `tied` parameters."""
     import sympy
 
-    bare = [name.rpartition(".")[2] for name in (*path.parameters, *{GAIN} & {*tied})]
-    symbols = {
-        name: sympy.Symbol(short if bare.count(short) == 1 else name, positive=True)
-        for name in (*path.parameters, GAIN)
-        for short in [name.rpartition(".")[2]]
+    short = {name: name.rpartition(".")[2] for name in (*path.parameters, *{GAIN} & {*tied})}
+    labels = {
+        name: own if [*short.values()].count(own) == 1 else name for name, own in short.items()
     }
+    symbols = {name: sympy.Symbol(label, positive=True) for name, label in labels.items()}
     polynomials: list[list[Any]] = []
     try:
         for stage in path.stages:

@@ -86,6 +86,11 @@ class Match:
         share = self.explained / (self.explained + self.unexplained + TINY)
         return self.explained * share**_SHAPE_POWER
 
+    @property
+    def blur(self) -> float:
+        """By how many seconds a step's onset may be off."""
+        return float(self.half * (self.onsets[1] - self.onsets[0]) / 2)
+
     def nearest(self, times: Floats) -> Integers:
         return np.searchsorted((self.onsets[1:] + self.onsets[:-1]) / 2, times)
 

@@ -1,9 +1,8 @@
 """The least-squares problem: a record as a combination of columns that depend on few unknowns.
 
 The columns are the forcing's, then free decays from each sample at which the state is unknown,
-then minor steps, the trend and hum. Their weights are linear unknowns. The nonlinear ones, `theta`,
-are the free parameters as `Variables` varies them (mostly logarithms), then the forcing's times,
-then the onsets of the minor steps.
+then the trend and hum. Their weights are linear unknowns. The nonlinear ones, `theta`, are the free
+parameters as `Variables` varies them (mostly logarithms), then the forcing's times.
 
 Only the decays, the drift, hum and a band need evenly spaced samples. Without them (`restarts=()`,
 `trend=0`), a `Forcing` may give its columns at any times or frequencies, and its times may be any
@@ -90,8 +89,6 @@ class Problem:
     aside: tuple[SetAside, ...] = ()
     #: Samples at which the state is unknown, beside the ends of spans that lose it.
     restarts: tuple[int, ...] = (0,)
-    #: The onsets (s) of small steps, as from a relay. They are fitted so that they bias nothing.
-    minor: tuple[float, ...] = ()
     trend: int = 1
     hum: tuple[float, ...] = ()
     band: BandFilter | None = None
@@ -148,21 +145,18 @@ class Problem:
 
     @property
     def theta(self) -> Floats:
-        return np.array([*[0.0] * len(self.variables.names), *self.forcing.timing, *self.minor])
+        return np.array([*[0.0] * len(self.variables.names), *self.forcing.timing])
 
     def limits(self) -> tuple[Floats, Floats]:
-        free, minor = (np.full(len(times), np.inf) for times in (self.forcing.timing, self.minor))
-        (low, high), times = self.variables.log_limits(), self.timing_limits or (-free, free)
-        return np.concatenate([low, times[0], -minor]), np.concatenate([high, times[1], minor])
+        free = np.full(len(self.forcing.timing), np.inf)
+        (low, high), times = self.variables.unknown_limits(), self.timing_limits or (-free, free)
+        return np.concatenate([low, times[0]]), np.concatenate([high, times[1]])
 
     def values(self, theta: Floats) -> dict[str, float]:
         return self.variables.values(theta)
 
     def timing(self, theta: Floats) -> Floats:
-        return theta[len(self.variables.names) :][: len(self.forcing.timing)]
-
-    def minor_onsets(self, theta: Floats) -> Floats:
-        return theta[len(theta) - len(self.minor) :]
+        return theta[len(self.variables.names) :]
 
     def transfer(self, theta: Floats) -> Transfer:
         return self.variables.transfer(self.values(theta))
@@ -170,15 +164,14 @@ class Problem:
     def driven(self, transfer: Transfer, theta: Floats) -> Columns:
         return Columns.of(self.forcing.columns(transfer, self.timing(theta)))
 
-    def undriven(self, transfer: Transfer, theta: Floats) -> Columns:
-        """The columns of the free decays and of the minor steps."""
+    def undriven(self, transfer: Transfer) -> Columns:
+        """The columns of the free decays."""
         count, starts = len(self.data), self._decay_starts
-        minor = Steps(count, self.rate).columns(transfer, self.minor_onsets(theta))
         if not starts or not (self._factors or transfer.power < 0):
-            return minor
+            return Columns(count)
         lengths = np.minimum(np.diff([*starts, count]), decay_length(transfer, self.rate, count))
         modes = decay_modes(transfer, self._factors, self.rate, int(lengths.max()))
-        return Columns(count, zip(starts, (modes[:, :n] for n in lengths), strict=True)) + minor
+        return Columns(count, zip(starts, (modes[:, :n] for n in lengths), strict=True))
 
     @cached_property
     def steady(self) -> Floats:
@@ -218,7 +211,8 @@ class Problem:
         if self.band is None:
             return rows
         padded = fft.next_fast_len(len(self.data), real=True)
-        return fft.irfft(fft.rfft(rows, padded) * self._passband, padded)[..., : len(self.data)]
+        passband = self.band.amplitude(fft.rfftfreq(padded, 1 / self.rate))
+        return fft.irfft(fft.rfft(rows, padded) * passband, padded)[..., : len(self.data)]
 
     def weighted_columns(self, columns: Columns) -> Columns:
         """The same for columns. A band's filter spreads each over the whole record."""
@@ -237,9 +231,3 @@ class Problem:
         window[:length] *= ramp
         window[-length:] *= ramp[::-1]
         return window
-
-    @cached_property
-    def _passband(self) -> Floats:
-        assert self.band is not None
-        padded = fft.next_fast_len(len(self.data), real=True)
-        return self.band.amplitude(fft.rfftfreq(padded, 1 / self.rate))

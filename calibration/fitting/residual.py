@@ -11,7 +11,7 @@ from calibration.fitting.matched_filter import Match, Pyramid, match_steps, puls
 from calibration.fitting.problem import Problem
 from calibration.fitting.screening import without_transients
 from calibration.fitting.solver import Solution
-from calibration.fitting.spans import TINY, bridged, true_spans
+from calibration.fitting.spans import TINY, SetAside, bridged, true_spans
 from calibration.statistics.robust import robust_std
 from instrument_sim.arrays import Floats, Integers, Mask
 from instrument_sim.linear.transfer import Transfer
@@ -28,6 +28,7 @@ _MOST_MINOR, _EXACT = 4, 0.02
 #: So many onsets are tried in and before a gap. A step must explain this share of the energy of
 #: the samples around the gap.
 _TRIED, _AROUND_GAP = 64, 0.95
+_RELAY = "a small step, as from a relay"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,25 +102,17 @@ class Residual:
         onsets, heights = np.reshape(found, (-1, 2)).T
         return onsets, heights
 
-    def significant_heights(self, solution: Solution, places: Integers) -> Floats:
-        """The heights at these places among the weights, with 0 for those that are not significant.
+    def significant_heights(self, solution: Solution) -> Floats:
+        """The heights of the solution's steps, with 0 for those that are not significant.
 
-        Steps that lie close together have large errors, and may cancel. So only the least
-        significant is dropped at a time, and the others are solved for again.
+        Steps that lie close together have larger errors than a lone one, and must be larger.
         """
-        heights, left = solution.point.weights[places], np.ones(len(places), dtype=bool)
+        count = len(solution.point.driven)
+        heights = solution.point.weights[:count]
         # In units of the variance that the matched filter has for a lone step.
         block = (self.match.onsets[1] - self.match.onsets[0]) * self.problem.rate
-        covariance = solution.point.inverse[np.ix_(places, places)] * self.match.unit_energy * block
-        while left.any():
-            ratios = np.abs(heights) / np.sqrt(np.maximum(np.diag(covariance), 1))
-            weakest = np.flatnonzero(left)[np.argmin(ratios[left])]
-            if ratios[weakest] > self._least_height:
-                break
-            pull, left[weakest] = covariance[weakest] / covariance[weakest, weakest], False
-            heights = heights - pull * heights[weakest]
-            covariance = covariance - np.outer(pull, covariance[weakest])
-        return heights * left
+        variances = np.diag(solution.point.inverse)[:count] * self.match.unit_energy * block
+        return heights * (np.abs(heights) > self._least_height * np.sqrt(np.maximum(variances, 1)))
 
     def misfits(self, onsets: Floats, heights: Floats) -> Floats:
         """The residual around each step beyond the noise, as a share of the step's response.
@@ -149,11 +142,11 @@ def _spread(samples: Floats) -> Floats:
     return np.quantile(np.abs(samples - np.median(samples, axis=-1, keepdims=True)), 0.75, axis=-1)
 
 
-def with_minor_steps(solution: Solution, known: Floats) -> Solution:
-    """Add the small steps that stand in the residual, away from the `known` onsets.
+def without_minor_steps(solution: Solution, known: Floats) -> Solution:
+    """Fit the state anew after each small step in the residual, away from the `known` onsets.
 
-    Left out, they would bias the fit. But a small step could also stand in for a flaw of the model,
-    so it stays only if, once it is fitted, it leaves next to nothing of its window.
+    Ignored, such steps would bias the fit. But one could also stand in for a flaw of the model, so
+    it counts only if next to nothing is then left of its window.
     """
     point, size = solution.point, np.ptp(solution.point.signal)
     left = solution.problem.data - solution.model
@@ -161,19 +154,18 @@ def with_minor_steps(solution: Solution, known: Floats) -> Solution:
         return solution
     problem = solution.restarted
     residual = Residual(left, problem.used, problem, point.transfer)
+    match, sizes = residual.match, np.abs(residual.match.heights)
     largest = float(size / (np.ptp(residual.response(np.zeros(1), np.ones(1))) + TINY))
-    found, sizes = residual.proposals(_NEGLIGIBLE * largest, 1, known), abs(residual.match.heights)
+    found = residual.proposals(_NEGLIGIBLE * largest, 1, known)
     found = found[sizes[found] < MINOR * largest]
-    onsets = np.sort(residual.match.onsets[found[np.argsort(-sizes[found])[:_MOST_MINOR]]])
-    while len(onsets):
-        trial = without_transients(replace(problem, minor=tuple(onsets.tolist())))
-        residual = replace(residual, samples=problem.data - trial.model)
-        onsets, match = trial.problem.minor_onsets(trial.point.theta), residual.match
-        sizes = np.abs(residual.significant_heights(trial, trial.point.minor_places(len(onsets))))
-        at = match.nearest(onsets)
-        kept = (sizes > MARGIN * np.abs(match.heights[at])) & (sizes < MINOR * largest)
-        kept &= residual.unexplained[at] < _EXACT * sizes**2 * match.unit_energy
+    found = found[np.argsort(-sizes[found])[:_MOST_MINOR]]
+    while len(found):
+        edges = (match.onsets[found, None] + [-match.blur, match.blur / 2]) * problem.rate
+        spans = (SetAside(*pair, _RELAY, loses_state=True) for pair in edges.astype(int).tolist())
+        trial = without_transients(replace(problem, aside=(*problem.aside, *spans)))
+        after = replace(residual, samples=problem.data - trial.model, usable=trial.restarted.used)
+        kept = after.unexplained[found] < _EXACT * match.explained[found]
         if kept.all():
             return trial if trial.converged else solution
-        onsets = onsets[kept]
+        found = found[kept]
     return solution

@@ -6,6 +6,7 @@ gain is then a linear unknown, and the delay is the forcing's time.
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import compress, product
 
 import numpy as np
 
@@ -23,13 +24,14 @@ from instrument_sim.linear.transfer import Section, Transfer, product_at
 _VAGUE = 0.1
 #: The model follows a point that it misses by less than this beyond so many standard deviations.
 FOLLOWS, _CHANCE = 0.01, 3
-#: The scan for a corner reaches this factor beyond the frequencies, in so many steps a decade.
-_BEYOND, _STEPS = 10, 4
-_DAMPINGS = (0.2, 0.7, 2.0)
+#: The scan for a corner reaches this factor beyond the frequencies, in quarters of a decade.
+_BEYOND, _PERIOD_STEP, _DAMPINGS = 10, math.log(10) / 4, [0.2, 0.7, 2.0]
 #: A simpler fit is as good if its sum of squares is larger by less than this many variances.
 _AS_GOOD = 4
 #: A delay is tried up to half a turn at the highest frequency but one, in so many steps.
 _DELAYS = 9
+#: A pass over a few points costs next to nothing, so the work is hardly limited.
+_PASSES = 10**7
 _SMALLEST = 1e-100
 
 
@@ -108,100 +110,73 @@ def fit_response(
 
     There must be more amplitudes and phases than unknowns.
     """
-    f = measured.frequencies
-    digital = np.prod([stage.remainder(f) for stage in variables.path.stages], axis=0)
+    digital = np.prod([stage.remainder(measured.frequencies) for stage in variables.path.stages], 0)
     measured = replace(measured, values=measured.values / digital)
     signs = (1.0, -1.0) if measured.phased.any() else (1.0,)
-    solution = min(
-        (
-            _solved(_AtFrequencies(measured, sign, np.zeros(int(delay))), variables)
-            for sign in signs
-        ),
-        key=lambda each: each.point.cost,
-    )
-    names = [*variables.names, *["delay"] * delay, (absolute and variables.scale) or "gain"]
-    covariance = _covariance(solution)
-    std = dict(zip(names, np.sqrt(np.abs(np.diag(covariance))).tolist(), strict=True))
-    low, high = solution.problem.limits()
-    stopped = (solution.point.theta <= low) | (solution.point.theta >= high)
-    vague = {name for name in names if name != "delay" and not std[name] < _VAGUE}
-    vague |= {name for name, at_limit in zip(names, stopped, strict=False) if at_limit}
-    values, slopes = _values(solution, names[-1])
-    chosen = _tamed(solution, variables, vague)
-    final = {name: variables.path.parameters[name] for name in variables.names}
-    final |= _values(chosen, names[-1])[0]
-    parameters = {
-        name: Estimate(
-            final[name],
-            math.inf
-            if name in vague
-            else math.hypot(std[name] * slopes[name], final[name] - values[name]),
-        )
-        for name in names
-    }
-    sizes = np.array([math.copysign(parameters[n].std, slopes[n]) / std[n] for n in names])
+    forcings = [_AtFrequencies(measured, sign, np.zeros(int(delay))) for sign in signs]
+    fits = [(each, _solved(each, variables)) for each in forcings]
+    forcing, free = min(fits, key=lambda pair: pair[1].point.cost)
+    names = [
+        *variables.names,
+        *(["delay"] if delay else []),
+        (absolute and variables.scale) or "gain",
+    ]
+    values, slopes = _values(free, names[-1])
+    rows = np.vstack([free.slopes.dense(), free.point.columns.dense()[1]])
+    covariance = inverse_of(rows @ rows.T) * _variance(free)
+    std, (low, high) = np.sqrt(np.abs(np.diag(covariance))), free.problem.limits()
+    is_vague = ~(std < _VAGUE) & (np.array(names) != "delay")
+    is_vague[:-1] |= (free.point.theta <= low) | (free.point.theta >= high)
+    vague = set(compress(names, is_vague))
+    chosen = _with_vague_held(free, forcing, variables, vague)
+    final = variables.path.parameters | _values(chosen, names[-1])[0]
+    errors = np.hypot(std * slopes, [final[name] - values[name] for name in names])
+    errors[is_vague] = math.inf
+    parameters = {n: Estimate(final[n], e) for n, e in zip(names, errors.tolist(), strict=True)}
     with np.errstate(invalid="ignore"):
-        covariance = covariance * np.outer(sizes, sizes)
+        covariance *= np.outer(sizes := np.copysign(errors, slopes) / std, sizes)
     known = {name: final[name] for name in names if name in variables.path.parameters}
     chain = replace(variables.path.with_parameters(variables.with_twins(known)), root_errors=())
-    chain = fitted_chain(chain, parameters, covariance)
-    problem, point = chosen.problem, chosen.point
-    assert isinstance(problem.forcing, _AtFrequencies)
-    ratio = problem.forcing.ratio(point.transfer, problem.timing(point.theta))
-    ratio /= math.exp(point.weights[1])
-    ratio[~measured.phased] = np.abs(ratio[~measured.phased])
+    point = chosen.point
+    ratio = forcing.ratio(point.transfer, chosen.problem.timing(point.theta))
+    ratio = np.where(measured.phased, ratio, np.abs(ratio)) / math.exp(point.weights[1])
     missed = np.maximum(np.abs(np.log(np.abs(ratio))), np.abs(np.angle(ratio)))
     departure = max(float(np.max(missed - _CHANCE * measured.std)), 0.0)
     return ResponseFit(
         parameters=parameters,
-        chain=chain,
+        chain=fitted_chain(chain, parameters, covariance),
         ratio=ratio,
         departure=departure,
         cost=point.cost,
         sound=departure <= FOLLOWS and (chosen.converged or bool(vague)),
-        reversed_polarity=problem.forcing.sign < 0,
+        reversed_polarity=forcing.sign < 0,
     )
 
 
 def _solved(forcing: _AtFrequencies, variables: Variables) -> Solution:
-    """The best of the fits from the model's own values and from a scan for its first corner."""
-    measured = forcing.measured
-    problem = Problem(
-        data=measured.weighed(np.log(np.abs(measured.values)), np.angle(measured.values)),
-        rate=1.0,
-        variables=variables,
-        forcing=forcing,
-        budget=Budget(10**7),  # a pass over a few points costs next to nothing
-        restarts=(),
-        trend=0,
-        pinned={0: 1.0, 2: 0.0},
-    )
+    """The better of the fits from the model's own values and from a scan for its first corner."""
+    measured, f = forcing.measured, forcing.measured.frequencies
+    data = measured.weighed(np.log(np.abs(measured.values)), np.angle(measured.values))
+    problem = Problem(data=data, rate=1.0, variables=variables, forcing=forcing, trend=0)
+    # There is no state, the model's logarithm has the weight 1, and no offset is left over.
+    problem = replace(problem, restarts=(), pinned={0: 1.0, 2: 0.0}, budget=Budget(_PASSES))
     starts = [problem]
-    f = measured.frequencies
     for period, damping in variables.pairs(held_damping=True)[:1]:
-        count = round(_STEPS * math.log10(f[-1] / f[0] * _BEYOND**2)) + 1
-        scan = [
-            replace(problem, variables=variables.started_at({period: each} | more))
-            for each in np.geomspace(1 / (_BEYOND * f[-1]), _BEYOND / f[0], count).tolist()
-            for more in ([{damping: h} for h in _DAMPINGS] if damping in variables.names else [{}])
-        ]
-        starts.append(min(scan, key=_amplitude_cost))
-    return min((solve(each, _delayed(each)) for each in starts), key=lambda each: each.point.cost)
+        periods = np.exp(np.arange(-np.log(_BEYOND * f[-1]), np.log(_BEYOND / f[0]), _PERIOD_STEP))
+        points = product(periods, variables.values_to_scan(damping, _DAMPINGS))
+        scan = [variables.started_at({period: t, damping: h}) for t, h in points]
+        posed = [replace(problem, variables=each) for each in scan]
+        amplitudes_missed = [evaluate(each, each.theta).residual[: len(f)] for each in posed]
+        starts.append(posed[np.linalg.norm(amplitudes_missed, axis=1).argmin()])
+    solutions = (solve(each, _first_delay(each, forcing)) for each in starts)
+    return min(solutions, key=lambda each: each.point.cost)
 
 
-def _amplitude_cost(problem: Problem) -> float:
-    assert isinstance(problem.forcing, _AtFrequencies)
-    residual = evaluate(problem, problem.theta).residual[: len(problem.forcing.measured.std)]
-    return float(residual @ residual)
-
-
-def _delayed(problem: Problem) -> Floats:
+def _first_delay(problem: Problem, forcing: _AtFrequencies) -> Floats:
     """The start, with a delay that leaves no whole turn in the phase if one can be seen."""
-    forcing, theta = problem.forcing, problem.theta
-    assert isinstance(forcing, _AtFrequencies)
+    theta, phased = problem.theta, forcing.measured.phased
     if not len(forcing.timing):
         return theta
-    phased = forcing.measured.phased
     f = forcing.measured.frequencies[phased]
     phase = np.unwrap(np.angle(forcing.ratio(problem.transfer(theta), forcing.timing)[phased]))
     delays = [-np.polyfit(f, phase, 1)[0] / math.tau, *np.linspace(-0.5, 0.5, _DELAYS) / f[-2]]
@@ -216,31 +191,23 @@ def _variance(solution: Solution) -> float:
     return max(point.cost / max(count - unknowns, 1), 1.0, point.smooth_cost / unknowns)
 
 
-def _covariance(solution: Solution) -> Floats:
-    """Of the solver's unknowns and then the gain's logarithm."""
-    rows = np.vstack([solution.slopes.dense(), solution.point.columns.dense()[1]])
-    return inverse_of(rows @ rows.T) * _variance(solution)
-
-
-def _values(solution: Solution, gain: str) -> tuple[dict[str, float], dict[str, float]]:
+def _values(solution: Solution, gain: str) -> tuple[dict[str, float], Floats]:
     """The values by name, and the derivative of each by its unknown."""
     problem, point = solution.problem, solution.point
     size = math.exp(point.weights[1]) * problem.variables.path.parameters.get(gain, 1.0)
     delay = dict(zip(["delay"], problem.timing(point.theta).tolist(), strict=False))
-    return (
-        problem.values(point.theta) | delay | {gain: size},
-        problem.variables.slopes(point.theta) | {"delay": 1.0, gain: size},
-    )
+    slopes = [*problem.variables.slopes(point.theta).values(), *np.ones(len(delay)), size]
+    return problem.values(point.theta) | delay | {gain: size}, np.array(slopes)
 
 
-def _tamed(solution: Solution, variables: Variables, vague: set[str]) -> Solution:
-    """Undetermined values wander: hold all, or the dampings, at the model's if that is as good."""
-    forcing = solution.problem.forcing
-    assert isinstance(forcing, _AtFrequencies)
+def _with_vague_held(
+    free: Solution, forcing: _AtFrequencies, variables: Variables, vague: set[str]
+) -> Solution:
+    """Hold the undetermined values, or just the dampings, at the model's if that fits as well."""
     for held in (vague, {name for name in vague if name.endswith("damping")}):
         names = tuple(name for name in variables.names if name not in held)
         if names != variables.names:
             simpler = _solved(forcing, replace(variables, names=names))
-            if simpler.point.cost < solution.point.cost + _AS_GOOD * _variance(solution):
+            if simpler.point.cost < free.point.cost + _AS_GOOD * _variance(free):
                 return simpler
-    return solution
+    return free

@@ -30,16 +30,13 @@ def within_reach(problem: Problem) -> list[tuple[str, ...]]:
 
 def with_determined_roots(solution: Solution) -> Solution:
     problem, waiting = solution.problem, within_reach(solution.problem)
-    promises: dict[tuple[str, ...], float] = {}
     while waiting and not problem.budget.exhausted:
-        promises = promises or _promises(solution, waiting)
-        best = max(waiting, key=promises.__getitem__)
-        if not promises[best] > _WORTHWHILE * solution.point.cost:
+        promises = _promises(solution, waiting)
+        if not max(promises) > _WORTHWHILE * solution.point.cost:
             break
-        waiting.remove(best)
-        trial = solve(*_freed(solution, best))
+        trial = solve(*_freed(solution, waiting.pop(int(np.argmax(promises)))))
         if trial.converged and parameter_errors(trial, misfits=True).max() < VAGUE:
-            solution, promises = trial, {}
+            solution = trial
     return solution
 
 
@@ -50,15 +47,15 @@ def _freed(solution: Solution, names: tuple[str, ...]) -> tuple[Problem, Floats]
     return replace(problem, variables=variables), theta
 
 
-def _promises(solution: Solution, roots: list[tuple[str, ...]]) -> dict[tuple[str, ...], float]:
+def _promises(solution: Solution, roots: list[tuple[str, ...]]) -> list[float]:
     """By how much each root, freed on its own, would lower the cost if the problem were linear."""
     names = tuple(name for root in roots for name in root)
     problem, theta = _freed(solution, names)
     point = replace(solution.point, theta=theta)
     curvature, pull, _ = projected(linearised(problem, point), point)
     labels = [*problem.variables.names, *["time"] * (len(theta) - len(problem.variables.names))]
-    promises = {}
+    promises = []
     for root in roots:
         free = np.flatnonzero([label in root or label not in names for label in labels])
-        promises[root] = float(pull[free] @ inverse_of(curvature[np.ix_(free, free)]) @ pull[free])
+        promises.append(pull[free] @ inverse_of(curvature[np.ix_(free, free)]) @ pull[free])
     return promises

@@ -12,7 +12,7 @@ from calibration.fitting.forcing import RecordedInput, Steps
 from calibration.fitting.matched_filter import pulse_length
 from calibration.fitting.problem import Problem
 from calibration.fitting.shape import Shape
-from calibration.fitting.solver import Solution, evaluate, solve
+from calibration.fitting.solver import Solution, solve
 from calibration.fitting.spans import LEAD, TINY, SetAside, mask_of, step_spans, true_spans
 from calibration.statistics.robust import robust_std
 from instrument_sim.arrays import Floats, Mask
@@ -42,10 +42,12 @@ def without_saturation(problem: Problem, suspects: Sequence[SetAside] = ()) -> S
     """Saturation ahead of the filters leaves no flat top. It shows as large steps that do not
     follow the response that the small ones do."""
     sizes = np.abs(problem.heights)
-    if problem.stepped and len(sizes) > 1:  # a glitch misleads least squares less than the filter
-        sizes = np.abs(evaluate(problem, problem.theta).weights[: len(sizes)])
-    large = sizes > _OVERSIZE * sizes[:1]
-    if not large.any() or _step_misfits(solve(problem)).max() < NOTICEABLE:
+    if len(sizes) < 2 or sizes.max() <= _OVERSIZE * sizes.min():
+        return without_transients(problem, suspects)
+    joint = solve(problem)
+    if problem.stepped:  # a glitch misleads least squares less than the matched filter
+        sizes = np.abs(joint.point.weights[: len(sizes)])
+    if not (large := sizes > _OVERSIZE * sizes[0]).any() or _step_misfits(joint).max() < NOTICEABLE:
         return without_transients(problem, suspects)
     small = _leaving_out(problem, large)
     reference = without_transients(small, suspects)
@@ -55,11 +57,8 @@ def without_saturation(problem: Problem, suspects: Sequence[SetAside] = ()) -> S
     aside = (*problem.aside, *reference.problem.aside[len(small.aside) :])
     held = replace(problem, variables=replace(problem.variables, names=()), hum=hum, aside=aside)
     misfits = _step_misfits(solve(held))
-    saturated = large & (misfits > NOTICEABLE + 2 * misfits[~large].min())
-    saturated = large & (_OVERSIZE * sizes > sizes[saturated].min(initial=np.inf))
-    if saturated.sum() == large.sum():
-        return reference
-    return without_transients(_leaving_out(problem, saturated), suspects)
+    saturated = np.any(misfits[large] > NOTICEABLE + 2 * misfits[~large].min())
+    return reference if saturated else without_transients(problem, suspects)
 
 
 def _step_misfits(solution: Solution) -> Floats:
@@ -106,7 +105,7 @@ def without_transients(base: Problem, suspects: Sequence[SetAside] = ()) -> Solu
             found = [_with_aftermath(span, solution, len(found)) for span in found]
             found = [] if found and _are_misfit(found, signal, base, reach) else found
             changed = np.count_nonzero(mask_of(found, count) != mask_of(current, count))
-            if changed <= _SETTLED * sum(span.end - span.begin for span in current):
+            if changed <= _SETTLED * sum(span.length for span in current):
                 break
             current = [replace(span, provisional=True) for span in found]
         posed = replace(base, aside=(*base.aside, *current), hum=problem.hum + hum)
@@ -131,7 +130,7 @@ def _with_aftermath(span: SetAside, solution: Solution, spans: int) -> SetAside:
 
 def _are_misfit(spans: list[SetAside], signal: Floats, problem: Problem, reach: int) -> bool:
     """Whether the spans are the model's fault. They are if they recur within `reach` samples of
-    every step, take much of every step, or take half of a driven record.
+    every step, or take much of every step.
 
     A switch may glitch at every step, so glitches may recur, and may take more than others.
     """
@@ -145,4 +144,4 @@ def _are_misfit(spans: list[SetAside], signal: Floats, problem: Problem, reach: 
         lost = mask_of(chosen, len(signal))
         if all(energy[part] @ lost[part] > most * energy[part].sum() for part in parts):
             return True
-    return isinstance(problem.forcing, RecordedInput) and bool(2 * lost.sum() > problem.used.sum())
+    return False

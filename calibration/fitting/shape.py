@@ -1,13 +1,13 @@
 """The response of table and digital stages, which has no state space, applied to samples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.arrays import Floats
 from instrument_sim.stages.base import Stage
 
 #: The stages are evaluated at this many even and as many logarithmic frequencies, and
@@ -24,50 +24,38 @@ class Shape:
     stages: Sequence[Stage]
     rate: float
     count: int
-    _spectra: dict[int, Complexes] = field(default_factory=dict, repr=False)
 
     def applied(self, rows: Floats) -> Floats:
         """The rows are taken to be 0 before their start, and level after their end."""
         if all(stage.rational for stage in self.stages):
             return rows
-        length = rows.shape[1]
-        lead = length // 2  # room for the precursor of a zero-phase filter
-        padded = fft.next_fast_len(2 * length, real=True)
-        changes = np.pad(np.diff(rows, prepend=0.0), ((0, 0), (lead, 0)))
-        filtered = fft.irfft(fft.rfft(changes, padded) * self._spectrum(padded), padded)
-        return np.cumsum(filtered[:, : lead + length], axis=1)[:, lead:]
+        (lead, taps), length = self._impulse_response, rows.shape[1]
+        padded = fft.next_fast_len(length + len(taps), real=True)
+        spectra = fft.rfft(np.diff(rows, prepend=0.0), padded) * fft.rfft(taps, padded)
+        return np.cumsum(fft.irfft(spectra, padded)[:, : lead + length], axis=1)[:, lead:]
 
-    @cached_property
+    @property
     def reach(self) -> tuple[int, int]:
         """For how many samples before and after a step the filter's output moves."""
         if all(stage.rational for stage in self.stages):
             return 0, 0
-        response = self.applied(np.repeat([[0.0, 1.0]], self.count, axis=1))[0]
-        settled = np.repeat([0.0, response[-1]], self.count)
-        moving = np.flatnonzero(np.abs(response - settled) > _SETTLED * np.abs(response).max())
-        lags = moving - self.count
-        return int(-lags.min(initial=0)), int(lags.max(initial=0))
-
-    def _spectrum(self, padded: int) -> Complexes:
-        if padded not in self._spectra:
-            f, (nodes, amplitude, phase) = fft.rfftfreq(padded, 1 / self.rate), self._at_nodes
-            self._spectra.clear()  # a fit moves on from one length to the next
-            self._spectra[padded] = np.interp(f, nodes, amplitude) * np.exp(
-                1j * np.interp(f, nodes, phase)
-            )
-        return self._spectra[padded]
+        lead, taps = self._impulse_response
+        return lead, len(taps) - 1 - lead
 
     @cached_property
-    def _at_nodes(self) -> tuple[Floats, Floats, Floats]:
-        """Frequencies, and the amplitude and the phase there."""
-        lowest, nyquist = self.rate / (2 * self.count), self.rate / 2
-        nodes = np.union1d(np.linspace(0, nyquist, _NODES), np.geomspace(lowest, nyquist, _NODES))
-        amplitude, phase = np.ones(len(nodes)), np.zeros(len(nodes))
+    def _impulse_response(self) -> tuple[int, Floats]:
+        """The number of taps before time 0, and all the taps until the filter has settled."""
+        f = fft.rfftfreq(padded := fft.next_fast_len(2 * self.count, real=True), 1 / self.rate)
+        nodes = np.union1d(np.linspace(0, f[-1], _NODES), np.geomspace(f[1], f[-1], _NODES))
+        spectrum, zero = np.ones(len(f), dtype=complex), self.count // 2
         for stage in self.stages:
             at = np.union1d(nodes, getattr(stage, "frequencies", ()))
             with np.errstate(all="ignore"):
                 value = stage.remainder(at)
-            known = np.isfinite(value)
-            amplitude *= np.interp(nodes, at[known], np.abs(value[known]))
-            phase += np.interp(nodes, at[known], np.unwrap(np.angle(value[known])))
-        return nodes, amplitude, phase
+            at, value = at[np.isfinite(value)], value[np.isfinite(value)]
+            phase = np.interp(f, at, np.unwrap(np.angle(value)))
+            spectrum *= np.interp(f, at, np.abs(value)) * np.exp(1j * phase)
+        step = np.cumsum(np.roll(fft.irfft(spectrum, padded), zero))
+        away = np.abs(step - np.where(np.arange(padded) < zero, 0, step[-1]))
+        moving = np.append(np.flatnonzero(away > _SETTLED * np.abs(step).max()), zero)
+        return int(zero - moving.min()), np.diff(step[moving.min() : moving.max() + 2], prepend=0)

@@ -12,11 +12,10 @@ import numpy as np
 
 from calibration.fitting.budget import SET_UP
 from calibration.fitting.columns import Columns
-from calibration.fitting.forcing import Steps
 from calibration.fitting.problem import Problem
 from calibration.fitting.spans import TINY
 from calibration.fitting.variables import Variables
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.arrays import Floats
 from instrument_sim.linear.transfer import Transfer
 
 #: A right model needs about five; a curved valley may take ten times as many.
@@ -29,9 +28,9 @@ _LONGEST_STEP = 0.7
 RIDGE = 1e-13
 #: Marquardt's damping is tried upwards through these values, from two below the last that worked.
 _MARQUARDT = 5.0 ** np.arange(-17, 12)
-#: The search is done when a step promises less than this share of one sample's variance: a tenth
-#: of a standard deviation. It creeps along a valley if it gains less than that share of the
-#: variance of one independent sample, and promises less than the second multiple of it.
+#: The search is done when a step promises less than this share of the variance of one independent
+#: sample: a tenth of a standard deviation. If it gains less than that, as it does when it creeps
+#: along a valley, it has converged only if it promises less than the second multiple.
 _DONE, _CREEPING = 0.01, 10
 #: However smooth, a residual counts as this many independent samples.
 _FEWEST_INDEPENDENT = 300
@@ -48,7 +47,7 @@ class Point:
     theta: Floats
     transfer: Transfer
     driven: Columns
-    undriven: Columns  # the free decays and the minor steps
+    undriven: Columns  # the free decays
     columns: Columns  # all of them, weighted; those pinned are zero
     inverse: Floats  # of their Gram matrix
     weights: Floats
@@ -71,10 +70,6 @@ class Point:
     def signal(self) -> Floats:
         """The chain's output: the model without trend and hum."""
         return self.forced + self.undriven.sum(self.weights[len(self.driven) :])
-
-    def minor_places(self, count: int) -> Integers:
-        """Where the heights of the minor steps stand among the weights."""
-        return len(self.driven) + len(self.undriven) + np.arange(-count, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +111,12 @@ class Solution:
         swollen = problem.energy_of(signal) > 4 * problem.energy
         return problem.weighted(self.model) if swollen else signal
 
+    @cached_property
+    def relative_rms(self) -> float:
+        """The residual over the signal and the residual together."""
+        energy = self.problem.energy_of(self.judged_signal + self.point.residual)
+        return float(np.sqrt(self.point.cost / (energy + TINY)))
+
 
 def inverse_of(gram: Floats) -> Floats:
     """The inverse of a Gram matrix, kept finite where columns vanish or coincide."""
@@ -126,20 +127,16 @@ def inverse_of(gram: Floats) -> Floats:
 
 def evaluate(problem: Problem, theta: Floats) -> Point:
     transfer = problem.transfer(theta)
-    driven, undriven = problem.driven(transfer, theta), problem.undriven(transfer, theta)
+    driven, undriven = problem.driven(transfer, theta), problem.undriven(transfer)
     columns = problem.weighted_columns(driven + undriven) + problem.weighted_steady
     weights, free, residual = np.zeros(len(columns)), np.ones(len(columns)), problem.weighted_data
     if pinned := list(problem.pinned):
         weights[pinned], free[pinned] = list(problem.pinned.values()), 0
         residual, columns = residual - columns.sum(weights), columns.scaled(free)
-    gram = columns.gram(columns)
-    inverse = inverse_of(gram)
-    lost = RIDGE * np.max(np.diag(inverse) * np.diag(gram))  # the weights' relative error
+    inverse = inverse_of(columns.gram(columns))
     for _ in range(2):  # a second pass regains the digits that forming the Gram matrix lost
-        before, change = residual @ residual, inverse @ columns.dot(residual)
+        change = inverse @ columns.dot(residual)
         weights, residual = weights + change, residual - columns.sum(change)
-        if lost**2 * before < RIDGE * (residual @ residual):
-            break
     return Point(theta, transfer, driven, undriven, columns, inverse, weights, residual)
 
 
@@ -147,53 +144,43 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
     low, high = problem.limits()
     point = evaluate(problem, np.clip(problem.theta if theta is None else theta, low, high))
     logarithms, level = len(problem.variables.names), len(_MARQUARDT) // 3
-    slopes, stale = linearised(problem, point), False
+    slopes = linearised(problem, point)
     for _ in range(_ITERATIONS):
         curvature, pull, energies = projected(slopes, point)
         held = ((point.theta <= low) & (pull <= 0)) | ((point.theta >= high) & (pull >= 0))
         moving = np.flatnonzero(~held & (np.diag(curvature) > 10 * RIDGE * energies))
         curvature, pull = curvature[np.ix_(moving, moving)], pull[moving]
-        promise = abs(pull @ inverse_of(curvature) @ pull)
-        white, independent = _variances(problem, point)
-        done = promise <= _DONE * (independent if _in_vain(problem, point) else white)
-        if done or problem.budget.exhausted:
-            return Solution(problem, point, slopes, bool(done))
-        if stale:
-            slopes, stale = linearised(problem, point), False
-            continue
+        promise, variance = abs(pull @ inverse_of(curvature) @ pull), _variance(problem, point)
+        if (done := bool(promise <= _DONE * variance)) or problem.budget.exhausted:
+            return Solution(problem, point, slopes, done)
         trial, step, scales = point, np.zeros(len(point.theta)), np.diag(curvature).copy()
         # Logarithms share one scale. With its own, a weak one would run off and hold back the rest.
         scales[moving < logarithms] = scales[moving < logarithms].max(initial=0)
         for level in range(max(level - 2, 0), len(_MARQUARDT)):  # noqa: B020
-            damped = curvature + _MARQUARDT[level] * np.diag(scales)
-            step[moving] = inverse_of(damped) @ pull
-            if (length := np.abs(step[:logarithms]).max(initial=0)) <= _LONGEST_STEP:
+            step[moving] = inverse_of(curvature + _MARQUARDT[level] * np.diag(scales)) @ pull
+            if np.abs(step[:logarithms]).max(initial=0) <= _LONGEST_STEP:
                 trial = evaluate(problem, np.clip(point.theta + step, low, high))
                 _charge(problem, point, 1)
             if trial.cost < point.cost:
                 break
-        near = bool(promise < _CREEPING * independent + RIDGE * problem.energy)
-        if trial.cost >= point.cost:
+        near = bool(promise < _CREEPING * variance + RIDGE * problem.energy)
+        if point.cost - trial.cost <= (_DONE * variance if near else 0):
             return Solution(problem, point, slopes, near)
-        creeping, point = near and point.cost - trial.cost < _DONE * independent, trial
-        # After a slight step, the last slopes are good enough to show that the minimum is reached.
-        stale = bool(length < _SLIGHT and energies @ step**2 < _SLIGHT**2 * problem.energy)
-        slopes = slopes if stale else linearised(problem, point)
-        if creeping:
-            return Solution(problem, point, slopes, True)
+        # After a slight step, the last slopes are still good enough.
+        slight = (
+            np.all(np.abs(step[:logarithms]) < _SLIGHT)
+            and energies @ step**2 < _SLIGHT**2 * problem.energy
+        )
+        point, slopes = trial, slopes if slight else linearised(problem, trial)
     return Solution(problem, point, slopes, False)
 
 
-def _variances(problem: Problem, point: Point) -> tuple[float, float]:
-    """That of one sample, and that of one independent sample; each at least that of rounding."""
+def _variance(problem: Problem, point: Point) -> float:
+    """That of one independent sample of the residual, and at least that of rounding."""
     count, cost, smooth = max(int(problem.used.sum()), 1), point.cost, point.smooth_cost
     independent = max(count * (cost - smooth) / (cost + smooth + TINY), _FEWEST_INDEPENDENT)
     rounding = 1e-19 * float(problem.weighted_data @ problem.weighted_data)
-    return max(cost / min(count, 100_000), rounding), max(cost / min(independent, count), rounding)
-
-
-def _in_vain(problem: Problem, point: Point) -> bool:
-    return point.smooth_cost > UNEXPLAINED * problem.energy
+    return max(cost / min(independent, count), rounding)
 
 
 def projected(slopes: Columns, point: Point) -> tuple[Floats, Floats, Floats]:
@@ -206,29 +193,22 @@ def _charge(problem: Problem, point: Point, simulations: int) -> None:
     count = len(problem.data)
     columns = sum(rows.size + SET_UP for _, rows in point.columns.blocks) / (count + SET_UP)
     passes = (columns + len(problem.variables.names) + 1) * simulations
-    problem.budget.spend(passes, count, in_vain=_in_vain(problem, point))
+    problem.budget.spend(passes, count, in_vain=point.smooth_cost > UNEXPLAINED * problem.energy)
 
 
 def linearised(problem: Problem, point: Point) -> Columns:
     """The weighted derivatives of the model by theta."""
     _charge(problem, point, len(problem.variables.names) + 1)
     rows = np.empty((len(problem.variables.names), len(problem.data)))
-    decays = point.signal - point.forced  # those of a sensor at rest are too small to matter
+    decays = point.signal - point.forced
     at_rest = decays @ decays < _SLIGHT**2 * (point.forced @ point.forced)
     for index, row in enumerate(rows):
         theta = point.theta.copy()
         theta[index] += _DIFFERENCE
         transfer = problem.transfer(theta)
-        undriven = point.undriven if at_rest else problem.undriven(transfer, theta)
+        undriven = point.undriven if at_rest else problem.undriven(transfer)
         moved = (problem.driven(transfer, theta) + undriven).sum(point.weights)
         row[:] = (moved - point.signal) / _DIFFERENCE
-    transfer, theta, weights, signal = point.transfer, point.theta, point.weights, point.forced
-    by_times = problem.forcing.slopes(
-        transfer, problem.timing(theta), weights[: len(point.driven)], signal
-    )
-    steps, heights = (
-        Steps(len(signal), problem.rate),
-        weights[point.minor_places(len(problem.minor))],
-    )
-    by_minor = steps.slopes(transfer, problem.minor_onsets(theta), heights, signal)
-    return problem.weighted_columns(Columns.of(rows) + Columns.of(by_times) + by_minor)
+    heights, timing = point.weights[: len(point.driven)], problem.timing(point.theta)
+    by_times = problem.forcing.slopes(point.transfer, timing, heights, point.forced)
+    return problem.weighted_columns(Columns.of(rows) + Columns.of(by_times))

@@ -11,8 +11,6 @@ from instrument_sim.arrays import Floats, Integers, Mask
 
 #: Added to a divisor that may be 0.
 TINY = 1e-300
-#: A median of every seventh sample is as good, and the stride shares no factor with mains hum.
-_STRIDE = 7
 #: Samples before an onset that still count as that step's.
 LEAD = 4
 
@@ -27,6 +25,10 @@ class SetAside:
     loses_state: bool = False
     #: True for a disturbance that a fit's residual has shown, and that another fit judges again.
     provisional: bool = False
+
+    @property
+    def length(self) -> int:
+        return self.end - self.begin
 
 
 def true_spans(mask: Mask) -> list[tuple[int, int]]:
@@ -64,14 +66,6 @@ def bridged(samples: Floats, missing: Mask) -> Floats:
         return samples
     index = np.arange(len(samples))
     return np.interp(index, index[~missing], samples[~missing])
-
-
-def rough_median(samples: Floats) -> float:
-    """NaN if a sample that it looks at is. For short records sorting is quicker than `median`."""
-    ordered = np.sort(samples[::_STRIDE])
-    if not len(ordered) or np.isnan(ordered[-1]):
-        return float("nan")
-    return (float(ordered[(len(ordered) - 1) // 2]) + float(ordered[len(ordered) // 2])) / 2
 
 
 def median_of_three(samples: Floats) -> Floats:

@@ -6,16 +6,17 @@ stand clearly above the filter's noise, and the record must follow its response.
 the steps stay the same.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from calibration.fitting.disturbances import find_spikes
 from calibration.fitting.forcing import Steps
-from calibration.fitting.grid_search import Guess
-from calibration.fitting.matched_filter import pulse_length
+from calibration.fitting.grid_search import Guess, guesses
+from calibration.fitting.matched_filter import Pyramid, pulse_length
 from calibration.fitting.problem import Problem
-from calibration.fitting.residual import MARGIN, MINOR, Residual
+from calibration.fitting.residual import MARGIN, MINOR, Residual, without_minor_steps
 from calibration.fitting.screening import with_step_columns, without_saturation
 from calibration.fitting.solver import Solution
 from calibration.statistics.robust import robust_std
@@ -30,8 +31,16 @@ _MOST_LEFT_SMALL, _MOST_LEFT_LARGE = 0.1, 2
 _ROUNDS = 8
 
 
-def fit_steps(whole: Problem, quiet: Floats, guess: Guess) -> Solution | None:
-    """From a first guess; None if no step is left. `quiet` is the record without its hum."""
+def fit_steps(whole: Problem, quiet: Floats) -> Iterator[Solution]:
+    """Fits from different starting values, the likeliest first. `quiet` is without its hum."""
+    for guess in guesses(Pyramid(quiet, whole.rate), whole.variables):
+        whole.budget.renew()
+        if solution := _settled(whole, quiet, guess):
+            yield without_minor_steps(solution, solution.problem.onsets)
+
+
+def _settled(whole: Problem, quiet: Floats, guess: Guess) -> Solution | None:
+    """The fit whose steps no longer change, or None if no step is left."""
     whole = replace(whole, variables=guess.variables, onsets=guess.onsets, heights=guess.heights)
     at_rest, tried, rate = True, np.zeros(0), whole.rate
     sound = None  # the last fit in which every step passed
@@ -45,7 +54,7 @@ def fit_steps(whole: Problem, quiet: Floats, guess: Guess) -> Solution | None:
         own = np.isin(posed.onsets, solution.problem.onsets)  # the others are saturated
         onsets[own] += solution.problem.timing(solution.point.theta) - posed.onsets[own]
         residual, with_decays = _residuals(whole, quiet, solution, onsets[own])
-        heights[own] = residual.significant_heights(solution, np.arange(own.sum()))
+        heights[own] = residual.significant_heights(solution)
         heights *= np.abs(heights) > MINOR * np.abs(heights).max()
         misfits, kept = residual.misfits(onsets[own], heights[own]), heights != 0
         moving = _moves_before_first_step(solution)

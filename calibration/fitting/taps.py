@@ -7,13 +7,12 @@ from itertools import compress
 import numpy as np
 
 from calibration.fitting.alignment import FEWEST_SAMPLES
-from calibration.fitting.diagnosis import FAILING, NOTICEABLE, VAGUE
+from calibration.fitting.diagnosis import FAILING, NOTICEABLE, VAGUE, misfit_of
 from calibration.fitting.estimates import Gain, steps_of
 from calibration.fitting.grid_search import LIGHT_DAMPING, guesses, spectral_peak, steps_seen
 from calibration.fitting.matched_filter import Pyramid, pulse_length
-from calibration.fitting.misfit import misfit_of
 from calibration.fitting.problem import Problem
-from calibration.fitting.residual import MARGIN, with_minor_steps
+from calibration.fitting.residual import MARGIN, without_minor_steps
 from calibration.fitting.screening import without_transients
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.spans import TINY, SetAside, median_of_three, step_spans
@@ -53,19 +52,12 @@ def fit_taps(whole: Problem, quiet: Floats) -> Iterator[Solution]:
         onset = np.argmax(np.abs(swing) >= _ROUND * np.abs(swing).max()) / rate - period / 4
         yield from _whole_then_in_pieces(_posed(whole, ringing, np.array([onset])))
     for guess in (guess for record in records for guess in guesses(record, variables)[:2]):
-        problem = _posed(whole, guess.variables, guess.onsets)
         # A fitted model shows the taps more clearly, and tells a blow from a release.
-        for _ in range(2):
-            fitted = without_transients(problem).variables
-            seen = {steps_seen(each, fitted, {}, _LEAST_QUALITY): each for each in records}
-            shares = {
-                g: g.score / (r.energy_within(_period(fitted)) + TINY) for g, r in seen.items() if g
-            }
-            best = max(shares, key=shares.__getitem__, default=guess)
-            problem = _posed(whole, fitted, best.onsets)
-            if best.has_the_steps_of(guess):
-                break
-        yield from _whole_then_in_pieces(problem)
+        fitted = without_transients(_posed(whole, guess.variables, guess.onsets)).variables
+        seen = [(steps_seen(each, fitted, {}, _LEAST_QUALITY), each) for each in records]
+        shares = {g: g.score / (r.energy_within(_period(fitted)) + TINY) for g, r in seen if g}
+        best = max(shares, key=shares.__getitem__, default=guess)
+        yield from _whole_then_in_pieces(_posed(whole, fitted, best.onsets))
 
 
 def _period(variables: Variables) -> float:
@@ -108,7 +100,7 @@ def _whole_then_in_pieces(problem: Problem) -> Iterator[Solution]:
         if problem.variables.path.parameters[damping] <= _RINGING and 2 * piece < count:
             posed.append(replace(problem, restarts=tuple(range(0, count - piece // 2, piece))))
     for each in posed if problem.used.sum() > FEWEST_SAMPLES / 4 else []:
-        solution = _after_release(with_minor_steps(without_transients(each), np.zeros(0)))
+        solution = _after_release(without_minor_steps(without_transients(each), np.zeros(0)))
         fewer = _without_contradicting(each, solution)
         yield _after_release(without_transients(fewer)) if fewer else solution
 

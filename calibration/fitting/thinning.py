@@ -39,36 +39,36 @@ _CLEARANCE = (REACH + _HALF) + 2 * _HALF
 def factor_for(problem: Problem) -> int:
     """By how much the record may be thinned."""
     variables, band = problem.variables, problem.band
-    if not variables.names or not all(n.endswith(("period", "damping")) for n in variables.names):
-        return 1
     known = variables.path.parameters
     periods = [abs(known.get(n.replace("damping", "period"), 0)) for n in variables.names]
-    if not all(periods):
+    if not all(n.endswith(("period", "damping")) for n in variables.names) or not min(
+        periods, default=0
+    ):
         return 1
     overdamping = max([1.0, *(2 * known[h] for _, h in variables.pairs())])
     needed = _PER_CORNER / min(periods) * math.sqrt(overdamping)
     if band:
         needed = max(needed, _PER_EDGE * (band.high or math.inf))
-    lead = _most_before_first_step(problem)
-    factor = int(min(problem.rate / needed, len(problem.data) / _FEWEST_KEPT, lead))
-    return factor if factor >= _LEAST_FACTOR else 1
+    return _allowed(problem, problem.rate / needed, _FEWEST_KEPT)
 
 
-def _most_before_first_step(problem: Problem) -> float:
-    """The largest factor that keeps enough samples before the first step."""
-    return problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
+def _allowed(problem: Problem, factor: float, fewest: int) -> int:
+    """The factor, reduced to keep so many samples in all and enough before the first step."""
+    lead = problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
+    whole = int(min(factor, len(problem.data) / fewest, lead))
+    return whole if whole >= _LEAST_FACTOR else 1
 
 
 def low_frequencies(problem: Problem) -> Problem | None:
     """A long problem on few samples, if it starts far off and they hold nearly all of it."""
     assert isinstance(problem.forcing, RecordedInput)
-    lead = _most_before_first_step(problem)
-    # The few samples must still show every root that the full search may free.
-    periods = [abs(problem.variables.path.parameters[root[0]]) for root in within_reach(problem)]
-    most = HIGHEST * problem.rate * min(periods, default=np.inf)
-    factor = int(min(len(problem.data) / (2 * _FEWEST_KEPT), lead, most))
     if problem.full or problem.forcing.extras or (problem.band and problem.band.low):
         return None
+    # The few samples must still show every root that the full search may free.
+    periods = [abs(problem.variables.path.parameters[root[0]]) for root in within_reach(problem)]
+    factor = _allowed(
+        problem, HIGHEST * problem.rate * min(periods, default=np.inf), 2 * _FEWEST_KEPT
+    )
     while factor >= _LEAST_FACTOR:
         few = thinned(problem, factor)
         if few.energy * factor > (1 - UNEXPLAINED) * problem.energy:

@@ -9,7 +9,6 @@ record by more than noise explains. Unlike noise, that does not average out, so 
 between the parts counts, not the error of their mean.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -86,7 +85,6 @@ def uncertainty_of(
     dof = np.maximum(np.add.reduceat(spare, edges[:-1]), 1)
     power = np.add.reduceat(np.abs(residual) ** 2, edges[:-1]) / dof + TINY
     shares = np.array([(basis[:, a:b] @ basis[:, a:b].conj().T).real for a, b in pairwise(edges)])
-    level = np.repeat(power, np.diff(edges))
     if _is_white(power, dof):
         shares, power = shares.sum(axis=0)[None], np.array([power @ dof / dof.sum()])
         dof = dof.sum()[None]
@@ -95,16 +93,7 @@ def uncertainty_of(
     moves = np.array([_moves(basis, residual, spectra[-1]), _moves(white, point.residual, swing)])
     watched = watched @ whitening.T
     moved = np.sum((moves @ watched.T) ** 2, axis=1) / _MOVED
-    if not misfits and np.any(moved > (usual := np.diag(_noise(watched, shares, dof)))):
-        # Coloured noise moves a part's estimate by more than the whole's, so work that out.
-        chance = np.zeros_like(moved)
-        for kind, (each, along) in enumerate(((basis, spectra[-1]), (white, swing))):
-            for part, leverage, amplified in _parts(each, along):
-                pick, own = watched @ amplified, np.zeros((len(watched), each.shape[1]), each.dtype)
-                own[:, part] = pick @ each[:, part]
-                own = fft.rfft(own, padded) * np.sqrt(2 / padded) if each is white else own
-                chance[kind] += np.abs(own - pick @ leverage @ basis) ** 2 @ level
-        misfits = bool(np.any(moved > np.maximum(chance, usual)))
+    misfits = misfits or bool(np.any(moved > np.diag(_noise(watched, shares, dof))))
     combinations = wanted @ whitening.T
     noise = _noise(combinations, shares, dof)
     # An estimate that rests on a few samples has their noise, which may be more than the average.
@@ -169,30 +158,16 @@ def _model_error(moves: Floats, variances: Floats) -> Floats:
     return total
 
 
-def _parts(
-    basis: Floats | Complexes, signal: Floats | Complexes
-) -> Iterator[tuple[slice, Floats, Floats]]:
-    """Equal parts of the signal, in time or frequency, for an orthonormal `basis`.
-
-    Each comes with its leverage, and the matrix from its pull to the move without it.
-    """
-    energy = np.cumsum(np.abs(signal) ** 2)
-    edges = np.searchsorted(energy, energy[-1] * np.arange(1, _PARTS) / _PARTS)
-    for begin, end in pairwise([0, *edges, len(signal)]):
-        leverage = (basis[:, begin:end] @ basis[:, begin:end].conj().T).real
-        yield slice(begin, end), leverage, np.linalg.inv(np.eye(len(basis)) - _LEFT_OUT * leverage)
-
-
 def _moves(
     basis: Floats | Complexes, residual: Floats | Complexes, signal: Floats | Complexes
 ) -> Floats:
-    """A jackknife over the parts."""
-    return np.array(
-        [
-            amplified @ (basis[:, part] @ residual[part].conj()).real
-            for part, _, amplified in _parts(basis, signal)
-        ]
-    )
+    """A jackknife over equal parts of the signal, in time or frequency. `basis` is orthonormal."""
+    energy, moves = np.cumsum(np.abs(signal) ** 2), []
+    edges = np.searchsorted(energy, energy[-1] * np.arange(1, _PARTS) / _PARTS)
+    for part, left in zip(np.split(basis, edges, axis=1), np.split(residual, edges), strict=True):
+        remaining = np.eye(len(basis)) - _LEFT_OUT * (part @ part.conj().T).real
+        moves.append(np.linalg.solve(remaining, (part @ left.conj()).real))
+    return np.array(moves)
 
 
 def _band_edges(cumulative: Floats) -> list[int]:

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
 
 from calibration.fitting import formulas
-from calibration.fitting.identifiability import GAIN, tangle_of
+from calibration.fitting.identifiability import GAIN, dependence_among
 from calibration.fitting.options import FitOptions
 from instrument_sim.arrays import Floats
-from instrument_sim.chain import Chain, derivatives, sections_of, title_of, transfer_of
+from instrument_sim.chain import Chain, derivatives, sections_of, title_of
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.linear.transfer import Transfer
 from instrument_sim.modelfile import KINDS
@@ -30,7 +30,7 @@ REACH = 1e4
 #: A logarithm cannot start from 0, so a free damping of 0 starts here.
 _NEAR_ZERO = 0.01
 #: Roots this close are one repeated root, rounded differently.
-_SAME_ROOT = 1e-5
+_SAME = 1e-5
 #: A corner this factor below a band is still fitted, for the band's edge is not sharp.
 _BELOW_BAND = 2
 #: A record shows periods from this many samples up to this many times its length.
@@ -60,37 +60,35 @@ class Variables:
     #: What the user should know about the choice of parameters.
     remarks: tuple[str, ...] = ()
 
-    @property
-    def start(self) -> Floats:
-        return np.array([self.path.parameters[name] for name in self.names])
-
     def values(self, theta: Floats) -> dict[str, float]:
         """The parameters for the solver's unknowns, which are 0 at the start."""
-        start, names = self.start, self.names
-        values = dict(zip(names, (start * np.exp(theta[: len(names)])).tolist(), strict=True))
-        for name, size in self._signed.items():
-            at = names.index(name)
-            values[name] = size * math.sinh(theta[at] + math.asinh(start[at] / size))
+        start, values = self.path.parameters, {}
+        for name, unknown in zip(self.names, theta.tolist(), strict=False):
+            if size := self.signed.get(name):
+                values[name] = size * math.sinh(unknown + math.asinh(start[name] / size))
+            else:
+                values[name] = start[name] * math.exp(unknown)
         return values
 
     def slopes(self, theta: Floats) -> dict[str, float]:
         """The derivative of each value by its unknown."""
-        values = self.values(theta)
-        return values | {
-            name: math.hypot(size, values[name]) for name, size in self._signed.items()
-        }
+        values, signed = self.values(theta).items(), self.signed
+        return {n: math.hypot(signed[n], value) if n in signed else value for n, value in values}
+
+    def unknown_limits(self) -> Floats:
+        """The lowest and the highest value of each unknown, as two rows."""
+        start, rows = self.path.parameters, []
+        for name in self.names:
+            ends = np.array(self.limits(name))
+            if size := self.signed.get(name):
+                rows.append(np.arcsinh(ends / size) - math.asinh(start[name] / size))
+            else:
+                rows.append(np.log(np.maximum(np.sort(ends / start[name]), 1 / REACH**2)))
+        return np.clip(np.reshape(rows, (-1, 2)).T, -math.log(REACH), math.log(REACH))
 
     def started_at(self, values: Mapping[str, float]) -> "Variables":
         inside = {name: float(np.clip(value, *self.limits(name))) for name, value in values.items()}
         return replace(self, path=self.path.with_parameters(self.with_twins(inside)))
-
-    @property
-    def _signed(self) -> dict[str, float]:
-        return {name: size for name, size in self.signed.items() if name in self.names}
-
-    @property
-    def _formulas(self) -> list[FormulaStage]:
-        return [stage for stage in self.path.stages if isinstance(stage, FormulaStage)]
 
     def with_twins(self, values: Mapping[str, T]) -> dict[str, T]:
         tied = {twin: values[name] for twin, name in self.twins.items() if name in values}
@@ -99,40 +97,22 @@ class Variables:
     def limits(self, name: str) -> tuple[float, float]:
         return self.bounds.get(name, (-math.inf, math.inf))
 
-    def log_limits(self) -> tuple[Floats, Floats]:
-        ends, start = np.array([self.limits(n) for n in self.names]).reshape(-1, 2), self.start
-        with np.errstate(divide="ignore", invalid="ignore"):  # a signed one may start at 0
-            ratios = np.log(np.clip(np.sort(ends / start[:, None]), 1 / REACH, REACH))
-        for name, size in self._signed.items():
-            at, reach = self.names.index(name), math.log(REACH)
-            moves = np.arcsinh(ends[at] / size) - math.asinh(start[at] / size)
-            ratios[at] = np.clip(moves, -reach, reach)
-        return ratios[:, 0], ratios[:, 1]
-
     def transfer(self, values: Mapping[str, float]) -> Transfer:
-        if not values:
-            return self._nominal
-        if self._formulas:
-            try:
-                return transfer_of(self.path.with_parameters(self.with_twins(values))).times_s(
-                    self.power
-                )
-            except (
-                InputError
-            ):  # unstable or not real: it explains nothing, so the search turns back
-                return replace(self.transfer({}), gain=0.0)
-        return Transfer.of(sections_of(self.path, self.with_twins(values))).times_s(self.power)
-
-    @cached_property
-    def _nominal(self) -> Transfer:
-        return Transfer.of(sections_of(self.path, {})).times_s(self.power)
+        """From the drive to the record, with these values in place of the starting ones."""
+        values = self.with_twins(values)
+        try:
+            if any(isinstance(stage, FormulaStage) for stage in self.path.stages):
+                self.path.with_parameters(values)
+        except InputError:  # unstable or not real: it explains nothing, so the search turns back
+            return replace(self.transfer({}), gain=0.0)
+        return Transfer.of(sections_of(self.path, values)).times_s(self.power)
 
     def pairs(self, *, held_damping: bool = False) -> list[tuple[str, str]]:
         """The free (period, damping) pairs that a scan can place; or all whose period is free."""
         known = [stage.name for stage in self.path.stages if isinstance(stage, Line)]
         periods = [n for n in self.names if n.endswith("period") and n.split(".")[0] not in known]
         pairs = [(name, name.removesuffix("period") + "damping") for name in periods]
-        for stage in self._formulas:
+        for stage in (each for each in self.path.stages if isinstance(each, FormulaStage)):
             pairs = [pair for pair in pairs if not pair[0].startswith(f"{stage.name}.")]
             own = [pair for pair in formulas.pairs_of(stage) if pair[0] in self.names]
             pairs = own + pairs if stage is self.path.stages[0] else pairs + own
@@ -158,8 +138,9 @@ class Variables:
 
 
 def variables_of(chain: Chain, options: FitOptions) -> Variables:
-    path = chain.after_sensor() if options.drive == "voltage" else chain
-    if options.drive != "voltage" and chain.input_unit in ("V", "A", "counts", "mm"):
+    voltage = options.drive == "voltage"
+    path = chain.after_sensor() if voltage else chain
+    if not voltage and chain.input_unit in ("V", "A", "counts", "mm"):
         raise InputError(
             f"{title_of(chain)} has no sensor for a {options.drive} drive. Use a voltage drive."
         )
@@ -186,44 +167,33 @@ def variables_of(chain: Chain, options: FitOptions) -> Variables:
     path, signed = _started(path.with_parameters(held), names, bounds)
     scale = next(iter(named + scales), None)
     names, remarks = _distinguishable(path, names, scale, options)
-    for name in names:
-        if name not in signed and known[name] >= 0 and bounds.get(name, (0, 1))[1] <= 0:
-            raise InputError(f"the bound on {name} excludes every positive value. Raise it.")
-    power = 0 if options.drive == "voltage" else derivatives(path, "m/s^2")
-    by_default = options.free is None and options.drive != "voltage" and not couplings
-    spare = _roots(path) if by_default else []
-    spare = [
-        root
-        for root in spare
-        if all(known[name] and name not in (*names, *options.fixed) for name in root)
-    ]
+    spare = _roots(path) if options.free is None and not (voltage or couplings) else []
+    spare = [r for r in spare if all(known[n] and n not in (*names, *options.fixed) for n in r)]
     tieable = {*names, *(name for root in spare for name in root)} - set(options.bounds)
     twins = _twins([root for root in _roots(path) if tieable.issuperset(root)], known)
-    variables = Variables(
-        path,
-        power,
-        tuple(name for name in names if name not in twins),
-        bounds,
-        scale,
-        twins,
-        tuple(root for root in spare if root[0] not in twins),
-        signed,
-        remarks,
-    )
-    return variables.started_at({name: path.parameters[name] for name in variables.names})
+    names = tuple(name for name in names if name not in twins)
+    power = 0 if voltage else derivatives(path, "m/s^2")
+    spare = [root for root in spare if root[0] not in twins]
+    variables = Variables(path, power, names, bounds, scale, twins, tuple(spare), signed, remarks)
+    return variables.started_at({name: path.parameters[name] for name in names})
 
 
 def _free_couplings(path: Chain, names: Sequence[str]) -> list[str]:
     """A coupled seismograph's five constants set four coefficients, so one must be held."""
     stages = [stage for stage in path.stages if isinstance(stage, Electromagnetic)]
     for stage in stages:
-        if all(f"{stage.name}.{name}" in names for name in stage.parameters if name != stage.SCALE):
+        if set(_shape_parameters(stage)) <= set(names):
             raise InputError(
                 f"the two periods, two dampings and the coupling of {stage.name} set only four "
                 f"coefficients, so no record determines all five. Hold one, such as "
                 f"{stage.name}.coupling."
             )
     return [name for stage in stages if (name := f"{stage.name}.coupling") in names]
+
+
+def _shape_parameters(stage: Stage) -> list[str]:
+    """The addresses of all the stage's parameters but its gain."""
+    return [f"{stage.name}.{name}" for name in stage.parameters if name != stage.SCALE]
 
 
 def _owner(path: Chain, address: str) -> Stage:
@@ -236,13 +206,16 @@ def _started(
     """No free parameter starts at 0. A formula's sign is open if it is 0 or its bounds say so."""
     signed = {}
     for name in names:
-        value, (low, high) = path.parameters[name], bounds.get(name, (0, 0))
-        if not isinstance(_owner(path, name), FormulaStage):
-            path = path if value else path.with_parameters({name: _NEAR_ZERO})
-        elif value == 0:
-            path, signed[name] = formulas.off_zero(path, name)
-        elif low < 0 < value or value < 0 < high:
+        value, (low, high) = path.parameters[name], bounds.get(name, (0, math.nan))
+        typed = isinstance(stage := _owner(path, name), FormulaStage)
+        if isinstance(stage, FormulaStage) and value == 0:
+            path, signed[name] = formulas.off_zero(path, stage, name)
+        elif typed and (low < 0 < value or value < 0 < high):
             signed[name] = abs(value)
+        elif value >= 0 >= high:
+            raise InputError(f"the bound on {name} excludes every positive value. Raise it.")
+        elif value == 0:
+            path = path.with_parameters({name: _NEAR_ZERO})
     return path, signed
 
 
@@ -255,93 +228,66 @@ def _distinguishable(
     if FormulaStage not in kinds and kinds <= set(KINDS.values()):
         return names, ()
     gain = None if {GAIN, scale} & set(options.fixed) else scale or GAIN
-    tangle = tangle_of(path, names, gain=gain, tap=options.drive == "tap")
-    if tangle is None:
+    involved, surplus, message = dependence_among(path, names, gain, tap=options.drive == "tap")
+    if not surplus:
         return names, ()
-    surplus = " and ".join(tangle.surplus)
-    if not any(isinstance(_owner(path, n), FormulaStage) for n in tangle.names if n != GAIN):
-        return names, (f"{tangle.message}. Fix {surplus}.",)  # such fits have always run
-    if options.free is not None or set(tangle.surplus) & set(options.bounds):
-        own = f" The fit always frees {gain}, as its gain." if gain in tangle.names else ""
-        raise InputError(f"{tangle.message}.{own} Fix {surplus}, or free fewer parameters.")
-    remark = f"{tangle.message}. The values given hold only if the model's {surplus} is right."
-    return tuple(name for name in names if name not in tangle.surplus), (remark,)
+    listed = " and ".join(surplus)
+    if not any(isinstance(_owner(path, n), FormulaStage) for n in involved if n != GAIN):
+        return names, (f"{message}. Fix {listed}.",)  # such fits have always run
+    if options.free is not None or set(surplus) & set(options.bounds):
+        own = f" The fit always frees {gain}, as its gain." if gain in involved else ""
+        raise InputError(f"{message}.{own} Fix {listed}, or free fewer parameters.")
+    remark = f"{message}. The values given hold only if the model's {listed} is right."
+    return tuple(name for name in names if name not in surplus), (remark,)
 
 
 def _roots(path: Chain) -> list[tuple[str, ...]]:
     """The period, with its damping if it has one, of each pole and zero of the first stage."""
-    stages = [stage for stage in path.stages if set(stage.parameters) - {stage.SCALE}]
-    return [
-        tuple(
-            f"{stage.name}.{name}"
-            for name in (period, period.removesuffix("period") + "damping")
-            if name in stage.parameters
-        )
-        for stage in stages[:1]
-        if not isinstance(stage, FormulaStage)
-        for period in stage.parameters
-        if period.endswith("period")
-    ]
+    stage = next(filter(_shape_parameters, path.stages), None)
+    names = _shape_parameters(stage) if stage and not isinstance(stage, FormulaStage) else []
+    pairs = [(n, n.removesuffix("period") + "damping") for n in names if n.endswith("period")]
+    return [pair if pair[1] in names else pair[:1] for pair in pairs]
 
 
 def _twins(roots: Sequence[tuple[str, ...]], known: Mapping[str, float]) -> dict[str, str]:
+    """The parameters of each root that repeats an earlier one, with that one's."""
     twins: dict[str, str] = {}
-    for index, root in enumerate(roots):
-        for first in roots[:index]:
-            if (len(root), _is_zero(root)) == (len(first), _is_zero(first)) and all(
-                math.isclose(known[a], known[b], rel_tol=_SAME_ROOT)
-                for a, b in zip(root, first, strict=True)
-            ):
-                twins |= dict(zip(root, first, strict=True))
-                break
+    for first, root in combinations(roots, 2):
+        pairs = dict(zip(root, first, strict=False))
+        same_kind = len(root) == len(first) and (".zero" in root[0]) == (".zero" in first[0])
+        if same_kind and all(math.isclose(known[a], known[pairs[a]], rel_tol=_SAME) for a in root):
+            twins = pairs | twins
     return twins
-
-
-def _is_zero(root: tuple[str, ...]) -> bool:
-    return ".zero" in root[0]
 
 
 def _default(path: Chain, options: FitOptions) -> list[str]:
     """The line's constants for a voltage; else the sensor's corners in the band, or its lowest."""
-    stages = [stage for stage in path.stages if set(stage.parameters) != {stage.SCALE}]
-    lines = [stage for stage in stages if isinstance(stage, Line) and options.drive == "voltage"]
-    shaped = [stage for stage in stages if stage.parameters]
-    if not lines and shaped and isinstance(shaped[0], FormulaStage):
-        band = (0.0, math.inf) if options.drive == "voltage" else None
-        if options.band:
-            band = options.band[0] / _BELOW_BAND, options.band[1] or math.inf
-        return formulas.default_free(shaped[0], band)
-    if options.drive == "voltage":
-        chosen = lines or stages[:1]
+    voltage, stages = options.drive == "voltage", list(filter(_shape_parameters, path.stages))
+    chosen = [stage for stage in stages if voltage and isinstance(stage, Line)] or stages[:1]
+    low, high = (0, 0) if options.band is None else options.band
+    low, high = low / _BELOW_BAND, high or math.inf
+    if chosen and isinstance(chosen[0], FormulaStage):
+        return formulas.default_free(
+            chosen[0], (low, high) if voltage or options.band is not None else None
+        )
+    if voltage:
         return [
-            f"{stage.name}.{name}"
-            for stage in chosen
-            for name in stage.parameters
-            if name != stage.SCALE and "zero" not in name
+            name for stage in chosen for name in _shape_parameters(stage) if ".zero" not in name
         ]
-    known = path.parameters
-    poles = [root for root in _roots(path) if not _is_zero(root)]
-    chosen_poles = poles[:1]
-    if options.band and poles:
-        low, high = options.band[0] / _BELOW_BAND, options.band[1] or math.inf
-        # The factor by which each lies outside the band, or 1.
-        outside = [max(low * known[root[0]], 1 / known[root[0]] / high, 1) for root in poles]
-        if outside[0] > min(outside):
-            chosen_poles = [r for r, far in zip(poles, outside, strict=True) if far == min(outside)]
-    repeats = _twins(poles, known)
-    names = [name for root in chosen_poles for name in root]
-    return names + [twin for twin, name in repeats.items() if name in names]
+    known, poles = path.parameters, [root for root in _roots(path) if ".zero" not in root[0]]
+    # The factor by which each pole lies outside the band, or 1.
+    outside = [max(low * known[root[0]], 1 / known[root[0]] / high, 1) for root in poles]
+    nearest = [root for root, far in zip(poles, outside, strict=True) if far == min(outside)]
+    names = [name for root in (poles[:1] if poles[:1] == nearest[:1] else nearest) for name in root]
+    return names + [twin for twin, name in _twins(poles, known).items() if name in names]
 
 
 def _expanded(options: FitOptions, chain: Chain, path: Chain) -> list[str]:
-    names = []
+    """The parameters that the user's words stand for."""
+    names, wholes = [], {s.name: s for s in path.stages if isinstance(s, Line | FormulaStage)}
     for word in options.free or ():
         group = [word, *(f"{word}{mark}{end}" for mark in "._" for end in ("period", "damping"))]
-        if any(isinstance(stage, Line) and stage.name == word for stage in path.stages):
-            group = [f"{word}.{name}" for name in Line.PARAMETERS]
-        for stage in path.stages:
-            if isinstance(stage, FormulaStage) and stage.name == word:
-                group = [f"{word}.{name}" for name in stage.parameters if name != stage.SCALE]
+        group = _shape_parameters(wholes[word]) if word in wholes else group
         found = [name for name in group if name in path.parameters]
         if not found and word not in (*NUISANCE, "offset", "drift"):
             raise _unknown(word, chain, path)

@@ -16,12 +16,21 @@ _SAMPLE = 8000
 
 def robust_std(values: Floats) -> float:
     """The median absolute deviation, scaled to equal the standard deviation of normal data."""
-    values = values[:: max(1, len(values) // _SAMPLE) | 1]  # odd, lest it keep one of two phases
-    return MAD_TO_STD * _median(np.abs(values - _median(values))) if len(values) else 0.0
+    values = _subsample(values)
+    return MAD_TO_STD * rough_median(np.abs(values - rough_median(values))) if len(values) else 0.0
 
 
-def _median(values: Floats) -> float:
-    """NumPy's `median` takes several times as long as sorting so few values."""
-    ordered = np.sort(values)
+def _subsample(values: Floats) -> Floats:
+    return values[:: max(1, len(values) // _SAMPLE) | 1]  # odd, lest it keep one of two phases
+
+
+def rough_median(values: Floats) -> float:
+    """The median of evenly spaced values among many. It is NaN if one of those is.
+
+    NumPy's `median` takes several times as long as sorting so few values.
+    """
+    if not len(values):
+        return np.nan
+    ordered = np.sort(values := _subsample(values))
     middle = (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
     return float(np.nan if np.isnan(ordered[-1]) else middle)

@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.fitting.alignment import on_clock
 from calibration.fitting.fitter import UNLIKE_SIZE, fit
-from calibration.fitting.options import options_of
+from calibration.fitting.options import FitOptions
 from calibration.fitting.residual import MINOR
 from calibration.fitting.result import FitResult
 from calibration.station.plausibility import input_doubts
@@ -148,7 +148,7 @@ def fit_runs(
     **options: Any,
 ) -> RunsResult:
     """Split `record` into its calibrations, fit each, and combine those that count."""
-    settings, file = options_of(options), _File(record, input, model, options)
+    settings, file = FitOptions(**options), _File(record, input, model, options)
     fits, others = ([file.as_one_run()], []) if settings.window is not None else _fitted(file)
     fits = _judged(fits, exclude_runs, file)
     if file.states_height:

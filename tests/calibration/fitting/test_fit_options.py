@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.coverage import RATE, coil_steps
 from calibration.fitting.fitter import fit
 from calibration.fitting.options import FitOptions
 from instrument_sim import InputError
@@ -44,12 +45,18 @@ RECORD = Record(np.arange(100.0), 10.0)
         ({"coil_constant": 1, "drive": "tap"}, "does not apply"),
         ({"tilt": "no"}, "tilt is 'no'. Give True or False"),
         ({"feedthrough": True}, "Give the input"),
-        ({"windows": (0, 5)}, 'no option "windows". Did you mean "window"'),
+        ({"windows": (0, 5)}, 'takes no "windows". Did you mean "window"'),
     ],
 )
 def test_refused(options, message):
     with pytest.raises(InputError, match=message):
         fit(RECORD, load_model("sensor"), **options)
+
+
+def test_a_band_and_a_window_may_be_arrays():
+    record = Record(1e3 * coil_steps(1.3, 0.55, 5.003, 17.007), RATE)
+    result = fit(record, load_model("sensor"), band=np.array([0, 5]), window=np.array([1, 28]))
+    assert result.parameters["sensor.period"].value == pytest.approx(1.3, rel=1e-4)
 
 
 def test_numpy_values_and_any_list_of_names_are_taken():
