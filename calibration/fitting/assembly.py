@@ -9,6 +9,7 @@ from calibration.fitting import estimates as named
 from calibration.fitting.diagnosis import FAILING, diagnose, misfit_of
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import COLUMNS_PER_HUM, Problem
+from calibration.fitting.residual import RELAY
 from calibration.fitting.result import Exclusion, FitResult, Traces, fitted_chain
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.taps import CONTRADICTING
@@ -35,11 +36,12 @@ def result_of(
     # A period that drifts leaves a smooth residual, which the test for misfit can take for noise.
     drifts = not len(point.driven) and point.smooth_cost > FAILING**2 * problem.energy
     alike = named.same_size(solution) if problem.stepped else None
-    estimates, covariance, noise_std = named.named_estimates(
-        solution, gain, alike, misfits=misfit > 0 or in_pieces or drifts
-    )
+    reasons = {span.reason for span in problem.aside}
+    # A state that is fitted anew can absorb slow noise, so the spread between parts counts too.
+    misfits = misfit > 0 or in_pieces or drifts or RELAY in reasons
+    estimates, covariance, noise_std = named.named_estimates(solution, gain, alike, misfits=misfits)
     failures, doubts = diagnose(judged, estimates, misfit, gain, whole.problem.rate)
-    if any(span.reason == CONTRADICTING for span in problem.aside):
+    if CONTRADICTING in reasons:
         remarks.append(
             "the taps give different values, so the result is that of the largest and those like "
             "it. The sensor may not be linear; fit the others with --window."

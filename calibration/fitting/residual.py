@@ -28,7 +28,7 @@ _MOST_MINOR, _EXACT = 4, 0.02
 #: So many onsets are tried in and before a gap. A step must explain this share of the energy of
 #: the samples around the gap.
 _TRIED, _AROUND_GAP = 64, 0.95
-_RELAY = "a small step, as from a relay"
+RELAY = "a small step, as from a relay"
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +161,7 @@ def without_minor_steps(solution: Solution, known: Floats) -> Solution:
     found = found[np.argsort(-sizes[found])[:_MOST_MINOR]]
     while len(found):
         edges = (match.onsets[found, None] + [-match.blur, match.blur / 2]) * problem.rate
-        spans = (SetAside(*pair, _RELAY, loses_state=True) for pair in edges.astype(int).tolist())
+        spans = (SetAside(*pair, RELAY, loses_state=True) for pair in edges.astype(int).tolist())
         trial = without_transients(replace(problem, aside=(*problem.aside, *spans)))
         after = replace(residual, samples=problem.data - trial.model, usable=trial.restarted.used)
         kept = after.unexplained[found] < _EXACT * match.explained[found]
