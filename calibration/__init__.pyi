@@ -5,6 +5,7 @@ from .amplitudes.replay import Replay as Replay
 from .amplitudes.restoration.restoring import Restoration as Restoration
 from .amplitudes.settings import Conversion as Conversion
 from .amplitudes.terms import Correction as Correction
+from .api.amplitudes import measure_amplitudes as measure_amplitudes
 from .api.audits import check_gains as check_gains
 from .api.audits import compare_catalogues as compare_catalogues
 from .api.audits import compare_magnitudes as compare_magnitudes
@@ -15,6 +16,7 @@ from .api.audits import load_relation as load_relation
 from .api.audits import station_residuals as station_residuals
 from .api.audits import write_bulletin as write_bulletin
 from .api.audits import write_relation as write_relation
+from .api.bench import compare_colocated as compare_colocated
 from .api.bench import measure_noise as measure_noise
 from .api.bench import measure_orientation as measure_orientation
 from .api.fits import fit as fit
@@ -27,7 +29,6 @@ from .api.magnitudes import local_magnitudes as local_magnitudes
 from .api.magnitudes import magnitudes as magnitudes
 from .api.magnitudes import write_quakeml as write_quakeml
 from .api.metadata import check_metadata as check_metadata
-from .api.metadata import compare_colocated as compare_colocated
 from .api.metadata import correct_inventory as correct_inventory
 from .api.metadata import with_calibration as with_calibration
 from .api.pulses import fit_pulse as fit_pulse
@@ -44,12 +45,12 @@ from .api.spectra import spectral_magnitudes as spectral_magnitudes
 from .api.tensors import moment_tensors as moment_tensors
 from .api.tensors import tensor_catalog as tensor_catalog
 from .api.waveforms import ground_motion as ground_motion
-from .api.waveforms import measure_amplitudes as measure_amplitudes
 from .api.waveforms import replay as replay
 from .api.waveforms import restore as restore
 from .audit.pkp import GainAudit as GainAudit
 from .fitting.options import FitOptions as FitOptions
 from .fitting.result import FitResult as FitResult
+from .jobs.batch import Workers as Workers
 from .magnitude.attenuation import ScaleFit as ScaleFit
 from .magnitude.comparison import Comparison as Comparison
 from .magnitude.detection import Detection as Detection

@@ -3,7 +3,6 @@
 import inspect
 import math
 import os
-import sys
 import typing
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import wraps
@@ -14,7 +13,6 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from instrument_sim.errors import InputError, brief, suggest
-from instrument_sim.spelling import OPTIONS, PACKAGES, in_python, reader_of
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -50,10 +48,7 @@ def is_a(value: object, library: str, *names: str) -> bool:
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
-    """Hold each call to the signature and its annotations. Those in quotes are not checked.
-
-    Its errors name keywords in place of the command line's flags.
-    """
+    """Hold each call to the signature and its annotations. Those in quotes are not checked."""
     signature = inspect.signature(function)
     parameters = signature.parameters
     single = {
@@ -70,14 +65,7 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
                 keywords.pop(name, None)
             elif name in single:
                 _require(name, value, single[name].annotation)
-        try:
-            return function(*arguments, **keywords)
-        except InputError as error:
-            # The commands call these functions too, and for them the flags are right.
-            caller = sys._getframe(1).f_globals.get("__name__", "")
-            if caller.partition(".")[0] not in PACKAGES:
-                error.args = (in_python(str(error), [*single, *(OPTIONS if any_keyword else ())]),)
-            raise
+        return function(*arguments, **keywords)
 
     return call
 
@@ -136,8 +124,7 @@ def require_options(function: Callable[..., Any], options: Iterable[str], fields
 def _require_known(function: str, keywords: Iterable[str], known: Collection[str]) -> None:
     for keyword in keywords:
         if keyword not in known:
-            remedy = reader_of(keyword, known) or suggest(keyword, known)
-            raise WrongArgument(f'{function} takes no "{keyword}". {remedy}')
+            raise WrongArgument(f'{function} takes no "{keyword}". {suggest(keyword, known)}')
 
 
 def _is_blank(value: object, parameter: inspect.Parameter) -> bool:

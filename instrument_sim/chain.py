@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instrument_sim import limits, units
+from instrument_sim import limits, units, upward
 from instrument_sim.arguments import by_name, checked
 from instrument_sim.arrays import Complexes, Floats, floats_of
 from instrument_sim.errors import InputError, brief, require_type, suggest
@@ -177,7 +176,7 @@ class Chain(Shown):
 
     def to_obspy(self) -> "Response":
         """The ObsPy response that an export to StationXML holds."""
-        return import_module("stepdata.models").as_obspy(self)
+        return upward.as_obspy(self)
 
     @checked
     def step_response(
@@ -215,7 +214,7 @@ def as_chain(model: Any) -> Chain:
             f"the model is {brief(model)}. Give a Chain, a preset's name, a file, an ObsPy "
             "Response or a python-control system."
         )
-    loaded: Chain = import_module("stepdata.models").load_model(model)
+    loaded: Chain = upward.load_model(model)
     return loaded
 
 

@@ -3,11 +3,51 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Option(NamedTuple):
+    """An option that a message names, with the `value` that it suggests, if any.
+
+    The command's `flag` need only be given if it is not the keyword written with hyphens.
+
+    >>> Option("method", "robust").on_command_line, Option("method", "robust").in_python
+    ('--method robust', 'method="robust"')
+    """
+
+    keyword: str
+    value: str | bool | None = None
+    flag: str = ""
+
+    @property
+    def on_command_line(self) -> str:
+        """The option as it is typed after a command."""
+        flag = self.flag or "--" + self.keyword.replace("_", "-")
+        return f"{flag} {self.value}" if isinstance(self.value, str) else flag
+
+    @property
+    def in_python(self) -> str:
+        """The option as it is given to a function."""
+        value = f'"{self.value}"' if isinstance(self.value, str) else self.value or "…"
+        return f"{self.keyword}={value}"
 
 
 class InputError(ValueError):
-    """Bad input. The message gives the place, the cause and the remedy."""
+    """Bad input. The text gives the place, the cause and the remedy.
+
+    `message` is the text for the command line. The `options` are those that it names by their
+    flags; a bare keyword stands for `Option(keyword)`. `str(error)` names them as Python does.
+
+    >>> str(InputError("the table has no clock. Give --rate.", "rate"))
+    'the table has no clock. Give rate=….'
+    """
+
+    def __init__(self, message: str = "", *options: Option | str) -> None:
+        self.message = message
+        self.options = tuple(Option(each) if isinstance(each, str) else each for each in options)
+        for option in sorted(self.options, key=lambda each: -len(each.on_command_line)):
+            message = str(message).replace(option.on_command_line, option.in_python)
+        super().__init__(message)
 
 
 def require_type(value: object, kind: Any, name: str, wanted: str) -> None:
@@ -40,6 +80,6 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(str(place)):
+        if error.message.startswith(str(place)):
             raise
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error.message}", *error.options) from None

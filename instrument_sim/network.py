@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from importlib import import_module
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from instrument_sim import upward
 from instrument_sim.arguments import by_name, checked
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.chain import Chain, as_chain
@@ -39,7 +39,7 @@ _COMPONENTS = {
 def _seconds(time: Time, name: str) -> float:
     if isinstance(time, float):
         return time
-    return float(import_module("stepdata.dates").as_time(time, name))
+    return float(upward.as_time(time, name))
 
 
 def iso_time(seconds: float) -> str:
@@ -203,7 +203,7 @@ class Network(Shown):
 
         Skipped channels and unknown coordinates are named in Python warnings.
         """
-        return import_module("stepdata.models").as_obspy(self)
+        return upward.as_obspy(self)
 
 
 def component_of(text: str) -> str:

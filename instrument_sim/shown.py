@@ -1,19 +1,17 @@
 """How values and results show themselves. The reports lie above, and are imported when asked."""
 
+import os
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from instrument_sim import upward
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _notebook() -> Any:
-    return import_module("calibration.report.notebook")
-
-
 class Shown:
-    """Prints as a small report, renders in a notebook, and has `plot`."""
+    """Prints as a small report, renders in a notebook, and gives its figure, JSON and page."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -21,15 +19,22 @@ class Shown:
             cls.__repr__ = Shown.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
-        return str(_notebook().text(self))
+        return upward.rendered(self, "text")
 
     def _repr_html_(self) -> str:
-        return str(_notebook().html(self))
+        return upward.rendered(self, "fragment")
 
     def plot(self) -> "Figure":
         """The main Matplotlib figure. A notebook displays it, and its `savefig` writes it."""
-        figure: Figure = _notebook().figure(self)
-        return figure
+        return upward.figure_of(self)
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the JSON that the command prints with --json, and write it to any `path`."""
+        return upward.rendered(self, "json", path)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the page that the command writes with --report, and write it to any `path`."""
+        return upward.rendered(self, "page", path)
 
 
 class Subject(NamedTuple):

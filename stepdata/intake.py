@@ -1,14 +1,10 @@
 """How each input was read. Readers state it here, and a command shows it with its result."""
 
-import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from typing import TypeAlias
-
-from instrument_sim.spelling import OPTIONS, PACKAGES, in_python
 
 #: A phrase or a number for each topic. The topic "format" comes first.
 Facts: TypeAlias = Mapping[str, str | float]
@@ -38,13 +34,12 @@ def taken(source: object, /, **facts: str | float) -> Facts:
 
 
 def warn(notes: Iterable[str]) -> None:
-    """As Python warnings at the user's line, for a result that has no place for them."""
-    own = tuple(str(Path(__file__).parent.with_name(name)) for name in PACKAGES)
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(own):
-        frame, level = frame.f_back, level + 1
+    """Issue Python warnings, for a result that has no place for them.
+
+    They point at the line that called the public function, which must call this one itself.
+    """
     for note in dict.fromkeys(notes):
-        warnings.warn(in_python(note, OPTIONS), stacklevel=level)
+        warnings.warn(note, stacklevel=4)
 
 
 def sentence(source: str, facts: Facts) -> str:

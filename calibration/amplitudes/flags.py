@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from instrument_sim.arrays import Floats, Integers, Mask
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from stepdata.intake import Facts, taken
 from stepdata.physical import Range
 from stepdata.table import Table
@@ -92,7 +92,10 @@ class Marks:
                     messages.append(self.table.describe(rows, cause))
                 self.add(bad & ~self.has(Flag.OTHER_TYPE), flag)
         if messages and not self.table.lenient:
-            raise InputError(" ".join([*messages, "(--skip-bad flags such rows and goes on.)"]))
+            raise InputError(
+                " ".join([*messages, "(--skip-bad flags such rows and goes on.)"]),
+                Option("skip_bad", True),
+            )
         self.warnings += messages
 
     def warn(self, rows: Integers, cause: Callable[[int], str]) -> None:

@@ -78,7 +78,10 @@ class AmplitudeOptions:
             if self.phase != "ml" or self.method != "spectral" or self.highpass:
                 raise InputError(
                     f"scale {self.scale} prescribes the wave and the filter. Leave out --phase, "
-                    "--method and --highpass."
+                    "--method and --highpass.",
+                    "phase",
+                    "method",
+                    "highpass",
                 )
         if isinstance(self.phase, str):
             object.__setattr__(self, "phase", self.phase.lower())
@@ -120,7 +123,7 @@ class AmplitudeMeter:
         try:
             epochs = self.network.epochs_of(station, recorder)
         except InputError as error:
-            self.warnings[str(error)] = None
+            self.warnings[error.message] = None
             return None, False
         index = epoch_indices(epochs, np.array([time]))[0]
         return epochs[index], index >= 0
@@ -178,7 +181,7 @@ class AmplitudeMeter:
                 self.warnings |= dict.fromkeys(epoch.chain.notes)
                 flags = self._speed(record) or self._fill(row, record, epoch.chain, window)
             except InputError as error:
-                self.warnings[str(error)] = None
+                self.warnings[error.message] = None
         elif epoch:
             flags |= Flag.NO_EPOCH
         return row | {"flags": flag_names(flags)}

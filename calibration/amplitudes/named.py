@@ -64,7 +64,7 @@ def named_recordings(
             found += _recordings(marks, rows, names[rows[0]], folder, film=bool(film[rows[0]]))
         except InputError as error:
             fault[rows] = len(causes)
-            causes.append(str(error))
+            causes.append(error.message)
     marks.reject([(fault > 0, Flag.NO_RESPONSE, lambda row: causes[fault[row]])])
     if found:
         used = list(dict.fromkeys(names[rows[0]] for rows, _ in found))
@@ -144,7 +144,9 @@ def _recordings(
     if _BESIDE in name:
         raise InputError(f"model {name:.100} has two magnifications. Give one.")
     if not (address := _address(name, folder)):
-        raise InputError(f"{_unknown(name)} If the column means something else, give --network.")
+        raise InputError(
+            f"{_unknown(name)} If the column means something else, give --network.", "network"
+        )
     epoch = find_epoch(address)
     found = [(rows, epoch.chain)]
     if math.isfinite(epoch.start) or math.isfinite(epoch.end):

@@ -94,8 +94,8 @@ def _from_network(
             ]
             marks.add(rows[indices < 0], Flag.NO_EPOCH)
         except InputError as error:
-            causes += [str(error)] * (str(error) not in causes)
-            fault[rows] = causes.index(str(error))
+            causes += [error.message] * (error.message not in causes)
+            fault[rows] = causes.index(error.message)
     marks.reject([(fault > 0, Flag.NO_RESPONSE, lambda row: causes[fault[row]])])
     return found
 

@@ -22,6 +22,15 @@ from calibration.magnitude import (
 )
 from calibration.magnitude.magnitudes import Magnitudes
 from calibration.magnitude.relation import ConvertedMagnitudes, Relation, convert_list
+from calibration.report.public import public
+from calibration.report.views.audits import (
+    audit_view,
+    comparison_view,
+    converted_view,
+    detection_view,
+    hv_view,
+    residuals_view,
+)
 from instrument_sim.arguments import checked, wrong
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
@@ -33,7 +42,7 @@ from stepdata.models import NetworkLike
 from stepdata.readings import ReadingsLike, as_readings
 
 
-@checked
+@public(audit_view)
 def check_gains(
     readings: ReadingsLike,
     network: "NetworkLike | None" = None,
@@ -61,7 +70,7 @@ def check_gains(
     )
 
 
-@checked
+@public(hv_view)
 def hv_ratio(
     readings: ReadingsLike,
     network: "NetworkLike | None" = None,
@@ -81,7 +90,7 @@ def hv_ratio(
     )
 
 
-@checked
+@public(residuals_view)
 def station_residuals(
     magnitudes: Magnitudes, *, rule: str = "kradolfer", interval: str = "year"
 ) -> residuals.Residuals:
@@ -94,7 +103,7 @@ def station_residuals(
     return residuals.station_residuals(magnitudes, rule=rule, interval=interval)
 
 
-@checked
+@public(detection_view)
 def detection_thresholds(
     magnitudes: Magnitudes, station: str, distances_km: Sequence[float]
 ) -> detection.Detection:
@@ -106,7 +115,7 @@ def detection_thresholds(
     return detection.detection_thresholds(magnitudes, station, list(distances_km))
 
 
-@checked
+@public(comparison_view)
 def compare_magnitudes(
     first: "ArrayLike",
     second: "ArrayLike",
@@ -126,7 +135,7 @@ def compare_magnitudes(
     )
 
 
-@checked
+@public(comparison_view)
 def compare_catalogues(
     first: PathLike,
     second: PathLike,
@@ -160,7 +169,7 @@ def write_relation(path: PathLike, relation: Relation) -> None:
     relationfile.write_relation(path, relation)
 
 
-@checked
+@public(converted_view)
 def convert_magnitudes(
     catalogue: PathLike, relation: "Relation | PathLike", *, std: float | None = None
 ) -> ConvertedMagnitudes:

@@ -2,20 +2,30 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from calibration.api.given import band_of, noted, window_in
-from calibration.jobs.horizontals import epoch_of, horizontals
-from calibration.jobs.sensors import responses_of
-from calibration.station import noise, orientation
-from instrument_sim.arguments import checked, is_a
+from calibration.report.public import public
+from calibration.report.views.sensors import colocation_view
+from calibration.station import colocated
+from instrument_sim.arguments import is_a
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, as_network, load_model
 from stepdata.record import Record
+from stepdata.recordfile import RecordLike, as_record
+
+if TYPE_CHECKING:
+    pass
+from dataclasses import replace
+
+from calibration.jobs.horizontals import epoch_of, horizontals
+from calibration.jobs.sensors import responses_of
+from calibration.report.views.noise import noise_view
+from calibration.report.views.orientation import orientation_view
+from calibration.station import noise, orientation
 from stepdata.recordfile import RecordsLike, as_records
 
 
@@ -47,7 +57,7 @@ def _stations(inventory: Any) -> Network:
     return Network("the inventory", tuple(epochs))
 
 
-@checked
+@public(noise_view)
 def measure_noise(
     records: RecordsLike,
     inventory: "ModelLike | Sequence[ModelLike]",
@@ -69,7 +79,7 @@ def measure_noise(
     return noted(result, *models, *own)
 
 
-@checked
+@public(orientation_view)
 def measure_orientation(
     record: RecordsLike,
     reference: "RecordsLike | None" = None,
@@ -96,7 +106,7 @@ def measure_orientation(
         try:
             models = _models(every, inventory)
         except InputError as error:
-            notes.append(f"no responses are used: {error}")
+            notes.append(f"no responses are used: {error.message}")
     result = orientation.measure_orientation(
         own,
         pair,
@@ -107,3 +117,35 @@ def measure_orientation(
         tolerance=tolerance_degrees,
     )
     return noted(replace(result, warnings=(*notes, *result.warnings)), *models or (), *every)
+
+
+@public(colocation_view)
+def compare_colocated(
+    record: RecordLike,
+    model: ModelLike,
+    reference: RecordLike,
+    reference_model: ModelLike,
+    *,
+    band: Sequence[float] | None = None,
+    window: "Sequence[TimeLike] | None" = None,
+    tolerance: float | None = None,
+) -> colocated.Colocation:
+    """Average the ratio of two sensors' ground motions over the coherent part of `band` (Hz).
+
+    One Inventory may serve as both models. `window` is two dates and times, or seconds after the
+    record's first sample. With a `tolerance`, the factor and the response are judged: the
+    amplitude as a fraction and the phase in radians.
+    """
+    record, reference = as_record(record), as_record(reference, "reference")
+    model = load_model(model, record=record)
+    reference_model = load_model(reference_model, record=reference)
+    result = colocated.compare_colocated(
+        record,
+        model,
+        reference,
+        reference_model,
+        band=band_of(band),
+        window=window_in(record, window),
+        tolerance=tolerance,
+    )
+    return noted(result, model, reference_model, record, reference)

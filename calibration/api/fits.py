@@ -8,9 +8,12 @@ from calibration.api.given import noted, window_in
 from calibration.fitting import fitter
 from calibration.fitting.options import FitOptions
 from calibration.fitting.result import FitResult
+from calibration.report.public import public
+from calibration.report.views.calibrations import fit_view, gain_view
+from calibration.report.views.runs import runs_view
 from calibration.station import gain
 from calibration.station.runs import fits
-from instrument_sim.arguments import checked, require_options
+from instrument_sim.arguments import require_options
 from instrument_sim.chain import Chain
 from stepdata.models import ModelLike, load_model
 from stepdata.record import Record
@@ -40,7 +43,7 @@ def _given(
     )
 
 
-@checked
+@public(fit_view)
 def fit(
     record: RecordLike,
     model: ModelLike,
@@ -81,7 +84,7 @@ def fit(
     return replace(whole, warnings=(*whole.warnings, *found.warnings))
 
 
-@checked
+@public(runs_view)
 def fit_runs(
     record: RecordLike,
     model: ModelLike,
@@ -108,7 +111,7 @@ def _fit_runs(given: _Given, exclude_runs: Sequence[int]) -> fits.RunsResult:
     )
 
 
-@checked
+@public(gain_view)
 def verify_gain(
     record: RecordLike,
     model: ModelLike,

@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from calibration.api.given import noted, window_in
+from calibration.report.public import public
+from calibration.report.views.generator import generator_view
 from calibration.station.generator import constant
 from calibration.station.generator.sizes import step_size
-from instrument_sim.arguments import checked
 from instrument_sim.errors import InputError
 from instrument_sim.stages.generator import with_generator_kept
 from stepdata.dates import TimeLike
@@ -13,7 +14,7 @@ from stepdata.models import ModelLike, load_model
 from stepdata.recordfile import RecordLike, as_record
 
 
-@checked
+@public(generator_view)
 def measure_generator(
     record: RecordLike,
     model: ModelLike,

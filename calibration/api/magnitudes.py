@@ -12,13 +12,16 @@ from calibration.api.terms import ScaleLike, as_gains, as_scale
 from calibration.magnitude import catalogue
 from calibration.magnitude import magnitudes as methods
 from calibration.magnitude.magnitudes import Magnitudes
+from calibration.report.public import public
+from calibration.report.views.amplitudes import conversion_view
+from calibration.report.views.magnitudes import magnitudes_view
 from instrument_sim.arguments import checked
 from stepdata.files import PathLike
 from stepdata.models import NetworkLike
 from stepdata.readings import ReadingsLike, as_readings
 
 
-@checked
+@public(conversion_view)
 def convert(
     readings: ReadingsLike,
     network: "NetworkLike | None" = None,
@@ -55,7 +58,7 @@ def load_conversion(path: PathLike | None = None, *, method: str = "broadband") 
     return settings.load_conversion(path, method=method)
 
 
-@checked
+@public(magnitudes_view)
 def local_magnitudes(
     readings: ReadingsLike,
     scale: ScaleLike,
@@ -88,7 +91,7 @@ def local_magnitudes(
     )
 
 
-@checked
+@public(magnitudes_view)
 def magnitudes(
     readings: ReadingsLike,
     scale: ScaleLike,

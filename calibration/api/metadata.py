@@ -3,10 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from calibration.api.given import band_of, noted, window_in
 from calibration.fitting.result import FitResult
 from calibration.jobs.corrections import (
     calibration_comment,
@@ -16,7 +14,9 @@ from calibration.jobs.corrections import (
 )
 from calibration.jobs.metadatafiles import is_inventory
 from calibration.jobs.verdicts import Verdict, joint_verdict, left_wrong
-from calibration.station import calibrated, colocated, metadata
+from calibration.report.public import public
+from calibration.report.views.verdicts import metadata_view
+from calibration.station import calibrated, metadata
 from calibration.station.gain import GainCheck
 from calibration.station.generator.constant import GeneratorConstant
 from calibration.station.metadata import CURVE_TOLERANCE, MetadataCheck
@@ -188,7 +188,7 @@ def _epoch_of(stations: Any, chain_name: str, record: Any) -> Epoch:
     return epoch
 
 
-@checked
+@public(metadata_view)
 def check_metadata(
     result: FitLike,
     model: ModelLike,
@@ -272,35 +272,3 @@ def with_calibration(
         _sound(_fit_of(fitted, "fitted")).chain if is_result else load_model(fitted),
         time=None if time is None else as_time(time),
     )
-
-
-@checked
-def compare_colocated(
-    record: RecordLike,
-    model: ModelLike,
-    reference: RecordLike,
-    reference_model: ModelLike,
-    *,
-    band: Sequence[float] | None = None,
-    window: "Sequence[TimeLike] | None" = None,
-    tolerance: float | None = None,
-) -> colocated.Colocation:
-    """Average the ratio of two sensors' ground motions over the coherent part of `band` (Hz).
-
-    One Inventory may serve as both models. `window` is two dates and times, or seconds after the
-    record's first sample. With a `tolerance`, the factor and the response are judged: the
-    amplitude as a fraction and the phase in radians.
-    """
-    record, reference = as_record(record), as_record(reference, "reference")
-    model = load_model(model, record=record)
-    reference_model = load_model(reference_model, record=reference)
-    result = colocated.compare_colocated(
-        record,
-        model,
-        reference,
-        reference_model,
-        band=band_of(band),
-        window=window_in(record, window),
-        tolerance=tolerance,
-    )
-    return noted(result, model, reference_model, record, reference)

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from calibration.report.public import public
+from calibration.report.views.pulses import history_view, pulse_view
 from calibration.station.pulses.constants import couplings
 from calibration.station.pulses.fits import PulseFit, fit_points
 from calibration.station.pulses.force import Force
 from calibration.station.pulses.history import PulseHistory, history_of
 from calibration.statistics.progress import working
-from instrument_sim.arguments import checked, is_a, wrong
+from instrument_sim.arguments import is_a, wrong
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, is_file
@@ -32,7 +34,7 @@ _PRESUMED = (
 )
 
 
-@checked
+@public(pulse_view)
 def fit_pulse(pulse: Any, models: Any, **options: Any) -> PulseFit:
     """Fit one pulse; the arguments are those of `fit_pulses`.
 
@@ -48,7 +50,7 @@ def fit_pulse(pulse: Any, models: Any, **options: Any) -> PulseFit:
     return replace(history.records[0], warnings=history.warnings + history.records[0].warnings)
 
 
-@checked
+@public(history_view)
 def fit_pulses(
     pulses: Any,
     models: Any,
@@ -111,7 +113,7 @@ def _models(models: Any) -> dict[str, Chain]:
             else:
                 chains[chain.name if chain.name not in ("", *chains) else f"model {number}"] = chain
     if not chains:
-        raise InputError("--models is empty. Name one or more, such as wwssn-lp-15:1500.")
+        raise InputError("--models is empty. Name one or more, such as wwssn-lp-15:1500.", "models")
     return chains
 
 

@@ -4,12 +4,13 @@ from calibration.amplitudes.settings import Conversion
 from calibration.api.terms import ScaleLike, as_scale
 from calibration.magnitude import reading
 from calibration.magnitude.reading import ConvertedReading
-from instrument_sim.arguments import checked
+from calibration.report.public import public
+from calibration.report.views.reading import reading_view
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, load_model
 
 
-@checked
+@public(reading_view)
 def convert_reading(
     amplitude: float,
     model: "ModelLike | None" = None,

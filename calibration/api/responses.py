@@ -6,15 +6,18 @@ from collections.abc import Mapping, Sequence
 from calibration.api.given import band_of, noted, window_in
 from calibration.fitting.options import FitOptions
 from calibration.jobs.sines import listed_sines, recorded_sines, series_of
+from calibration.report.public import public
+from calibration.report.views.sensors import relative_view
+from calibration.report.views.sines import sines_view
 from calibration.station import relative
 from calibration.station.sines import SineSeries
-from instrument_sim.arguments import checked, wrong
+from instrument_sim.arguments import wrong
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, load_model
 from stepdata.recordfile import RecordLike, RecordsLike, as_record, as_records
 
 
-@checked
+@public(sines_view)
 def fit_sines(
     records: RecordsLike,
     model: ModelLike = "sensor",
@@ -58,7 +61,7 @@ def fit_sines(
     return series_of(sines, load_model(model, record=first), options, per, tolerance)
 
 
-@checked
+@public(relative_view)
 def calibrate_relative(
     record: RecordLike,
     reference: RecordLike,

@@ -9,6 +9,9 @@ from calibration.api.terms import ScaleLike, as_gains, as_scale
 from calibration.magnitude import attenuation, classes, scalefile
 from calibration.magnitude.attenuation import ScaleFit
 from calibration.magnitude.scale import Scale
+from calibration.report.public import public
+from calibration.report.views import scales  # noqa: F401  (it registers the view of a Scale)
+from calibration.report.views.audits import scale_fit_view
 from instrument_sim.arguments import checked
 from stepdata.files import PathLike
 from stepdata.models import NetworkLike
@@ -31,7 +34,7 @@ def write_scale(path: PathLike, scale: ScaleLike) -> None:
     scalefile.write_scale(path, as_scale(scale))
 
 
-@checked
+@public(scale_fit_view)
 def fit_scale(
     readings: ReadingsLike,
     network: "NetworkLike | None" = None,
@@ -71,7 +74,7 @@ def fit_scale(
     )
 
 
-@checked
+@public(scale_fit_view)
 def fit_scale_by_classes(
     readings: ReadingsLike,
     network: "NetworkLike | None" = None,

@@ -15,7 +15,9 @@ from calibration.moment.sites import terms
 from calibration.moment.sites.moments import read_moments, stated_moments
 from calibration.moment.sites.separation import LEAST_MOMENTS
 from calibration.moment.sites.settings import SiteSettings, load_site_settings
-from instrument_sim.arguments import checked, is_a, require_options, wrong
+from calibration.report.public import public
+from calibration.report.views.sites import sites_view
+from instrument_sim.arguments import is_a, require_options, wrong
 from instrument_sim.errors import InputError
 from instrument_sim.stages.base import is_number
 from stepdata.files import PathLike
@@ -29,7 +31,7 @@ from stepdata.recordfile import RecordsLike
 MEAN = "mean"
 
 
-@checked
+@public(sites_view)
 def site_terms(
     records: RecordsLike,
     network: NetworkLike,
@@ -60,7 +62,11 @@ def given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] | 
     if moments is None:
         return None
     if reference:
-        raise InputError("--reference and --moments both fix the level. Give one of them.")
+        raise InputError(
+            "--reference and --moments both fix the level. Give one of them.",
+            "reference",
+            "moments",
+        )
     if isinstance(moments, str | os.PathLike):
         return read_moments(moments)
     low, high = MAGNITUDE.possible

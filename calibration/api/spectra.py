@@ -12,7 +12,9 @@ from calibration.jobs.spectra import Measured, spectra_of
 from calibration.moment import magnitudes
 from calibration.moment.settings import SpectralSettings, load_spectral_settings
 from calibration.moment.sites.amplifications import Amplifications, read_amplifications
-from instrument_sim.arguments import checked, require_options, wrong
+from calibration.report.public import public
+from calibration.report.views.spectra import mwspec_view
+from instrument_sim.arguments import require_options, wrong
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
 from stepdata.formats.bulletins.picks import read_picks
@@ -33,7 +35,7 @@ _KEYWORDS = {
 }
 
 
-@checked
+@public(mwspec_view)
 def spectral_magnitudes(
     records: RecordsLike,
     network: NetworkLike,
@@ -71,7 +73,7 @@ def spectral_magnitudes(
             found.spectra, found.origins, found.settings, sites=curves, warnings=found.warnings
         )
     except InputError as error:
-        spelt = re.sub(r"--[a-z-]+", lambda flag: _KEYWORDS.get(flag[0], flag[0]), str(error))
+        spelt = re.sub(r"--[a-z-]+", lambda flag: _KEYWORDS.get(flag[0], flag[0]), error.message)
         raise InputError(spelt) from None
 
 

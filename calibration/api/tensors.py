@@ -13,6 +13,8 @@ from calibration.jobs.tensors import Functions, prepared_tensor
 from calibration.moment.tensor.event import from_counts, reach_of
 from calibration.moment.tensor.result import MomentTensor, MomentTensors, Unsolved
 from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
+from calibration.report.public import public
+from calibration.report.views.tensors import tensors_view
 from instrument_sim.arguments import checked
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from obspy import Catalog
 
 
-@checked
+@public(tensors_view)
 def moment_tensors(
     records: RecordsLike,
     network: "NetworkLike | None" = None,

@@ -3,27 +3,24 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
 
-import pandas as pd
-
-from calibration.amplitudes import ground, measurement
+from calibration.amplitudes import ground
 from calibration.amplitudes.replay import Motion, Replay
 from calibration.amplitudes.replay import replay as replayed
 from calibration.amplitudes.restoration import restoring
 from calibration.amplitudes.settings import Conversion
 from calibration.api.given import band_of, noted
-from calibration.jobs.amplitudes import amplitudes_of
-from calibration.jobs.events import said_once, segments_of
-from instrument_sim.arguments import checked, require_options, wrong
+from calibration.report.public import public
+from calibration.report.views.amplitudes import replay_view
+from calibration.report.views.restoration import restored_view
+from instrument_sim.arguments import checked, wrong
 from instrument_sim.emulation.drives import SampledDrive
 from stepdata.intake import warn
-from stepdata.models import ModelLike, NetworkLike, as_network, load_model
-from stepdata.readings import OriginsLike, as_origins
-from stepdata.recordfile import RecordLike, RecordsLike, as_record
+from stepdata.models import ModelLike, load_model
+from stepdata.recordfile import RecordLike, as_record
 
 
-@checked
+@public(restored_view)
 def restore(
     record: RecordLike,
     model: ModelLike,
@@ -68,33 +65,7 @@ def ground_motion(
     return ground.ground_motion(record, chain, band=band_of(band) or band)
 
 
-@checked
-def measure_amplitudes(
-    records: RecordsLike, network: NetworkLike, origins: OriginsLike, **options: Any
-) -> pd.DataFrame:
-    """A readings table with a row for each origin that a record covers.
-
-    It takes a Stream, an Inventory and a Catalog, or their files. The `options` are those of
-    `AmplitudeOptions`. Amplitudes are zero to peak: mm of Wood-Anderson trace, or for P and PKP
-    nm of ground displacement. With `scale`, they are those that it prescribes, and of its type.
-
-    >>> import obspy
-    >>> from stepdata import Origin
-    >>> origin = Origin(event="a", time="2009-08-24T00:20:06", latitude=47.7, longitude=12.8)
-    >>> measure_amplitudes(obspy.read(), obspy.read_inventory(), origin)["unit"].tolist()
-    ['wa-mm', 'wa-mm', 'wa-mm']
-    """
-    require_options(measure_amplitudes, options, measurement.AmplitudeOptions)
-    options["band"] = band_of(options.get("band"))
-    found, settings = segments_of(records), checked(measurement.AmplitudeOptions)(**options)
-    meter = measurement.AmplitudeMeter(as_network(network), settings)
-    rows = amplitudes_of(found, as_origins(origins), meter)
-    warn(said_once([*(note for record in found for note in record.notes), *meter.warnings]))
-    warn(["no record covers an origin. Check their times and the channels."] * (not rows))
-    return pd.DataFrame(rows)
-
-
-@checked
+@public(replay_view)
 def replay(
     motions: Iterable[Motion | SampledDrive],
     chain: ModelLike,

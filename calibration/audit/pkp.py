@@ -19,7 +19,7 @@ from calibration.statistics.design import Design
 from calibration.statistics.estimate import Z95
 from calibration.statistics.grouping import groups_of
 from instrument_sim.arrays import Floats, Integers
-from instrument_sim.errors import InputError, located, suggest
+from instrument_sim.errors import InputError, Option, located, suggest
 from instrument_sim.network import Network
 from instrument_sim.shown import Result, Subject
 from stepdata.intake import Facts
@@ -119,7 +119,8 @@ def _paper(data: Teleseisms, threshold: float) -> GainAudit:
     if data.wide:
         raise InputError(
             "the paper's method is for one small network, and these stations lie far apart in "
-            "distance. Use --method robust."
+            "distance. Use --method robust.",
+            Option("method", "robust"),
         )
     design, ground = Design(data.events, data.stations), 10**data.y
     ratio = pd.Series(ground / design.event_terms(ground, ~data.below + 1e-300)[data.events])

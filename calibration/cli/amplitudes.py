@@ -75,6 +75,7 @@ def amplitudes(
 
     from calibration.amplitudes.measurement import AmplitudeOptions
     from calibration.jobs.amplitudes import AmplitudeOutcome, amplitude_tasks, run_amplitude_task
+    from calibration.jobs.batch import batch_results
     from calibration.jobs.events import said_once
     from calibration.report.views.amplitudes import amplitudes_view
     from stepdata.formats.tables.delimited import write_table
@@ -92,8 +93,12 @@ def amplitudes(
     )
     origins = read_origins(events, date_order=date_order)
     tasks, problems = amplitude_tasks(waveforms, inventory, origins, options)
-    with parallel.results(
-        run_amplitude_task, tasks, output_, AmplitudeOutcome, empty=lambda each: not each.rows
+    with batch_results(
+        run_amplitude_task,
+        tasks,
+        AmplitudeOutcome,
+        parallel.workers(output_),
+        empty=lambda each: not each.rows,
     ) as results:
         problems += dict.fromkeys(result.error for result in results if result.error)
         warnings = said_once(text for result in results for text in result.warnings)

@@ -248,12 +248,15 @@ def _fit_sensor(tasks: "Sequence[FitTask]", tuning: Tuning, path: Path | None) -
 def _fit_batch(
     tasks: "Sequence[FitTask]", tuning: Tuning, parallel: Parallel, path: Path | None
 ) -> "View":
+    from calibration.jobs.batch import batch_results
     from calibration.jobs.fits import job_of
     from calibration.jobs.summaries import FitOutcome, run_fit_task
     from calibration.report.views.batches import batch_view
 
     names, portable = [task.record for task in tasks], [task.portable() for task in tasks]
-    with parallel.results(run_fit_task, portable, path or tuning.archive, FitOutcome) as outcomes:
+    with batch_results(
+        run_fit_task, portable, FitOutcome, parallel.workers(path or tuning.archive)
+    ) as outcomes:
         for task, outcome in zip(tasks, outcomes, strict=True):
             task.restate(outcome.read_as)
         if all(outcome.error for outcome in outcomes):

@@ -152,7 +152,7 @@ def _refusal(arguments: list[str] | None) -> str:
             warnings.simplefilter("ignore")  # what matters to users is in each result's warnings
             app(arguments, prog_name="seiscal")
     except InputError as error:
-        return str(error)
+        return error.message
     except MemoryError:
         return "out of memory. Split the input."
     except OSError as error:

@@ -91,6 +91,7 @@ class SpectraInput:
     def measured(self, parallel: Parallel, target: Path | None) -> Iterator["Measured"]:
         """The spectra. The journal beside `target` goes once the block has written it."""
         from calibration.jobs import spectra as jobs
+        from calibration.jobs.batch import batch_results
         from stepdata.formats.bulletins.picks import read_picks
         from stepdata.readings import read_origins
 
@@ -104,7 +105,9 @@ class SpectraInput:
             parsing.names(self.channels),
         )
         kind = jobs.SpectraOutcome
-        with parallel.results(jobs.run_spectra_task, tasks, target, kind, kind.empty) as results:
+        with batch_results(
+            jobs.run_spectra_task, tasks, kind, parallel.workers(target), kind.empty
+        ) as results:
             spectra, warnings, errors = jobs.joined(results)
             problems += errors
             if not spectra and problems + warnings:

@@ -1,8 +1,6 @@
 """Options that several commands have."""
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -15,7 +13,7 @@ from instrument_sim.errors import InputError, located
 if TYPE_CHECKING:
     from calibration.amplitudes.settings import Conversion
     from calibration.amplitudes.terms import Correction
-    from calibration.jobs.journal import Journal
+    from calibration.jobs.batch import Workers
     from calibration.magnitude.scale import Scale
     from instrument_sim.network import Network
     from stepdata.table import Table
@@ -193,69 +191,10 @@ class Parallel:
         ),
     ] = None
 
-    @contextmanager
-    def results(
-        self,
-        function: Callable[[Any], Any],
-        tasks: Sequence[Any],
-        target: Path | None,
-        kind: type = dict,
-        empty: Callable[[Any], bool] = lambda result: False,
-    ) -> Iterator[list[Any]]:
-        """The tasks' results, each a `kind`, which has a field `error` for a refusal.
+    def workers(self, output: Path | None) -> "Workers":
+        """The executor for a public function. The default journal lies beside `output`."""
+        from calibration.jobs.batch import Workers
 
-        The default journal goes only after the block has written them, or has refused them when
-        all are `empty`.
-        """
-        from calibration.jobs.journal import Journal, journal_beside
-        from calibration.jobs.plain import as_typed
-        from stepdata.guard import check_outputs, once_written
-
-        check_outputs()
-        beside = None if self.journal else target
-        with journal_beside(beside, tasks) if beside else closing(Journal(self.journal)) as journal:
-            results = self._run(function, tasks, journal)
-            try:
-                typed = [as_typed(kind, each) for each in results]
-            except (AttributeError, KeyError, TypeError):
-                raise InputError(
-                    f"{journal.path}: holds results that this version cannot read. Delete it."
-                ) from None
-            try:
-                yield typed
-            except InputError:
-                if beside and all(
-                    plain.get("error") or empty(own)
-                    for plain, own in zip(results, typed, strict=True)
-                ):
-                    journal.discard()  # nothing in it is worth resuming
-                raise
-        if beside:
-            once_written(journal.discard)
-
-    def _run(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any], journal: "Journal"
-    ) -> list[Any]:
-        from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
-
-        from calibration.jobs.batch import run_batch
-
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        # Without a refreshing thread, so that workers can be forked.
-        with Progress(
-            *columns,
-            console=Console(stderr=True, quiet=not sys.stderr.isatty()),
-            auto_refresh=False,
-            transient=True,
-            disable=not sys.stderr.isatty(),
-        ) as bar:
-            line = bar.add_task("working", total=len(tasks))
-            return run_batch(
-                function,
-                tasks,
-                jobs=self.jobs,
-                scheduler=self.scheduler,
-                journal=journal,
-                progress=lambda done: bar.update(line, completed=done, refresh=True),
-            )
+        return Workers(
+            jobs=self.jobs, scheduler=self.scheduler, journal=self.journal, _output=output
+        )

@@ -166,9 +166,10 @@ def simulate(
         for n, e in enumerate(epochs)
     ]
     if film:
+        from calibration.report.figures.records import film_figure
         from calibration.report.figures.style import save_figure
 
-        save_figure(film, drawn("records.film_figure", records), emulated=True)
+        save_figure(film, drawn(film_figure, records), emulated=True)
     if output_:
         write_records(output_, records, provenance=run_provenance())
     if readings:

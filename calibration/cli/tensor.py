@@ -83,6 +83,7 @@ def tensor(
     Example: seiscal tensor a.mseed --inventory n.xml --events e.xml --velocity-model central-alps
     """
     from calibration.jobs import tensors
+    from calibration.jobs.batch import batch_results
     from calibration.jobs.mechanisms import require_quakeml, write_tensors
     from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
     from calibration.report.views.tensors import tensors_view
@@ -128,11 +129,11 @@ def tensor(
             write_tensors(output_, result.events, events)
         return tensors_view(result)
     tasks, problems = tensors.tensor_tasks(waveforms, inventory or (), origins, functions, options)
-    with parallel.results(
+    with batch_results(
         tensors.run_tensor_task,
         tasks,
-        output_,
         tensors.TensorOutcome,
+        parallel.workers(output_),
         empty=lambda each: not each.tensor,
     ) as done:
         result = tensors.gathered(origins, done, problems)

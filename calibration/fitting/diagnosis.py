@@ -47,7 +47,8 @@ def diagnose(
 ) -> tuple[list[str], list[str]]:
     """The reasons why the fit has failed, and the lesser doubts. `rate` is the record's own."""
     problem, point, relative_rms = solution.problem, solution.point, solution.relative_rms
-    residual, failures, remarks = point.residual[problem.used], [], []
+    residual, failures = point.residual[problem.used], []
+    remarks: list[str] = []
     if not solution.converged:
         failures.append(
             "the search did not converge within the work allowed; check the drive and the model, "

@@ -161,7 +161,7 @@ def without_minor_steps(solution: Solution, known: Floats) -> Solution:
     found = found[np.argsort(-sizes[found])[:_MOST_MINOR]]
     while len(found):
         edges = (match.onsets[found, None] + [-match.blur, match.blur / 2]) * problem.rate
-        spans = (SetAside(*pair, RELAY, loses_state=True) for pair in edges.astype(int).tolist())
+        spans = (SetAside(a, b, RELAY, loses_state=True) for a, b in edges.astype(int).tolist())
         trial = without_transients(replace(problem, aside=(*problem.aside, *spans)))
         after = replace(residual, samples=problem.data - trial.model, usable=trial.restarted.used)
         kept = after.unexplained[found] < _EXACT * match.explained[found]

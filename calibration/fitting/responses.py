@@ -139,7 +139,8 @@ def fit_response(
     chain = replace(variables.path.with_parameters(variables.with_twins(known)), root_errors=())
     point = chosen.point
     ratio = forcing.ratio(point.transfer, chosen.problem.timing(point.theta))
-    ratio = np.where(measured.phased, ratio, np.abs(ratio)) / math.exp(point.weights[1])
+    ratio /= math.exp(point.weights[1])
+    ratio[~measured.phased] = np.abs(ratio[~measured.phased])
     missed = np.maximum(np.abs(np.log(np.abs(ratio))), np.abs(np.angle(ratio)))
     departure = max(float(np.max(missed - _CHANCE * measured.std)), 0.0)
     return ResponseFit(

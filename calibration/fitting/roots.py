@@ -47,7 +47,7 @@ def _freed(solution: Solution, names: tuple[str, ...]) -> tuple[Problem, Floats]
     return replace(problem, variables=variables), theta
 
 
-def _promises(solution: Solution, roots: list[tuple[str, ...]]) -> list[float]:
+def _promises(solution: Solution, roots: list[tuple[str, ...]]) -> Floats:
     """By how much each root, freed on its own, would lower the cost if the problem were linear."""
     names = tuple(name for root in roots for name in root)
     problem, theta = _freed(solution, names)
@@ -58,4 +58,4 @@ def _promises(solution: Solution, roots: list[tuple[str, ...]]) -> list[float]:
     for root in roots:
         free = np.flatnonzero([label in root or label not in names for label in labels])
         promises.append(pull[free] @ inverse_of(curvature[np.ix_(free, free)]) @ pull[free])
-    return promises
+    return np.array(promises)

@@ -8,43 +8,109 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
-from calibration.jobs.journal import Journal, Plain
-from calibration.jobs.plain import as_plain, as_text
+from calibration.jobs.journal import Journal, Plain, journal_beside
+from calibration.jobs.plain import as_plain, as_text, as_typed
+from calibration.statistics.progress import working
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.guard import Reads, check_outputs, note_read, watching
+from stepdata.guard import Reads, check_outputs, note_read, once_written, watching
 
-_POOL_RESTARTS = 3
+T = TypeVar("T")
+
+_MOST_JOBS, _POOL_RESTARTS = 1024, 3
 #: How long a cluster that has lost all its workers may take to bring one back.
 _DESERTED_S = 300.0
 #: Just under the largest block from which glibc learns how much freed memory to keep.
 _KEPT_BYTES = 30 * 2**20
 
 
-def run_batch(
-    function: Callable[[Any], Any],
-    tasks: Sequence[Any],
-    *,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    journal: PathLike | Journal | None = None,
-    progress: Callable[[int], None] = lambda done: None,
-) -> list[Plain]:
-    """Each task's result as JSON values, in order; bad input gives {"error": message}.
+@dataclass(frozen=True, kw_only=True)
+class Workers:
+    """Where the tasks of a batch run, and where those that are finished are kept.
 
-    Results go into `journal` as they arrive, and those already there are not computed again
+    Give one of three: `jobs`, a number of processes on this machine; `scheduler`, the address of a
+    Dask cluster; or `executor`, any `concurrent.futures.Executor`. With a `journal` file, a batch
+    that was interrupted resumes where it stopped.
+    """
+
+    jobs: int = 1
+    scheduler: str | None = None
+    executor: Executor | None = None
+    journal: PathLike | None = None
+    #: Without a journal, a command keeps one beside this output until that is written.
+    _output: Path | None = None
+
+    def __post_init__(self) -> None:
+        chosen = (self.jobs > 1) + bool(self.scheduler) + bool(self.executor)
+        if not 1 <= self.jobs <= _MOST_JOBS or chosen > 1:
+            raise InputError(
+                f"give --jobs from 1 to {_MOST_JOBS}, or a scheduler, but not both.", "jobs"
+            )
+
+
+#: What the keyword `executor` of a public function takes. None means this process.
+ExecutorLike: TypeAlias = Workers | Executor | None
+
+
+def as_workers(executor: ExecutorLike) -> Workers:
+    return executor if isinstance(executor, Workers) else Workers(executor=executor)
+
+
+@contextmanager
+def batch_results(
+    function: Callable[[Any], T],
+    tasks: Sequence[Any],
+    kind: type[T],
+    executor: ExecutorLike,
+    empty: Callable[[T], bool] = lambda result: False,
+) -> Iterator[list[T]]:
+    """Run the tasks, and give their results to the block. `kind` has a field `error` for a refusal.
+
+    The journal beside a command's output is removed once that is written. It is also removed if
+    the block refuses results that are all errors or `empty`, since nothing is worth resuming.
+    """
+    check_outputs()
+    workers = as_workers(executor)
+    beside = None if workers.journal else workers._output
+    with journal_beside(beside, tasks) if beside else closing(Journal(workers.journal)) as journal:
+        results = run_batch(function, tasks, workers, journal)
+        try:
+            typed = [as_typed(kind, each) for each in results]
+        except (AttributeError, KeyError, TypeError):
+            raise InputError(
+                f"{journal.path}: holds results that this version cannot read. Delete it."
+            ) from None
+        try:
+            yield typed
+        except InputError:
+            pairs = zip(results, typed, strict=True)
+            if beside and all(plain.get("error") or empty(own) for plain, own in pairs):
+                journal.discard()
+            raise
+    if beside:
+        once_written(journal.discard)
+
+
+def run_batch(
+    function: Callable[[Any], Any], tasks: Sequence[Any], workers: Workers, journal: Journal
+) -> list[Plain]:
+    """Return each task's result as JSON values, in order; bad input gives {"error": message}.
+
+    Results go into the `journal` as they arrive. Those already there are not computed again,
     unless a file that they read has changed.
     """
-    if not 1 <= jobs <= 1024 or (jobs > 1 and scheduler):
-        raise InputError("give --jobs from 1 to 1024, or a scheduler, but not both.")
     keys = [
         hashlib.sha256(as_text([function.__name__, task], sort_keys=True).encode()).hexdigest()
-        for task in tasks
+        if journal.path
+        else str(number)
+        for number, task in enumerate(tasks)
     ]
     results: dict[str, Plain] = {}
 
@@ -54,23 +120,20 @@ def run_batch(
             note_read(name)
         check_outputs()
 
-    with nullcontext(journal) if isinstance(journal, Journal) else closing(Journal(journal)) as log:
-        for key in keys:
-            if entry := log.recall(key):
-                accept(key, *entry)
-        for _ in range(_POOL_RESTARTS):
-            waiting = {
-                key: task for key, task in zip(keys, tasks, strict=True) if key not in results
-            }
-            try:
-                with _executor(min(jobs, len(waiting)), scheduler if waiting else None) as pool:
-                    for key, result, reads in _completed(*pool, function, waiting):
-                        accept(key, result, reads)
-                        log.keep(key, result, reads)
-                        progress(len(results))
-                return [results[key] for key in keys]
-            except BrokenExecutor:
-                continue  # a worker was killed; a new pool takes over what is left
+    for key in keys:
+        if entry := journal.recall(key):
+            accept(key, *entry)
+    for _ in range(_POOL_RESTARTS):
+        waiting = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
+        try:
+            with _executor(workers, len(waiting)) as pool:
+                for key, result, reads in _completed(*pool, function, waiting):
+                    accept(key, result, reads)
+                    journal.keep(key, result, reads)
+                    working(f"{len(results)} of {len(tasks)} tasks are done")
+            return [results[key] for key in keys]
+        except BrokenExecutor:
+            continue  # a worker was killed; a new pool takes over what is left
     raise InputError(
         "worker processes keep dying, perhaps for lack of memory. Run again with fewer jobs; "
         "finished work is kept."
@@ -134,7 +197,7 @@ def _run(function: Callable[[Any], Any], key: str, task: Any) -> tuple[str, Plai
         try:
             return key, as_plain(function(task)), reads
         except InputError as error:
-            return key, {"error": str(error)}, reads
+            return key, {"error": error.message}, reads
 
 
 def _exit_with_parent() -> None:
@@ -156,7 +219,7 @@ def _cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except ImportError:
         raise InputError(
-            '--scheduler needs Dask. Install seiscal with the extra "cluster".'
+            '--scheduler needs Dask. Install seiscal with the extra "cluster".', "scheduler"
         ) from None
     except (OSError, ValueError):
         raise InputError(
@@ -185,12 +248,14 @@ def _cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
 
 
 @contextmanager
-def _executor(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, Callable[[], None]]]:
+def _executor(workers: Workers, tasks: int) -> Iterator[tuple[Executor, Callable[[], None]]]:
     """The executor, and a check that raises if waiting for it has become pointless."""
-    if scheduler:
-        with _cluster(scheduler) as pool_and_check:
+    if workers.executor:
+        yield workers.executor, lambda: None
+    elif workers.scheduler and tasks:
+        with _cluster(workers.scheduler) as pool_and_check:
             yield pool_and_check
-    elif jobs > 1:
+    elif (jobs := min(workers.jobs, tasks)) > 1:
         # Forking saves each worker the imports, but is safe only while there is one thread.
         forkable = sys.platform == "linux" and threading.active_count() == 1
         context = multiprocessing.get_context("fork" if forkable else "spawn")

@@ -46,7 +46,9 @@ class Calibrated:
                 fits.append(cls.of(job))
             except InputError as error:
                 refusals.append(error)
-                found = RunsResult((), (), None, (*job.model.notes, str(error)), _record=job.record)
+                found = RunsResult(
+                    (), (), None, (*job.model.notes, error.message), _record=job.record
+                )
                 fits.append(cls(job, found, file_summary(job, found)))
         if len(refusals) == len(jobs):
             raise refusals[0]

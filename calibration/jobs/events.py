@@ -100,7 +100,7 @@ def shares_of(
             for station, begin, end in _contents(source):
                 spans.setdefault(station, []).append((name, begin - wanted.after, end))
         except InputError as error:
-            problems.append(str(error))
+            problems.append(error.message)
     ends = {key: np.array([row[1:] for row in own]).reshape(-1, 2) for key, own in spans.items()}
     shares = []
     for first in range(0, len(origins), size):
@@ -271,5 +271,5 @@ def _from_sds(root: str, station: str, origin: Origin, wanted: Wanted) -> list[R
                 ]
                 records += traces.merged(pieces, root)
             except InputError as error:
-                wanted.warnings[str(error)] = None
+                wanted.warnings[error.message] = None
     return records

@@ -10,7 +10,7 @@ from calibration.jobs.metadatafiles import metadata_format
 from calibration.jobs.stamps import absolute, stamps
 from calibration.station.runs.fits import RunsResult, fit_runs
 from instrument_sim.chain import Chain
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Epoch
 from stepdata.archive import Archive, is_archive
 from stepdata.files import split_address
@@ -88,7 +88,11 @@ def job_of(task: FitTask) -> FitJob:
                 calex.record, calex.input, calex.model, calex.options | options, None, *limits
             )
         if not is_archive(file):
-            raise InputError(f"{name}: no model is named. Give --model, such as --model sensor.")
+            raise InputError(
+                f"{name}: no model is named. Give --model, such as --model sensor.",
+                Option("model", "sensor"),
+                "model",
+            )
         stored = Archive(file).fit(item)
         announced = tuple(Announcement(**each) for each in stored.result.get("announced", ()))
         record = replace(stored.record, announced=announced)

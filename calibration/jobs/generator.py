@@ -15,7 +15,9 @@ def write_measured(path: Path, result: GeneratorConstant, model: str, epoch: Epo
     chain = result.chain
     if chain is None:
         raise InputError(
-            f"{path}: the model gives volts, and the constant is in counts. Give --volts-per-count."
+            f"{path}: the model gives volts, and the constant is in counts. Give "
+            "--volts-per-count.",
+            "volts_per_count",
         )
     if math.isinf(result.generator.std):
         return [f"{path} is not written, because the constant's error is unknown."]

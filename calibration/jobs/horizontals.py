@@ -27,7 +27,8 @@ def horizontals(
         if len(own) != 2 or not pairs:
             raise InputError(
                 f"{_listed(records)}: these are not the horizontals of two sensors. Give the "
-                f"reference's two with --reference. {_PICK}"
+                f"reference's two with --reference. {_PICK}",
+                "reference",
             )
         known = {pairs[0]: own[pairs[0]]}
         notes = [f"{_listed(own[pairs[0]])} are taken as the reference; --reference picks another."]

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.moment.tensor.mechanism import axes_of, matrix_of, spherical
 from calibration.moment.tensor.result import MomentTensor
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from instrument_sim.network import iso_time
 from stepdata.files import PathLike, write_text
 from stepdata.formats.bulletins.addition import (
@@ -42,7 +42,10 @@ def require_quakeml(path: PathLike, events: PathLike | None) -> None:
             f"{path}: tensors are written as QuakeML. Use .xml, or --json for numbers."
         )
     if events is None:
-        raise InputError(f"{path}: QuakeML needs the event's time and place. Give --events.")
+        raise InputError(
+            f"{path}: QuakeML needs the event's time and place. Give --events.",
+            Option("origins", flag="--events"),
+        )
 
 
 def write_tensors(path: PathLike, tensors: Sequence[MomentTensor], source: PathLike | None) -> None:

@@ -24,7 +24,7 @@ from calibration.amplitudes.replay import Motion
 from calibration.amplitudes.windows import LATEST_S, Window, window_of
 from instrument_sim.chain import Chain
 from instrument_sim.emulation.drives import SampledDrive
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Epoch, Network, epoch_indices, iso_time
 from instrument_sim.stages.filters import Amplifier
 from instrument_sim.units import GROUND, spelt
@@ -103,7 +103,7 @@ class MotionReader:
                     except InputError as error:
                         event = f"event {origin.event}" if origin else ""
                         place = filter(None, (file, record.id, event))
-                        self.warnings.append(f"{', '.join(place)} is left out: {error}")
+                        self.warnings.append(f"{', '.join(place)} is left out: {error.message}")
                         continue
                     if motion:
                         yield motion
@@ -131,7 +131,10 @@ class MotionReader:
 
     def _whole(self, record: Record, name: str) -> Motion:
         if record.duration > _LONGEST_S:
-            raise InputError("it is too long for one earthquake. Cut it, or give --events.")
+            raise InputError(
+                "it is too long for one earthquake. Cut it, or give --events.",
+                Option("origins", flag="--events"),
+            )
         station = record.codes[0]
         codes = (record.id, station, station.rpartition(".")[2], "")
         keys = ((event, code.upper()) for event in (name, "") for code in codes)
@@ -201,7 +204,8 @@ class MotionReader:
         if swing.period > physical.LOCAL_PERIOD.usual[1]:
             raise InputError(
                 f"its largest Wood-Anderson swing has a period of {swing.period:.2g} s, too long "
-                "for a local earthquake. If the baseline steps, raise the low end of --band."
+                "for a local earthquake. If the baseline steps, raise the low end of --band.",
+                "band",
             )
         if largest.amplitude > peak:
             raise InputError(
@@ -226,7 +230,9 @@ class MotionReader:
             )
         if self.unit:
             if np.abs(record.samples).max() > _IMPOSSIBLE:
-                raise InputError(f"it is too large for {self.unit}. For counts, drop --unit.")
+                raise InputError(
+                    f"it is too large for {self.unit}. For counts, drop --unit.", "unit"
+                )
             return SampledDrive(samples=record.samples, rate=record.rate, unit=self.unit)
         chain = self._epoch(record).chain
         self.warnings += [note for note in chain.notes if note not in self.warnings]

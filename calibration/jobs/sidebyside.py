@@ -55,5 +55,6 @@ def write_orientation(path: Path, result: Orientation, sources: Sequence[str]) -
             return f"{path} is {source} with the measured azimuths, each for its whole epoch."
     raise InputError(
         f"{path}: there are no metadata to correct. Give --inventory with the reference's "
-        "azimuths, and the tested channels in one StationXML or SEED file."
+        "azimuths, and the tested channels in one StationXML or SEED file.",
+        "inventory",
     )

@@ -32,7 +32,8 @@ def recorded_sines(
     if len(inputs) not in (1, len(records)):
         raise InputError(
             f"--input is given {len(inputs)} times for {len(records)} records. Give one, or one "
-            "for each."
+            "for each.",
+            "input",
         )
     ratios, warnings = [], []
     first, last = window or (-math.inf, math.inf)
@@ -52,7 +53,7 @@ def recorded_sines(
             try:
                 ratios.append(sine_ratio(record, input, sine))
             except InputError as error:
-                warnings.append(f"{record.source}: {error}")
+                warnings.append(f"{record.source}: {error.message}")
     if not ratios:
         raise InputError(warnings[0])
     every = (*records, *inputs)
@@ -85,7 +86,7 @@ def series_of(
     low, high = options.band or (0, 0)
     inside = [each for each in sines.ratios if low <= each.frequency <= (high or math.inf)]
     if not inside:
-        raise InputError("no sine lies in the band. Change --band.")
+        raise InputError("no sine lies in the band. Change --band.", "band")
     if held := {"gain", "delay"} & {*options.fixed, *options.bounds}:
         raise InputError(f"{min(held)} is always fitted to sines. Leave it free.")
     outside = len(sines.ratios) - len(inside)

@@ -119,7 +119,7 @@ def run_fit_task(task: FitTask) -> FitOutcome:
             job = job_of(task)
             return FitOutcome(file_summary(job, job.run()), read_as=read_as)
         except InputError as error:
-            return FitOutcome(error=str(error), read_as=read_as)
+            return FitOutcome(error=error.message, read_as=read_as)
 
 
 def _doubts(job: FitJob, result: FitResult | None) -> list[str]:

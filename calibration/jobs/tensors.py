@@ -42,10 +42,16 @@ class Functions:
         if (self.model is None) == (self.folder is None):
             raise InputError(
                 "give either --velocity-model (a table, or central-alps) or --greens (a folder of "
-                "SAC files)."
+                "SAC files).",
+                "velocity_model",
+                "greens",
             )
         if self.filtered and self.folder is None:
-            raise InputError("--greens-filtered describes SAC files. Give --greens too.")
+            raise InputError(
+                "--greens-filtered describes SAC files. Give --greens too.",
+                "greens_filtered",
+                "greens",
+            )
 
     def __call__(self, request: Request) -> list[Greens]:
         if self.model is None:
@@ -166,11 +172,13 @@ def prepared_tensor(
     if options.band is None:
         raise InputError(
             "the band of the prepared records is not known. Give it as --band, or as "
-            "--greens-filtered if the functions have it too."
+            "--greens-filtered if the functions have it too.",
+            "band",
+            "greens_filtered",
         )
     if options.shifts:
         raise InputError(
-            "with --prepared, the table's first_sample gives the shifts. Set it there."
+            "with --prepared, the table's first_sample gives the shifts. Set it there.", "prepared"
         )
     if len(origins) > 1:
         raise InputError(f"prepared records are of one event, and {len(origins)} are given.")

@@ -65,7 +65,8 @@ def fit_scale(
         if like is None or anchors or fixed_magnitudes or crossover_km:
             raise InputError(
                 "the form fixed keeps the curve of a scale. Name that with --like, and give no "
-                "anchor, crossover or magnitudes."
+                "anchor, crossover or magnitudes.",
+                "like",
             )
         return fit_corrections(
             log_amplitudes_of(readings, like, network, gains, None, conversion), like

@@ -80,6 +80,7 @@ def keep_ground_motion(marks: Marks, scale: Scale) -> None:
     if other.any() and np.all(other | marks.has(ASIDE)):
         raise InputError(
             f"{marks.table.source}: has Wood-Anderson amplitudes or durations, and {scale.name} "
-            "takes ground motion. Choose another scale, or state the unit with --unit."
+            "takes ground motion. Choose another scale, or state the unit with --unit.",
+            "unit",
         )
     marks.add(other, Flag.OTHER_QUANTITY)

@@ -25,7 +25,7 @@ def compare_lists(
     within: tuple[float, float] = WITHIN,
 ) -> Comparison:
     if not (within[0] > 0 and within[1] > 0):
-        raise InputError("--within: give seconds and km above 0, as in 16,100.")
+        raise InputError("--within: give seconds and km above 0, as in 16,100.", "within")
     warnings = [*first.warnings, *second.warnings]
     beside = first.frame["magnitude"].notna() & second.frame["magnitude"].notna()
     if first.file == second.file and (beside.any() or (first.frame["event"] == "").all()):
@@ -51,7 +51,7 @@ def compare_lists(
         with located(" and ".join(names)):
             result = compare_magnitudes(x, y, first_std=stds[0], second_std=stds[1])
     except InputError as error:
-        raise InputError(" ".join([str(error), *notes, *warnings])) from None
+        raise InputError(" ".join([error.message, *notes, *warnings])) from None
     if lacking := events - result.count:
         warnings.append(f"{lacking} of {events} events lack one of the two magnitudes.")
     return replace(
@@ -104,7 +104,7 @@ def _matched(
     start = np.searchsorted(other["time"], one["time"] - within[0], "left")
     counts = np.searchsorted(other["time"], one["time"] + within[0], "right") - start
     if counts.sum() > 100 * (len(one) + len(other)):
-        raise InputError("hundreds of events share each origin time. Narrow --within.")
+        raise InputError("hundreds of events share each origin time. Narrow --within.", "within")
     i = np.repeat(np.arange(len(one)), counts)
     j = start[i] + np.arange(len(i)) - (np.cumsum(counts) - counts)[i]
     near = ~(_km(one.iloc[i], other.iloc[j]) > within[1])  # an origin may lack its place

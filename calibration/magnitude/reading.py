@@ -20,7 +20,7 @@ from calibration.magnitude.scale import Scale
 from instrument_sim import units
 from instrument_sim.arrays import Integers
 from instrument_sim.chain import Chain, title_of
-from instrument_sim.errors import InputError, suggest
+from instrument_sim.errors import InputError, Option, suggest
 from instrument_sim.magnification import curve_peak, magnification_at
 from instrument_sim.network import Epoch, Network
 from instrument_sim.shown import Result
@@ -98,7 +98,10 @@ def convert_reading(
         chain = None if unit_name(unit) == "s" else chain
     unit, assumed = _unit(chain, unit), []
     if (unit == "s") != bool(scale and scale.quantity == "duration"):
-        raise InputError("a duration (--unit s) goes with a scale of durations, such as md-neic.")
+        raise InputError(
+            "a duration (--unit s) goes with a scale of durations, such as md-neic.",
+            Option("unit", "s"),
+        )
     if component is None and scale and len(scale.components) == 1:
         (component,) = scale.components
         assumed.append(f"The component is taken as {component}, the only one of {scale.name}.")
@@ -126,7 +129,7 @@ def convert_reading(
     warnings = [text for text in marks.warnings if not _OF_TABLES.search(text)]
     if marks.has(_REFUSED)[0]:
         cause = " ".join(warnings).replace(" It is not averaged.", "")
-        raise InputError(cause.replace("Give period_s", "Give --period"))
+        raise InputError(cause.replace("Give period_s", "Give --period"), "period")
     magnitude, magnitude_std, refusal = math.nan, math.nan, ""
     modelled = bool(np.isfinite(converted.broadband_change[0]))
     if sized and sized.counted[0]:
@@ -178,12 +181,16 @@ def _unit(chain: Chain | None, unit: str | None) -> str:
                 "that leads from the ground to mm or counts."
             )
         if unit and unit_name(unit) != own:
-            raise InputError(f"the amplitude is in the model's unit, {own}. Leave out --unit.")
+            raise InputError(
+                f"the amplitude is in the model's unit, {own}. Leave out --unit.", "unit"
+            )
         return own
     if not unit or unit_name(unit) in _RECORDED.values():
         raise InputError(
             "a reading needs its instrument. Give --model, or for one that needs none, --unit "
-            "(nm, um, nm/s, wa-mm, or s for a duration)."
+            "(nm, um, nm/s, wa-mm, or s for a duration).",
+            "model",
+            "unit",
         )
     if unit_name(unit) not in UNITS:
         raise InputError(f'unit "{unit:.40}" is unknown. {suggest("", UNITS)}')
@@ -193,7 +200,9 @@ def _unit(chain: Chain | None, unit: str | None) -> str:
 def _variant(variant: str | None, scale: Scale | None) -> str:
     own = scale.instrument if scale and scale.instrument in WOOD_ANDERSONS else None
     if scale and variant and variant != (own or WOOD_ANDERSONS[0]):
-        raise InputError(f"scale {scale.name} settles the Wood-Anderson. Leave out --variant.")
+        raise InputError(
+            f"scale {scale.name} settles the Wood-Anderson. Leave out --variant.", "variant"
+        )
     return variant or own or WOOD_ANDERSONS[0]
 
 
@@ -202,11 +211,22 @@ def _place(
 ) -> dict[str, Any]:
     """A distance beside a depth is epicentral, as in a table; alone, it is of the scale's kind."""
     if km is not None and degrees is not None:
-        raise InputError("the distance is given twice. Give --distance (km) or --degrees.")
+        raise InputError(
+            "the distance is given twice. Give --distance (km) or --degrees.",
+            Option("distance_km", flag="--distance"),
+            "degrees",
+        )
     if scale and km is None and degrees is None:
-        raise InputError(f"scale {scale.name} needs a distance. Give --distance (km) or --degrees.")
+        raise InputError(
+            f"scale {scale.name} needs a distance. Give --distance (km) or --degrees.",
+            Option("distance_km", flag="--distance"),
+            "degrees",
+        )
     if scale and scale.needs_depth and depth is None:
-        raise InputError(f"scale {scale.name} depends on the depth. Give --depth (km).")
+        raise InputError(
+            f"scale {scale.name} depends on the depth. Give --depth (km).",
+            Option("depth_km", flag="--depth"),
+        )
     for name, value, (low, high) in (
         ("distance in km", km, DISTANCE.possible),
         ("distance in degrees", degrees, (0, 180)),

@@ -18,7 +18,7 @@ from calibration.statistics.design import renumbered
 from calibration.statistics.estimate import Estimate
 from calibration.statistics.grouping import selection
 from instrument_sim.arrays import Floats, Integers
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Network
 from instrument_sim.shown import Result
 from stepdata.intake import Facts
@@ -80,7 +80,8 @@ def log_amplitudes_of(
     if span and rules.quantity != "amplitude":
         raise InputError(
             f"the fitted curves are those of local amplitudes, and {rules.name} is a scale of "
-            f"{rules.quantity}. Give --form fixed to keep its curve and fit station corrections."
+            f"{rules.quantity}. Give --form fixed to keep its curve and fit station corrections.",
+            Option("form", "fixed"),
         )
     seen = observe(readings, rules, network, gains, conversion)
     marks = seen.marks

@@ -56,14 +56,16 @@ def durations_of(marks: Marks, gains: Sequence[Correction]) -> tuple[Converted, 
     if gains:
         raise InputError(
             "a gain factor changes a duration by no known rule. Leave out --gains, and give the "
-            "scale station corrections instead."
+            "scale station corrections instead.",
+            "gains",
         )
     beside = "duration_s" in table
     own = np.ones(len(table), bool) if beside else quantities_of(table) == Quantity.DURATION
     if not own.any() or not (beside or "amplitude" in table):
         raise InputError(
             f"{table.source}: has no durations. Give a column duration_s, map one to it with "
-            "--columns, or choose another scale."
+            "--columns, or choose another scale.",
+            "columns",
         )
     cells = table.frame["duration_s" if beside else "amplitude"]
     values, unread = table.try_numbers("duration_s" if beside else "amplitude")

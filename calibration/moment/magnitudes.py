@@ -17,7 +17,7 @@ from calibration.moment.sites.amplifications import Amplifications
 from calibration.moment.source import moment_of, stress_drop_mpa
 from calibration.moment.spectra import REMEDIES, RecordSpectrum
 from calibration.statistics.estimate import Z95
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from instrument_sim.network import iso_time
 from instrument_sim.shown import Result, Subject
 from stepdata.formats.bulletins.origin import Origin
@@ -115,7 +115,11 @@ def spectral_magnitudes(
 
 def require_accepted(spectra: Sequence[RecordSpectrum]) -> None:
     if not spectra:
-        raise InputError("no record covers an event. Check the times in --events, and --channels.")
+        raise InputError(
+            "no record covers an event. Check the times in --events, and --channels.",
+            Option("origins", flag="--events"),
+            "channels",
+        )
     if all(each.reason for each in spectra):
         raise InputError(f"no record passes the rules. {refusals(spectra)}")
 

@@ -156,7 +156,7 @@ class SpectrumMeter:
         try:
             epoch = self._epoch(record, origin.time)
         except InputError as error:
-            return blank(component=component, reason="no_response", detail=str(error)), None
+            return blank(component=component, reason="no_response", detail=error.message), None
         if id(epoch) not in self._components:
             self._components[id(epoch)] = component_of(
                 self.network, station, epoch.recorder, origin.time
@@ -222,7 +222,7 @@ class SpectrumMeter:
                 raise Rejected("wrong_unit", mismatch)
             gain, low, high = self._gain(epoch, rate)
         except InputError as error:
-            raise Rejected("no_response", str(error)) from None
+            raise Rejected("no_response", error.message) from None
         self.warnings |= dict.fromkeys([*chain.notes, *record.notes])
         if abs(epoch.rate / rate - 1) > 0.01:
             note = (

@@ -1,84 +1,75 @@
 """Results in Python: as text, in a notebook and as a figure. Each is a rendering of its View."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
-from importlib import import_module
 from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
-from calibration.report.view import Grid, View, counted
+import calibration
+from calibration.report.public import Call
+from calibration.report.view import VIEWS, Grid, View, counted
+from calibration.report.views import values
 from instrument_sim.errors import InputError
-from instrument_sim.spelling import OPTIONS, in_python
+from stepdata.files import PathLike, write_text
 from stepdata.intake import sentence
+from stepdata.provenance import provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: For each class that is `Shown`, the function in `views` that takes one and returns its View.
-VIEWS = {
-    "Chain": "values.chain_view",
-    "Colocation": "sensors.colocation_view",
-    "Comparison": "audits.comparison_view",
-    "Converted": "amplitudes.conversion_view",
-    "ConvertedMagnitudes": "audits.converted_view",
-    "ConvertedReading": "reading.reading_view",
-    "Detection": "audits.detection_view",
-    "FitResult": "calibrations.fit_view",
-    "GainAudit": "audits.audit_view",
-    "GainCheck": "calibrations.gain_view",
-    "GeneratorConstant": "generator.generator_view",
-    "HvRatio": "audits.hv_view",
-    "Inverse": "values.inverse_view",
-    "Magnitudes": "magnitudes.magnitudes_view",
-    "MetadataCheck": "verdicts.metadata_view",
-    "MomentTensors": "tensors.tensors_view",
-    "Network": "values.network_view",
-    "Noise": "noise.noise_view",
-    "Orientation": "orientation.orientation_view",
-    "PulseFit": "pulses.pulse_view",
-    "PulseHistory": "pulses.history_view",
-    "Record": "values.record_view",
-    "RelativeCalibration": "sensors.relative_view",
-    "Replay": "amplitudes.replay_view",
-    "Residuals": "audits.residuals_view",
-    "Restoration": "restoration.restored_view",
-    "RunsResult": "runs.runs_view",
-    "Scale": "values.scale_view",
-    "ScaleFit": "audits.scale_fit_view",
-    "SineSeries": "sines.sines_view",
-    "SiteTerms": "sites.sites_view",
-    "SpectralMagnitudes": "spectra.mwspec_view",
-    "StoredFit": "values.stored_fit_view",
-    "Table": "values.table_view",
-}
 #: A screenful.
 LINES, WIDTH = 40, 100
 #: Rows of the first table, rows of each other, further tables, and notes or warnings: ever fewer.
 _ALLOWANCES = ((12, 8, 4, 5), (12, 5, 2, 4), (12, 5, 1, 4), (10, 0, 0, 3), (5, 0, 0, 2))
 _LONGEST_TEXT, _LONGEST_CELL = 4 * WIDTH, 60
-#: The flags that results' remarks name, and that are keywords of the function behind them.
-_KEYWORDS = (
-    *OPTIONS,
-    "size_error",
-    "period_error",
-    "damping_error",
-    "conversion",
-    "input",
-    "keep_clipped",
-    "network",
-)
 #: The topics of `read_as` that say which units a reader took.
 _UNITS = ("amplitudes", "depths", "distances")
 
 
 def view_of(value: object) -> View:
-    address = next(VIEWS[kind.__name__] for kind in type(value).__mro__ if kind.__name__ in VIEWS)
-    module, _, function = address.partition(".")
-    view: View = getattr(import_module(f"calibration.report.views.{module}"), function)(value)
-    # A command states how its inputs were read; a Table's and a Record's own views do too.
-    facts = {} if module == "values" else getattr(value, "read_as", getattr(value, "_read_as", {}))
-    if units := {k: fact for k, fact in facts.items() if k in _UNITS or k.endswith("_unit")}:
+    """The View of a result or a value, with the inputs that its call has read."""
+    if type(value) not in VIEWS:  # its function has not been imported, as after unpickling
+        for name in dir(calibration):
+            getattr(calibration, name)
+    view = next(VIEWS[kind] for kind in type(value).__mro__ if kind in VIEWS)(value)
+    return replace(view, read_as=_call_of(value).read_as)
+
+
+def as_json(value: object, path: PathLike | None) -> str:
+    from calibration.report.terminal import json_of
+
+    return _written(json_of(view_of(value)).decode(), path)
+
+
+def as_page(value: object, path: PathLike | None) -> str:
+    from calibration.report.page import page_of
+
+    names = _call_of(value).names
+    lists = (each if isinstance(each, list | tuple) else [each] for each in names.values())
+    files = [item for each in lists for item in each if isinstance(item, str | os.PathLike)]
+    return _written(page_of(view_of(value), provenance(files, names)), path)
+
+
+def _written(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        write_text(path, text)
+    return text
+
+
+def _call_of(value: object) -> Call:
+    return getattr(value, "_call", Call({}, {}))
+
+
+def _with_units(value: object) -> View:
+    """The View, with a note of the units that a table of readings was taken to have."""
+    view = view_of(value)
+    facts = getattr(value, "read_as", getattr(value, "_read_as", {}))
+    units = {
+        topic: fact for topic, fact in facts.items() if topic in _UNITS or topic.endswith("_unit")
+    }
+    if units and VIEWS.get(type(value)) not in (values.table_view, values.record_view):
         return replace(view, notes=(sentence("the readings", units), *view.notes))
     return view
 
@@ -86,7 +77,7 @@ def view_of(value: object) -> View:
 def text(value: object) -> str:
     """A screenful at most. Debuggers and tracebacks call this too, so it never raises."""
     try:
-        return _screenful(view_of(value))[1]
+        return _screenful(_with_units(value))[1]
     except Exception as error:
         return _without_report(value, error)
 
@@ -96,7 +87,7 @@ def html(value: object) -> str:
     from calibration.report.page import fragment
 
     try:
-        return fragment(_screenful(view_of(value))[0])
+        return fragment(_screenful(_with_units(value))[0])
     except Exception as error:
         return f"<pre>{escape(_without_report(value, error))}</pre>"
 
@@ -132,11 +123,11 @@ def _abridged(view: View, first: int, other: int, further: int, remarks: int) ->
     titles = "; ".join(grid.title or ", ".join(grid.columns) for grid in left)
     return View(
         title=_cut(view.title, WIDTH),
-        verdict=_reworded(view.verdict),
+        verdict=_shortened(view.verdict),
         ok=view.ok,
         tables=[_head(grid, other if n else first) for n, grid in enumerate(kept)],
         notes=_first(view.notes, remarks, "note")
-        + [_reworded(f"Not shown: {titles}.")] * bool(left),
+        + [_shortened(f"Not shown: {titles}.")] * bool(left),
         warnings=_first(view.warnings, remarks, "warning"),
         emulated=view.emulated,
     )
@@ -153,8 +144,8 @@ def _cut(value: Any, length: int) -> Any:
 
 def _first(texts: Sequence[str], count: int, noun: str) -> list[str]:
     more = [f"… and {counted(len(texts) - count, f'more {noun}')}."] * (len(texts) > count)
-    return [*map(_reworded, texts[:count]), *more]
+    return [*map(_shortened, texts[:count]), *more]
 
 
-def _reworded(remark: str) -> str:
-    return shorten(in_python(remark, _KEYWORDS), _LONGEST_TEXT, placeholder=" …")
+def _shortened(remark: str) -> str:
+    return shorten(remark, _LONGEST_TEXT, placeholder=" …")

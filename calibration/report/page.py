@@ -32,11 +32,13 @@ def _templates() -> Environment:
     return environment
 
 
-def write_page(path: PathLike, view: View, provenance: Mapping[str, Any]) -> None:
+def page_of(view: View, provenance: Mapping[str, Any]) -> str:
     page = _templates().get_template("page.html")
-    write_text(
-        path, page.render(view=view, is_sheet=isinstance(view, Sheet), provenance=provenance)
-    )
+    return page.render(view=view, is_sheet=isinstance(view, Sheet), provenance=provenance)
+
+
+def write_page(path: PathLike, view: View, provenance: Mapping[str, Any]) -> None:
+    write_text(path, page_of(view, provenance))
 
 
 def fragment(view: View) -> str:

@@ -19,15 +19,15 @@ _MOST_ROWS = 130
 _LITERAL: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
 
 
-def print_json(view: View) -> None:
+def json_of(view: View) -> bytes:
     """Numbers unrounded; NaN and infinity as null."""
     data = {**view.data, "warnings": list(view.warnings), "emulated": view.emulated}
-    data["read_as"] = view.read_as
-    _emit(
-        orjson.dumps(
-            data, default=_plain, option=orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
-        )
-    )
+    options = orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
+    return orjson.dumps(data | {"read_as": view.read_as}, default=_plain, option=options)
+
+
+def print_json(view: View) -> None:
+    _emit(json_of(view))
 
 
 def _emit(output: bytes | str) -> None:

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar
 
 from calibration.statistics.estimate import Estimate
 from stepdata.intake import ReadAs, sentence
@@ -13,6 +12,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+P = ParamSpec("P")
+F = TypeVar("F", bound=Callable[..., "View"])
+
+#: For each class of result, the function that makes its View.
+VIEWS: dict[type, Callable[..., "View"]] = {}
 #: No table shows more rows; files and JSON hold all.
 MOST_ROWS = 2000
 _MOST_INPUTS = 5
@@ -108,9 +112,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def drawn(address: str, *arguments: Any) -> Callable[[], "Figure"]:
-    """The figure "module.function" for later, so that Matplotlib is imported only to draw."""
-    module, _, function = address.partition(".")
-    return lambda: getattr(import_module(f"calibration.report.figures.{module}"), function)(
-        *arguments
-    )
+def drawn(
+    draw: Callable[P, "Figure"], *arguments: P.args, **keywords: P.kwargs
+) -> Callable[[], "Figure"]:
+    """Postpone a call of a figure's function, so that Matplotlib is imported only to draw."""
+    return lambda: draw(*arguments, **keywords)
+
+
+def shows(kind: type) -> Callable[[F], F]:
+    """Register a function as the one that makes the View of any value of this class."""
+
+    def register(view: F) -> F:
+        VIEWS[kind] = view
+        return view
+
+    return register

@@ -66,7 +66,7 @@ def calibrate_relative(
     variables = variables_of(model, replace(options, band=None))
     variables = replace(variables, power=derivatives(model, "m/s"))
     if variables.scale is None:
-        raise InputError(f"{title_of(model)} has no gain to fit. Give another --model.")
+        raise InputError(f"{title_of(model)} has no gain to fit. Give another --model.", "model")
     if held := {"gain", "delay", variables.scale} & {*options.fixed, *options.bounds}:
         raise InputError(f"{min(held)} is always fitted against a reference. Leave it free.")
     carrier = reference_model
@@ -118,7 +118,8 @@ def _in_unit_of(model: Chain, reference: Chain) -> tuple[Chain, list[str]]:
     if model.output_unit == "counts" != unit:
         raise InputError(
             f"{title_of(model)} ends in counts, but the reference's response in {unit}. Give the "
-            "reference's with its digitiser, or a --model without one."
+            "reference's with its digitiser, or a --model without one.",
+            "model",
         )
     stages = (*model.stages[:-1], replace(model.stages[-1], output_unit=unit))
     shared = (

@@ -149,7 +149,8 @@ def _require_coil(measured: Measured, variables: Variables, fit: ResponseFit, de
         if rival.sound and rival.cost < _CLEARLY * fit.cost and fit.cost > len(measured.std):
             raise InputError(
                 f"the table looks like a response per {per}, not like the answer to a coil. Give "
-                f"--per {per}, or --per {_COIL} if it is a coil's."
+                f"--per {per}, or --per {_COIL} if it is a coil's.",
+                "per",
             )
 
 

@@ -190,6 +190,7 @@ def invertible(band: Band, model: Chain) -> Band:
     if low[0] >= high[0]:
         raise InputError(
             f"{title_of(model)} cannot be inverted from {band.low:.3g} to {band.high:.3g} Hz: its "
-            "response is zero or undefined there. Give a --band that it covers."
+            "response is zero or undefined there. Give a --band that it covers.",
+            "band",
         )
     return Band(low[0], high[0], low[1], high[1])

@@ -16,7 +16,7 @@ from calibration.fitting.spans import bridged
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.emulation.resampling import resample
-from instrument_sim.errors import InputError, located
+from instrument_sim.errors import InputError, Option, located
 from instrument_sim.inverse import Inverse
 from instrument_sim.shown import Shown
 from instrument_sim.stages.hardware import Digitizer, WoodAnderson
@@ -141,7 +141,9 @@ def restore(
     if np.isnan(shown).all():
         raise InputError(
             f"{record.source}: gaps and clipping spoil all of it. Raise the low end of --band, "
-            "or give --keep-clipped."
+            "or give --keep-clipped.",
+            "band",
+            Option("keep_clipped", True),
         )
     peak, taper = float(np.nanmax(np.abs(shown))), ground.taper_length(count, rate)
     remarks += [
@@ -182,7 +184,7 @@ def target_of(to: Chain | str, time: float | None = None) -> Chain | str:
     try:
         return MOTIONS.get(to.casefold()) or load_model(to, time=time)
     except InputError as error:
-        raise InputError(f"{error} Ground motion is {', '.join(MOTIONS)}.") from None
+        raise InputError(f"{error.message} Ground motion is {', '.join(MOTIONS)}.") from None
 
 
 def _is_other_instrument(target: Chain | str) -> bool:

@@ -169,7 +169,8 @@ def _known(moments: Mapping[str, float], accepted: Sequence[RecordSpectrum]) -> 
     if len(known) < LEAST_MOMENTS:
         raise InputError(
             f"--moments gives the Mw of {len(known)} of the recorded events, and {LEAST_MOMENTS} "
-            f"are needed. Name them as the origins do: {_listed(events)}."
+            f"are needed. Name them as the origins do: {_listed(events)}.",
+            "moments",
         )
     return known
 
@@ -182,7 +183,9 @@ def _references(reference: Sequence[str], stations: Sequence[str]) -> Mask:
         if len(matches) != 1:
             bare = [station.rpartition(".")[2] for station in stations]
             hint = f"Give {' or '.join(matches)}." if matches else suggest(name, bare)
-            raise InputError(f'--reference: "{name:.40}" is not one station of the records. {hint}')
+            raise InputError(
+                f'--reference: "{name:.40}" is not one station of the records. {hint}', "reference"
+            )
         datum[codes[matches[0]]] = True
     return datum
 

@@ -140,7 +140,8 @@ def _filtered(greens: Greens, band: Sequence[float], poles: int) -> Floats:
     if greens.highest is None and after > _FILTERED_BEFORE * before:
         raise InputError(
             f"{greens.source}: the functions look band-passed already, and a second pass would "
-            "raise the moment. State their band with --greens-filtered."
+            "raise the moment. State their band with --greens-filtered.",
+            "greens_filtered",
         )
     if greens.highest is None:
         _require_displacement(greens)
@@ -157,7 +158,8 @@ def _require_displacement(greens: Greens) -> None:
     if math.hypot(offsets["ZEX"], offsets["REX"]) < _LEAST_OFFSET:
         raise InputError(
             f"{greens.source}: the functions leave no lasting offset, so they are velocity or "
-            "filtered. Compute displacement (hpulse96 -D), or state --greens-filtered."
+            "filtered. Compute displacement (hpulse96 -D), or state --greens-filtered.",
+            "greens_filtered",
         )
     if wrong := [name for name, sign in _SIGNS.items() if sign * offsets[name] < -_CLEAR_OFFSET]:
         raise InputError(

@@ -126,11 +126,15 @@ class TensorOptions:
             object.__setattr__(self, "depths", sorted({float(each) for each in self.depths}))
         letters = self.components.upper().replace(",", "")
         if not letters or set(letters) - set(COMPONENTS):
-            raise InputError(f'--components is "{self.components:.40}". Give some of Z, R and T.')
+            raise InputError(
+                f'--components is "{self.components:.40}". Give some of Z, R and T.', "components"
+            )
         object.__setattr__(self, "components", letters)
         for entry in self.exclude:
             if set(entry.upper().partition(":")[2]) - set(COMPONENTS):
-                raise InputError(f'--exclude has "{entry:.40}". Write STATION or STATION:ZRT.')
+                raise InputError(
+                    f'--exclude has "{entry:.40}". Write STATION or STATION:ZRT.', "exclude"
+                )
         for station, shift in self.shifts.items():
             if not abs(shift) <= _LARGEST_SHIFT_S:
                 raise InputError(

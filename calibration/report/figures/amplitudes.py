@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from calibration.amplitudes.conversion import Converted
 from calibration.report.figures.magnitudes import cloud
-from calibration.report.figures.style import BLUE, GREY, RED, binnable, panels, plain_log
+from calibration.report.figures.style import BLUE, GREY, RED, Figure, binnable, panels, plain_log
 
 
 def conversion_figure(result: Converted) -> Figure:

@@ -1,9 +1,6 @@
 """Figures of the network checks."""
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.patches import Circle
-from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
 from calibration.audit.pkp import GainAudit
@@ -17,6 +14,7 @@ from calibration.report.figures.style import (
     GREY,
     PALE,
     RED,
+    Figure,
     binnable,
     literal,
     panels,
@@ -85,6 +83,8 @@ def audit_figure(audit: GainAudit, threshold: float) -> Figure:
 
 
 def residuals_figure(result: Residuals) -> Figure:
+    from matplotlib.ticker import MaxNLocator
+
     figure, axes = panels("aa;bc;dd", 7.4)
     stations, distances, errors = result.stations, result.distances, result.errors
     station_bars(
@@ -163,6 +163,8 @@ def hv_figure(result: HvRatio) -> Figure:
 
 
 def detection_figure(result: Detection) -> Figure:
+    from matplotlib.patches import Circle
+
     figure, axes = panels("abc", 3.4)
     first, events = result.thresholds[0], result.events
     share = events.groupby(np.round(events["magnitude"] * 5) / 5)["detected"].mean()

@@ -5,13 +5,21 @@ from dataclasses import astuple
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calibration.fitting.result import FitResult, step_edges
 from calibration.jobs.summaries import FitSummary
 from calibration.jobs.verdicts import Ratios
 from calibration.report.figures.confidence import draw_band
-from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels, plain_log
+from calibration.report.figures.style import (
+    BLUE,
+    GREY,
+    PALE,
+    RED,
+    Figure,
+    literal,
+    panels,
+    plain_log,
+)
 from calibration.report.figures.verdicts import draw_ratio
 from calibration.station.empirical import first_step_response
 from calibration.station.gain import GainCheck

@@ -2,9 +2,7 @@
 
 import math
 
-from matplotlib.figure import Figure
-
-from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels
+from calibration.report.figures.style import BLUE, GREY, PALE, RED, Figure, literal, panels
 from calibration.station.generator.constant import GeneratorConstant
 
 _MOTIONS = {"displacement": "Displacement (mm)", "tilt": "Acceleration (mm/s²)"}

@@ -6,11 +6,19 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calibration.amplitudes.woodanderson import wood_anderson
 from calibration.report.figures.confidence import draw_band
-from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels, plain_log
+from calibration.report.figures.style import (
+    BLUE,
+    GREY,
+    PALE,
+    RED,
+    Figure,
+    literal,
+    panels,
+    plain_log,
+)
 from calibration.report.view import cell
 from instrument_sim import units
 from instrument_sim.arrays import Floats

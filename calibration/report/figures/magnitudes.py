@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from calibration.magnitude.attenuation import ScaleFit
 from calibration.magnitude.comparison import Comparison
@@ -17,6 +16,7 @@ from calibration.report.figures.style import (
     GREY,
     PALE,
     RED,
+    Figure,
     binnable,
     literal,
     panels,

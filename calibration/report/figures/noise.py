@@ -3,9 +3,8 @@
 from itertools import cycle
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from calibration.report.figures.style import COLOURS, GREY, PALE, literal, panels, plain_log
+from calibration.report.figures.style import COLOURS, GREY, PALE, Figure, literal, panels, plain_log
 from calibration.station.noise import Noise
 from calibration.station.peterson import noise_model
 from calibration.statistics.estimate import Z95

@@ -1,9 +1,8 @@
 """The figure of azimuths over time."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from calibration.report.figures.style import COLOURS, GREY, PALE, literal, panels
+from calibration.report.figures.style import COLOURS, GREY, PALE, Figure, literal, panels
 from calibration.station.bearing import wrapped
 from calibration.station.orientation import Orientation
 from calibration.statistics.estimate import Z95

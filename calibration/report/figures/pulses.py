@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from calibration.report.figures.style import COLOURS, GREY, PALE, literal, panels
+from calibration.report.figures.style import COLOURS, GREY, PALE, Figure, literal, panels
 from calibration.station.pulses.fits import FITS, PulseFit
 from calibration.station.pulses.history import PulseHistory
 from calibration.statistics.estimate import Z95
@@ -44,6 +42,8 @@ def pulse_figure(fit: PulseFit) -> Figure:
 
 def history_figure(history: PulseHistory) -> Figure:
     """A column for each station; without dates, one for all pulses in the order given."""
+    from matplotlib.ticker import MaxNLocator
+
     dated = [fit for fit in history.records if not math.isnan(fit.time)]
     stations = sorted({fit.station for fit in dated})
     fits = dated or history.records

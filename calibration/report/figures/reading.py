@@ -1,10 +1,9 @@
 """The figure of one reading: how much its period matters."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calibration.magnitude.reading import ConvertedReading
-from calibration.report.figures.style import BLUE, RED, panels, plain_log
+from calibration.report.figures.style import BLUE, RED, Figure, panels, plain_log
 
 
 def reading_figure(result: ConvertedReading) -> Figure:

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from calibration.report.figures.style import GREY, literal, panels
+from calibration.report.figures.style import GREY, Figure, literal, panels
 from stepdata.record import Record
 
 

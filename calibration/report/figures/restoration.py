@@ -4,10 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calibration.amplitudes.restoration.restoring import Restoration
-from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels, plain_log
+from calibration.report.figures.style import (
+    BLUE,
+    GREY,
+    PALE,
+    RED,
+    Figure,
+    literal,
+    panels,
+    plain_log,
+)
 from stepdata.record import Record
 
 #: A longer trace is drawn as the extremes of so many pieces.

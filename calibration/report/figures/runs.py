@@ -3,10 +3,8 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
-from calibration.report.figures.style import BLUE, COLOURS, GREY, RED, literal, panels
+from calibration.report.figures.style import BLUE, COLOURS, GREY, RED, Figure, literal, panels
 from calibration.station.runs.finding import Run
 from calibration.station.runs.fits import RunsResult
 from calibration.statistics.estimate import Z95
@@ -95,6 +93,8 @@ def _label(axis: Any, runs: list[Run], duration: float) -> None:
 
 
 def _outline(axis: Any, record: Record, lead: float) -> None:
+    from matplotlib.ticker import EngFormatter
+
     axis.yaxis.set_major_formatter(EngFormatter())  # a power of ten would stand among the labels
     edges = np.arange(0, len(record.samples), max(len(record.samples) // _COLUMNS, 1))
     low, high = (extreme.reduceat(record.samples, edges) for extreme in (np.fmin, np.fmax))

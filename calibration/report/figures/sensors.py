@@ -1,10 +1,9 @@
 """Figures of sensors side by side."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calibration.report.figures.sines import draw_model, measured_panels
-from calibration.report.figures.style import BLUE, RED, panels, plain_log
+from calibration.report.figures.style import BLUE, RED, Figure, panels, plain_log
 from calibration.station.colocated import Colocation
 from calibration.station.curve import Curve
 from calibration.station.relative import RelativeCalibration

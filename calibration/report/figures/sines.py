@@ -4,9 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from calibration.report.figures.style import BLUE, GREY, RED, panels, plain_log
+from calibration.report.figures.style import BLUE, GREY, RED, Figure, panels, plain_log
 from calibration.station.curve import Curve
 from calibration.station.sines import SineSeries
 from calibration.statistics.estimate import Z95

@@ -3,10 +3,8 @@
 import math
 import string
 
-from matplotlib.figure import Figure
-
 from calibration.moment.sites.terms import SiteTerms
-from calibration.report.figures.style import BLUE, GREY, literal, panels, plain_log
+from calibration.report.figures.style import BLUE, GREY, Figure, literal, panels, plain_log
 from calibration.statistics.estimate import Z95
 
 #: More panels or names than these cannot be read on a page.

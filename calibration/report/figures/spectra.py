@@ -4,14 +4,19 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
-
 from calibration.moment.brune import BELOW, RESOLVED
 from calibration.moment.magnitudes import EventFit
 from calibration.moment.source import shape
-from calibration.report.figures.style import BLUE, COLOURS, GREY, RED, literal, panels, plain_log
+from calibration.report.figures.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    RED,
+    Figure,
+    literal,
+    panels,
+    plain_log,
+)
 
 _COLUMNS = 4
 #: Noise is followed down to this share of the least signal.
@@ -20,6 +25,8 @@ _DEPTH = 0.03
 
 def spectra_figure(name: str, event: EventFit, stations: Sequence[str]) -> Figure:
     """A panel for each station."""
+    from matplotlib.lines import Line2D
+
     rows = math.ceil(len(stations) / _COLUMNS)
     columns = math.ceil(len(stations) / rows)
     cells = [*map(str, range(len(stations))), *"." * (rows * columns - len(stations))]
@@ -47,6 +54,8 @@ def spectra_figure(name: str, event: EventFit, stations: Sequence[str]) -> Figur
 
 
 def _station(axis: Any, event: EventFit, station: str) -> None:
+    from matplotlib.ticker import NullFormatter
+
     records = [(each, n) for n, each in enumerate(event.used)] + [(s, -1) for s in event.rejected]
     own = [(each, n) for each, n in records if each.station == station and len(each.frequencies)]
     for number, (each, n) in enumerate(own):

@@ -4,49 +4,41 @@ import io
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
-
-import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from typing import TYPE_CHECKING, Any
 
 from calibration.report.view import cell
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, atomic
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+else:
+    Figure = Any  # Matplotlib is slow to import, so only the functions that draw import it
+
 #: Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED = COLOURS[:2]
 GREY, PALE = "#6E6E6E", "#E6E6E6"
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-    "legend.fontsize": 8,
-    "lines.linewidth": 1.2,
-    "date.converter": "concise",
-    "agg.path.chunksize": 20_000,
-}
 _FILE_DPI = 170
 
 
-class _StyledFigure(Figure):
-    """It keeps the style whenever it is drawn, and shows in a notebook without pyplot."""
+def _style() -> Any:
+    from matplotlib.rcsetup import cycler
 
-    def draw(self, renderer: Any) -> None:
-        with matplotlib.rc_context(_STYLE):  # ticks and dates are made only now
-            super().draw(renderer)
-
-    def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
+    return {
+        "font.size": 9,
+        "axes.titlesize": 9.5,
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+        "legend.fontsize": 8,
+        "lines.linewidth": 1.2,
+        "date.converter": "concise",
+        "agg.path.chunksize": 20_000,
+    }
 
 
 def literal(text: str) -> str:
@@ -58,19 +50,26 @@ def literal(text: str) -> str:
 
 def panels(layout: str, height: float, **options: Any) -> tuple[Figure, dict[str, Any]]:
     """A page-wide figure; `layout` is a mosaic such as "ab;cc"."""
-    figure = _StyledFigure(figsize=(8.6, height), layout="constrained")
+    from calibration.report.figures.canvas import StyledFigure
+
+    figure = StyledFigure(figsize=(8.6, height), layout="constrained")
+    figure.style = _style()
     return figure, figure.subplot_mosaic(layout, **options)
 
 
 def plain_log(axis: Any, steps: tuple[float, ...] = (1, 2, 5)) -> None:
     """Label a logarithmic axis with ordinary numbers."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
 def styled(draw: Callable[[], Figure], emulated: bool) -> Figure:
-    with matplotlib.rc_context(_STYLE):
+    import matplotlib
+
+    with matplotlib.rc_context(_style()):
         figure = draw()
         if emulated:
             figure.suptitle(

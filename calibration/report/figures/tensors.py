@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calibration.moment.tensor.mechanism import radiation
 from calibration.moment.tensor.result import MomentTensor
-from calibration.report.figures.style import BLUE, GREY, PALE, RED, literal, panels
+from calibration.report.figures.style import BLUE, GREY, PALE, RED, Figure, literal, panels
 
 #: The waveforms of so many stations are drawn, the nearest; and so many events' mechanisms.
 _MOST_STATIONS, _MOST_EVENTS, _ACROSS = 40, 60, 6

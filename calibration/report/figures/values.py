@@ -5,9 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from calibration.report.figures.style import BLUE, GREY, PALE, literal, panels, plain_log
+from calibration.report.figures.style import BLUE, GREY, PALE, Figure, literal, panels, plain_log
 from calibration.report.view import counted
 from instrument_sim.errors import InputError
 from instrument_sim.inverse import TAPER_ABOVE, TAPER_BELOW, Inverse

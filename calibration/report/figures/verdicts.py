@@ -6,10 +6,9 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calibration.jobs.verdicts import Ratios
-from calibration.report.figures.style import COLOURS, GREY, PALE, literal, panels, plain_log
+from calibration.report.figures.style import COLOURS, GREY, PALE, Figure, literal, panels, plain_log
 from calibration.statistics.estimate import Z95
 
 

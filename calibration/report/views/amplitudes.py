@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.amplitudes.conversion import Converted
+from calibration.report.figures.amplitudes import conversion_figure, replay_figure
 from calibration.report.view import Grid, View, counted, drawn
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def conversion_view(result: Converted, written: bool = False) -> View:
         tables=[Grid.of("", rows[shown].head(10 if written else len(rows))), flags_grid(counts)],
         notes=notes,
         warnings=result.warnings,
-        figures={"The converted readings.": drawn("amplitudes.conversion_figure", result)},
+        figures={"The converted readings.": drawn(conversion_figure, result)},
         emulated=table.is_emulated,
     )
 
@@ -147,7 +148,7 @@ def replay_view(result: "Replay") -> View:
         warnings=result.warnings,
         figures={
             "The error of each conversion, for readings with a period.": drawn(
-                "amplitudes.replay_figure", result.traces
+                replay_figure, result.traces
             )
         },
         emulated=result._subject.emulated,

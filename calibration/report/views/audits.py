@@ -11,6 +11,14 @@ from calibration.magnitude.detection import LEVELS, Detection
 from calibration.magnitude.hv import HvRatio
 from calibration.magnitude.relation import ConvertedMagnitudes
 from calibration.magnitude.residuals import Residuals
+from calibration.report.figures.audits import (
+    audit_figure,
+    converted_figure,
+    detection_figure,
+    hv_figure,
+    residuals_figure,
+)
+from calibration.report.figures.magnitudes import comparison_figure, scale_figure
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 from instrument_sim.network import iso_time
 from stepdata.physical import KM_PER_DEGREE
@@ -95,7 +103,7 @@ def audit_view(audit: GainAudit) -> View:
         warnings=audit.warnings,
         figures={
             "Gain factors, and the flagged stations through time.": drawn(
-                "audits.audit_figure", audit, audit._threshold
+                audit_figure, audit, audit._threshold
             )
         },
         emulated=audit._subject.emulated,
@@ -136,9 +144,7 @@ def scale_fit_view(fit: ScaleFit) -> View:
             ),
         ],
         warnings=fit.warnings,
-        figures={
-            "The fitted attenuation and station corrections.": drawn("magnitudes.scale_figure", fit)
-        },
+        figures={"The fitted attenuation and station corrections.": drawn(scale_figure, fit)},
         emulated=fit._subject.emulated,
     )
 
@@ -165,9 +171,7 @@ def residuals_view(result: Residuals) -> View:
         notes=["A correction adds to those that the scale or the readings already make."],
         warnings=result._warnings,
         figures={
-            "Residuals by station, distance, magnitude and time.": drawn(
-                "audits.residuals_figure", result
-            )
+            "Residuals by station, distance, magnitude and time.": drawn(residuals_figure, result)
         },
         emulated=result._subject.emulated,
     )
@@ -187,7 +191,7 @@ def hv_view(result: HvRatio) -> View:
         },
         tables=[Grid.of("", result.stations, decimals=2)],
         warnings=result.warnings,
-        figures={"The distribution of H/V.": drawn("audits.hv_figure", result)},
+        figures={"The distribution of H/V.": drawn(hv_figure, result)},
         emulated=result._subject.emulated,
     )
 
@@ -208,9 +212,7 @@ def comparison_view(result: Comparison) -> View:
         ],
         notes=result._notes,
         warnings=result.warnings,
-        figures={
-            "The two sets of magnitudes.": drawn("magnitudes.comparison_figure", result, names)
-        },
+        figures={"The two sets of magnitudes.": drawn(comparison_figure, result, names)},
         emulated=result._subject.emulated,
     )
 
@@ -230,7 +232,7 @@ def converted_view(result: ConvertedMagnitudes) -> View:
         tables=[Grid.of("Events", shown, decimals=2)],
         notes=[f"The relation: {relation.source}."] * bool(relation.source),
         warnings=result.warnings,
-        figures={"The converted magnitudes.": drawn("audits.converted_figure", result)},
+        figures={"The converted magnitudes.": drawn(converted_figure, result)},
         emulated=result._subject.emulated,
     )
 
@@ -275,10 +277,6 @@ def detection_view(result: Detection) -> View:
             f"station bias {result.bias:+.2f}, scatter {result.scatter:.2f}."
         ],
         warnings=result.warnings,
-        figures={
-            "The probit, the distance law and its contours.": drawn(
-                "audits.detection_figure", result
-            )
-        },
+        figures={"The probit, the distance law and its contours.": drawn(detection_figure, result)},
         emulated=result._subject.emulated,
     )

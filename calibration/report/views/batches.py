@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from calibration.jobs.summaries import FitOutcome, FitSummary
+from calibration.report.figures.calibrations import history_figure
 from calibration.report.view import Grid, View, counted, drawn
 from calibration.report.views.verdicts import coverage_notes
 
@@ -86,6 +87,6 @@ def batch_view(names: Sequence[str], outcomes: Sequence[FitOutcome]) -> View:
         tables=[Grid("", ["record", "date", *shown, "relative rms", "result"], rows)],
         warnings=warnings,
         notes=notes[:_MOST_NOTES],
-        figures={"Parameters against date.": drawn("calibrations.history_figure", summaries)},
+        figures={"Parameters against date.": drawn(history_figure, summaries)},
         emulated=any(s.emulated for s in summaries),
     )

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from calibration.report.figures.instruments import book_figure
 from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, drawn
 from instrument_sim.errors import InputError
 from instrument_sim.magnification import magnification_at
@@ -31,7 +32,7 @@ def book_view(network: Network, periods: list[float]) -> View:
     notes = [note for chain in usable for note in chain.notes]
     columns = ["station", "channel", "from", "Vm", "printed", "Tm (s)", "printed", "check"]
     columns += [f"V at {period:g} s" for period in periods]
-    figure = drawn("instruments.book_figure", usable, described)
+    figure = drawn(book_figure, usable, described)
     return View(
         title=f"Station book {network.name}",
         verdict=verdict,
@@ -53,7 +54,7 @@ def _described(epoch: Epoch, row: BookRow, periods: list[float]) -> dict[str, An
     try:
         chain, peak = epoch.chain, row.peak
     except InputError as error:
-        return data | {"flags": [str(error)]}
+        return data | {"flags": [error.message]}
     return data | {
         "vm": peak.magnification,
         "vm_printed": row.values.get("peak_magnification", math.nan),

@@ -6,10 +6,10 @@ from itertools import combinations, zip_longest
 from calibration.fitting.result import FitResult
 from calibration.jobs.summaries import FitSummary
 from calibration.jobs.verdicts import Ratios
+from calibration.report.figures.calibrations import fit_figure
 from calibration.report.view import Fixed, Grid, View, cell, drawn
-from calibration.report.views.damping import damping_ratio_rows
+from calibration.report.views.parameters import damping_ratio_rows, parameter_unit
 from calibration.report.views.titles import file_name
-from calibration.report.views.values import parameter_unit
 from calibration.report.views.verdicts import (
     OPENINGS,
     RATIO_CAPTION,
@@ -78,12 +78,12 @@ def fit_view(
         warnings=(summary or result).warnings,
         figures={
             caption: drawn(
-                "calibrations.fit_figure",
+                fit_figure,
                 result,
                 unit,
                 step if result.steps else None,
-                judged and judged.response,
-                judged and judged.curve_tolerance,
+                judged.response if judged else None,
+                judged.curve_tolerance if judged else None,
             )
         },
         emulated=emulated,
@@ -167,7 +167,7 @@ def gain_view(check: GainCheck, summary: FitSummary | None = None) -> View:
         notes=[*coverage_notes(check), check.explanation, *view.notes],
         figures={
             f"{RECORD_CAPTION} {RATIO_CAPTION}": drawn(
-                "calibrations.fit_figure",
+                fit_figure,
                 check.fit,
                 check.fit._subject.unit,
                 check._step if check.fit.steps else None,

@@ -8,6 +8,10 @@ import numpy as np
 
 from calibration.amplitudes.replay import Replay
 from calibration.magnitude.magnitudes import Magnitudes
+from calibration.report.figures.calibrations import fit_figure, gains_figure
+from calibration.report.figures.instruments import inverse_figure
+from calibration.report.figures.magnitudes import correction_figure, magnitudes_figure
+from calibration.report.figures.records import film_figure, records_figure
 from calibration.report.view import Fixed, Grid, View, drawn
 from calibration.report.views.amplitudes import replay_view
 from calibration.report.views.audits import audit_view
@@ -96,10 +100,10 @@ def _gains(checks: Mapping[str, GainCheck]) -> View:
         ],
         figures={
             "Fitted and peak-read gains. The peak reads low on the 1-s lines, SIE and ROM.": drawn(
-                "calibrations.gains_figure", checks
+                gains_figure, checks
             ),
             "The test of MMK. Time code, glitch and overdriven steps are set aside.": drawn(
-                "calibrations.fit_figure", checks["MMK"].fit, "counts", 0.8e-3
+                fit_figure, checks["MMK"].fit, "counts", 0.8e-3
             ),
         },
         emulated=True,
@@ -116,10 +120,10 @@ def _conversion(rows: Any, network: Network, film: Any) -> View:
         tables=[Grid.of("The first readings", rows[shown].head(5))],
         figures={
             "What the analyst read: the ground motion of part 6, replayed onto film.": drawn(
-                "records.film_figure", film
+                film_figure, film
             ),
             "The inverse functions that convert a reading, for a 1-s and a 2-s station.": drawn(
-                "instruments.inverse_figure", chains
+                inverse_figure, chains
             ),
         },
         emulated=True,
@@ -165,10 +169,10 @@ def _magnitudes(before: Magnitudes, after: Magnitudes) -> View:
         ],
         figures={
             "The faulty station's residuals, and what the correction does to the catalogue.": drawn(
-                "magnitudes.correction_figure", before, after, FAULT.station
+                correction_figure, before, after, FAULT.station
             ),
             "The corrected catalogue against distance, and the scales side by side.": drawn(
-                "magnitudes.magnitudes_figure", after
+                magnitudes_figure, after
             ),
         },
         emulated=True,
@@ -198,7 +202,7 @@ def _real_record(real: RealRecord) -> View:
         ],
         figures={
             "The record of BW.RJOB through a Wood-Anderson seismograph.": drawn(
-                "records.records_figure", traces
+                records_figure, traces
             )
         },
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from calibration.report.figures.generator import generator_figure
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 from calibration.report.views.titles import title_of
 from calibration.report.views.verdicts import OPENINGS, coverage_notes
@@ -62,7 +63,7 @@ def generator_view(result: GeneratorConstant) -> View:
         warnings=result.warnings,
         figures={
             "The record, the steps as they were measured, and the constant that each gives.": drawn(
-                "generator.generator_figure", result
+                generator_figure, result
             )
         },
         emulated=result._subject.emulated,

@@ -6,6 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from calibration.report.figures.instruments import (
+    inverse_figure,
+    magnification_figure,
+    response_figure,
+)
+from calibration.report.figures.records import records_figure
 from calibration.report.view import Grid, View, cell, counted, drawn
 from instrument_sim import units
 from instrument_sim.chain import Chain, transfer_of
@@ -82,14 +88,12 @@ def response_view(
         if symbolic and not all(s.rational for s in c.stages)
     ]
     figures = {
-        "Amplitude, phase, poles and zeros, and step response.": drawn(
-            "instruments.response_figure", chains, per
-        )
+        "Amplitude, phase, poles and zeros, and step response.": drawn(response_figure, chains, per)
     }
     if inverse:
-        figures = {"The inverse functions r1 and r2.": drawn("instruments.inverse_figure", chains)}
+        figures = {"The inverse functions r1 and r2.": drawn(inverse_figure, chains)}
     elif by_period and all("magnification" in data for data in described):
-        curve = drawn("instruments.magnification_figure", chains)
+        curve = drawn(magnification_figure, chains)
         figures = {"Magnification, with its peak and the band within 90 % of it.": curve} | figures
     verdict = "; ".join(
         " → ".join(stage.name for stage in chain.stages) if len(chain.stages) > 1 else chain.name
@@ -190,7 +194,7 @@ def records_view(records: Sequence[Record], notes: Sequence[str], warnings: Sequ
         tables=[Grid("", ["record", "samples", "samples/s", "peak", "unit"], rows)],
         notes=notes,
         warnings=warnings,
-        figures={"The emulated records.": drawn("records.records_figure", records[:12])},
+        figures={"The emulated records.": drawn(records_figure, records[:12])},
         emulated=True,
     )
 

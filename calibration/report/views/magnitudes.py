@@ -7,6 +7,7 @@ from calibration.amplitudes.flags import Flag
 from calibration.amplitudes.terms import station_terms
 from calibration.magnitude.magnitudes import Magnitudes
 from calibration.magnitude.ranges import ranges_of
+from calibration.report.figures.magnitudes import magnitudes_figure
 from calibration.report.view import Grid, View, counted, drawn
 from calibration.report.views.amplitudes import conversion_remarks, flags_grid
 
@@ -61,7 +62,7 @@ def magnitudes_view(result: Magnitudes, explain: str | None = None) -> View:
         warnings=result.warnings,
         figures={
             "Station magnitudes against distance, and the scale's curve.": drawn(
-                "magnitudes.magnitudes_figure", result
+                magnitudes_figure, result
             )
         },
         emulated=table.is_emulated,

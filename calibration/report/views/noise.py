@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
+from calibration.report.figures.noise import noise_figure
 from calibration.report.view import Fixed, Grid, View, drawn
 from calibration.report.views.aside import aside_grid
 from calibration.station.noise import Noise, SensorNoise
@@ -64,9 +65,7 @@ def noise_view(result: Noise) -> View:
         ],
         warnings=result.warnings,
         figures={
-            "Power spectra and self-noise, between Peterson's models.": drawn(
-                "noise.noise_figure", result
-            )
+            "Power spectra and self-noise, between Peterson's models.": drawn(noise_figure, result)
         },
         emulated=result._subject.emulated,
     )

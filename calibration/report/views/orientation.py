@@ -1,5 +1,6 @@
 """The view of a sensor's orientation."""
 
+from calibration.report.figures.orientation import orientation_figure
 from calibration.report.view import Fixed, Grid, View, cell, drawn
 from calibration.report.views.aside import aside_grid
 from calibration.station.bearing import wrapped
@@ -67,7 +68,7 @@ def orientation_view(result: Orientation) -> View:
         warnings=[*result.warnings, *result.hints],
         figures={
             "The azimuths over time, and the coherence with the reference.": drawn(
-                "orientation.orientation_figure", result
+                orientation_figure, result
             )
         },
         emulated=result._subject.emulated,

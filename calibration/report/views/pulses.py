@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from calibration.report.figures.pulses import history_figure, pulse_figure
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
-from calibration.report.views.damping import damping_ratio_rows
+from calibration.report.views.parameters import damping_ratio_rows
 from calibration.station.pulses.constants import HELD_WITHIN, adjustable
 from calibration.station.pulses.fits import PulseFit
 from calibration.station.pulses.force import magnification_of
@@ -58,7 +59,7 @@ def pulse_view(fit: PulseFit) -> View:
         notes=[f"Held at nominal, as the pulse does not determine them: {kept}."] * bool(kept)
         + [_ERRORS],
         warnings=fit.warnings,
-        figures={f"The pulse: {_CAPTION}": drawn("pulses.pulse_figure", fit)},
+        figures={f"The pulse: {_CAPTION}": drawn(pulse_figure, fit)},
         emulated=fit._subject.emulated,
     )
 
@@ -111,9 +112,9 @@ def history_view(history: PulseHistory) -> View:
         warnings=[*history.warnings, *(f"{f.record}: {w}" for f in fits for w in f.warnings)],
         figures={
             "Each nominal instrument's misfit, and what the pulses determine, with 95 % intervals. "
-            "A change fell within the shaded time.": drawn("pulses.history_figure", history),
+            "A change fell within the shaded time.": drawn(history_figure, history),
             **{
-                f"{fit.record}: {_CAPTION}": drawn("pulses.pulse_figure", fit)
+                f"{fit.record}: {_CAPTION}": drawn(pulse_figure, fit)
                 for fit in fits[:_MOST_FIGURES]
             },
         },

@@ -5,6 +5,7 @@ import math
 from calibration.amplitudes.longperiod import SLOWEST_LOCAL_S
 from calibration.magnitude.magnitudes import STATION_SCATTER
 from calibration.magnitude.reading import ConvertedReading
+from calibration.report.figures.reading import reading_figure
 from calibration.report.view import Fixed, Grid, View, cell, drawn
 from calibration.report.views.amplitudes import conversion_remarks
 
@@ -58,7 +59,7 @@ def reading_view(result: ConvertedReading) -> View:
         warnings=result.warnings,
         figures={
             "The ground motion that this amplitude means at each period.": drawn(
-                "reading.reading_figure", result
+                reading_figure, result
             )
         }
         if moved

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from calibration.amplitudes.restoration.restoring import Restoration
+from calibration.report.figures.restoration import restoration_figure
 from calibration.report.view import MOST_ROWS, Fixed, Grid, View, cell, counted, drawn
 
 #: A figure shows no more records.
@@ -61,7 +62,7 @@ def restoration_view(
         warnings=list(dict.fromkeys([*warnings, *own])),
         figures={
             "Each record, what it becomes, and the levels that set its band.": drawn(
-                "restoration.restoration_figure", records[:_MOST_DRAWN], results[:_MOST_DRAWN]
+                restoration_figure, records[:_MOST_DRAWN], results[:_MOST_DRAWN]
             )
         },
         emulated=any(each.record.emulated for each in results),

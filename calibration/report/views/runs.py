@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from calibration.jobs.summaries import FitSummary
+from calibration.report.figures.runs import runs_figure
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 from calibration.report.views.calibrations import fit_view
 from calibration.report.views.sines import sine_grid, sine_phrase, sine_rows
@@ -76,7 +77,7 @@ def runs_view(
         for each, own in zip(found.runs, runs, strict=False)
         if each.result
     ]
-    figure = drawn("runs.runs_figure", record, found._input, found)
+    caption = "The file and its runs."
     return View(
         title=f"Runs of {title_of(record) if record else subject.source}",
         verdict=f"{verdict}.",
@@ -90,7 +91,7 @@ def runs_view(
         ],
         notes=coverage_notes(judged) + ["Uncertainties are one standard deviation."] * bool(count),
         warnings=warnings,
-        figures={"The file and its runs.": figure} if record else {},
+        figures={caption: drawn(runs_figure, record, found._input, found)} if record else {},
         emulated=subject.emulated,
         parts=parts,
     )

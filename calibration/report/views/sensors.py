@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibration.report.figures.sensors import colocation_figure, relative_figure
 from calibration.report.view import Fixed, Grid, View, cell, drawn
 from calibration.report.views.aside import aside_grid
 from calibration.report.views.sines import claimed, constants_phrase
@@ -52,7 +53,7 @@ def colocation_view(result: Colocation, notes: Sequence[str] = ()) -> View:
         warnings=[*notes, *result.warnings],
         figures={
             "Measured over stated response, and coherence. The phase includes the delay.": drawn(
-                "sensors.colocation_figure", result
+                colocation_figure, result
             )
         },
         emulated=result._subject.emulated,
@@ -98,7 +99,7 @@ def relative_view(result: RelativeCalibration) -> View:
         warnings=result.warnings,
         figures={
             "The measured response, with 95 % intervals, and the model with the delay.": drawn(
-                "sensors.relative_figure", result
+                relative_figure, result
             )
         },
         emulated=result._subject.emulated,

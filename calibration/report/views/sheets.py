@@ -6,14 +6,15 @@ from typing import Any
 
 from calibration.jobs.components import Calibrated
 from calibration.jobs.summaries import FitOutcome
+from calibration.report.figures.calibrations import record_figure
+from calibration.report.figures.verdicts import ratio_figure, ratios_figure
 from calibration.report.sheet import Sheet
 from calibration.report.view import Grid, View, cell, drawn
 from calibration.report.views.batches import batch_view
 from calibration.report.views.calibrations import RECORD_CAPTION, gain_view
-from calibration.report.views.damping import damping_ratio_rows
+from calibration.report.views.parameters import damping_ratio_rows, parameter_unit
 from calibration.report.views.runs import runs_view
 from calibration.report.views.titles import file_name, title_of
-from calibration.report.views.values import parameter_unit
 from calibration.report.views.verdicts import (
     OPENINGS,
     RATIO_CAPTION,
@@ -78,8 +79,9 @@ def _record_figure(fit: Calibrated) -> dict[str, Any]:
     number = strongest_run(fit.found) if fit.found.several else None
     result = fit.found.runs[number - 1].result if number else fit.found.result
     sized = not number or fit.found.runs[number - 1].sized
-    step = fit.step if result and result.steps and sized else None
-    draw = drawn("calibrations.record_figure", result, fit.job.record.unit, step)
+    assert result is not None
+    step = fit.step if result.steps and sized else None
+    draw = drawn(record_figure, result, fit.job.record.unit, step)
     if number:
         return {f"Run {number}, which holds the most evidence. {RECORD_CAPTION}": draw}
     return {RECORD_CAPTION: draw}
@@ -102,7 +104,7 @@ def fit_sheet(fit: Calibrated) -> Sheet:
     if judged:
         grids, curve = verdict_grids(judged)[::-1], {}
         if judged.response and judged.response.frequency_hz:
-            draw = drawn("verdicts.ratio_figure", judged.response, judged.curve_tolerance)
+            draw = drawn(ratio_figure, judged.response, judged.curve_tolerance)
             curve = {RATIO_CAPTION: draw}
             figures = figures if fit.found.several else _record_figure(fit)
         face = _section("", view, figures=curve, tables=grids)
@@ -123,7 +125,7 @@ def fit_sheet(fit: Calibrated) -> Sheet:
 def gain_sheet(check: GainCheck, fit: Calibrated) -> Sheet:
     view = gain_view(check, fit.summary)
     response, title = view.data["response"], title_of(fit.job.record)
-    curve = {RATIO_CAPTION: drawn("verdicts.ratio_figure", response, None)}
+    curve = {RATIO_CAPTION: drawn(ratio_figure, response, None)}
     notes = [n for n in view.notes if n not in (*coverage_notes(check), check.explanation)]
     face = _section(
         "",
@@ -217,7 +219,7 @@ def components_sheet(names: Sequence[str], fitted: Sequence[Calibrated]) -> Shee
     judged = {code: fit.summary.judged for code, fit in fits.items() if fit.summary.judged}
     curves = {c: j.response for c, j in judged.items() if j.response and j.response.frequency_hz}
     limit = next((each.curve_tolerance for each in judged.values() if each.curve_tolerance), None)
-    figures = {RATIO_CAPTION: drawn("verdicts.ratios_figure", curves, limit)} if curves else {}
+    figures = {RATIO_CAPTION: drawn(ratios_figure, curves, limit)} if curves else {}
     scope, tables = _joint_scope(sheets), _summary_grids(fits)
     details = []
     for sheet in sheets.values():

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from calibration.report.figures.sines import sines_figure
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 from calibration.report.views.verdicts import OPENINGS
 from calibration.station.sineratio import SineRatio
@@ -108,6 +109,6 @@ def sines_view(series: SineSeries) -> View:
         ],
         notes=notes,
         warnings=series.warnings,
-        figures={"Ratio and phase, with 95 % intervals.": drawn("sines.sines_figure", series)},
+        figures={"Ratio and phase, with 95 % intervals.": drawn(sines_figure, series)},
         emulated=series._subject.emulated,
     )

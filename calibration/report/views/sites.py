@@ -3,6 +3,7 @@
 import numpy as np
 
 from calibration.moment.sites.terms import SiteTerms
+from calibration.report.figures.sites import amplifications_figure, corrections_figure
 from calibration.report.view import Fixed, Grid, View, counted, drawn
 from calibration.statistics.estimate import Estimate
 
@@ -60,10 +61,10 @@ def sites_view(result: SiteTerms) -> View:
         warnings=result.warnings,
         figures={
             "Amplification against frequency, with 95 % intervals.": drawn(
-                "sites.amplifications_figure", result
+                amplifications_figure, result
             ),
             "The corrections that are added to ML, with 95 % intervals.": drawn(
-                "sites.corrections_figure", result
+                corrections_figure, result
             ),
         },
         emulated=result._subject.emulated,

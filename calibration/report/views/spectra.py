@@ -7,6 +7,7 @@ from calibration.moment.brune import ABOVE, BELOW, RESOLVED
 from calibration.moment.magnitudes import SpectralMagnitudes, refusals
 from calibration.moment.settings import load_spectral_settings
 from calibration.moment.spectra import REMEDIES
+from calibration.report.figures.spectra import spectra_figure
 from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, drawn
 from calibration.statistics.estimate import Estimate
 
@@ -172,4 +173,4 @@ def _figures(result: SpectralMagnitudes) -> Iterator[tuple[str, Callable[[], "Fi
         for first in range(0, len(stations), _STATIONS):
             more = f", from station {first + 1}" * bool(first)
             caption = f"{name}{more}: each S-wave spectrum, its noise, and the fit within its band."
-            yield caption, drawn("spectra.spectra_figure", name, own, stations[first:][:_STATIONS])
+            yield caption, drawn(spectra_figure, name, own, stations[first:][:_STATIONS])

@@ -6,6 +6,7 @@ from typing import Any
 
 from calibration.moment.tensor.mechanism import rotation_between, spherical
 from calibration.moment.tensor.result import MomentTensor, MomentTensors, Solution, TraceFit
+from calibration.report.figures.tensors import mechanisms_figure, tensor_figure
 from calibration.report.view import Fixed, Grid, View, counted, drawn
 
 _CONVENTIONS = (
@@ -34,7 +35,7 @@ def tensors_view(result: MomentTensors, *, ok: bool = True) -> View:
         for text in each.warnings:
             warned.setdefault(text, []).append(each.origin.event)
     doubted = sum(not each.trusted for each in events)
-    overview = {"Each event's mechanism.": drawn("tensors.mechanisms_figure", events)}
+    overview = {"Each event's mechanism.": drawn(mechanisms_figure, events)}
     figures = overview if len(events) > 1 else {}
     for each, view in zip(events[:_MOST_DRAWN], views, strict=False):
         figures |= {f"{each.origin.event}: {text}": draw for text, draw in view.figures.items()}
@@ -143,7 +144,7 @@ def _event_view(tensor: MomentTensor) -> View:
         warnings=tensor.warnings,
         figures={
             "The mechanism (lower hemisphere, compression filled), its fit against depth, and "
-            "the waveforms.": drawn("tensors.tensor_figure", tensor)
+            "the waveforms.": drawn(tensor_figure, tensor)
         },
         emulated=tensor.emulated,
     )

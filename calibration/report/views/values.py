@@ -2,35 +2,27 @@
 
 import math
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calibration.report.view import MOST_ROWS, Fixed, Grid, View, cell, counted, drawn
+from calibration.report.figures.instruments import response_figure
+from calibration.report.figures.records import records_figure
+from calibration.report.figures.values import limited_inverse_figure, network_figure
+from calibration.report.view import MOST_ROWS, Grid, View, cell, counted, drawn, shows
+from calibration.report.views.parameters import parameter_unit
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain
 from instrument_sim.inverse import Inverse
 from instrument_sim.network import Network, iso_time
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.archive import StoredFit
 from stepdata.record import Record
-
-if TYPE_CHECKING:
-    from calibration.magnitude.scale import Scale
-    from stepdata.archive import StoredFit
-    from stepdata.table import Table
+from stepdata.table import Table
 
 #: More do not fit across a screen.
 _MOST_COLUMNS = 7
-_DISTANCES_KM = (10.0, 30.0, 100.0, 300.0, 600.0)
-_DEGREES = (3.0, 10.0, 20.0, 60.0, 90.0, 150.0)
-_UNITS = {"period": "s", "delay": "s", "corner": "Hz", "generator": "V/(m/s)"}
 
 
-def parameter_unit(name: str) -> str:
-    """Empty if the name does not tell."""
-    return next((unit for end, unit in _UNITS.items() if name.endswith(end)), "")
-
-
+@shows(Chain)
 def chain_view(chain: Chain) -> View:
     values: dict[str, Estimate | str] = {k: f"{v:.7g}" for k, v in chain.parameters.items()}
     if known := chain.covariance:
@@ -48,10 +40,11 @@ def chain_view(chain: Chain) -> View:
         tables=[Grid("", ["parameter", "value", "unit"], rows)],
         notes=[f"{s.name}: {text}" for s in chain.stages if (text := getattr(s, "transfer", ""))],
         warnings=chain.notes,
-        figures={"The response.": drawn("instruments.response_figure", [chain], chain.input_unit)},
+        figures={"The response.": drawn(response_figure, [chain], chain.input_unit)},
     )
 
 
+@shows(Inverse)
 def inverse_view(inverse: Inverse) -> View:
     low, high = inverse.band
     f = np.geomspace(low, high, 5)
@@ -66,10 +59,11 @@ def inverse_view(inverse: Inverse) -> View:
         tables=[
             Grid("", ["frequency (Hz)", amplitude, "phase (°)"], list(zip(*columns, strict=True)))
         ],
-        figures={"The inverse and its band.": drawn("values.limited_inverse_figure", inverse)},
+        figures={"The inverse and its band.": drawn(limited_inverse_figure, inverse)},
     )
 
 
+@shows(Network)
 def network_view(network: Network) -> View:
     """It builds no chain, so a faulty channel does not spoil it."""
     recorders: dict[str, Counter[str]] = {}
@@ -83,10 +77,11 @@ def network_view(network: Network) -> View:
         title=f"Network {network.name}",
         verdict=f"{counted(len(recorders), 'station')}, {counted(len(network.epochs), 'epoch')}.",
         tables=[Grid("", ["station", "recorders", "epochs"], rows, len(recorders))],
-        figures={"The stations.": drawn("values.network_figure", network)} if rows else {},
+        figures={"The stations.": drawn(network_figure, network)} if rows else {},
     )
 
 
+@shows(Record)
 def record_view(record: Record) -> View:
     samples = record.samples
     gaps = int(np.isnan(samples).sum())
@@ -102,46 +97,13 @@ def record_view(record: Record) -> View:
         + ("." if record.time is None else f" from {iso_time(record.start)}."),
         notes=notes,
         warnings=record.notes,
-        figures={"The record.": drawn("records.records_figure", [record])},
+        figures={"The record.": drawn(records_figure, [record])},
         emulated=record.emulated,
     )
 
 
-def scale_view(scale: "Scale") -> View:
-    from calibration.magnitude.ranges import ranges_of
-
-    unit, km = ("°", KM_PER_DEGREE) if scale.in_degrees else ("km", 1.0)
-    distances = np.array(_DEGREES if scale.in_degrees else _DISTANCES_KM)
-    values = scale.attenuation(km * distances, None, np.zeros(1)).tolist()
-    rows = [
-        (d, Fixed(v, 2))
-        for d, v in zip(distances.tolist(), values, strict=True)
-        if not math.isnan(v)
-    ]
-    terms = ", ".join(f"{name} {term:+g}" for name, term in scale.components.items())
-    size = {
-        "amplitude": f"{scale.instrument} amplitudes in {scale.amplitude_unit}",
-        "amplitude/period": f"the ground's A/T in {scale.amplitude_unit}/s",
-        "velocity": f"the ground's velocity in {scale.amplitude_unit}/s over 2π",
-        "duration": "durations in s",
-    }[scale.quantity]
-    slope = f" The logarithm is multiplied by {scale.slope:g}." * (scale.slope != 1)
-    term = "−log A0" if scale.is_local else "term" + " at depth 0" * scale.needs_depth
-    return View(
-        title=f"Scale {scale.name}",
-        verdict=f"{scale.magnitude_type} from {size} and the {scale.distance} distance. It takes "
-        f"{ranges_of(scale)}.{slope}",
-        tables=[Grid("", [f"distance ({unit})", term], rows)],
-        notes=[
-            f"Component terms: {terms}. The event magnitude is the {scale.average}; "
-            f"{counted(len(scale.corrections), 'station correction')}.",
-            *[f"After {scale.source}."] * bool(scale.source),
-        ],
-        figures={"The attenuation.": drawn("magnitudes.attenuation_figure", scale)},
-    )
-
-
-def table_view(table: "Table") -> View:
+@shows(Table)
+def table_view(table: Table) -> View:
     columns, more = table.frame.iloc[:, :_MOST_COLUMNS], list(table.frame.columns[_MOST_COLUMNS:])
     return View(
         title=f"Table {table.title}",
@@ -153,7 +115,8 @@ def table_view(table: "Table") -> View:
     )
 
 
-def stored_fit_view(stored: "StoredFit") -> View:
+@shows(StoredFit)
+def stored_fit_view(stored: StoredFit) -> View:
     sound = bool(stored.result.get("converged"))
     rows = [
         (name, Estimate(each["value"], math.nan if each["std"] is None else each["std"]))

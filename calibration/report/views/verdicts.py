@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from calibration.jobs.verdicts import Ratios, Verdict
+from calibration.report.figures.verdicts import ratio_figure
 from calibration.report.view import Grid, View, drawn
 from calibration.report.views.titles import file_name
 from calibration.station.metadata import Deviation, MetadataCheck, is_vague
@@ -39,14 +40,17 @@ def coverage_notes(judged: Coverage | None) -> list[str]:
 
 def metadata_view(check: MetadataCheck) -> View:
     judged = Verdict.of(check)
-    figure = drawn("verdicts.ratio_figure", judged.response, judged.curve_tolerance)
+    ratios, limit = (
+        judged.response if len(check.response.frequencies) else None,
+        judged.curve_tolerance,
+    )
     return View(
         title=f"Metadata against {file_name(check._subject.source)}",
         verdict=f"{OPENINGS[check.verdict]}; {check.reason}.",
         ok=check.verdict == "pass",
         tables=verdict_grids(judged)[::-1],
         notes=coverage_notes(check),
-        figures={RATIO_CAPTION: figure} if len(check.response.frequencies) else {},
+        figures={RATIO_CAPTION: drawn(ratio_figure, ratios, limit)} if ratios else {},
         emulated=check._subject.emulated,
     )
 

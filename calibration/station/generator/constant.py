@@ -183,7 +183,7 @@ def _in_model_unit(record: Record, model: Chain, volts: float | None) -> tuple[R
         return record, "counts" if counted and model.output_unit == "V" else unit
     if not counted or model.output_unit != "V":
         owner = f"{title_of(model)} gives {model.output_unit}" if counted else "the record is in V"
-        raise InputError(f"{owner} already. Leave out --volts-per-count.")
+        raise InputError(f"{owner} already. Leave out --volts-per-count.", "volts_per_count")
     if not _VOLTS_PER_COUNT[0] < volts < _VOLTS_PER_COUNT[1]:
         raise InputError(f"{volts:g} V per count is impossible. Give volts, such as 1.589e-6.")
     return replace(record, samples=record.samples * volts, unit="V"), unit

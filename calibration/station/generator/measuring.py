@@ -151,7 +151,8 @@ def fitted(record: Record, model: Chain, size: StepSize) -> Measured:
     if not result.converged:
         raise InputError(
             f"the record does not fit sudden steps of force: {result.warnings[0].rstrip('.')}. "
-            "Choose clean lifts with --window."
+            "Choose clean lifts with --window.",
+            "window",
         )
     sensor = model.stages[0]
     gain = result.parameters[f"{sensor.name}.{sensor.SCALE}"]
@@ -179,5 +180,6 @@ def _none_found(size: StepSize, steps: list[GeneratorStep]) -> InputError:
     return InputError(
         f"no usable {size.method} step found{f' ({counts})' * bool(steps)}. Steps must be of one "
         "size and within range, with a few seconds of rest between them. Check the kind of step, "
-        "the sensor's period and damping, and --window."
+        "the sensor's period and damping, and --window.",
+        "window",
     )

@@ -55,7 +55,14 @@ def step_size(
     if sum(size is not None for size in sizes.values()) != 1:
         raise InputError(
             "a step has one size. Give one of --displacement, --tilt, --acceleration, --lift "
-            "(with --length) and --weight (with --mass)."
+            "(with --length) and --weight (with --mass).",
+            "displacement",
+            "tilt",
+            "acceleration",
+            "lift",
+            "length",
+            "weight",
+            "mass",
         )
     for name, size in (
         sizes | {"length": length, "mass": mass, "lever ratio": lever_ratio}
@@ -63,14 +70,24 @@ def step_size(
         if size is not None and not 0 < size < math.inf:
             raise InputError(f"the {name} is {size:g}. Give a number above 0.")
     if (lift is None) != (length is None):
-        raise InputError("a lever's tilt is its lift over its length. Give --lift and --length.")
+        raise InputError(
+            "a lever's tilt is its lift over its length. Give --lift and --length.",
+            "lift",
+            "length",
+        )
     if weight is not None:
         if mass is None:
-            raise InputError("a weight acts against the seismometer's mass. Give --mass.")
+            raise InputError("a weight acts against the seismometer's mass. Give --mass.", "mass")
         force = weight * GRAVITY * _pull(thread) * (lever_ratio or 1)
         return StepSize("weight", force / mass)
     if not (mass is None and thread is None and lever_ratio is None):
-        raise InputError("--mass, --thread and --lever-ratio go with --weight. Leave them out.")
+        raise InputError(
+            "--mass, --thread and --lever-ratio go with --weight. Leave them out.",
+            "mass",
+            "thread",
+            "lever_ratio",
+            "weight",
+        )
     if displacement is not None:
         return StepSize("displacement", displacement)
     if tilt is not None:

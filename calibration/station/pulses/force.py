@@ -39,7 +39,11 @@ class Force:
         if self.force_per_mass or not (self.current and self.motor_constant and self.mass):
             raise InputError(
                 "the force is stated twice or in part. Give either --force-per-mass, or all of "
-                "--current, --motor-constant and --mass."
+                "--current, --motor-constant and --mass.",
+                "force_per_mass",
+                "current",
+                "motor_constant",
+                "mass",
             )
         return abs(self.current * self.motor_constant / self.mass)
 

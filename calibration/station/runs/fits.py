@@ -100,7 +100,7 @@ class _File:
         try:
             result = fit(self.record, self.model, input=self.input, **options)
         except InputError as error:
-            return RunFit(run, reason=str(error))
+            return RunFit(run, reason=error.message)
         return RunFit(run, result, sized=sized)
 
     def can_fit(self, run: Run) -> bool:
@@ -160,7 +160,7 @@ def fit_runs(
                 sine = Sine(each.run.frequency, each.run.begin, each.run.end)
                 fits[number] = replace(each, sine=sine_ratio(record, input, sine))
             except InputError as error:
-                warnings.append(f"run {number + 1}: {error}")
+                warnings.append(f"run {number + 1}: {error.message}")
     results = [each.result for each in fits if each.result]
     if counted := [each.result for each in fits if each.result and each.combined]:
         result: FitResult | None = combined(counted, sized=settings.step is not None)
@@ -240,12 +240,16 @@ def _judged(fits: list[RunFit], excluded: Collection[int], file: _File) -> list[
     if unknown := [number for number in excluded if number not in numbers]:
         raise InputError(
             f"{source}: there is no run {unknown[0]} to exclude. The runs are numbered from 1 to "
-            f"{len(fits)}; fit once without --exclude-runs to list them."
+            f"{len(fits)}; fit once without --exclude-runs to list them.",
+            "exclude_runs",
         )
     results = {n: each.result for n, each in zip(numbers, fits, strict=True) if each.result}
     sound = {n: result for n, result in results.items() if result.converged and n not in excluded}
     if not sound and any(results[n].converged for n in excluded if n in results):
-        raise InputError(f"{source}: --exclude-runs leaves no run with a sound fit. Exclude fewer.")
+        raise InputError(
+            f"{source}: --exclude-runs leaves no run with a sound fit. Exclude fewer.",
+            "exclude_runs",
+        )
     reasons = dict.fromkeys(results.keys() - sound.keys(), "the fit failed")
     reasons |= dict.fromkeys(excluded, "you excluded it")
     steps = [n for n in sound if not _is_random(fits[n - 1])]

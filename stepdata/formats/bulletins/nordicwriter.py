@@ -40,7 +40,9 @@ def write_nordic(
 ) -> Outcome:
     """Only under our own agency code is a value known to be ours, and so replaced."""
     if not re.fullmatch(r"[!-~]{1,3}", agency):
-        raise InputError(f'--agency "{agency:.40}": Nordic has room for three ASCII letters.')
+        raise InputError(
+            f'--agency "{agency:.40}": Nordic has room for three ASCII letters.', "agency"
+        )
     text, codec = read_verbatim(source)
     mark = "\ufeff" * text.startswith("\ufeff")
     parts = re.split(r"(\r+\n?|\n)", text.removeprefix(mark))

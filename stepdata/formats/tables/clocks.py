@@ -144,7 +144,8 @@ def grid(table: Table, times: Floats) -> tuple[Integers, float]:
         raise InputError(
             f"{table.place(int(np.argmax(np.abs(steps - typical))) + 1)}: the samples are not "
             "evenly spaced. Resample the record; if only the clock is unsteady, give --rate. "
-            "Fit a pulse that was digitised by hand with seiscal pulse."
+            "Fit a pulse that was digitised by hand with seiscal pulse.",
+            "rate",
         )
     neat = float(f"{1 / interval:.5g}")
     resolution = max(error.max(), 1e-9, 2 * float(np.spacing(abs(times[-1]))))

@@ -7,7 +7,7 @@ import numpy as np
 
 from instrument_sim import limits
 from instrument_sim.arrays import Floats
-from instrument_sim.errors import InputError, located, suggest
+from instrument_sim.errors import InputError, Option, located, suggest
 from stepdata.files import PathLike, split_address
 from stepdata.formats.tables.cells import NUMBER, split
 from stepdata.formats.tables.delimited import read_sheets
@@ -57,7 +57,10 @@ class Axes:
             if given and _spelt(given) not in known:
                 raise InputError(f'{flag}: "{given:.40}" is unknown. {suggest(given, known)}')
         if self.paper_speed is not None and not 0 < self.paper_speed < limits.LARGEST:
-            raise InputError(f"--paper-speed is {self.paper_speed:g}. Give mm per minute, above 0.")
+            raise InputError(
+                f"--paper-speed is {self.paper_speed:g}. Give mm per minute, above 0.",
+                "paper_speed",
+            )
 
 
 def read_points(address: PathLike, axes: Axes) -> Points:
@@ -184,10 +187,15 @@ def _agreed(flag: str, given: str | None, stated: str) -> str:
 def _seconds_per(unit: str, paper_speed: float | None) -> tuple[float, str]:
     if unit in MILLIMETRES:
         if paper_speed is None:
-            raise InputError(f"the time axis is in {unit}. Give --paper-speed, in mm per minute.")
+            raise InputError(
+                f"the time axis is in {unit}. Give --paper-speed, in mm per minute.", "paper_speed"
+            )
         return 60 * MILLIMETRES[unit] / paper_speed, f"{unit} at {paper_speed:g} mm/min"
     if unit and unit not in SECONDS:
         raise InputError(f"the time axis is in {unit}. Convert it to s, or to mm of paper.")
     if paper_speed is not None and not unit:
-        raise InputError("a paper speed needs the time axis's unit. Give --time-unit mm or cm.")
+        raise InputError(
+            "a paper speed needs the time axis's unit. Give --time-unit mm or cm.",
+            Option("time_unit", "mm"),
+        )
     return SECONDS[unit or "s"], unit or "presumed to be s"

@@ -49,7 +49,7 @@ def occasions_of(
 ) -> tuple[list[Occasion], list[str]]:
     """One for each file, and warnings. What the log states goes before what a name suggests."""
     if date_order not in (None, *ORDERS):
-        raise InputError(f'--date-order is "{date_order}". Give dmy or mdy.')
+        raise InputError(f'--date-order is "{date_order}". Give dmy or mdy.', "date_order")
     names = [_from_name(Path(split_address(address)[0]).stem) for address in addresses]
     logged = _logged(log, addresses, date_order) if log else [Occasion()] * len(addresses)
     texts = [text * math.isnan(row.time) for (_, text), row in zip(names, logged, strict=True)]

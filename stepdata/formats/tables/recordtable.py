@@ -64,7 +64,9 @@ def read_record_table(
             "truncated. Copy it again, or remove the row."
         )
     if np.isnan(values).all():
-        raise InputError(f'{table.title}: column "{name}" is empty. Name another with --column.')
+        raise InputError(
+            f'{table.title}: column "{name}" is empty. Name another with --column.', "column"
+        )
     written = _unit(sheet, name)
     unit, size = _UNITS.get(written, _UNITS["count"])
     samples = np.full(base.positions[-1] + 1, np.nan)

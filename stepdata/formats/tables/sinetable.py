@@ -36,7 +36,9 @@ class SineTable(NamedTuple):
 
 def read_sine_table(path: PathLike) -> SineTable:
     if Path(path).suffix.lower() in (*EXTENSIONS, ".miniseed", ".wav"):
-        raise InputError(f"{path}: a recorded sine is measured against its drive. Give --input.")
+        raise InputError(
+            f"{path}: a recorded sine is measured against its drive. Give --input.", "input"
+        )
     sheets = read_sheets(path, _COLUMNS, synonyms=partial(meaning_of, columns=_COLUMNS))
     named = [under_our_names(sheet, _COLUMNS) for sheet in sheets]
     table = joined([each for each, _ in named])

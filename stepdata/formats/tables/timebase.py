@@ -7,7 +7,7 @@ import numpy as np
 
 from instrument_sim import limits
 from instrument_sim.arrays import Integers
-from instrument_sim.errors import InputError, located
+from instrument_sim.errors import InputError, Option, located
 from stepdata.formats.tables import clocks
 from stepdata.formats.tables.cells import MOMENT, NUMBER, is_missing
 from stepdata.formats.tables.clocks import AGREEMENT, Clock
@@ -198,7 +198,8 @@ def _by_clock(sheet: Sheet, name: str, clock: Clock, stated: float | None, given
             raise InputError(
                 f'{table.title}: the clock "{clock.name}" is uneven, and does not keep to '
                 f"{stated:g} samples/s either; rows may be missing. Resample the record, or give "
-                "--time-column none to ignore the clock."
+                "--time-column none to ignore the clock.",
+                Option("time_column", "none"),
             ) from None
         return TimeBase(rows, stated, start, (name,), phrase, origin)
     if not stated or abs(rate / stated - 1) < AGREEMENT:
@@ -211,7 +212,9 @@ def _by_clock(sheet: Sheet, name: str, clock: Clock, stated: float | None, given
     if clock.sure:
         raise InputError(
             f"{conflict}, not the {stated:g} of --rate. Leave --rate out, or give --time-column "
-            "none to ignore the clock."
+            "none to ignore the clock.",
+            Option("time_column", "none"),
+            "rate",
         )
     note = f"{conflict} if it is in seconds, but --rate {stated:g} is used."
     return TimeBase(positions, stated, 0.0, (name,), f"{name} (no unit)", origin, (note,))

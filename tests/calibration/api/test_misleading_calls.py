@@ -17,7 +17,6 @@ from calibration import (
     restore,
 )
 from instrument_sim import Chain, Faults, FormulaStage, InputError, Seismometer
-from instrument_sim.spelling import in_python
 from stepdata import Record, load_model, read_readings, read_record
 from tests.obspy_objects import channel, coil_calibration
 
@@ -75,12 +74,11 @@ def test_python_hears_of_keywords_and_the_command_line_of_flags(cli, write):
     write("r.csv", "counts\n" + "1\n2\n" * 50)
     with pytest.raises(InputError, match="Give rate=… in samples/s, or time_column=…"):
         read_record("r.csv")
-    with pytest.raises(InputError, match=r"Give read_record\(…, rate=…\)"):
+    with pytest.raises(InputError, match="Give rate=…"):
         fit("r.csv", "sensor")
     assert "--rate" in cli.refuses("fit", "r.csv", "--model", "sensor")
     with pytest.raises(InputError, match="Give network=…"):
         local_magnitudes(pd.DataFrame([ROW]).assign(unit="counts"), "hutton-boore")
-    assert in_python("--columns amplitude=A", ["columns"]) == 'columns={"amplitude": "A"}'
 
 
 def test_no_gains_may_be_none():

@@ -17,9 +17,8 @@ from distributed import Client, LocalCluster
 from benchmarks.batch import sds_archive
 from benchmarks.coverage import RATE, coil_steps
 from benchmarks.measure import SEISCAL
-from calibration.cli.options import Parallel
 from calibration.jobs import batch
-from calibration.jobs.batch import run_batch
+from calibration.jobs.batch import Workers, batch_results
 from calibration.jobs.journal import Journal
 from instrument_sim.errors import InputError
 from stepdata import Record, write_records
@@ -117,6 +116,11 @@ def test_dask_cluster_with_a_worker_killed_midway(cli):
     assert result == cli.json(*command)
 
 
+def run_batch(function, tasks, **workers):
+    with batch_results(function, tasks, dict, Workers(**workers)) as results:
+        return results
+
+
 def die_once(task):
     if task["n"] == 2 and not os.path.exists(task["mark"]):
         Path(task["mark"]).touch()
@@ -188,8 +192,8 @@ def test_what_a_worker_read_is_protected_and_watched(write, tmp_path):
 
 def test_two_batches_for_one_output_keep_their_own_journals(write, tmp_path):
     first, second = ([{"file": str(write(name, name))}] for name in "ab")
-    with Parallel().results(text_of, first, tmp_path / "t.h5") as outer:
-        with Parallel().results(text_of, second, tmp_path / "t.h5") as inner:
+    with batch_results(text_of, first, dict, Workers(_output=tmp_path / "t.h5")) as outer:
+        with batch_results(text_of, second, dict, Workers(_output=tmp_path / "t.h5")) as inner:
             assert [journalled(path) for path in tmp_path.glob("*.journal")] == [1, 1]
         with pytest.raises(InputError, match="another run"):
             Journal(tmp_path / "t.h5.journal", patience_s=0)

@@ -4,8 +4,8 @@ import math
 import pytest
 
 from calibration import Estimate
-from calibration.cli.options import Parallel
 from calibration.fitting.result import Step
+from calibration.jobs.batch import Workers, batch_results
 from calibration.jobs.plain import as_text, as_typed
 from calibration.jobs.summaries import FitOutcome, FitSummary, RunSummary
 from calibration.jobs.verdicts import Verdict
@@ -27,6 +27,6 @@ def test_an_outcome_comes_back_from_a_journal_as_it_was():
 
 
 def test_a_journal_of_other_results_is_refused(tmp_path):
-    batch = Parallel(journal=tmp_path / "j").results(dict, [{"other": 1}], None, FitOutcome)
+    batch = batch_results(dict, [{"other": 1}], FitOutcome, Workers(journal=tmp_path / "j"))
     with pytest.raises(InputError, match="cannot read"), batch:
         pass

@@ -1,4 +1,4 @@
-"""A mechanical seismograph's damping as station books give it."""
+"""How parameters are shown: their units, and a mechanical instrument's damping ratio."""
 
 import math
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from instrument_sim.stages.seismographs import Mechanical
 
 #: Beyond this damping ε exceeds 600: no second swing can be seen.
 _MOST_SWINGING = 0.9
+_UNITS = {"period": "s", "delay": "s", "corner": "Hz", "generator": "V/(m/s)"}
 
 
 def damping_ratio_rows(chain: Chain, fitted: Mapping[str, Estimate]) -> list[tuple[str, Estimate]]:
@@ -20,3 +21,8 @@ def damping_ratio_rows(chain: Chain, fitted: Mapping[str, Estimate]) -> list[tup
     root = math.sqrt(1 - damping.value**2)
     ratio = math.exp(math.pi * damping.value / root)
     return [("damping ratio ε", Estimate(ratio, ratio * math.pi * damping.std / root**3))]
+
+
+def parameter_unit(name: str) -> str:
+    """Empty if the name does not tell."""
+    return next((unit for end, unit in _UNITS.items() if name.endswith(end)), "")

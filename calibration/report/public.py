@@ -1,0 +1,53 @@
+"""The decorator of the public functions that return a result."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+from calibration.report.view import View, shows
+from instrument_sim.arguments import checked
+from stepdata.intake import ReadAs, intake, taken
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Call(NamedTuple):
+    """What the call that made a result was given, and how it read its inputs."""
+
+    names: dict[str, Any]
+    read_as: ReadAs
+
+
+def public(view: Callable[[R], View]) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Check a function's arguments, and make `view` the report of the class that it returns.
+
+    Each result remembers its call, so that its JSON and its HTML report are the command's.
+    """
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        shows(function.__annotations__["return"])(view)
+        run, parameters = checked(function), list(inspect.signature(function).parameters)
+
+        @wraps(function)
+        def call(*arguments: P.args, **keywords: P.kwargs) -> R:
+            with intake() as read_as:
+                result = run(*arguments, **keywords)
+            for source, facts in read_as.items():
+                taken(source, **facts)
+            given = dict(zip(parameters, arguments, strict=False)) | keywords
+            names = {name: value for name, value in given.items() if _is_plain(value)}
+            object.__setattr__(result, "_call", Call(names, read_as))
+            return result
+
+        return call
+
+    return decorate
+
+
+def _is_plain(value: object) -> bool:
+    """Whether it is a name, a path or a number, or a list of them, and so worth recording."""
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float) or hasattr(value, "__fspath__")
