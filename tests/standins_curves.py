@@ -57,7 +57,7 @@ def write():
 
 
 def examples():
-    from calibration.api.responses import calibrate_relative, fit_sines
+    from calibration import calibrate_relative, fit_sines
     from instrument_sim import Seismometer
 
     answer, drive = sines()

@@ -5,7 +5,7 @@ from obspy import UTCDateTime
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 from scipy import signal
 
-from calibration.api.bench import measure_noise, measure_orientation
+from calibration import measure_noise, measure_orientation
 from stepdata import Record, write_records
 
 START, GAIN, COUNT = 1.6e9, 1e9, 14400

@@ -1,8 +1,11 @@
 """Measure the absolute generator constant."""
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from calibration.api.given import noted, window_in
+from calibration.jobs.stated_model import stated_epoch
 from calibration.report.public import public
 from calibration.report.views.generator import generator_view
 from calibration.station.generator import constant
@@ -11,7 +14,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.stages.generator import with_generator_kept
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, load_model
-from stepdata.recordfile import RecordLike, as_record
+from stepdata.recordfile import RecordLike, as_record, read_record
 
 
 @public(generator_view)
@@ -35,6 +38,10 @@ def measure_generator(
     damping_error: float | None = None,
     window: "Sequence[TimeLike] | None" = None,
     tolerance: float = 0.05,
+    column: str | None = None,
+    rate: float | None = None,
+    time_column: str | None = None,
+    time: "TimeLike | None" = None,
 ) -> constant.GeneratorConstant:
     """The generator constant from steps of one known size, with rests between them.
 
@@ -47,7 +54,9 @@ def measure_generator(
     Table and tilt take period and damping from the `model`, changed by `parameters`; a weight
     lift fits them. `volts_per_count` is for a model that ends in volts. The three errors are
     standard deviations as fractions; the stated constant passes within the fraction `tolerance`.
-    `window` is two dates and times, or seconds after the record's first sample.
+    `window` is two dates and times, or seconds after the record's first sample. `column`, `rate`
+    and `time_column` are those of `read_record`, and `time` picks the model's epoch in place of the
+    record's time.
     """
     size = step_size(
         displacement=displacement,
@@ -60,8 +69,11 @@ def measure_generator(
         thread=thread,
         lever_ratio=lever_ratio,
     )
-    record = as_record(record)
-    stated, changes = load_model(model, record=record), parameters or {}
+    if not isinstance(record, str | os.PathLike):
+        record = as_record(record)
+    record = read_record(record, column=column, rate=rate, time_column=time_column)
+    epoch = stated_epoch(model, time, record)
+    stated, changes = epoch.chain, parameters or {}
     unknown = stated.stages[0] == load_model("sensor").stages[0]
     if (
         unknown
@@ -84,4 +96,4 @@ def measure_generator(
         window=window_in(record, window),
         tolerance=tolerance,
     )
-    return noted(result, stated, record)
+    return noted(replace(result, _epoch=epoch), stated, record)

@@ -24,8 +24,6 @@ from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
-    from calibration.station.generator.constant import GeneratorConstant
-    from instrument_sim.network import Epoch
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 _ANGLES = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "deg": math.pi / 180, "arcsec": math.pi / 648e3}
@@ -127,19 +125,15 @@ def generator(
     Example: seiscal generator table.mseed --model station.xml --displacement 1mm -o new.xml
     """
     from calibration.api.generator import measure_generator
+    from calibration.jobs.generator import write_measured
     from calibration.report.views.generator import generator_view
-    from stepdata.models import find_epoch
-    from stepdata.recordfile import read_record
 
     if output_ and output_.suffix.lower() not in (".toml", ".xml", ".csv", ".xlsx"):
         raise InputError(f"{output_}: the extension names no format. Use .toml, .xml or .csv.")
-    sizes = bench.sizes()
-    steps = read_record(record, column=column, rate=rate, time_column=time_column)
-    epoch = find_epoch(model, time=parsing.moment("--time", time), record=steps)
     result = measure_generator(
-        steps,
-        epoch.chain,
-        **sizes,
+        record,
+        model,
+        **bench.sizes(),
         parameters=parsing.values("--set", changes),
         volts_per_count=volts_per_count,
         size_error=size_error,
@@ -147,15 +141,16 @@ def generator(
         damping_error=damping_error,
         window=parsing.pair("--window", window),
         tolerance=tolerance,
+        column=column,
+        rate=rate,
+        time_column=time_column,
+        time=parsing.moment("--time", time),
     )
-    notes = _write(output_, result, model, epoch) if output_ else []
-    return generator_view(replace(result, warnings=(*result.warnings, *notes)))
+    remarks = []
+    if output_ and output_.suffix.lower() in (".toml", ".xml"):
+        remarks = write_measured(output_, result, model)
+    elif output_:
+        from stepdata.formats.tables.delimited import write_table
 
-
-def _write(path: Path, result: "GeneratorConstant", model: str, epoch: "Epoch") -> list[str]:
-    from calibration.jobs.generator import write_measured, write_steps
-
-    if path.suffix.lower() in (".toml", ".xml"):
-        return write_measured(path, result, model, epoch)
-    write_steps(path, result)
-    return []
+        write_table(output_, result.frame)
+    return replace(generator_view(result), warnings=[*result.warnings, *remarks])

@@ -34,15 +34,13 @@ def noise(
 
     Example: seiscal noise a.mseed b.mseed c.mseed --inventory station.xml
     """
-    from calibration.api.bench import measure_noise
-    from calibration.jobs.sidebyside import responses_apart
+    from calibration.api.noise import measure_noise
     from calibration.report.views.noise import noise_view
 
-    records, more = responses_apart(records)
     return noise_view(
         measure_noise(
             records,
-            [*inventory, *more],
+            inventory,
             band=parsing.pair("--band", band),
             window=parsing.pair("--window", window),
         )

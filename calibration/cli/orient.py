@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from calibration.cli import parsing
 from calibration.cli.options import RECORD_HELP, output
+from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -44,21 +45,21 @@ def orient(
 
     Example: seiscal orient test.mseed --reference ref.mseed
     """
-    from calibration.api.bench import measure_orientation
-    from calibration.jobs.sidebyside import reference_records, responses_apart, write_orientation
+    from calibration.api.orient import measure_orientation
+    from calibration.jobs.horizontals import write_orientation
     from calibration.report.views.orientation import orientation_view
 
-    records, more = responses_apart(records)
-    sources = [*(inventory or ()), *more]
+    if output_ and output_.suffix.lower() != ".xml":
+        raise InputError(f"{output_}: corrected metadata are StationXML. Use .xml.")
     result = measure_orientation(
         records,
-        reference_records(reference, records) if reference else None,
-        inventory=sources or None,
+        reference,
+        inventory=inventory,
         band=parsing.pair("--band", band),
         window=parsing.pair("--window", window),
         tolerance_degrees=tolerance_degrees,
     )
     view = orientation_view(result)
     if output_:
-        view = replace(view, notes=[*view.notes, write_orientation(output_, result, sources)])
+        view = replace(view, notes=[*view.notes, write_orientation(output_, result)])
     return view

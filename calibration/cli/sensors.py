@@ -60,45 +60,28 @@ def colocated(
 
     Example: seiscal colocated test.mseed --reference ref.mseed --inventory station.xml
     """
-    from calibration.jobs.sensors import describes_reference_alone, responses_of, write_sensor
-    from calibration.report.views.sensors import colocation_view, relative_view
-    from calibration.station.colocated import compare_colocated
-    from stepdata.recordfile import read_record
+    from calibration.api.colocated import compare_sensors
+    from calibration.report.views.sensors import sensors_view
+    from calibration.station.relative import RelativeCalibration
 
-    test, known = read_record(record), read_record(reference)
-    sources = [*inventory, *(more or ())]
-    if tolerance is None and (model or describes_reference_alone(sources, test)):
-        from calibration.api.responses import calibrate_relative
-
-        fitted = calibrate_relative(
-            test,
-            known,
-            responses_of([known], sources)[0],
-            model=model or "sensor",
-            free=None if free is None else parsing.names(free),
-            fixed=parsing.values("--fix", fix),
-            band=parsing.pair("--band", band),
-            window=parsing.pair("--window", window),
-        )
-        view = relative_view(fitted)
-        if output_:
-            failed = [f"{output_} is not written, because the fit failed."]
-            told = write_sensor(output_, fitted, test) if fitted.converged else failed
-            view = replace(view, warnings=[*view.warnings, *told])
-        return view
-    if model or free or fix or output_:
-        raise InputError(
-            "--free, --fix and -o are for a sensor that is fitted, and --tolerance for one that "
-            "has metadata. Give --model, such as --model sensor, and no --tolerance."
-        )
-    stated, known_model = responses_of((test, known), sources)
-    result = compare_colocated(
-        test,
-        stated,
-        known,
-        known_model,
+    result = compare_sensors(
+        record,
+        reference,
+        [*inventory, *(more or ())],
+        model=model or None,
+        free=None if free is None else parsing.names(free),
+        fixed=parsing.values("--fix", fix),
         band=parsing.pair("--band", band),
         window=parsing.pair("--window", window),
         tolerance=tolerance,
     )
-    return colocation_view(result, [*stated.notes, *known_model.notes])
+    remarks = []
+    if output_:
+        if not isinstance(result, RelativeCalibration):
+            raise InputError(
+                "-o is for a sensor that is fitted. Give --model, such as --model sensor, and no "
+                "--tolerance."
+            )
+        failed = [f"{output_} is not written, because the fit failed."]
+        remarks = result.write_model(output_) if result.converged else failed
+    return replace(sensors_view(result), warnings=[*result.warnings, *remarks])

@@ -12,8 +12,6 @@ from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
-    from calibration.station.sines import SineSeries
-    from instrument_sim.network import Epoch
 
 
 def sine(
@@ -65,56 +63,24 @@ def sine(
 
     Example: seiscal sine sines.mseed --input coil.mseed --plot sines.png
     """
-    from calibration.fitting.options import FitOptions
-    from calibration.jobs.metadatafiles import metadata_format
-    from calibration.jobs.sines import listed_sines, recorded_sines, series_of
+    from calibration.api.sine import fit_sines
+    from calibration.jobs.sines import write_series
     from calibration.report.views.sines import sines_view
-    from calibration.station.metadata import CURVE_TOLERANCE
-    from stepdata.models import find_epoch
-    from stepdata.recordfile import read_record
 
     if output_ and output_.suffix.lower() not in (".csv", ".xlsx", ".toml", ".xml"):
         raise InputError(f"{output_}: write .csv, .xlsx, .toml or .xml.")
-    options = FitOptions(
+    series = fit_sines(
+        records,
+        model,
+        input=input or None,
+        per=per,
+        coil_constant=coil_constant,
         free=None if free is None else parsing.names(free),
         fixed=parsing.values("--fix", fix),
         band=parsing.pair("--band", band),
         window=parsing.pair("--window", window),
-        coil_constant=coil_constant,
+        time=parsing.moment("--time", time),
+        tolerance=tolerance,
     )
-    read = [read_record(name) for name in records] if input else []
-    sines = (
-        recorded_sines(read, [read_record(name) for name in input], options.window)
-        if input
-        else listed_sines(records)
-    )
-    epoch = find_epoch(model, time=parsing.moment("--time", time), record=next(iter(read), None))
-    if tolerance is None and metadata_format(model):
-        tolerance = CURVE_TOLERANCE
-    series = series_of(sines, epoch.chain, options, per, tolerance)
-    if output_:
-        series = replace(
-            series, warnings=(*series.warnings, *_write(output_, series, model, epoch))
-        )
-    return sines_view(series)
-
-
-def _write(path: Path, series: "SineSeries", model: str, epoch: "Epoch") -> list[str]:
-    import math
-
-    from calibration.jobs.metadatafiles import write_changed
-    from calibration.report.views.sines import sine_rows
-    from instrument_sim.stages.generator import with_generator_kept
-
-    if path.suffix.lower() in (".csv", ".xlsx"):
-        import pandas as pd
-
-        from stepdata.formats.tables.delimited import write_table
-
-        frame = pd.DataFrame(sine_rows(series.sines))[list(series.used)]
-        write_table(path, frame.assign(emulated=True) if series._subject.emulated else frame)
-        return [f"{path} lacks the sines that are not used."] * (not all(series.used))
-    if series.chain is None or any(math.isinf(each.std) for each in series.parameters.values()):
-        return [f"{path} is not written, because the sines do not determine the constants."]
-    whole = with_generator_kept(epoch.chain, series.chain)
-    return write_changed(path, model, epoch, series.chain, whole)
+    remarks = write_series(output_, series, model) if output_ else []
+    return replace(sines_view(series), warnings=[*series.warnings, *remarks])

@@ -1,15 +1,48 @@
-"""Which of the given channels are a sensor's horizontals, and which the reference's."""
+"""Tell a sensor's horizontals from the reference's, and write their measured azimuths."""
 
+import os
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
 
+from calibration.jobs.metadatafiles import is_inventory
+from calibration.jobs.sensors import listed
+from calibration.station.orientation import Orientation
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
+from stepdata.files import is_file, split_address
+from stepdata.formats.responses.inventory import response_format
+from stepdata.models import load_network
 from stepdata.record import Record
+from stepdata.recordfile import as_records
 
 _PLACE = {"1": 0, "N": 0, "Y": 0, "2": 1, "E": 1, "X": 1, "3": 2}
 #: A channel with a larger stated dip, in degrees, is a vertical whatever its name.
 _STEEP = 45.0
 _PICK = "Pick channels as FILE:NAME, such as FILE:10.LH? or FILE:XX.TST1.*."
+
+
+def reference_records(reference: Any, records: Any) -> list[Record]:
+    """A name that is no file may be codes among the `records`, such as "IU.ANMO.00"."""
+    if not isinstance(reference, str | list | tuple):
+        return as_records(reference, "reference")
+    found: list[Any] = []
+    held: list[Record] = []
+    for each in listed(reference):
+        picked = []
+        if isinstance(each, str) and not is_file(split_address(each)[0]):
+            held = held or as_records([_whole(record) for record in listed(records)], "record")
+            patterns = [each.upper() + end for end in ("", ".*", "?")]
+            patterns += [f"*.{pattern}" for pattern in patterns]
+            picked = [r for r in held if any(fnmatchcase(r.id.upper(), p) for p in patterns)]
+        found += picked or [each]
+    return as_records(found, "reference")
+
+
+def _whole(record: Any) -> Any:
+    """Drop the choice of channels from a file's name."""
+    return split_address(record)[0] if isinstance(record, str | os.PathLike) else record
 
 
 def horizontals(
@@ -79,3 +112,25 @@ def _in_order(records: Sequence[Record]) -> list[Record]:
 
 def _listed(records: Sequence[Record]) -> str:
     return ", ".join(record.id or record.source for record in records[:8])
+
+
+def write_orientation(path: Path, result: Orientation) -> str:
+    """Write the source that holds the channels with their measured azimuths; returns a note."""
+    from stepdata.formats.responses.azimuths import write_azimuths
+
+    if not result.sound:
+        raise InputError(f"{path} is not written, as {result.reason}.")
+    epochs = [channel._epoch for channel in result.channels]
+    for source in result._inventory_files if result.measured_from == "north" else ():
+        if not is_file(source) or not is_inventory(response_format(source)):
+            continue
+        held = {str(epoch) for epoch in load_network(source).epochs}
+        if all(str(epoch) in held for epoch in epochs):
+            angles = [(c._epoch, c.azimuth.value, c.azimuth.std) for c in result.channels]
+            write_azimuths(path, source, [(e, value, std) for e, value, std in angles if e])
+            return f"{path} is {source} with the measured azimuths, each for its whole epoch."
+    raise InputError(
+        f"{path}: there are no metadata to correct. Give --inventory with the reference's "
+        "azimuths, and the tested channels in one StationXML or SEED file.",
+        "inventory",
+    )

@@ -1,17 +1,20 @@
-"""The sines in records with their inputs, or in tables."""
+"""The sines in records with their inputs, or in tables, and the files of a fitted series."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from calibration.fitting.options import FitOptions
+from calibration.jobs.metadatafiles import write_changed
 from calibration.station.sineratio import SineRatio, sine_ratio, sines_of
 from calibration.station.sines import SineSeries, fit_series
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from instrument_sim.shown import Subject
+from instrument_sim.stages.generator import with_generator_kept
 from stepdata.files import PathLike
 from stepdata.record import Record
 
@@ -31,8 +34,8 @@ def recorded_sines(
     """`window` is in seconds after each record's first sample."""
     if len(inputs) not in (1, len(records)):
         raise InputError(
-            f"--input is given {len(inputs)} times for {len(records)} records. Give one, or one "
-            "for each.",
+            f"there are {len(inputs)} inputs for {len(records)} records. Give one --input for all, "
+            "or one for each.",
             "input",
         )
     ratios, warnings = [], []
@@ -94,3 +97,17 @@ def series_of(
     series = fit_series(inside, model, options, per=per, tolerance=tolerance)
     warnings = dict.fromkeys([*model.notes, *sines.warnings, *left, *series.warnings])
     return replace(series, warnings=tuple(warnings), _subject=sines.subject)
+
+
+def write_series(path: Path, series: SineSeries, model: str) -> list[str]:
+    """Write the ratios, the fitted model, or the metadata `model` corrected. Returns warnings."""
+    if path.suffix.lower() in (".csv", ".xlsx"):
+        from stepdata.formats.tables.delimited import write_table
+
+        write_table(path, series.frame)
+        return [] if all(series.used) else [f"{path} lacks the sines that are not used."]
+    if series.chain is None or any(math.isinf(each.std) for each in series.parameters.values()):
+        return [f"{path} is not written, because the sines do not determine the constants."]
+    assert series._epoch is not None
+    whole = with_generator_kept(series._epoch.chain, series.chain)
+    return write_changed(path, model, series._epoch, series.chain, whole)

@@ -98,6 +98,7 @@ class Orientation(Result):
     hints: tuple[str, ...]
     set_aside: tuple[Exclusion, ...]
     warnings: tuple[str, ...]
+    _inventory_files: tuple[str, ...] = ()
 
 
 def measure_orientation(

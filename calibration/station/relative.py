@@ -15,7 +15,11 @@ from calibration.station.curve import VAGUEST, Curve, percent
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain, derivatives, title_of
 from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch
 from instrument_sim.shown import Result
+from stepdata.files import PathLike
+from stepdata.formats.responses.comments import write_commented
+from stepdata.models import write_model
 from stepdata.record import Record
 
 #: Two sensors on one pier do not see the same motion more closely than this.
@@ -47,6 +51,24 @@ class RelativeCalibration(Result):
     reversed_polarity: bool
     set_aside: tuple[Exclusion, ...]
     warnings: tuple[str, ...]
+    _record: Record
+
+    def write_model(self, path: PathLike) -> list[str]:
+        """Write the chain as the record's channel from its first sample on, with the valid band.
+
+        The extension (.xml, .resp, .sacpz or .toml) gives the format. Returns warnings.
+        """
+        if not self.converged:
+            raise InputError(f"{path} is not written, because the fit failed.")
+        record, (station, recorder) = self._record, self._record.codes
+        epoch = Epoch(
+            station=station, recorder=recorder, build=lambda: self.chain, rate=record.rate
+        )
+        if record.time:
+            epoch = replace(epoch, start=record.time)
+        if record.id.upper().endswith("Z"):  # a reversed polarity is in the gain
+            epoch = replace(epoch, dip=-90.0, azimuth=0.0)
+        return write_commented(path, lambda draft: write_model(draft, epoch), self._validity)
 
     @property
     def _validity(self) -> str:
@@ -108,6 +130,7 @@ def calibrate_relative(
         reversed_polarity=fit.reversed_polarity,
         set_aside=seen.set_aside,
         warnings=(*warnings, *_remarks(fit, band, float(f[-1])), *variables.remarks),
+        _record=record,
         _subject=seen._subject,
     )
 

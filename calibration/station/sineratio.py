@@ -1,7 +1,9 @@
 """The amplitude ratio and phase of a record against its input, during a steady sine."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +52,23 @@ class SineRatio:
     begin: float = math.nan
     end: float = math.nan
     set_aside: tuple[Exclusion, ...] = ()
+
+
+def sine_rows(sines: Sequence[SineRatio]) -> list[dict[str, Any]]:
+    return [
+        {
+            "frequency_hz": each.frequency,
+            "ratio": each.ratio.value,
+            "ratio_std": each.ratio.std,
+            "phase_deg": each.phase.value if each.phase else math.nan,
+            "phase_std_deg": each.phase.std if each.phase else math.nan,
+            "distortion": each.distortion,
+            "begin": each.begin,
+            "end": each.end,
+            "source": each.source,
+        }
+        for each in sines
+    ]
 
 
 def sines_of(record: Record, input: Record) -> list[Sine]:

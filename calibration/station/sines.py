@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from calibration.fitting.options import FitOptions
 from calibration.fitting.responses import Measured, ResponseFit, fit_response
 from calibration.fitting.variables import Variables, variables_of
 from calibration.station.curve import Curve, percent, require_tolerance, verdict_on, worst_of
-from calibration.station.sineratio import SineRatio
+from calibration.station.sineratio import SineRatio, sine_rows
 from calibration.statistics.estimate import Estimate
 from instrument_sim import units
 from instrument_sim.chain import Chain, derivatives
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
+from instrument_sim.network import Epoch
 from instrument_sim.shown import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: A coil's force is an acceleration.
 _COIL = "m/s^2"
@@ -56,6 +61,16 @@ class SineSeries(Result):
     warnings: tuple[str, ...]
     #: The factor from the chain's response to the ratios, without the delay.
     _factor: float = field(default=1.0, repr=False)
+    #: The epoch of the stated model.
+    _epoch: Epoch | None = field(default=None, repr=False)
+
+    @property
+    def frame(self) -> "pd.DataFrame":
+        """A row for each sine that is used. `write_table` writes it, and `fit_sines` reads that."""
+        import pandas as pd
+
+        frame = pd.DataFrame(sine_rows(self.sines))[list(self.used)]
+        return frame.assign(emulated=True) if self._subject.emulated else frame
 
 
 def fit_series(
@@ -150,7 +165,8 @@ def _require_coil(measured: Measured, variables: Variables, fit: ResponseFit, de
             raise InputError(
                 f"the table looks like a response per {per}, not like the answer to a coil. Give "
                 f"--per {per}, or --per {_COIL} if it is a coil's.",
-                "per",
+                Option("per", per),
+                Option("per", _COIL),
             )
 
 

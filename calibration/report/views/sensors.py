@@ -1,7 +1,5 @@
 """Views of sensors side by side."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from calibration.report.figures.sensors import colocation_figure, relative_figure
@@ -13,7 +11,11 @@ from calibration.station.colocated import Colocation
 from calibration.station.relative import RelativeCalibration
 
 
-def colocation_view(result: Colocation, notes: Sequence[str] = ()) -> View:
+def sensors_view(result: Colocation | RelativeCalibration) -> View:
+    return colocation_view(result) if isinstance(result, Colocation) else relative_view(result)
+
+
+def colocation_view(result: Colocation) -> View:
     used = result.used
     band = result.frequencies[used][[0, -1]].tolist()
     keys = ("factor", "verdict", "reason", "checked", "unchecked", "hints", "delay", "set_aside")
@@ -50,7 +52,7 @@ def colocation_view(result: Colocation, notes: Sequence[str] = ()) -> View:
             *coverage_notes(result),
             f"The phase is judged without the delay of {result.delay:z.4f} s; the plot keeps it.",
         ],
-        warnings=[*notes, *result.warnings],
+        warnings=result.warnings,
         figures={
             "Measured over stated response, and coherence. The phase includes the delay.": drawn(
                 colocation_figure, result

@@ -2,33 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from calibration.report.figures.sines import sines_figure
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 from calibration.report.views.verdicts import OPENINGS
 from calibration.station.sineratio import SineRatio
+from calibration.station.sineratio import sine_rows as sine_rows
 from calibration.station.sines import SineSeries
 from calibration.statistics.estimate import Estimate
 
 _DRIVES = {"m": "displacement", "m/s": "velocity", "m/s^2": "acceleration, as in a coil"}
-
-
-def sine_rows(sines: Sequence[SineRatio]) -> list[dict[str, Any]]:
-    return [
-        {
-            "frequency_hz": each.frequency,
-            "ratio": each.ratio.value,
-            "ratio_std": each.ratio.std,
-            "phase_deg": each.phase.value if each.phase else math.nan,
-            "phase_std_deg": each.phase.std if each.phase else math.nan,
-            "distortion": each.distortion,
-            "begin": each.begin,
-            "end": each.end,
-            "source": each.source,
-        }
-        for each in sines
-    ]
 
 
 def sine_phrase(sine: SineRatio) -> str:

@@ -1,7 +1,8 @@
 """The generator constant with its error, and the verdict on the stated one."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from calibration.statistics.estimate import Z95, Estimate
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain, Covariance, title_of
 from instrument_sim.errors import InputError, located
+from instrument_sim.network import Epoch
 from instrument_sim.shown import Result, Subject
 from stepdata.record import Record, require_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: The fractions by which constants that nobody measured are taken to be uncertain.
 _ASSUMED = {"period": 0.02, "damping": 0.05}
@@ -61,6 +66,16 @@ class GeneratorConstant(Result):
     fit: FitResult | None
     _record: Record
     _courses: list[tuple[Floats, Floats]] = field(default_factory=list)
+    #: The epoch of the stated model.
+    _epoch: Epoch | None = None
+
+    @property
+    def frame(self) -> "pd.DataFrame":
+        """A row for each step, which `write_table` writes as the command does."""
+        import pandas as pd
+
+        rows = pd.DataFrame([asdict(step) | {"unit": self.unit} for step in self.steps])
+        return rows.rename(columns={"begin": "begin_s", "end": "end_s"})
 
     @property
     def _too_vague(self) -> bool:

@@ -8,7 +8,7 @@ from calibration.station.pulses.constants import adjustable, couplings, is_pen
 from calibration.station.pulses.tracing import fit_shape
 from instrument_sim import limits
 from instrument_sim.chain import Chain, title_of
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from instrument_sim.stages.polezero import PoleZero
 from stepdata.formats.tables.points import MILLIMETRES, Points
 
@@ -30,10 +30,11 @@ class Force:
     mass: float | None = None
 
     def acceleration(self) -> float | None:
-        given = {f"--{n.replace('_', '-')}": v for n, v in vars(self).items() if v is not None}
-        for flag, value in given.items():
-            if not limits.SMALLEST < (value if flag == "--mass" else abs(value)) < limits.LARGEST:
-                raise InputError(f"{flag} is {value:g}. Give a number above 0, in SI units.")
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        for name, value in given.items():
+            if not limits.SMALLEST < (value if name == "mass" else abs(value)) < limits.LARGEST:
+                flag = Option(name).on_command_line
+                raise InputError(f"{flag} is {value:g}. Give a number above 0, in SI units.", name)
         if not given or (self.force_per_mass and len(given) == 1):
             return self.force_per_mass and abs(self.force_per_mass)
         if self.force_per_mass or not (self.current and self.motor_constant and self.mass):
@@ -76,7 +77,8 @@ def per_weight(points: Points, acceleration: float) -> float:
         remedy = "Convert it to mm of trace." if points.unit else "Give --unit mm or cm."
         raise InputError(
             f"{points.source}: a magnification needs the deflection as a length on the original "
-            f"record, and its unit is {points.unit or 'not stated'}. {remedy}"
+            f"record, and its unit is {points.unit or 'not stated'}. {remedy}",
+            Option("unit", "mm"),
         )
     return MILLIMETRES[points.unit] / acceleration
 

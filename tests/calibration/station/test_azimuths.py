@@ -7,8 +7,8 @@ import obspy
 import pytest
 from scipy import signal
 
-from calibration.api.bench import measure_orientation
 from calibration.api.metadata import correct_inventory
+from calibration.api.orient import measure_orientation
 from instrument_sim import InputError
 from stepdata import write_records
 from tests import standins_noise as bench

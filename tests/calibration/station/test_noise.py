@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from calibration.api.bench import measure_noise
+from calibration.api.noise import measure_noise
 from calibration.station.peterson import noise_model
 from instrument_sim import InputError
 from stepdata import write_records

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from obspy.io.stationxml.core import validate_stationxml
 
-from calibration.api.metadata import correct_inventory
-from calibration.api.responses import calibrate_relative, fit_sines
+from calibration import calibrate_relative, correct_inventory, fit_sines
 from instrument_sim import Chain, Digitizer, Epoch, Seismometer
 from stepdata import load_model, read_record, write_model
 from tests import standins_curves as made

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from calibration.api.responses import fit_sines
+from calibration.api.sine import fit_sines
 from instrument_sim import Seismometer
 from stepdata import load_model, write_model, write_records
 from tests import standins_curves as made

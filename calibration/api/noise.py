@@ -1,0 +1,36 @@
+"""Measure the noise of sensors side by side."""
+
+from collections.abc import Sequence
+
+from calibration.api.given import band_of, noted, window_in
+from calibration.jobs.sensors import records_and_responses, responses_of
+from calibration.report.public import public
+from calibration.report.views.noise import noise_view
+from calibration.station import noise
+from instrument_sim.errors import InputError
+from stepdata.dates import TimeLike
+from stepdata.models import ModelLike
+from stepdata.recordfile import RecordsLike, as_records
+
+
+@public(noise_view)
+def measure_noise(
+    records: RecordsLike,
+    inventory: "ModelLike | Sequence[ModelLike]",
+    *,
+    band: Sequence[float] | None = None,
+    window: "Sequence[TimeLike] | None" = None,
+) -> noise.Noise:
+    """Power spectra of acceleration and, from three sensors side by side, each one's self-noise.
+
+    `inventory` covers the channels, or is a nominal response: one for all, or one for each record.
+    Means are over `band` (Hz): by default 30 to 100 s, or all that a short record reaches.
+    `window` is two dates and times, or seconds after the first record's first sample.
+    """
+    records, sources = records_and_responses(records, inventory)
+    own = as_records(records)
+    if not own:
+        raise InputError("there are no records. Give one or more.")
+    models = responses_of(own, sources)
+    result = noise.measure_noise(own, models, band=band_of(band), window=window_in(own[0], window))
+    return noted(result, *models, *own)
