@@ -26,6 +26,8 @@ _PLAIN: dict[Any, tuple[Any, str]] = {
     NoneType: (NoneType, "None"),
     os.PathLike: (os.PathLike, "a path"),
 }
+_YES = ("1", "on", "true", "y", "yes")
+_NO = ("0", "off", "false", "n", "no")
 
 
 class WrongArgument(InputError, TypeError):
@@ -48,8 +50,12 @@ def is_a(value: object, library: str, *names: str) -> bool:
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
-    """Hold each call to the signature and its annotations. Those in quotes are not checked."""
-    signature = inspect.signature(function)
+    """Hold each call to the signature and its annotations. Those in quotes are not checked.
+
+    `**keywords: Unpack[SomeTypedDict]` takes that dictionary's keys and no others. Where a boolean
+    is wanted, words such as "no" arrive as False.
+    """
+    signature = _unpacked(inspect.signature(function))
     parameters = signature.parameters
     single = {
         n: p for n, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
@@ -60,14 +66,34 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         if not any_keyword:
             _require_known(function.__name__, keywords, single)
-        for name, value in _bound(function.__name__, signature, arguments, keywords).items():
-            if name in single and single[name].default is None and _is_blank(value, single[name]):
-                keywords.pop(name, None)
-            elif name in single:
+        bound = _bound(function.__name__, signature, arguments, keywords)
+        for name, value in list(bound.arguments.items()):
+            if name not in single:
+                continue
+            if _is_blank(value, single[name]):
+                del bound.arguments[name]
+            elif _says_no(value, single[name].annotation):
+                bound.arguments[name] = False
+            else:
                 _require(name, value, single[name].annotation)
-        return function(*arguments, **keywords)
+        return function(*bound.args, **bound.kwargs)
 
     return call
+
+
+def _unpacked(signature: inspect.Signature) -> inspect.Signature:
+    """The signature with a keyword for each key of an `Unpack`ed TypedDict."""
+    parameters = []
+    for p in signature.parameters.values():
+        if p.kind is p.VAR_KEYWORD and typing.get_origin(p.annotation) is typing.Unpack:
+            (keys,) = typing.get_args(p.annotation)
+            parameters += [
+                inspect.Parameter(name, p.KEYWORD_ONLY, default=None, annotation=hint)
+                for name, hint in keys.__annotations__.items()
+            ]
+        else:
+            parameters.append(p)
+    return signature.replace(parameters=parameters)
 
 
 def by_name(kind: type[T]) -> type[T]:
@@ -90,9 +116,9 @@ def by_name(kind: type[T]) -> type[T]:
 
 def _bound(
     function: str, signature: inspect.Signature, values: Sequence[Any], keywords: Mapping[str, Any]
-) -> Mapping[str, Any]:
+) -> inspect.BoundArguments:
     try:
-        return signature.bind(*values, **keywords).arguments
+        return signature.bind(*values, **keywords)
     except TypeError as error:
         usage = ", ".join(
             f"{n}=…" if p.kind is p.KEYWORD_ONLY else n
@@ -130,8 +156,15 @@ def _require_known(function: str, keywords: Iterable[str], known: Collection[str
 def _is_blank(value: object, parameter: inspect.Parameter) -> bool:
     """False or an empty container stands for None, in a keyword that takes no such thing."""
     blank = value is False or (isinstance(value, list | tuple | set | dict | str) and not value)
-    keyword = parameter.kind is parameter.KEYWORD_ONLY
-    return blank and keyword and not _conforms(value, parameter.annotation)
+    optional = parameter.kind is parameter.KEYWORD_ONLY and parameter.default is None
+    return blank and optional and not _conforms(value, parameter.annotation)
+
+
+def _says_no(value: object, hint: Any) -> bool:
+    """Whether it is a word for False, given where a boolean is wanted and text is not."""
+    if not isinstance(value, str) or value.casefold() not in _NO:
+        return False
+    return bool in (hint, *typing.get_args(hint)) and not _conforms(value, hint)
 
 
 def _require(name: str, value: object, hint: Any) -> None:
@@ -148,7 +181,7 @@ def _conforms(value: Any, hint: Any) -> bool:
     if kind is int and isinstance(value, float | np.floating):
         return float(value).is_integer()
     if kind is bool and isinstance(value, str):  # "no" would count as true
-        return value.casefold() in ("", "1", "on", "true", "y", "yes")
+        return value.casefold() in ("", *_YES)
     if kind in _PLAIN:
         return isinstance(value, _PLAIN[kind][0]) and not (kind is float and math.isnan(value))
     if kind is Mapping:

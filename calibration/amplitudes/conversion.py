@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,15 @@ from stepdata.table import Labels, Table
 #: Readings that do not tell their event's size.
 _UNTRUSTED = Flag.CLIPPED | Flag.LOW_SNR | Flag.INCOMPLETE | Flag.IMPOSSIBLE | Flag.TOO_SLOW
 _LN10 = math.log(10)
+
+
+class Inputs(NamedTuple):
+    """A table of readings, and what it takes to convert them."""
+
+    table: Table
+    network: Network | None
+    gains: Sequence[Correction]
+    conversion: Conversion
 
 
 class _Periods:
@@ -192,12 +202,7 @@ def convert(
     gains: Sequence[Correction] = (),
     conversion: str | Conversion = "sine",
 ) -> Converted:
-    """Convert each reading, with its station's epoch.
-
-    "sine" takes the ground to move in one sine of the reading's period. "broadband" gives the
-    peaks to be expected of an earthquake; `load_conversion` gives either with other settings.
-    `gains` are factors of true over assumed gain, as `check_gains` finds them.
-    """
+    """Convert each reading, with its station's epoch."""
     if not 0 < default_period < math.inf:
         raise InputError(f"the default period is {default_period:g}. Give seconds above 0.")
     marks = Marks(as_table(readings))

@@ -100,7 +100,8 @@ def distances_of(marks: Marks, network: Network | None, kind: str) -> Distances:
                     + table.hint("distance_km", "epicentral_km")
                 ).strip(),
             ),
-        ]
+        ],
+        "network",
     )
     distances = Distances(hypocentral, epicentral, depth)
     _doubt(marks, distances)
@@ -124,8 +125,8 @@ def _doubt(marks: Marks, distances: Distances) -> None:
         marks.doubt(
             physical.DISTANCE, np.where(given < 0, np.nan, given) if (given < 0).any() else given
         )
-        if str(table.read_as.get("distances")).startswith("km and not degrees"):
-            continue  # the reader has settled it
+        if marks.alone or str(table.read_as.get("distances")).startswith("km and not degrees"):
+            continue  # the option or the reader has settled the unit
         some = given[:: 1 + len(given) // 5000]
         some = some[some > 0]
         if len(some) and (median := float(np.median(some))) < physical.TYPICAL_DISTANCE.usual[0]:

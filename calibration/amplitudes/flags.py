@@ -62,11 +62,19 @@ def flag_names(bits: int) -> str:
     return " ".join(name for name, flag in _BY_NAME.items() if bits & flag)
 
 
+class OneReading(Table):
+    """A reading that was given as options. Its messages name no line, column or event."""
+
+    def describe(self, rows: Integers, cause: Callable[[int], str]) -> str:
+        return cause(int(rows[0]))
+
+
 class Marks:
     """The flags of a table's rows, the warnings that go with them, and how it was read."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
+        self.alone = isinstance(table, OneReading)
         self.warnings = list(table.notes)
         self.read_as: Facts = dict(table.read_as)
         self.bits: Integers = table.labels("flags").map(_measured, np.int32)
@@ -83,8 +91,11 @@ class Marks:
     def usable(self) -> Mask:
         return ~self.has(~int(REMARKS))
 
-    def reject(self, faults: list[tuple[Mask, Flag, Callable[[int], str]]]) -> None:
-        """Refuse rows for these causes, all in one message; in a lenient table, flag them."""
+    def reject(self, faults: list[tuple[Mask, Flag, Callable[[int], str]]], *options: str) -> None:
+        """Refuse rows for these causes, all in one message; in a lenient table, flag them.
+
+        The `options` are those that the causes name.
+        """
         messages = []
         for bad, flag, cause in faults:
             if bad.any():
@@ -95,6 +106,7 @@ class Marks:
             raise InputError(
                 " ".join([*messages, "(--skip-bad flags such rows and goes on.)"]),
                 Option("skip_bad", True),
+                *options,
             )
         self.warnings += messages
 
@@ -116,9 +128,8 @@ class Marks:
         impossible = outside & limits.outside(values, possible=True)
         silent = ~self.has(ASIDE | Flag.IMPOSSIBLE | Flag.ZERO_WEIGHT)
         say = cause or (lambda row: limits.doubt(values[row]))
-        self.warn(
-            np.flatnonzero(impossible & silent), lambda row: f"{say(row)} It is not averaged."
-        )
+        outcome = "" if self.alone else " It is not averaged."
+        self.warn(np.flatnonzero(impossible & silent), lambda row: say(row) + outcome)
         self.warn(np.flatnonzero(outside & ~impossible & silent & ~self.has(Flag.UNUSUAL)), say)
         self.add(impossible, Flag.IMPOSSIBLE)
         self.add(outside & ~self.has(Flag.IMPOSSIBLE), Flag.UNUSUAL)

@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.amplitudes.flags import Flag, Marks
 from calibration.amplitudes.orientation import COMPONENTS, components_in_time
+from calibration.amplitudes.readings import require_columns
 from calibration.statistics.grouping import groups_of
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
@@ -173,7 +174,7 @@ def sensors_of(table: Table) -> Labels:
 def identified(marks: Marks) -> tuple[Labels, Labels]:
     """The events and the stations."""
     table = marks.table
-    table.require("event", "station", remedy="Add it, or map another column to it with --columns.")
+    require_columns(table, "event", "station")
     events, stations = table.labels("event"), stations_of(table)
     if "" in events.values or "" in stations.values:
         blank = ~(events.map(bool, bool) & stations.map(bool, bool))

@@ -85,6 +85,9 @@ def doubt_deaf_instruments(marks: Marks, instruments: list[Recording], wanted: M
 
 def doubt_slow_waves(marks: Marks, slow: Mask, period: Floats, *, for_magnitude: bool) -> None:
     """Say that these rows tell nothing of the Wood-Anderson's peak."""
+    marks.add(slow, Flag.OUT_OF_RANGE if for_magnitude else Flag.UNUSUAL)
+    if for_magnitude and marks.alone:  # its refusal says so
+        return
     outcome = (
         "It gives no local magnitude."
         if for_magnitude
@@ -97,4 +100,3 @@ def doubt_slow_waves(marks: Marks, slow: Mask, period: Floats, *, for_magnitude:
             f"whose peak is one of under {SLOWEST_LOCAL_S:g} s. {outcome}"
         ),
     )
-    marks.add(slow, Flag.OUT_OF_RANGE if for_magnitude else Flag.UNUSUAL)

@@ -65,7 +65,7 @@ def named_recordings(
         except InputError as error:
             fault[rows] = len(causes)
             causes.append(error.message)
-    marks.reject([(fault > 0, Flag.NO_RESPONSE, lambda row: causes[fault[row]])])
+    marks.reject([(fault > 0, Flag.NO_RESPONSE, lambda row: causes[fault[row]])], "network")
     if found:
         used = list(dict.fromkeys(names[rows[0]] for rows, _ in found))
         marks.state(models=", ".join(used[:6]) + f" and {len(used) - 6} more" * (len(used) > 6))

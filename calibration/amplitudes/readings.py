@@ -1,5 +1,6 @@
 """What each reading measures: its size, quantity and period, checked against what is physical."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -43,6 +44,18 @@ def as_table(readings: Readings) -> Table:
     return table
 
 
+def require_columns(table: Table, *columns: str) -> None:
+    _require(table, columns, "Add it, or map another column to it with --columns.", "columns")
+
+
+def _require(table: Table, columns: Sequence[str], remedy: str, option: str) -> None:
+    """`Table.require`, with a `remedy` that names the `option`."""
+    try:
+        table.require(*columns, remedy=remedy)
+    except InputError as error:
+        raise InputError(error.message, option) from None
+
+
 def units_of(table: Table) -> Labels:
     return table.labels("unit").relabel(unit_name)
 
@@ -60,8 +73,8 @@ def is_recorded(quantity: Integers) -> Mask:
 def measured(marks: Marks, periods: physical.Range = physical.PERIOD) -> Measured:
     """The readings' values. Those that are unreadable or outside their range are reported."""
     table = marks.table
-    table.require("amplitude", remedy="Add it, or map another column to it with --columns.")
-    table.require("unit", remedy=f"Add it, or give --unit with one of {_USUAL_UNITS}.")
+    require_columns(table, "amplitude")
+    _require(table, ["unit"], f"Add it, or give --unit with one of {_USUAL_UNITS}.", "unit")
     amplitude, unread = table.try_numbers("amplitude")
     period, bad_period = table.try_numbers("period_s")
     units, quantity = units_of(table), quantities_of(table)

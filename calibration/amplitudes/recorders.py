@@ -57,8 +57,8 @@ def _from_network(
         )
         wanted = ~marks.has(ASIDE | Flag.BAD_VALUE | Flag.NOT_DETECTED)
         if not np.any(wanted & ~recorded):
-            raise InputError(f"{table.place(row)}: {cause}")
-        marks.reject([(recorded, Flag.NO_RESPONSE, lambda row: cause)])
+            raise InputError(f"{table.place(row)}: {cause}", "network")
+        marks.reject([(recorded, Flag.NO_RESPONSE, lambda row: cause)], "network")
         return []
     table.require("station")
     stations = station_codes_of(table)

@@ -144,8 +144,16 @@ def load_conversion(path: PathLike | None = None, *, method: str = "broadband") 
     return replace(conversion, method=method)
 
 
-def as_conversion(conversion: str | Conversion) -> Conversion:
-    return conversion if isinstance(conversion, Conversion) else load_conversion(method=conversion)
+def as_conversion(conversion: str | Conversion, settings: PathLike | None = None) -> Conversion:
+    """A Conversion as it is, or the named method with the `settings` of a file."""
+    if not isinstance(conversion, Conversion):
+        return load_conversion(settings, method=conversion)
+    if settings is not None:
+        raise InputError(
+            "a Conversion has its own settings. Leave out --conversion-settings.",
+            "conversion_settings",
+        )
+    return conversion
 
 
 def write_conversion(path: PathLike, conversion: Conversion) -> None:

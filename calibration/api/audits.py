@@ -1,15 +1,21 @@
 """What a network's readings and magnitudes say about its stations."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.terms import Correction
-from calibration.api.given import network_if_given
-from calibration.api.terms import as_gains
+from calibration.api.terms import (
+    GainsLike,
+    NetworksLike,
+    ReadingOptions,
+    ScaleLike,
+    as_scale,
+    read_inputs,
+)
 from calibration.audit import pkp
 from calibration.magnitude import (
     comparison,
@@ -20,7 +26,7 @@ from calibration.magnitude import (
     residuals,
     writeback,
 )
-from calibration.magnitude.magnitudes import Magnitudes
+from calibration.magnitude.magnitudes import Magnitudes, magnitudes_of
 from calibration.magnitude.relation import ConvertedMagnitudes, Relation, convert_list
 from calibration.report.public import public
 from calibration.report.views.audits import (
@@ -38,19 +44,21 @@ from stepdata.files import PathLike
 from stepdata.formats.bulletins.addition import AGENCY
 from stepdata.formats.bulletins.writing import Original
 from stepdata.formats.tables.magnitudelists import read_magnitude_list
-from stepdata.models import NetworkLike
-from stepdata.readings import ReadingsLike, as_readings
+from stepdata.intake import taken
+from stepdata.readings import ReadingsLike
 
 
 @public(audit_view)
 def check_gains(
     readings: ReadingsLike,
-    network: "NetworkLike | None" = None,
+    network: NetworksLike = None,
     *,
     method: str = "robust",
     floor_mm: float = 5.0,
     threshold: float = 1.5,
-    gains: Sequence[Correction] | None = (),
+    gains: GainsLike = (),
+    conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
 ) -> pkp.GainAudit:
     """Flag stations whose gain is off by over the factor `threshold`, changed, drifts or varies.
 
@@ -58,61 +66,85 @@ def check_gains(
     and a wide network is corrected for distance; `read_as` of the result says how.
 
     "paper" averages percentage deviations from the event mean (Kradolfer 1984, section 2.2.4).
-    Film readings under `floor_mm` are dropped by it; the robust fit allows for them.
+    Film readings under `floor_mm` are dropped by it; the robust fit allows for them. The other
+    keywords are those of `convert`, but teleseisms are taken as sines whatever the `conversion`.
     """
-    return pkp.check_gains(
-        as_readings(readings),
-        network_if_given(network),
+    given = read_inputs(readings, network, gains, conversion, reading)
+    audit = pkp.check_gains(
+        given.table,
+        given.network,
         method=method,
         floor_mm=floor_mm,
         threshold=threshold,
-        gains=as_gains(gains),
+        gains=given.gains,
     )
+    if given.conversion.method == "sine":
+        return audit
+    warning = "the broadband conversion is for local earthquakes; teleseisms are taken as sines."
+    return replace(audit, warnings=(warning, *audit.warnings))
 
 
 @public(hv_view)
 def hv_ratio(
     readings: ReadingsLike,
-    network: "NetworkLike | None" = None,
+    network: NetworksLike = None,
     *,
-    gains: Sequence[Correction] | None = (),
+    gains: GainsLike = (),
     conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
 ) -> hv.HvRatio:
     """The vector sum of the two horizontal peaks over the vertical one, in Wood-Anderson terms.
 
     The arguments are those of `convert`.
     """
-    return hv.hv_ratio(
-        as_readings(readings),
-        network_if_given(network),
-        gains=as_gains(gains),
-        conversion=conversion,
-    )
+    return hv.hv_ratio(read_inputs(readings, network, gains, conversion, reading))
 
 
 @public(residuals_view)
 def station_residuals(
-    magnitudes: Magnitudes, *, rule: str = "kradolfer", interval: str = "year"
+    magnitudes: "Magnitudes | ReadingsLike",
+    *,
+    rule: str = "kradolfer",
+    interval: str = "year",
+    scale: "ScaleLike | None" = None,
+    network: NetworksLike = None,
+    gains: GainsLike = (),
+    conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
 ) -> residuals.Residuals:
     """How far each station's magnitudes lie from their events', in magnitude units.
 
     Kradolfer (1984) takes events with 4 or more stations and their mean; Deichmann (2009) those
     of ML 2 or more with 7 or more, and their median. Regions come from a `region` column;
     `interval` is "year", "quarter" or "month".
+
+    In place of `magnitudes` it takes readings, with the arguments of `local_magnitudes`.
     """
-    return residuals.station_residuals(magnitudes, rule=rule, interval=interval)
+    sized = _as_magnitudes(magnitudes, scale, network, gains, conversion, reading)
+    return residuals.station_residuals(sized, rule, interval)
 
 
 @public(detection_view)
 def detection_thresholds(
-    magnitudes: Magnitudes, station: str, distances_km: Sequence[float]
+    magnitudes: "Magnitudes | ReadingsLike",
+    station: str,
+    distances_km: Sequence[float],
+    *,
+    scale: "ScaleLike | None" = None,
+    network: NetworksLike = None,
+    gains: GainsLike = (),
+    conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
 ) -> detection.Detection:
     """The magnitudes that `station` detects; its missed events are rows with an empty amplitude.
 
     Each event's reference magnitude is the mean of the other stations. It is moved to each
     distance along the scale's curve, and stays detected or missed.
+
+    In place of `magnitudes` it takes readings, with the arguments of `local_magnitudes`.
     """
-    return detection.detection_thresholds(magnitudes, station, list(distances_km))
+    sized = _as_magnitudes(magnitudes, scale, network, gains, conversion, reading)
+    return detection.detection_thresholds(sized, station, list(distances_km))
 
 
 @public(comparison_view)
@@ -148,6 +180,8 @@ def compare_catalogues(
     Events are paired by name, else by origins `within` (seconds, km), by default (16, 100); those
     with several candidates are left out. `errors` (first, second) replace the files' own.
     """
+    if str(second).lower().endswith(".toml"):
+        raise InputError(f"{second}: a relation holds no magnitudes. Call convert_magnitudes.")
     return pairing.compare_lists(
         read_magnitude_list(first),
         read_magnitude_list(second),
@@ -198,6 +232,31 @@ def write_bulletin(
     """
     original = Original(writeback.source_of(result))
     return writeback.write_back(path, result, original, agency, preferred=preferred).added
+
+
+def _as_magnitudes(
+    given: "Magnitudes | ReadingsLike",
+    scale: "ScaleLike | None",
+    network: NetworksLike,
+    gains: GainsLike,
+    conversion: str | Conversion,
+    reading: ReadingOptions,
+) -> Magnitudes:
+    if not isinstance(given, Magnitudes):
+        if scale is None:
+            raise wrong("magnitudes", given, "a Magnitudes, or readings with scale=…")
+        rules = as_scale(scale)
+        return magnitudes_of(read_inputs(given, network, gains, conversion, reading, rules), rules)
+    no_gains = gains is None or (isinstance(gains, tuple | list) and not gains)
+    defaults = scale is None and network is None and no_gains and conversion == "sine"
+    if not defaults or any(reading.values()):
+        raise InputError(
+            "these magnitudes have been computed already. Give the scale, network, gains and the "
+            "like to local_magnitudes, or give the readings here."
+        )
+    if given.read_as:
+        taken(given._seen.marks.table.source, **given.read_as)
+    return given
 
 
 def _pair(name: str, given: Sequence[float]) -> tuple[float, float]:

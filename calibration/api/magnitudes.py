@@ -1,14 +1,19 @@
 """From readings to Wood-Anderson amplitudes and magnitudes."""
 
-from collections.abc import Sequence
+from typing import Unpack
 
 from calibration.amplitudes import settings
 from calibration.amplitudes.conversion import Converted
 from calibration.amplitudes.conversion import convert as converted
 from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.terms import Correction
-from calibration.api.given import network_if_given
-from calibration.api.terms import ScaleLike, as_gains, as_scale
+from calibration.api.terms import (
+    GainsLike,
+    NetworksLike,
+    ReadingOptions,
+    ScaleLike,
+    as_scale,
+    read_inputs,
+)
 from calibration.magnitude import catalogue
 from calibration.magnitude import magnitudes as methods
 from calibration.magnitude.magnitudes import Magnitudes
@@ -17,34 +22,40 @@ from calibration.report.views.amplitudes import conversion_view
 from calibration.report.views.magnitudes import magnitudes_view
 from instrument_sim.arguments import checked
 from stepdata.files import PathLike
-from stepdata.models import NetworkLike
-from stepdata.readings import ReadingsLike, as_readings
+from stepdata.readings import ReadingsLike
 
 
 @public(conversion_view)
 def convert(
     readings: ReadingsLike,
-    network: "NetworkLike | None" = None,
+    network: NetworksLike = None,
     *,
     variant: str = "wood-anderson",
     default_period: float = 0.3,
-    gains: Sequence[Correction] | None = (),
+    gains: GainsLike = (),
     conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
 ) -> Converted:
     """Each reading as ground displacement (µm) and Wood-Anderson trace (mm), by its epoch.
 
     "sine" takes the ground to move in one sine of the reading's period, or of `default_period`
-    (s). "broadband" gives the peaks to be expected of an earthquake; `load_conversion` gives
-    either with other settings. `gains` are factors of true over assumed gain, as `check_gains`
-    finds them.
+    (s). "broadband" gives the peaks to be expected of an earthquake. `conversion_settings` is a
+    file of other settings for either, as `load_conversion` reads it.
+
+    `network` is anything that `load_network` takes, or a list of such. The fits in the archive
+    `calibration` ("FILE" or "FILE:NAME") replace its values. `gains` are factors of true over
+    assumed gain, as `check_gains` finds them, or a table of station, factor, start and end.
+    `columns`, `unit`, `channels`, `peak_to_peak`, `date_order`, `encoding` and `skip_bad` are those
+    of `read_readings`.
     """
+    given = read_inputs(readings, network, gains, conversion, reading)
     return converted(
-        as_readings(readings),
-        network_if_given(network),
+        given.table,
+        given.network,
         variant=variant,
         default_period=default_period,
-        gains=as_gains(gains),
-        conversion=conversion,
+        gains=given.gains,
+        conversion=given.conversion,
     )
 
 
@@ -62,16 +73,18 @@ def load_conversion(path: PathLike | None = None, *, method: str = "broadband") 
 def local_magnitudes(
     readings: ReadingsLike,
     scale: ScaleLike,
-    network: "NetworkLike | None" = None,
+    network: NetworksLike = None,
     *,
-    gains: Sequence[Correction] | None = (),
+    gains: GainsLike = (),
     conversion: str | Conversion = "sine",
+    explain: str | None = None,
+    **reading: Unpack[ReadingOptions],
 ) -> Magnitudes:
     """Station and event magnitudes from a Table, DataFrame, ObsPy Catalog or file.
 
     `scale` is a Scale, a scale's name or its file. Readings in mm of film or in counts need the
-    `network`, and so do those whose distance is to come from coordinates. `gains` and
-    `conversion` are those of `convert`.
+    `network`, and so do those whose distance is to come from coordinates. The report shows every
+    term of the event that `explain` names. The other keywords are those of `convert`.
 
     Richter's definition: 1 mm of Wood-Anderson trace at 100 km is magnitude 3.
 
@@ -82,23 +95,20 @@ def local_magnitudes(
     [3.0]
     """
     rules = as_scale(scale)
-    return methods.local_magnitudes(
-        as_readings(readings, durations=rules.quantity == "duration"),
-        rules,
-        network_if_given(network),
-        gains=as_gains(gains),
-        conversion=conversion,
-    )
+    given = read_inputs(readings, network, gains, conversion, reading, rules)
+    return methods.magnitudes_of(given, rules, explain=explain)
 
 
 @public(magnitudes_view)
 def magnitudes(
     readings: ReadingsLike,
     scale: ScaleLike,
-    network: "NetworkLike | None" = None,
+    network: NetworksLike = None,
     *,
-    gains: Sequence[Correction] | None = (),
+    gains: GainsLike = (),
     conversion: str | Conversion = "sine",
+    explain: str | None = None,
+    **reading: Unpack[ReadingOptions],
 ) -> Magnitudes:
     """Magnitudes on any scale: "mb", "ms-20", "mblg", "md-neic" and so on, the local ones too.
 
@@ -112,13 +122,8 @@ def magnitudes(
     [6.32]
     """
     rules = as_scale(scale)
-    return methods.magnitudes(
-        as_readings(readings, durations=rules.quantity == "duration"),
-        rules,
-        network_if_given(network),
-        gains=as_gains(gains),
-        conversion=conversion,
-    )
+    given = read_inputs(readings, network, gains, conversion, reading, rules)
+    return methods.magnitudes_of(given, rules, explain=explain, neutral=True)
 
 
 @checked

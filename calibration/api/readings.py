@@ -1,12 +1,13 @@
 """One reading, without a table."""
 
-from calibration.amplitudes.settings import Conversion
+from calibration.amplitudes.settings import Conversion, as_conversion
 from calibration.api.terms import ScaleLike, as_scale
 from calibration.magnitude import reading
 from calibration.magnitude.reading import ConvertedReading
 from calibration.report.public import public
 from calibration.report.views.reading import reading_view
 from stepdata.dates import TimeLike
+from stepdata.files import PathLike
 from stepdata.models import ModelLike, load_model
 
 
@@ -26,13 +27,15 @@ def convert_reading(
     time: "TimeLike | None" = None,
     variant: str | None = None,
     conversion: str | Conversion = "sine",
+    conversion_settings: PathLike | None = None,
 ) -> ConvertedReading:
     """One reading as ground motion, Wood-Anderson amplitude and magnitude, as in a table.
 
     `amplitude` is zero to peak unless `peak_to_peak`, in the unit that `model` writes (mm or
     counts); without a model it is in `unit`, such as "nm". `period` is in s. A `scale` needs
     `distance_km` or `degrees`: epicentral beside `depth_km`, and else of the scale's own kind.
-    `time` picks the model's epoch. `variant` and `conversion` are those of `convert`.
+    `time` picks the model's epoch. `variant`, `conversion` and `conversion_settings` are those of
+    `convert`.
 
     >>> round(convert_reading(10, "wwssn-sp:50000", period=1).ground_um, 3)
     0.2
@@ -48,5 +51,5 @@ def convert_reading(
         depth_km=depth_km,
         component=component,
         variant=variant,
-        conversion=conversion,
+        conversion=as_conversion(conversion, conversion_settings),
     )

@@ -1,11 +1,17 @@
 """Read, write and fit magnitude scales."""
 
 from collections.abc import Mapping, Sequence
+from typing import Unpack
 
 from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.terms import Correction
-from calibration.api.given import network_if_given
-from calibration.api.terms import ScaleLike, as_gains, as_scale
+from calibration.api.terms import (
+    GainsLike,
+    NetworksLike,
+    ReadingOptions,
+    ScaleLike,
+    as_scale,
+    read_inputs,
+)
 from calibration.magnitude import attenuation, classes, scalefile
 from calibration.magnitude.attenuation import ScaleFit
 from calibration.magnitude.scale import Scale
@@ -13,9 +19,12 @@ from calibration.report.public import public
 from calibration.report.views import scales  # noqa: F401  (it registers the view of a Scale)
 from calibration.report.views.audits import scale_fit_view
 from instrument_sim.arguments import checked
+from instrument_sim.errors import InputError, Option, suggest
 from stepdata.files import PathLike
-from stepdata.models import NetworkLike
-from stepdata.readings import ReadingsLike, as_readings
+from stepdata.readings import ReadingsLike
+
+_METHODS = ("joint", "paper")
+_PAPER_CROSSOVER_KM = 60.0
 
 
 @checked
@@ -37,9 +46,10 @@ def write_scale(path: PathLike, scale: ScaleLike) -> None:
 @public(scale_fit_view)
 def fit_scale(
     readings: ReadingsLike,
-    network: "NetworkLike | None" = None,
+    network: NetworksLike = None,
     *,
     form: str = "two-slope",
+    method: str = "joint",
     like: "ScaleLike | None" = None,
     anchors: Mapping[float, float] | None = None,
     fixed_magnitudes: Mapping[str, float] | None = None,
@@ -47,20 +57,37 @@ def fit_scale(
     nodes: Sequence[float] | None = None,
     smoothing: float = 1.0,
     frequency: float = 3.0,
-    gains: Sequence[Correction] | None = (),
+    gains: GainsLike = (),
     conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
 ) -> ScaleFit:
     """Fit −log A0 as "two-slope", "log-linear" or straight lines between "nodes" (km).
 
     The form "fixed" keeps the curve of `like`, which may be any scale, and fits corrections alone.
-    Instrument, component and averaging rules come from the scale `like`. Corrections sum to zero.
-    `anchors` maps km to −log A0; without them or `fixed_magnitudes` (by event), −log A0(100 km)
-    is 3. `frequency` (Hz) only enters Q. `gains` and `conversion` are those of `convert`.
+    It stands in for "two-slope" where that scale is no ML. Instrument, component and averaging
+    rules come from the scale `like`. Corrections sum to zero. `anchors` maps km to −log A0;
+    without them or `fixed_magnitudes` (by event), −log A0(100 km) is 3. `frequency` (Hz) only
+    enters Q.
+
+    The `method` "joint" inverts for everything at once; "paper" is `fit_scale_by_classes`. The
+    other keywords are those of `convert`.
     """
+    if method not in _METHODS:
+        raise InputError(f'method "{method}" is unknown. {suggest(method, _METHODS)}')
     rules = None if like is None else as_scale(like, "like")
-    return attenuation.fit_scale(
-        as_readings(readings, durations=bool(rules and rules.quantity == "duration")),
-        network_if_given(network),
+    if rules and rules.quantity != "amplitude" and form == "two-slope":
+        form = "fixed"
+    given = read_inputs(readings, network, gains, conversion, reading, rules)
+    if method == "paper":
+        if form != "two-slope" or anchors or fixed_magnitudes or nodes is not None:
+            raise InputError(
+                "the paper's method is two slopes through 3 at 100 km. Use --method joint for "
+                "anything else.",
+                Option("method", "joint"),
+            )
+        return classes.fit_by_classes(given, rules, crossover_km or _PAPER_CROSSOVER_KM, frequency)
+    return attenuation.fit_jointly(
+        given,
         form=form,
         like=rules,
         anchors=anchors,
@@ -69,33 +96,26 @@ def fit_scale(
         nodes=None if nodes is None else list(nodes),
         smoothing=smoothing,
         frequency=frequency,
-        gains=as_gains(gains),
-        conversion=conversion,
     )
 
 
 @public(scale_fit_view)
 def fit_scale_by_classes(
     readings: ReadingsLike,
-    network: "NetworkLike | None" = None,
+    network: NetworksLike = None,
     *,
     like: "ScaleLike | None" = None,
-    crossover_km: float = 60.0,
+    crossover_km: float = _PAPER_CROSSOVER_KM,
     frequency: float = 3.0,
-    gains: Sequence[Correction] | None = (),
+    gains: GainsLike = (),
     conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
 ) -> ScaleFit:
     """Kradolfer's (1984) fit of two slopes per km; the arguments are those of `fit_scale`.
 
     Events are put in classes 0.1 wide by Richter's scale, as the catalogue of 1983 had them. A
     slope's `std` is the spread between classes, as printed in the paper.
     """
-    return classes.fit_scale_by_classes(
-        as_readings(readings),
-        network_if_given(network),
-        like=None if like is None else as_scale(like, "like"),
-        crossover_km=crossover_km,
-        frequency=frequency,
-        gains=as_gains(gains),
-        conversion=conversion,
-    )
+    rules = None if like is None else as_scale(like, "like")
+    given = read_inputs(readings, network, gains, conversion, reading)
+    return classes.fit_by_classes(given, rules, crossover_km, frequency)

@@ -15,6 +15,7 @@ from calibration.audit.hints import hint_for
 from calibration.audit.reference import Offsets, offsets_of
 from calibration.audit.stability import Unsteady, fit_with_unsteady
 from calibration.audit.teleseisms import Teleseisms, teleseisms_of
+from calibration.magnitude.scalefile import write_station_terms
 from calibration.statistics.design import Design
 from calibration.statistics.estimate import Z95
 from calibration.statistics.grouping import groups_of
@@ -22,6 +23,7 @@ from instrument_sim.arrays import Floats, Integers
 from instrument_sim.errors import InputError, Option, located, suggest
 from instrument_sim.network import Network
 from instrument_sim.shown import Result, Subject
+from stepdata.files import PathLike
 from stepdata.intake import Facts
 
 METHODS = ("robust", "paper")
@@ -85,6 +87,15 @@ class GainAudit(Result):
     unchecked: tuple[str, ...] = ()
     read_as: Facts = field(default_factory=dict)
     _threshold: float = 1.5
+    _after_gains: bool = False
+
+    def write_gains(self, path: PathLike) -> None:
+        """Write `gains` as a table, which `convert` and `local_magnitudes` take as their own."""
+        if self._after_gains:
+            raise InputError(
+                f"{path}: would hold only what is left after --gains. Give one of the two.", "gains"
+            )
+        write_station_terms(path, self.gains, "factor")
 
 
 def check_gains(
@@ -96,14 +107,7 @@ def check_gains(
     threshold: float = 1.5,
     gains: Sequence[Correction] = (),
 ) -> GainAudit:
-    """Flag stations whose gain is off by more than `threshold`, changed, drifts or is unstable.
-
-    Each event gives one phase and band. Local events are refused, and a wide network is corrected
-    for distance; `read_as` of the result says how.
-
-    "paper" averages percentage deviations from the event mean (Kradolfer 1984, section 2.2.4).
-    Film readings under `floor_mm` are dropped by it; the robust fit allows for them.
-    """
+    """Flag stations whose gain is off by more than `threshold`, changed, drifts or is unstable."""
     if method not in METHODS:
         raise InputError(f'method "{method}" is unknown. {suggest(method, METHODS)}')
     if not 1 < threshold < math.inf or not 0 <= floor_mm < math.inf:
@@ -112,7 +116,8 @@ def check_gains(
     with located(data.source):
         if data.below.all():
             raise InputError(f"every reading is under the floor of {floor_mm:g} mm. Lower it.")
-        return _paper(data, threshold) if method == "paper" else _robust(data, network, threshold)
+        audit = _paper(data, threshold) if method == "paper" else _robust(data, network, threshold)
+    return replace(audit, _threshold=threshold, _after_gains=bool(gains))
 
 
 def _paper(data: Teleseisms, threshold: float) -> GainAudit:
@@ -151,7 +156,6 @@ def _paper(data: Teleseisms, threshold: float) -> GainAudit:
         unchecked=tuple(data.unchecked),
         read_as=data.read_as,
         _subject=Subject(data.source, data.emulated),
-        _threshold=threshold,
     )
 
 
@@ -213,7 +217,6 @@ def _robust(data: Teleseisms, network: Network | None, threshold: float) -> Gain
         unchecked=tuple(data.unchecked),
         read_as=data.read_as,
         _subject=Subject(data.source, data.emulated),
-        _threshold=threshold,
     )
 
 

@@ -1,6 +1,5 @@
 """Commands that audit a catalogue: pkp, scale, residuals, hv, compare, detect, reproduce."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -8,10 +7,8 @@ from typer import Option
 
 from calibration.cli import parsing
 from calibration.cli.options import ReadingsInput, ScaleName, output
-from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
-    from calibration.magnitude.magnitudes import Magnitudes
     from calibration.report.view import View
 
 
@@ -32,28 +29,15 @@ def pkp(
 
     Example: seiscal pkp teleseisms.csv --network sed1983 -o gains.csv
     """
-    from calibration.audit.pkp import check_gains
-    from calibration.magnitude.scalefile import write_station_terms
+    from calibration.api.audits import check_gains
     from calibration.report.views.audits import audit_view
 
-    if output_ and given.gains:
-        raise InputError("-o would hold only what is left after --gains. Give one of the two.")
-    table = given.table()
     audit = check_gains(
-        table,
-        given.stations(),
-        method=method,
-        floor_mm=floor_mm,
-        threshold=threshold,
-        gains=given.factors(),
+        given.readings, method=method, floor_mm=floor_mm, threshold=threshold, **given.keywords()
     )
     if output_:
-        write_station_terms(output_, audit.gains, "factor")
-    view = audit_view(audit)
-    if given.method().method == "sine":
-        return view
-    warning = "the broadband conversion is for local earthquakes; teleseisms are taken as sines."
-    return replace(view, warnings=[warning, *view.warnings])
+        audit.write_gains(output_)
+    return audit_view(audit)
 
 
 def scale(
@@ -96,64 +80,26 @@ def scale(
 
     Example: seiscal scale readings.csv --network sed1983 --form two-slope -o my-scale.toml
     """
-    from calibration.magnitude.attenuation import fit_scale
-    from calibration.magnitude.classes import fit_scale_by_classes
-    from calibration.magnitude.scalefile import load_scale, write_scale
+    from calibration.api.scales import fit_scale, write_scale
     from calibration.report.views.audits import scale_fit_view
 
-    rules = load_scale(like) if like else None
-    if rules and rules.quantity != "amplitude" and form == "two-slope":
-        form = "fixed"
-    table, network, gains = given.table(rules), given.stations(), given.factors()
-    if method == "paper":
-        if form != "two-slope" or anchor or fix or nodes:
-            raise InputError(
-                "the paper's method is two slopes through 3 at 100 km. Use --method joint for "
-                "anything else."
-            )
-        fit = fit_scale_by_classes(
-            table,
-            network,
-            like=rules,
-            crossover_km=crossover or 60.0,
-            frequency=frequency,
-            gains=gains,
-            conversion=given.method(),
-        )
-    else:
-        fit = fit_scale(
-            table,
-            network,
-            form=form,
-            like=rules,
-            anchors={
-                parsing.numbers("--anchor", km)[0]: value
-                for km, value in parsing.values("--anchor", anchor).items()
-            },
-            fixed_magnitudes=parsing.values("--fix", fix),
-            crossover_km=crossover,
-            nodes=parsing.numbers("--nodes", nodes) if nodes else None,
-            smoothing=smoothing,
-            frequency=frequency,
-            gains=gains,
-            conversion=given.method(),
-        )
+    anchors = parsing.values("--anchor", anchor)
+    fit = fit_scale(
+        given.readings,
+        form=form,
+        method=method,
+        like=like or None,
+        anchors={parsing.numbers("--anchor", km)[0]: value for km, value in anchors.items()},
+        fixed_magnitudes=parsing.values("--fix", fix),
+        crossover_km=crossover,
+        nodes=parsing.numbers("--nodes", nodes) if nodes else None,
+        smoothing=smoothing,
+        frequency=frequency,
+        **given.keywords(),
+    )
     if output_:
         write_scale(output_, fit.scale)
-    view = scale_fit_view(fit)
-    kept = f"The curve of {like} is kept, and these corrections replace any that it had."
-    return replace(view, notes=[*view.notes, kept]) if form == "fixed" else view
-
-
-def _magnitudes(given: ReadingsInput, scale: str) -> "Magnitudes":
-    from calibration.magnitude.magnitudes import local_magnitudes
-    from calibration.magnitude.scalefile import load_scale
-
-    rules = load_scale(scale)
-    table = given.table(rules)
-    return local_magnitudes(
-        table, rules, given.stations(), gains=given.factors(), conversion=given.method()
-    )
+    return scale_fit_view(fit)
 
 
 def residuals(
@@ -176,11 +122,13 @@ def residuals(
 
     Example: seiscal residuals readings.csv --network sed1983 --scale sed-sp --interval month
     """
-    from calibration.magnitude.residuals import station_residuals
+    from calibration.api.audits import station_residuals
     from calibration.report.views.audits import residuals_view
     from stepdata.formats.tables.delimited import write_table
 
-    result = station_residuals(_magnitudes(given, scale), rule=rule, interval=interval)
+    result = station_residuals(
+        given.readings, scale=scale, rule=rule, interval=interval, **given.keywords()
+    )
     if output_:
         write_table(output_, result.stations)
     return residuals_view(result)
@@ -191,13 +139,10 @@ def hv(given: ReadingsInput) -> "View":
 
     Example: seiscal hv three-components.csv --plot hv.png
     """
-    from calibration.magnitude.hv import hv_ratio
+    from calibration.api.audits import hv_ratio
     from calibration.report.views.audits import hv_view
 
-    table = given.table()
-    return hv_view(
-        hv_ratio(table, given.stations(), gains=given.factors(), conversion=given.method()),
-    )
+    return hv_view(hv_ratio(given.readings, **given.keywords()))
 
 
 def detect(
@@ -214,12 +159,14 @@ def detect(
 
     Example: seiscal detect readings.csv --station UPP --scale richter-1958 --distance 100,500
     """
-    from calibration.magnitude.detection import detection_thresholds
+    from calibration.api.audits import detection_thresholds
     from calibration.report.views.audits import detection_view
 
     distances = parsing.numbers("--distance", distance)
-    magnitudes = _magnitudes(given, scale)
-    return detection_view(detection_thresholds(magnitudes, station, distances))
+    result = detection_thresholds(
+        given.readings, station, distances, scale=scale, **given.keywords()
+    )
+    return detection_view(result)
 
 
 def reproduce() -> "View":

@@ -1,6 +1,5 @@
 """Commands for the catalogue seismologist: wa, ml, magnitude."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -40,18 +39,12 @@ def wa(
 
     Example: seiscal wa readings.csv --network sed1983 -o converted.csv
     """
-    from calibration.amplitudes.conversion import convert
+    from calibration.api.magnitudes import convert
     from calibration.report.views.amplitudes import conversion_view
     from stepdata.formats.tables.delimited import write_table
 
-    table = given.table()
     result = convert(
-        table,
-        given.stations(),
-        variant=variant,
-        default_period=default_period,
-        gains=given.factors(),
-        conversion=given.method(),
+        given.readings, variant=variant, default_period=default_period, **given.keywords()
     )
     if output_:
         write_table(output_, result.rows)
@@ -70,10 +63,10 @@ def ml(
 
     Example: seiscal ml readings.csv --network sed1983 --scale sed-1984 -o magnitudes.csv
     """
-    from calibration.magnitude.magnitudes import local_magnitudes
+    from calibration.api.magnitudes import local_magnitudes
 
-    result = _by(local_magnitudes, given, scale)
-    return _reported(result, back, explain, output_, events_output)
+    result = local_magnitudes(given.readings, scale, explain=explain, **given.keywords())
+    return _saved(result, back, output_, events_output)
 
 
 def magnitude(
@@ -88,30 +81,19 @@ def magnitude(
 
     Example: seiscal magnitude bulletin.xml --scale mb -o magnitudes.csv
     """
-    from calibration.magnitude.magnitudes import magnitudes
+    from calibration.api.magnitudes import magnitudes
 
-    return _reported(_by(magnitudes, given, scale), back, explain, output_, events_output)
-
-
-def _by(method: Callable[..., "Magnitudes"], given: ReadingsInput, scale: str) -> "Magnitudes":
-    from calibration.magnitude.scalefile import load_scale
-
-    rules, network = load_scale(scale), given.stations()
-    table = given.table(rules)
-    return method(table, rules, network, gains=given.factors(), conversion=given.method())
+    result = magnitudes(given.readings, scale, explain=explain, **given.keywords())
+    return _saved(result, back, output_, events_output)
 
 
-def _reported(
-    result: "Magnitudes",
-    back: WriteBack,
-    explain: str | None,
-    readings_file: Path | None,
-    events_file: Path | None,
+def _saved(
+    result: "Magnitudes", back: WriteBack, readings_file: Path | None, events_file: Path | None
 ) -> "View":
     from calibration.report.views.magnitudes import magnitudes_view
     from stepdata.formats.tables.delimited import write_table
 
-    view = magnitudes_view(result, explain)
+    view = magnitudes_view(result)
     if readings_file:
         view = back.write(readings_file, result, view)
     if events_file:

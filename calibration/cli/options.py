@@ -1,6 +1,5 @@
 """Options that several commands have."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -8,15 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from instrument_sim.errors import InputError, located
 
 if TYPE_CHECKING:
-    from calibration.amplitudes.settings import Conversion
-    from calibration.amplitudes.terms import Correction
     from calibration.jobs.batch import Workers
-    from calibration.magnitude.scale import Scale
-    from instrument_sim.network import Network
-    from stepdata.table import Table
 
 MODEL_HELP = "A preset (sensor, wood-anderson, sed1983:SIE:adc), a TOML, response or archive file."
 RECORD_HELP = (
@@ -118,59 +111,14 @@ class ReadingsInput:
     ] = "sine"
     conversion_settings: ConversionSettings = None
 
-    def method(self) -> "Conversion":
-        from calibration.amplitudes.settings import load_conversion
-
-        return load_conversion(self.conversion_settings, method=self.conversion)
-
-    def table(self, scale: "Scale | None" = None) -> "Table":
-        """With a bulletin's durations if the `scale` takes them."""
-        from stepdata.readings import read_readings
-
-        return read_readings(
-            self.readings,
-            columns=parsing.assignments("--columns", self.columns),
-            unit=self.unit,
-            peak_to_peak=self.peak_to_peak,
-            date_order=self.date_order,
-            encoding=self.encoding,
-            skip_bad=self.skip_bad,
-            channels=parsing.names(self.channels),
-            durations=bool(scale and scale.quantity == "duration"),
-        )
-
-    def stations(self) -> "Network | None":
-        from stepdata.models import load_network
-
-        if not self.network:
-            if self.calibration:
-                raise InputError("--calibration changes a network's models. Give --network too.")
-            return None
-        network = load_network(*self.network, date_order=self.date_order)
-        return _calibrated(network, self.calibration) if self.calibration else network
-
-    def factors(self) -> Sequence["Correction"]:
-        from calibration.magnitude.scalefile import read_station_terms
-
-        return read_station_terms(self.gains, "factor", self.date_order) if self.gains else ()
-
-
-def _calibrated(network: "Network", address: str) -> "Network":
-    from calibration.station.calibrated import with_calibration
-    from stepdata.archive import Archive
-    from stepdata.files import split_address
-
-    file, item = split_address(address)
-    archive = Archive(file)
-    for name in [item] if item else archive.contents()["fits"] or [None]:  # type: ignore[list-item]
-        stored = archive.fit(name)
-        parts = stored.model.name.split(":")
-        with located(f"{file}:{name}"):
-            if not stored.result["converged"]:
-                raise InputError("this fit failed. Name the one to use as FILE:NAME.")
-            station = parts[1] if len(parts) == 3 else stored.record.codes[0]
-            network = with_calibration(network, station, stored.fitted, time=stored.record.time)
-    return network
+    def keywords(self) -> dict[str, Any]:
+        """All but the readings, as the keywords of a public function."""
+        given = {name: value for name, value in vars(self).items() if name != "readings"}
+        return given | {
+            "network": self.network or None,
+            "columns": parsing.assignments("--columns", self.columns),
+            "channels": parsing.names(self.channels),
+        }
 
 
 @dataclass

@@ -54,23 +54,23 @@ def reading(
 
     Example: seiscal reading 12 --period 1 --model wwssn-sp:50000 --scale mb --degrees 45 --depth 33
     """
-    from calibration.amplitudes.settings import load_conversion
-    from calibration.magnitude.reading import convert_reading
-    from calibration.magnitude.scalefile import load_scale
+    from calibration.api.readings import convert_reading
     from calibration.report.views.reading import reading_view
-    from stepdata.models import load_model
 
     result = convert_reading(
-        amplitude / (2 if peak_to_peak else 1),
-        None if model is None else load_model(model, time=time),
+        amplitude,
+        model,
         period=period,
         unit=unit,
-        scale=None if scale is None else load_scale(scale),
+        peak_to_peak=peak_to_peak,
+        scale=scale,
         distance_km=distance,
         degrees=degrees,
         depth_km=depth,
         component=component,
+        time=time,
         variant=variant,
-        conversion=load_conversion(conversion_settings, method=conversion),
+        conversion=conversion,
+        conversion_settings=conversion_settings,
     )
     return reading_view(result)

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calibration.amplitudes.readings import Readings
-from calibration.amplitudes.settings import Conversion
+from calibration.amplitudes.conversion import Inputs
 from calibration.amplitudes.terms import Correction
 from calibration.magnitude.corrections import fit_corrections
 from calibration.magnitude.forms import FORMS, Form, LogLinear, Nodes, TwoSlope, dense_basis
@@ -23,7 +22,6 @@ from calibration.statistics.design import Design, Normal
 from calibration.statistics.estimate import Z95, Estimate
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError, located, suggest
-from instrument_sim.network import Network
 from instrument_sim.shown import Subject
 
 #: Richter's definition: −log A0 is 3 at 100 km.
@@ -35,26 +33,20 @@ _PROFILE_READINGS = 25_000
 _FAR_ANCHOR = 2
 
 
-def fit_scale(
-    readings: Readings,
-    network: Network | None = None,
+def fit_jointly(
+    inputs: Inputs,
     *,
-    form: str = "two-slope",
-    like: Scale | None = None,
-    anchors: Mapping[float, float] | None = None,
-    fixed_magnitudes: Mapping[str, float] | None = None,
-    crossover_km: float | None = None,
-    nodes: Sequence[float] | None = None,
-    smoothing: float = 1.0,
-    frequency: float = 3.0,
-    gains: Sequence[Correction] = (),
-    conversion: str | Conversion = "sine",
+    form: str,
+    like: Scale | None,
+    anchors: Mapping[float, float] | None,
+    fixed_magnitudes: Mapping[str, float] | None,
+    crossover_km: float | None,
+    nodes: Sequence[float] | None,
+    smoothing: float,
+    frequency: float,
 ) -> ScaleFit:
-    """Fit −log A0 of the given `form`. Instrument, component and averaging rules come from `like`.
-
-    Corrections sum to zero. `anchors` maps km to −log A0; without them or `fixed_magnitudes`
-    (by event), −log A0(100 km) is 3. `frequency` (Hz) only enters Q.
-    """
+    """Fit −log A0 of the given `form`. The public `fit_scale` describes the arguments."""
+    require_positive(crossover_km, frequency)
     if form not in FORMS:
         raise InputError(f'form "{form}" is unknown. {suggest(form, FORMS)}')
     if nodes is not None and (
@@ -68,9 +60,7 @@ def fit_scale(
                 "anchor, crossover or magnitudes.",
                 "like",
             )
-        return fit_corrections(
-            log_amplitudes_of(readings, like, network, gains, None, conversion), like
-        )
+        return fit_corrections(log_amplitudes_of(inputs, like, None), like)
     anchors = dict(anchors or ({} if fixed_magnitudes else RICHTER_ANCHOR))
     if (
         not all(0 < km < math.inf and math.isfinite(v) for km, v in anchors.items())
@@ -79,14 +69,7 @@ def fit_scale(
         raise InputError(
             "an anchor needs a distance above 0 and a value, and smoothing must be 0 or more."
         )
-    data = log_amplitudes_of(
-        readings,
-        like,
-        network,
-        gains,
-        (nodes[0], nodes[-1]) if nodes else (1e-6, math.inf),
-        conversion,
-    )
+    data = log_amplitudes_of(inputs, like, (nodes[0], nodes[-1]) if nodes else (1e-6, math.inf))
     near, far = data.distance.min(), data.distance.max()
     if outside := [km for km in anchors if not near / _FAR_ANCHOR <= km <= far * _FAR_ANCHOR]:
         data.warnings.append(
@@ -279,6 +262,11 @@ def fitted_scale(
         prefer_from_km=0.0,
         corrections=tuple(map(Correction, data.station_names, corrections.tolist())),
     )
+
+
+def require_positive(crossover_km: float | None, frequency: float) -> None:
+    if not 0 < frequency < math.inf or not 0 <= (crossover_km or 0) < math.inf:
+        raise InputError("the crossover (km) and the frequency (Hz) must be above 0.")
 
 
 def gamma_and_q(

@@ -1,15 +1,12 @@
 """Attenuation as Kradolfer (1984, sections 3.1 and 4.1) found it: class by class of magnitude."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from calibration.amplitudes.readings import Readings
-from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.terms import Correction
-from calibration.magnitude.attenuation import fitted_scale, gamma_and_q
+from calibration.amplitudes.conversion import Inputs
+from calibration.magnitude.attenuation import fitted_scale, gamma_and_q, require_positive
 from calibration.magnitude.forms import TwoSlope
 from calibration.magnitude.scale import Scale
 from calibration.magnitude.scalefile import load_scale
@@ -17,7 +14,6 @@ from calibration.magnitude.scalefit import ScaleFit, log_amplitudes_of
 from calibration.statistics.design import Design
 from calibration.statistics.estimate import Estimate
 from instrument_sim.errors import InputError
-from instrument_sim.network import Network
 from instrument_sim.shown import Subject
 
 
@@ -37,21 +33,15 @@ def anchored_constant(near: float, far: float, crossover: float) -> float:
     return 3 - (far if crossover <= 100 else near) * (100 - crossover)
 
 
-def fit_scale_by_classes(
-    readings: Readings,
-    network: Network | None = None,
-    *,
-    like: Scale | None = None,
-    crossover_km: float = 60.0,
-    frequency: float = 3.0,
-    gains: Sequence[Correction] = (),
-    conversion: str | Conversion = "sine",
+def fit_by_classes(
+    inputs: Inputs, like: Scale | None, crossover_km: float, frequency: float
 ) -> ScaleFit:
     """Events are put in classes 0.1 wide by Richter's scale, as the catalogue of 1983 had them.
 
     A slope's `std` is the spread between classes, as printed in the paper.
     """
-    data = log_amplitudes_of(readings, like, network, gains, (1e-6, math.inf), conversion)
+    require_positive(crossover_km, frequency)
+    data = log_amplitudes_of(inputs, like, (1e-6, math.inf))
     design, ones = Design(data.events, data.stations), np.ones(len(data.y))
     richter = data.y + load_scale("richter-1958").attenuation(np.minimum(data.distance, 600))
     frame = pd.DataFrame(

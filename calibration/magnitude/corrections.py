@@ -60,5 +60,6 @@ def fit_corrections(data: LogAmplitudes, like: Scale) -> ScaleFit:
         points=pd.DataFrame({"distance_km": data.distance, "residual": -residual}),
         warnings=tuple(data.warnings),
         _read_as=data.read_as,
+        _kept=like.name,
         _subject=Subject(data.source, data.emulated),
     )

@@ -1,24 +1,20 @@
 """The ratio of horizontal to vertical peak amplitudes (Kradolfer 1984, chapter 5)."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from calibration.amplitudes.conversion import convert_marked
+from calibration.amplitudes.conversion import Inputs, convert_marked
 from calibration.amplitudes.flags import Marks
 from calibration.amplitudes.identity import components_of, identified
-from calibration.amplitudes.readings import Readings, as_table, is_recorded, measured, quantities_of
+from calibration.amplitudes.readings import as_table, is_recorded, measured, quantities_of
 from calibration.amplitudes.sensors import keep_named_channels
-from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.terms import Correction
 from calibration.magnitude.combination import of_best_sensor
 from calibration.magnitude.observations import verticals, weights_of
 from calibration.statistics.estimate import Estimate
 from instrument_sim.errors import InputError
-from instrument_sim.network import Network
 from instrument_sim.shown import Result, Subject
 from stepdata.intake import Facts
 
@@ -42,14 +38,9 @@ class HvRatio(Result):
     _read_as: Facts = field(default_factory=dict, repr=False)
 
 
-def hv_ratio(
-    readings: Readings,
-    network: Network | None = None,
-    *,
-    gains: Sequence[Correction] = (),
-    conversion: str | Conversion = "sine",
-) -> HvRatio:
+def hv_ratio(inputs: Inputs) -> HvRatio:
     """The vector sum of the two horizontal peaks over the vertical one, in Wood-Anderson terms."""
+    readings, network, gains, conversion = inputs
     table = as_table(readings)
     marks = Marks(table)
     events, stations = identified(marks)

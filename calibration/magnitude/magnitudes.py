@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from calibration.amplitudes.conversion import Inputs
 from calibration.amplitudes.flags import REMARKS, Flag, Marks
-from calibration.amplitudes.readings import Readings, units_of
-from calibration.amplitudes.settings import Conversion
+from calibration.amplitudes.readings import Readings, as_table, units_of
+from calibration.amplitudes.settings import Conversion, as_conversion
 from calibration.amplitudes.terms import Correction, station_terms
 from calibration.magnitude.agency import beside_agency
 from calibration.magnitude.averages import STATION_SCATTER as STATION_SCATTER
@@ -74,6 +75,7 @@ class Magnitudes(Shown):
     _attenuation: Floats = field(repr=False)
     _correction: Floats = field(repr=False)
     _neutral: bool = field(default=False, repr=False)
+    _explained: str | None = field(default=None, repr=False)  # the event that the report is about
 
     def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.rename(columns=_NEUTRAL) if self._neutral else frame
@@ -146,11 +148,7 @@ class Magnitudes(Shown):
     def terms(self, event: str | None = None) -> pd.DataFrame:
         """Every term from reading to magnitude, for one event or all."""
         seen, converted = self._seen, self._seen.converted
-        if event is not None and event not in seen.events.values:
-            raise InputError(
-                f'event "{event}" is not in {seen.marks.table.source}. '
-                f"{suggest(event, seen.events.values[:5000])}"
-            )
+        _require_event(seen, event)
         table = seen.marks.table
         frame = pd.DataFrame(
             {
@@ -189,18 +187,6 @@ class Magnitudes(Shown):
         return self._named(frame if event is None else frame[frame["event"] == event])
 
 
-def magnitudes(
-    readings: Readings,
-    scale: Scale,
-    network: Network | None = None,
-    *,
-    gains: Sequence[Correction] = (),
-    conversion: str | Conversion = "sine",
-) -> Magnitudes:
-    """As `local_magnitudes`, with nothing that is peculiar to ML."""
-    return _computed(observe(readings, scale, network, gains, conversion), scale, neutral=True)
-
-
 def local_magnitudes(
     readings: Readings,
     scale: Scale,
@@ -209,15 +195,18 @@ def local_magnitudes(
     gains: Sequence[Correction] = (),
     conversion: str | Conversion = "sine",
 ) -> Magnitudes:
-    """Magnitudes by `scale`. Readings in mm or counts need the `network`.
-
-    `conversion` is that of `convert`.
-    """
-    seen = observe(readings, scale, network, gains, conversion)
-    return _computed(seen, scale, neutral=scale.quantity != "amplitude")
+    """`magnitudes_of` readings that need no reader. Those in mm or counts need the `network`."""
+    inputs = Inputs(as_table(readings), network, gains, as_conversion(conversion))
+    return magnitudes_of(inputs, scale)
 
 
-def _computed(seen: Observations, scale: Scale, *, neutral: bool) -> Magnitudes:
+def magnitudes_of(
+    inputs: Inputs, scale: Scale, *, neutral: bool = False, explain: str | None = None
+) -> Magnitudes:
+    """If `neutral`, or on a scale that is not of an amplitude, nothing is peculiar to ML."""
+    neutral = neutral or scale.quantity != "amplitude"
+    seen = observe(inputs, scale)
+    _require_event(seen, explain)
     marks, table = seen.marks, seen.marks.table
     attenuation = attenuation_of(seen, scale)
     correction = station_terms(table, scale.corrections, 0.0)
@@ -254,7 +243,7 @@ def _computed(seen: Observations, scale: Scale, *, neutral: bool) -> Magnitudes:
     names = np.fromiter(seen.events.values, object, count)
     events.insert(0, "event", pd.Series(names, dtype=object, copy=False))
     events["outliers"] = np.bincount(codes[outlier & counted], minlength=count)
-    if empty := int(np.sum(events["count"] == 0)):
+    if (empty := int(np.sum(events["count"] == 0))) and not marks.alone:
         marks.warnings.append(
             f"{empty} of {count} events have no usable reading. "
             + _causes(marks, (events["count"].to_numpy() == 0)[codes], scale)
@@ -268,6 +257,7 @@ def _computed(seen: Observations, scale: Scale, *, neutral: bool) -> Magnitudes:
     return Magnitudes(
         events=events,
         _neutral=neutral,
+        _explained=explain,
         station_ml=station_ml,
         counted=counted,
         scale=scale,
@@ -275,6 +265,14 @@ def _computed(seen: Observations, scale: Scale, *, neutral: bool) -> Magnitudes:
         _attenuation=attenuation,
         _correction=correction,
     )
+
+
+def _require_event(seen: Observations, event: str | None) -> None:
+    if event is not None and event not in seen.events.values:
+        raise InputError(
+            f'event "{event}" is not in {seen.marks.table.source}. '
+            f"{suggest(event, seen.events.values[:5000])}"
+        )
 
 
 def _causes(marks: Marks, rows: Mask, scale: Scale) -> str:

@@ -1,25 +1,21 @@
 """Readings prepared by a scale's rules: a log amplitude, a component and a distance for each."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from calibration.amplitudes.broadband import Situation
-from calibration.amplitudes.conversion import Converted, convert_marked
+from calibration.amplitudes.conversion import Converted, Inputs, convert_marked
 from calibration.amplitudes.distances import Distances, distances_of
 from calibration.amplitudes.flags import ASIDE, Flag, Marks
 from calibration.amplitudes.identity import channels_of, components_of, identified
 from calibration.amplitudes.orientation import HORIZONTALS
-from calibration.amplitudes.readings import Readings, as_table, is_recorded, quantities_of
-from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.terms import Correction
+from calibration.amplitudes.readings import as_table, is_recorded, quantities_of
 from calibration.magnitude.kinds import keep_ground_motion, keep_own_type, with_one_event
 from calibration.magnitude.scale import Scale
 from calibration.magnitude.sizes import durations_of, size_of
 from instrument_sim.arrays import Floats, Mask
-from instrument_sim.network import Network
 from stepdata.physical import LOCAL_PERIOD, PERIOD
 from stepdata.table import Labels
 
@@ -42,13 +38,8 @@ class Observations:
     weight: Floats
 
 
-def observe(
-    readings: Readings,
-    scale: Scale,
-    network: Network | None,
-    gains: Sequence[Correction] = (),
-    conversion: str | Conversion = "sine",
-) -> Observations:
+def observe(inputs: Inputs, scale: Scale) -> Observations:
+    readings, network, gains, conversion = inputs
     table = as_table(readings)
     marks = Marks(table if scale.is_local else with_one_event(table))
     table = marks.table

@@ -51,7 +51,8 @@ def compare_lists(
         with located(" and ".join(names)):
             result = compare_magnitudes(x, y, first_std=stds[0], second_std=stds[1])
     except InputError as error:
-        raise InputError(" ".join([error.message, *notes, *warnings])) from None
+        message = " ".join([error.message, *notes, *warnings])
+        raise InputError(message, *error.options, "within") from None
     if lacking := events - result.count:
         warnings.append(f"{lacking} of {events} events lack one of the two magnitudes.")
     return replace(

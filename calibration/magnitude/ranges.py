@@ -48,7 +48,7 @@ def _require_depths(seen: Observations, scale: Scale) -> None:
             np.flatnonzero(lacking),
             lambda row: (
                 f"the depth is missing. It is taken as under {scale.max_depth_km:g} km, to which "
-                f"{scale.name} holds; give depth_km."
+                f"{scale.name} holds; give {'--depth' if marks.alone else 'depth_km'}."
             ),
         )
 

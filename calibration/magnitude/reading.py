@@ -1,8 +1,6 @@
 """One reading, converted and sized as the only row of a table."""
 
 import math
-import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.amplitudes.conversion import Converted, convert
-from calibration.amplitudes.flags import REMARKS, Flag, Marks
+from calibration.amplitudes.flags import REMARKS, Flag, Marks, OneReading
 from calibration.amplitudes.longperiod import SLOWEST_LOCAL_S
 from calibration.amplitudes.settings import Conversion
 from calibration.amplitudes.woodanderson import WOOD_ANDERSONS
@@ -18,7 +16,6 @@ from calibration.magnitude.magnitudes import Magnitudes, local_magnitudes
 from calibration.magnitude.ranges import ranges_of
 from calibration.magnitude.scale import Scale
 from instrument_sim import units
-from instrument_sim.arrays import Integers
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.errors import InputError, Option, suggest
 from instrument_sim.magnification import curve_peak, magnification_at
@@ -27,7 +24,6 @@ from instrument_sim.shown import Result
 from stepdata.intake import intake
 from stepdata.physical import DEPTH, DISTANCE, KM_PER_DEGREE
 from stepdata.quantities import UNITS, unit_name
-from stepdata.table import Table
 
 _STATION = "ONE"
 #: The units of a model's output that a reading can have, as a table spells them.
@@ -35,7 +31,6 @@ _RECORDED = {"mm": "mm", "counts": "count"}
 _REFUSED = Flag.BAD_VALUE | Flag.NO_RESPONSE | Flag.NO_DISTANCE | Flag.NO_PERIOD | Flag.IMPOSSIBLE
 #: Nobody reads a wave that is drawn with less than this share of the peak magnification.
 _HARDLY_DRAWN = 0.005
-_OF_TABLES = re.compile(r"events have no usable|a median distance|It gives no local magnitude")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,13 +62,6 @@ class ConvertedReading(Result):
     _chain: Chain | None = field(repr=False)
     _converted: Converted = field(repr=False)
     _assumed: tuple[str, ...] = field(repr=False)
-
-
-class _Alone(Table):
-    """Its messages name no line."""
-
-    def describe(self, rows: Integers, cause: Callable[[int], str]) -> str:
-        return cause(int(rows[0]))
 
 
 def convert_reading(
@@ -117,7 +105,7 @@ def convert_reading(
     network = None
     if chain is not None:
         network = Network("", (Epoch(station=_STATION, recorder="", build=lambda: chain),))
-    table, variant = _Alone(frame, "the reading", lenient=True), _variant(variant, scale)
+    table, variant = OneReading(frame, "the reading", lenient=True), _variant(variant, scale)
     with intake():
         sized = scale and local_magnitudes(table, scale, network, conversion=conversion)
         if sized and sized.counted[0]:
@@ -125,11 +113,8 @@ def convert_reading(
         else:  # what the scale does not take is still converted
             converted = convert(table, network, variant=variant, conversion=conversion)
             marks = sized._seen.marks if sized else converted._marks
-    # What is said of whole tables and of their events does not concern one reading.
-    warnings = [text for text in marks.warnings if not _OF_TABLES.search(text)]
     if marks.has(_REFUSED)[0]:
-        cause = " ".join(warnings).replace(" It is not averaged.", "")
-        raise InputError(cause.replace("Give period_s", "Give --period"), "period")
+        raise InputError(" ".join(marks.warnings), "period", Option("depth_km", flag="--depth"))
     magnitude, magnitude_std, refusal = math.nan, math.nan, ""
     modelled = bool(np.isfinite(converted.broadband_change[0]))
     if sized and sized.counted[0]:
@@ -147,8 +132,7 @@ def convert_reading(
     )
     if period is None and scale and not scale.is_local:  # a velocity or a duration needs none
         ground = wa = used = math.nan
-    warnings = [text.replace("give depth_km", "give --depth") for text in warnings]
-    warnings += _doubts(marks, chain, used)
+    warnings = [*marks.warnings, *_doubts(marks, chain, used)]
     known = 1.0 if modelled else math.nan
     return ConvertedReading(
         amplitude=amplitude,

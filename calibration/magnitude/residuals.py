@@ -42,12 +42,8 @@ class Residuals(Result):
     _warnings: tuple[str, ...] = field(default=(), repr=False)
 
 
-def station_residuals(
-    magnitudes: Magnitudes, *, rule: str = "kradolfer", interval: str = "year"
-) -> Residuals:
-    """Kradolfer (1984) takes events with 4 or more stations and their mean; Deichmann (2009) those
-    of ML 2 or more with 7 or more, and their median. Regions come from a `region` column;
-    `interval` is "year", "quarter" or "month"."""
+def station_residuals(magnitudes: Magnitudes, rule: str, interval: str) -> Residuals:
+    """The residuals of the events that `rule` admits, with a table over time by `interval`."""
     spans = {"year": "Y", "quarter": "Q", "month": "M"}
     for word, choices in ((rule, RULES), (interval, spans)):
         if word not in choices:

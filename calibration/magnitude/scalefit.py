@@ -1,15 +1,12 @@
 """What every fit of a scale starts from, and what it gives."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from calibration.amplitudes.conversion import Inputs
 from calibration.amplitudes.flags import Flag
-from calibration.amplitudes.readings import Readings
-from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.terms import Correction
 from calibration.magnitude.combination import once_per_station
 from calibration.magnitude.observations import observe
 from calibration.magnitude.ranges import attenuation_of
@@ -19,7 +16,6 @@ from calibration.statistics.estimate import Estimate
 from calibration.statistics.grouping import selection
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.errors import InputError, Option
-from instrument_sim.network import Network
 from instrument_sim.shown import Result
 from stepdata.intake import Facts
 
@@ -65,15 +61,11 @@ class ScaleFit(Result):
     points: pd.DataFrame = field(repr=False)
     warnings: tuple[str, ...]
     _read_as: Facts = field(default_factory=dict, repr=False)
+    _kept: str = field(default="", repr=False)  # the scale whose curve the form "fixed" keeps
 
 
 def log_amplitudes_of(
-    readings: Readings,
-    like: Scale | None,
-    network: Network | None,
-    gains: Sequence[Correction],
-    span: tuple[float, float] | None,
-    conversion: str | Conversion = "sine",
+    inputs: Inputs, like: Scale | None, span: tuple[float, float] | None
 ) -> LogAmplitudes:
     """Within a `span` of km; without one, within the scale's ranges and with its curve added."""
     rules = like or PLAIN
@@ -83,7 +75,7 @@ def log_amplitudes_of(
             f"{rules.quantity}. Give --form fixed to keep its curve and fit station corrections.",
             Option("form", "fixed"),
         )
-    seen = observe(readings, rules, network, gains, conversion)
+    seen = observe(inputs, rules)
     marks = seen.marks
     y: Floats = seen.log_amplitude + seen.component_term
     if span:

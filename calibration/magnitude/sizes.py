@@ -43,7 +43,8 @@ def _require_periods(marks: Marks, scale: Scale) -> None:
         return
     marks.bits &= ~int(Flag.DEFAULT_PERIOD)
     needed = lacking & (quantities_of(marks.table) != Quantity.VELOCITY)
-    cause = f"the period is missing, and {scale.name} divides by it. Give period_s. "
+    name = "--period" if marks.alone else "period_s"
+    cause = f"the period is missing, and {scale.name} divides by it. Give {name}. "
     cause += marks.table.hint("period_s")
     marks.reject([(needed, Flag.NO_PERIOD, lambda row: cause.strip())])
     way = "without a magnitude" if needed.any() else "not needed, nor checked for their range"

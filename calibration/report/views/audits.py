@@ -121,6 +121,7 @@ def scale_fit_view(fit: ScaleFit) -> View:
         "events",
         "covariance",
     )
+    kept = f"The curve of {fit._kept} is kept, and these corrections replace any that it had."
     return View(
         title=f"Magnitude scale from {fit._subject.source}",
         verdict=f"Fitted to {counted(len(fit.points), 'reading')} of "
@@ -143,6 +144,7 @@ def scale_fit_view(fit: ScaleFit) -> View:
                 list(fit.corrections.items()),
             ),
         ],
+        notes=[kept] if fit._kept else [],
         warnings=fit.warnings,
         figures={"The fitted attenuation and station corrections.": drawn(scale_figure, fit)},
         emulated=fit._subject.emulated,

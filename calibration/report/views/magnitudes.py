@@ -24,7 +24,7 @@ _SUMS = (
 )
 
 
-def magnitudes_view(result: Magnitudes, explain: str | None = None) -> View:
+def magnitudes_view(result: Magnitudes) -> View:
     events, scale, table = result.events, result.scale, result._seen.marks.table
     known = result.event_magnitude[events["count"] > 0]
     verdict = (
@@ -44,7 +44,7 @@ def magnitudes_view(result: Magnitudes, explain: str | None = None) -> View:
     shown = events.drop(columns="magnitude_type", errors="ignore")
     tables = [Grid.of("Events", shown, decimals=2), flags_grid(counts)]
     notes, explained = _notes(result), {}
-    if explain is not None:
+    if (explain := result._explained) is not None:
         terms = result.terms(explain).drop(columns="event")
         explained["terms"] = terms.reset_index(names=table.row_name)
         row = int(np.argmax(events["event"] == explain))

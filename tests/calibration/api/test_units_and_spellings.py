@@ -90,10 +90,9 @@ def test_shaking_that_outlasts_the_window_is_told_from_a_later_event(recwarn):
 def test_remedies(fitted):
     inventory = obspy.read_inventory()
     for call, remedy in (
-        (lambda: c.local_magnitudes(ROW, "hutton-boore", unit="nm"), r"read_readings\(…, unit="),
-        (lambda: c.convert(ROW, encoding="cp1252"), r"read_readings\(…, encoding="),
-        (lambda: c.fit("a.csv", "sensor", rate=1), r"read_record\(…, rate="),
-        (lambda: c.restore(obspy.read(), inventory), "each trace"),
+        (lambda: c.local_magnitudes(ROW, "hutton-boore"), "or give unit=… with one of"),
+        (lambda: c.local_magnitudes(ROW, "hutton-boore", units="nm"), 'Did you mean "unit"'),
+        (lambda: c.convert(read_readings(ROW), encoding="cp1252"), "encoding=… to read_readings"),
         (lambda: c.restore(obspy.read()[0], inventory, to={}), "`to` is"),
         (lambda: c.fit(recorded(11), typed(12), free=["T"]), "the model has no parameter"),
         (lambda: c.fit(recorded(11), typed(12), window=(900, 990)), "outside the record"),
