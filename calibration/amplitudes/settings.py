@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from instrument_sim.arguments import by_name
+from instrument_sim.arguments import by_name, checked
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.modelfile import check_version
 from stepdata.files import PathLike, read_toml, write_text
@@ -130,6 +130,7 @@ class Conversion:
             )
 
 
+@checked
 def load_conversion(path: PathLike | None = None, *, method: str = "broadband") -> Conversion:
     """The settings in a file; what it leaves out keeps its published value.
 

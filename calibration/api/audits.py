@@ -17,17 +17,11 @@ from calibration.api.terms import (
     read_inputs,
 )
 from calibration.audit import pkp
-from calibration.magnitude import (
-    comparison,
-    detection,
-    hv,
-    pairing,
-    relationfile,
-    residuals,
-    writeback,
-)
+from calibration.magnitude import comparison, detection, hv, pairing, residuals, writeback
 from calibration.magnitude.magnitudes import Magnitudes, magnitudes_of
 from calibration.magnitude.relation import ConvertedMagnitudes, Relation, convert_list
+from calibration.magnitude.relationfile import load_relation as load_relation
+from calibration.magnitude.relationfile import write_relation as write_relation
 from calibration.report.public import public
 from calibration.report.views.audits import (
     audit_view,
@@ -46,6 +40,15 @@ from stepdata.formats.bulletins.writing import Original
 from stepdata.formats.tables.magnitudelists import read_magnitude_list
 from stepdata.intake import taken
 from stepdata.readings import ReadingsLike
+
+
+class MagnitudeOptions(ReadingOptions, total=False):
+    """The keywords that turn readings into magnitudes."""
+
+    scale: ScaleLike
+    network: NetworksLike
+    gains: GainsLike
+    conversion: str | Conversion
 
 
 @public(audit_view)
@@ -106,11 +109,7 @@ def station_residuals(
     *,
     rule: str = "kradolfer",
     interval: str = "year",
-    scale: "ScaleLike | None" = None,
-    network: NetworksLike = None,
-    gains: GainsLike = (),
-    conversion: str | Conversion = "sine",
-    **reading: Unpack[ReadingOptions],
+    **options: Unpack[MagnitudeOptions],
 ) -> residuals.Residuals:
     """How far each station's magnitudes lie from their events', in magnitude units.
 
@@ -118,10 +117,10 @@ def station_residuals(
     of ML 2 or more with 7 or more, and their median. Regions come from a `region` column;
     `interval` is "year", "quarter" or "month".
 
-    In place of `magnitudes` it takes readings, with the arguments of `local_magnitudes`.
+    In place of `magnitudes` it takes readings, with `scale`, `network` and the other keywords of
+    `convert` that say how to read them.
     """
-    sized = _as_magnitudes(magnitudes, scale, network, gains, conversion, reading)
-    return residuals.station_residuals(sized, rule, interval)
+    return residuals.station_residuals(_as_magnitudes(magnitudes, options), rule, interval)
 
 
 @public(detection_view)
@@ -129,21 +128,17 @@ def detection_thresholds(
     magnitudes: "Magnitudes | ReadingsLike",
     station: str,
     distances_km: Sequence[float],
-    *,
-    scale: "ScaleLike | None" = None,
-    network: NetworksLike = None,
-    gains: GainsLike = (),
-    conversion: str | Conversion = "sine",
-    **reading: Unpack[ReadingOptions],
+    **options: Unpack[MagnitudeOptions],
 ) -> detection.Detection:
     """The magnitudes that `station` detects; its missed events are rows with an empty amplitude.
 
     Each event's reference magnitude is the mean of the other stations. It is moved to each
     distance along the scale's curve, and stays detected or missed.
 
-    In place of `magnitudes` it takes readings, with the arguments of `local_magnitudes`.
+    In place of `magnitudes` it takes readings, with `scale`, `network` and the other keywords of
+    `convert` that say how to read them.
     """
-    sized = _as_magnitudes(magnitudes, scale, network, gains, conversion, reading)
+    sized = _as_magnitudes(magnitudes, options)
     return detection.detection_thresholds(sized, station, list(distances_km))
 
 
@@ -191,18 +186,6 @@ def compare_catalogues(
     )
 
 
-@checked
-def load_relation(relation: PathLike) -> Relation:
-    """A named relation between two types of magnitude, or a relation file."""
-    return relationfile.load_relation(relation)
-
-
-@checked
-def write_relation(path: PathLike, relation: Relation) -> None:
-    """As TOML, for `load_relation`. A Comparison has its own as `relation`."""
-    relationfile.write_relation(path, relation)
-
-
 @public(converted_view)
 def convert_magnitudes(
     catalogue: PathLike, relation: "Relation | PathLike", *, std: float | None = None
@@ -234,29 +217,22 @@ def write_bulletin(
     return writeback.write_back(path, result, original, agency, preferred=preferred).added
 
 
-def _as_magnitudes(
-    given: "Magnitudes | ReadingsLike",
-    scale: "ScaleLike | None",
-    network: NetworksLike,
-    gains: GainsLike,
-    conversion: str | Conversion,
-    reading: ReadingOptions,
-) -> Magnitudes:
-    if not isinstance(given, Magnitudes):
-        if scale is None:
-            raise wrong("magnitudes", given, "a Magnitudes, or readings with scale=…")
-        rules = as_scale(scale)
-        return magnitudes_of(read_inputs(given, network, gains, conversion, reading, rules), rules)
-    no_gains = gains is None or (isinstance(gains, tuple | list) and not gains)
-    defaults = scale is None and network is None and no_gains and conversion == "sine"
-    if not defaults or any(reading.values()):
-        raise InputError(
-            "these magnitudes have been computed already. Give the scale, network, gains and the "
-            "like to local_magnitudes, or give the readings here."
-        )
-    if given.read_as:
-        taken(given._seen.marks.table.source, **given.read_as)
-    return given
+def _as_magnitudes(given: "Magnitudes | ReadingsLike", options: MagnitudeOptions) -> Magnitudes:
+    if isinstance(given, Magnitudes):
+        if options:
+            raise InputError(
+                f"these magnitudes have been computed already. Give {next(iter(options))}=… to "
+                "local_magnitudes, or give the readings here."
+            )
+        if given.read_as:
+            taken(given._seen.marks.table.source, **given.read_as)
+        return given
+    if "scale" not in options:
+        raise wrong("magnitudes", given, "a Magnitudes, or readings with scale=…")
+    scale = as_scale(options.pop("scale"))
+    network, gains = options.pop("network", None), options.pop("gains", ())
+    inputs = read_inputs(given, network, gains, options.pop("conversion", "sine"), options, scale)
+    return magnitudes_of(inputs, scale)
 
 
 def _pair(name: str, given: Sequence[float]) -> tuple[float, float]:

@@ -2,10 +2,10 @@
 
 from typing import Unpack
 
-from calibration.amplitudes import settings
 from calibration.amplitudes.conversion import Converted
 from calibration.amplitudes.conversion import convert as converted
 from calibration.amplitudes.settings import Conversion
+from calibration.amplitudes.settings import load_conversion as load_conversion
 from calibration.api.terms import (
     GainsLike,
     NetworksLike,
@@ -57,16 +57,6 @@ def convert(
         gains=given.gains,
         conversion=given.conversion,
     )
-
-
-@checked
-def load_conversion(path: PathLike | None = None, *, method: str = "broadband") -> Conversion:
-    """The settings in a file; what it leaves out keeps its published value.
-
-    >>> load_conversion().earthquakes.stress_drop_mpa
-    4.0
-    """
-    return settings.load_conversion(path, method=method)
 
 
 @public(magnitudes_view)

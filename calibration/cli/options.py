@@ -41,6 +41,10 @@ Channels = Annotated[
     str | None,
     Option(metavar="CODES", help="The sensors to use, the preferred first, as in HH,EH,00.BH?."),
 ]
+ConversionMethod = Annotated[
+    Literal["sine", "broadband"],
+    Option(help="sine: as the papers did. broadband: the peak expected of an earthquake."),
+]
 ConversionSettings = Annotated[
     str | None,
     Option(metavar="FILE", help="The conversion's constants and adjustments, as replay -o writes."),
@@ -105,10 +109,7 @@ class ReadingsInput:
             help="An archive of fits; their values and covariance replace the network's.",
         ),
     ] = None
-    conversion: Annotated[
-        Literal["sine", "broadband"],
-        Option(help="sine: as the papers did. broadband: the peak expected of an earthquake."),
-    ] = "sine"
+    conversion: ConversionMethod = "sine"
     conversion_settings: ConversionSettings = None
 
     def keywords(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from calibration.cli.options import SCALE_HELP, ConversionSettings, Time
+from calibration.cli.options import SCALE_HELP, ConversionMethod, ConversionSettings, Time
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -44,10 +44,7 @@ def reading(
         Literal["wood-anderson", "wood-anderson-2080", "wood-anderson-1984"] | None,
         Option(help="Damping 0.8, 0.7 or 0.78. Default: the scale's, or the first."),
     ] = None,
-    conversion: Annotated[
-        Literal["sine", "broadband"],
-        Option(help="sine: as the papers did. broadband: the peak expected of an earthquake."),
-    ] = "sine",
+    conversion: ConversionMethod = "sine",
     conversion_settings: ConversionSettings = None,
 ) -> "View":
     """Convert one reading to ground motion and a magnitude.

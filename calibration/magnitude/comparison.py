@@ -89,10 +89,7 @@ def compare_magnitudes(
     first_std: ArrayLike | None = None,
     second_std: ArrayLike | None = None,
 ) -> Comparison:
-    """The mean difference, and York's regression with errors in both.
-
-    Pairs with a NaN are skipped. Errors default to Deichmann's (2009), 0.1 to 0.2 by magnitude.
-    """
+    """The mean difference, and York's regression with errors in both."""
     x, y = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
     both = np.isfinite(x) & np.isfinite(y)
     vx, vy = (

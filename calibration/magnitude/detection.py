@@ -115,11 +115,7 @@ def probit(magnitudes: Floats, detected: Mask) -> tuple[float, float, Floats]:
 def detection_thresholds(
     magnitudes: Magnitudes, station: str, distances_km: Sequence[float]
 ) -> Detection:
-    """Thresholds of `station`, whose missed events are rows with an empty amplitude.
-
-    Each event's reference magnitude is the mean of the other stations. It is moved to each
-    distance along the scale's curve, and stays detected or missed.
-    """
+    """Thresholds of `station`, whose missed events are rows with an empty amplitude."""
     source, scale = magnitudes._seen.marks.table.source, magnitudes.scale
     with located(source):
         code, events, scatter, warnings = _events(magnitudes, station)

@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from calibration.magnitude.relation import Piece, Relation
+from instrument_sim.arguments import checked
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.modelfile import check_keys, check_version
 from instrument_sim.stages.base import is_number
@@ -20,7 +21,9 @@ _NUMBERS = {"valid": 1, "input_std": 0}
 _PIECE = {"up_to": 0, "coefficients": 1, "covariance": 2, "scatter": 0}
 
 
+@checked
 def load_relation(relation: PathLike) -> Relation:
+    """A named relation between two types of magnitude, or a relation file."""
     named = {file.stem: file for file in sorted(FOLDER.glob("*.toml"))}
     path = Path(relation) if is_file(relation) else named.get(str(relation).casefold())
     if path is None:
@@ -50,18 +53,23 @@ def load_relation(relation: PathLike) -> Relation:
 
 
 def _numbers(table: dict[str, Any], depths: dict[str, int]) -> dict[str, Any]:
-    def checked(key: str, value: Any, depth: int) -> Any:
+    def as_numbers(key: str, value: Any, depth: int) -> Any:
         if depth and isinstance(value, list):
-            return tuple(checked(key, item, depth - 1) for item in value)
+            return tuple(as_numbers(key, item, depth - 1) for item in value)
         if not depth and (isinstance(value, float) or is_number(value)):
             return float(value)
         form = ("a number", "a list of numbers", "a list of lists of numbers")[depths[key]]
         raise InputError(f"{key} must be {form}.")
 
-    return {key: checked(key, table[key], depth) for key, depth in depths.items() if key in table}
+    return {
+        key: as_numbers(key, table[key], depth) for key, depth in depths.items() if key in table
+    }
 
 
+@checked
 def write_relation(path: PathLike, relation: Relation) -> None:
+    """As TOML, for `load_relation`. A Comparison has its own as `relation`."""
+
     def known(value: object, keys: list[str]) -> dict[str, Any]:
         return {
             key: item

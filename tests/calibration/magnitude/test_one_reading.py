@@ -82,7 +82,7 @@ def test_what_a_scale_does_not_take_gets_no_magnitude(cli, options, said):
         (f"1 --model {SP} --period 1 --scale mb --degrees 50", "--depth"),
         (f"1 --model {SP} --scale mb --degrees 50 --depth 10", "period"),
         (f"1 --model {SP} --scale iaspei", "--distance"),
-        (f"nan --model {SP}", "above 0"),
+        (f"nan --model {SP}", "is nan. Give a number"),
         (f"1 --model {SP} --unit nm", "model's unit"),
         ("1 --model sensor", "mm or counts"),
         ("1", "--model"),

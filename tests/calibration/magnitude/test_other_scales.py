@@ -177,7 +177,7 @@ def test_audits_of_mb(emulated, cli):
     (threshold,) = detection_thresholds(result, "S4", [60 * KM]).thresholds
     assert threshold.b50.value == pytest.approx(5, abs=0.06)
     with pytest.raises(InputError, match="fixed"):
-        fit_scale(emulated, like="mb")
+        fit_scale(emulated, like="mb", form="log-linear")
     emulated.to_csv("r.csv", index=False)
     fit = cli.json("scale", "r.csv", "--like", "mb", "-o", "own.toml", "--plot", "own.png")
     assert fit["corrections"]["S0"]["value"] == pytest.approx(-0.3, abs=0.02)
