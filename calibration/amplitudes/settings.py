@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from instrument_sim.arguments import by_name
+from instrument_sim.arguments import by_name, checked
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.modelfile import check_version
 from stepdata.files import PathLike, read_toml, write_text
@@ -130,6 +130,7 @@ class Conversion:
             )
 
 
+@checked
 def load_conversion(path: PathLike | None = None, *, method: str = "broadband") -> Conversion:
     """The settings in a file; what it leaves out keeps its published value.
 
@@ -144,8 +145,16 @@ def load_conversion(path: PathLike | None = None, *, method: str = "broadband") 
     return replace(conversion, method=method)
 
 
-def as_conversion(conversion: str | Conversion) -> Conversion:
-    return conversion if isinstance(conversion, Conversion) else load_conversion(method=conversion)
+def as_conversion(conversion: str | Conversion, settings: PathLike | None = None) -> Conversion:
+    """A Conversion as it is, or the named method with the `settings` of a file."""
+    if not isinstance(conversion, Conversion):
+        return load_conversion(settings, method=conversion)
+    if settings is not None:
+        raise InputError(
+            "a Conversion has its own settings. Leave out --conversion-settings.",
+            "conversion_settings",
+        )
+    return conversion
 
 
 def write_conversion(path: PathLike, conversion: Conversion) -> None:

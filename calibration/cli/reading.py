@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from calibration.cli.options import SCALE_HELP, ConversionSettings, Time
+from calibration.cli.options import SCALE_HELP, ConversionMethod, ConversionSettings, Time
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -44,33 +44,30 @@ def reading(
         Literal["wood-anderson", "wood-anderson-2080", "wood-anderson-1984"] | None,
         Option(help="Damping 0.8, 0.7 or 0.78. Default: the scale's, or the first."),
     ] = None,
-    conversion: Annotated[
-        Literal["sine", "broadband"],
-        Option(help="sine: as the papers did. broadband: the peak expected of an earthquake."),
-    ] = "sine",
+    conversion: ConversionMethod = "sine",
     conversion_settings: ConversionSettings = None,
 ) -> "View":
     """Convert one reading to ground motion and a magnitude.
 
     Example: seiscal reading 12 --period 1 --model wwssn-sp:50000 --scale mb --degrees 45 --depth 33
     """
-    from calibration.amplitudes.settings import load_conversion
-    from calibration.magnitude.reading import convert_reading
-    from calibration.magnitude.scalefile import load_scale
+    from calibration.api.readings import convert_reading
     from calibration.report.views.reading import reading_view
-    from stepdata.models import load_model
 
     result = convert_reading(
-        amplitude / (2 if peak_to_peak else 1),
-        None if model is None else load_model(model, time=time),
+        amplitude,
+        model,
         period=period,
         unit=unit,
-        scale=None if scale is None else load_scale(scale),
+        peak_to_peak=peak_to_peak,
+        scale=scale,
         distance_km=distance,
         degrees=degrees,
         depth_km=depth,
         component=component,
+        time=time,
         variant=variant,
-        conversion=load_conversion(conversion_settings, method=conversion),
+        conversion=conversion,
+        conversion_settings=conversion_settings,
     )
     return reading_view(result)
