@@ -19,7 +19,7 @@ from instrument_sim.shown import Shown
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.hardware import Digitizer, Galvanometer
 from instrument_sim.stages.sampled import Digital
-from instrument_sim.stages.systems import is_system, stage_of
+from instrument_sim.stages.systems import is_system, lacks_units, stage_of, stage_with_units
 
 if TYPE_CHECKING:
     import control
@@ -51,6 +51,7 @@ class Chain(Shown):
     """Stages whose units meet. Parameters are addressed as "stage.parameter".
 
     A python-control system counts as a stage if its input and output are named by their units.
+    A SciPy system, a SymPy expression in s or ObsPy's pole-zero dictionary takes its neighbours'.
     `covariance` is that of a fit. `notes` are remarks made while reading the chain from a file,
     and `root_errors` the errors that it states.
 
@@ -68,7 +69,10 @@ class Chain(Shown):
     root_errors: tuple[RootError, ...] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "stages", _stages(self.stages))
+        stages, assumptions = _stages(self.stages)
+        object.__setattr__(self, "stages", stages)
+        if assumptions:
+            object.__setattr__(self, "notes", (*self.notes, *assumptions))
         require_type(self.covariance, Covariance | None, "covariance", "that of a fitted chain")
         if not self.stages:
             raise InputError("the chain has no stage. Give it at least one.")
@@ -169,10 +173,13 @@ class Chain(Shown):
         return transfer_function(self.stages, derivatives(self, per), numbers=numbers)
 
     def state_space(self, *, per: str | None = None) -> "control.StateSpace":
-        """The analog part as a cascade of scaled sections."""
+        """The analog part as a cascade of scaled sections, its signals named by their units."""
         from instrument_sim.linear.statespace import as_control
 
-        return as_control(transfer_of(self, per))
+        takes = per or self.input_unit
+        if takes == "mm":  # as the name of an input, this would be read as ground motion
+            return as_control(transfer_of(self, per))
+        return as_control(transfer_of(self, per), inputs=takes, outputs=self.output_unit)
 
     def to_obspy(self) -> "Response":
         """The ObsPy response that an export to StationXML holds."""
@@ -202,32 +209,47 @@ class Chain(Shown):
         return None
 
 
+def is_stages(model: object) -> bool:
+    """Whether it is a stage, another library's system, or a list of those."""
+    return isinstance(model, Stage | list | tuple) or is_system(model)
+
+
 def as_chain(model: Any) -> Chain:
-    """A chain from a chain, stages, a python-control system, or whatever `load_model` takes."""
+    """A chain from a chain, stages, another library's system, or whatever `load_model` takes."""
     if isinstance(model, Chain):
         return model
-    if isinstance(model, Stage | list | tuple) or is_system(model):
-        chain = Chain(model)  # type: ignore[arg-type]
+    if is_stages(model):
+        chain = Chain(model)
         return replace(chain, name="+".join(stage.name for stage in chain.stages))
     if model is None or isinstance(model, int | float | Mapping | np.ndarray):
         raise InputError(
             f"the model is {brief(model)}. Give a Chain, a preset's name, a file, an ObsPy "
-            "Response or a python-control system."
+            "Response or pole-zero dictionary, a python-control or SciPy system, or a SymPy "
+            "expression."
         )
     loaded: Chain = upward.load_model(model)
     return loaded
 
 
-def _stages(given: Any) -> tuple[Stage, ...]:
+def _stages(given: Any) -> tuple[tuple[Stage, ...], list[str]]:
+    """The stages, and notes on what was assumed for those that state no units."""
     if isinstance(given, Stage | str) or is_system(given) or not isinstance(given, Iterable):
         given = [given]
-    stages: list[Stage] = []
-    for number, item in enumerate(given, 1):
+    stages, notes = list(given), []
+    for index, item in enumerate(stages):
+        if isinstance(item, Stage) or lacks_units(item):
+            continue
         if is_system(item):
-            item = stage_of(item, f"system{number}")
-        require_type(item, Stage, f"stage {number}", "a Stage or a python-control system")
-        stages.append(item)
-    return tuple(stages)
+            stages[index] = stage_of(item, f"system{index + 1}")
+        wanted = "a Stage, a python-control or SciPy system, or a SymPy expression"
+        require_type(stages[index], Stage, f"stage {index + 1}", wanted)
+    for index, (item, after) in enumerate(pairwise([*stages, None])):
+        if not isinstance(item, Stage):
+            takes = stages[index - 1].output_unit if index else None
+            gives = after.input_unit if isinstance(after, Stage) else None
+            stages[index], assumed = stage_with_units(item, f"system{index + 1}", takes, gives)
+            notes += assumed
+    return tuple(stages), notes
 
 
 def sections_of(chain: Chain, changes: Mapping[str, Any] | None = None) -> list[Section]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from instrument_sim.arguments import checked, is_a
+from instrument_sim.chain import is_stages
 from instrument_sim.emulation.drives import Drive
 from instrument_sim.emulation.emulator import emulate, output_rate
 from instrument_sim.emulation.faults import Faults
@@ -44,7 +45,7 @@ def emulated_record(
     ('SY.MODEL..SHZ', 'counts', True)
     """
     start = as_time(start, "start")
-    chain = load_model(chain)
+    given, chain = chain, load_model(chain)
     rate = output_rate(chain, drive) if rate is None else rate
     return Record(
         emulate(chain, drive, faults=faults, link=link, rate=rate, seed=seed),
@@ -54,6 +55,7 @@ def emulated_record(
         unit=chain.output_unit,
         emulated=True,
         source=f"emulated {chain.name}",
+        notes=chain.notes if is_stages(given) else (),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from instrument_sim import modelfile, nominal
 from instrument_sim.arguments import checked, is_a, wrong
-from instrument_sim.chain import Chain, as_chain
+from instrument_sim.chain import Chain, as_chain, is_stages
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import Epoch, Network
 from instrument_sim.presets import PRESETS as PRESETS
 from instrument_sim.stages.base import Stage
-from instrument_sim.stages.systems import is_system
+from instrument_sim.stages.systems import lacks_units, stage_with_units
 from stepdata import archive
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike, atomic, is_file, read_toml, split_address, write_text
@@ -31,10 +31,16 @@ from stepdata.seismographs import with_doubts
 if TYPE_CHECKING:
     from control import LTI
     from obspy.core.inventory import Inventory, Response
+    from scipy.signal import dlti, lti
+    from sympy import Expr
 
 NetworkLike: TypeAlias = "Network | Inventory | PathLike"
-ModelLike: TypeAlias = "Chain | Stage | Epoch | Response | LTI | NetworkLike"
-_MODELS = "a Chain, an ObsPy Response or Inventory, a python-control system, a file or a preset"
+SystemLike: TypeAlias = "LTI | lti | dlti | Expr | Mapping[str, Any]"
+ModelLike: TypeAlias = "Chain | Stage | Epoch | Response | SystemLike | NetworkLike"
+_MODELS = (
+    "a Chain, an ObsPy Response, Inventory or pole-zero dictionary, a python-control or SciPy "
+    "system, a SymPy expression, a file or a preset"
+)
 _SELECT = "Pick one with inventory.select(...) or network.chain(...)"
 
 _FORMATS = {
@@ -48,7 +54,12 @@ _FORMATS = {
 
 @checked
 def load_model(
-    model: ModelLike, *, time: "TimeLike | None" = None, record: "RecordLike | None" = None
+    model: ModelLike,
+    *,
+    time: "TimeLike | None" = None,
+    record: "RecordLike | None" = None,
+    input_unit: str | None = None,
+    output_unit: str | None = None,
 ) -> Chain:
     """A preset, a TOML file, a response file or an archive; "NETWORK:STATION:RECORDER" or
     "FILE:NET.STA.LOC.CHA" picks from a network.
@@ -57,23 +68,20 @@ def load_model(
     python-control system, or a Stage, Epoch or Network. A `record` supplies the channel and the
     `time` where they are not given. A number as the time is seconds since 1970 (UTC).
 
+    A SciPy system, a SymPy expression in s (rad/s) and ObsPy's pole-zero dictionary state no
+    units. Give `input_unit` and `output_unit`; otherwise they are taken as V per m/s, the
+    dictionary as counts per m/s, and the chain's `notes` say so.
+
     >>> load_model("sed1983:SIE:adc").parameters["amplifier.gain"]
     8580.0
     >>> import obspy
     >>> load_model(obspy.read_inventory(), record=obspy.read()[0]).name
     'Inventory:BW.RJOB..EHZ'
     """
-    if isinstance(model, Chain):
-        return with_doubts(model)
-    if isinstance(model, Stage | list | tuple) or is_system(model):
-        return with_doubts(as_chain(model))
-    if is_a(model, "obspy", "Trace", "Stream"):
-        model = _attached(model)
-    if is_a(model, "obspy", "Response"):
-        return inventory.chain_of(model, "Response")
-    if is_a(model, "obspy", "Channel"):
-        channel: Any = model
-        return inventory.chain_of(channel.response, f"Channel {channel.code}")
+    if input_unit or output_unit:
+        model = _with_units(model, input_unit, output_unit)
+    if chain := _bare_chain(model):
+        return chain
     return find_epoch(
         model,
         time=None if time is None else as_time(time),
@@ -81,10 +89,35 @@ def load_model(
     ).chain
 
 
+def _with_units(model: Any, input_unit: str | None, output_unit: str | None) -> Chain:
+    if not lacks_units(model):
+        raise InputError(
+            "input_unit and output_unit are for a SciPy system, a SymPy expression or a pole-zero "
+            "dictionary. Leave them out: other models state their own."
+        )
+    stage, notes = stage_with_units(model, "system1", input_unit, output_unit, stated=True)
+    return Chain((stage,), name=stage.name, notes=tuple(notes))
+
+
+def _bare_chain(model: Any) -> Chain | None:
+    """The chain of an object that knows neither its station nor its span of time."""
+    if isinstance(model, Chain) or is_stages(model):
+        return with_doubts(as_chain(model))
+    if is_a(model, "obspy", "Trace", "Stream"):
+        return inventory.chain_of(_attached(model), "Response")
+    if is_a(model, "obspy", "Response"):
+        return inventory.chain_of(model, "Response")
+    if is_a(model, "obspy", "Channel"):
+        return inventory.chain_of(model.response, f"Channel {model.code}")
+    return None
+
+
 def find_epoch(model: Any, *, time: float | None = None, record: Record | None = None) -> Epoch:
-    """As `load_model`, with the station and the span of time."""
+    """As `load_model`, with the station and the span of time where the model knows them."""
     if isinstance(model, Epoch):
         return model
+    if bare := _bare_chain(model):
+        return Epoch(station="", recorder="", build=lambda: bare)
     if isinstance(model, Network) or is_a(model, "obspy", "Inventory"):
         network = as_network(model)
         with located(network.name):
@@ -121,9 +154,13 @@ def _epoch_at(
         count = len(network.epochs_of(epoch.station, epoch.recorder))
     if time is None and count > 1:
         note = f"{source}: the latest of {count} epochs is used ({epoch}); --time picks another."
-        chain = replace(epoch.chain, notes=(*epoch.chain.notes, note))
-        return replace(epoch, build=lambda: chain)
+        return _with_note(epoch, note)
     return epoch
+
+
+def _with_note(epoch: Epoch, note: str) -> Epoch:
+    chain = replace(epoch.chain, notes=(*epoch.chain.notes, note))
+    return replace(epoch, build=lambda: chain)
 
 
 def _noting_another(epoch: Epoch, record: Record | None) -> Epoch:
@@ -133,8 +170,7 @@ def _noting_another(epoch: Epoch, record: Record | None) -> Epoch:
     if not (record and record.id.strip(".")) or own.split(".")[-3:] == record.id.split(".")[-3:]:
         return epoch
     note = f"the Inventory lacks {record.id}, so {own} is used. Check that it is that instrument."
-    chain = replace(epoch.chain, notes=(*epoch.chain.notes, note))
-    return replace(epoch, build=lambda: chain)
+    return _with_note(epoch, note)
 
 
 def _attached(waveform: Any) -> Any:
@@ -177,23 +213,28 @@ def _network(source: Any, date_order: str | None, *, copied: bool) -> Network:
         return read_network(file, date_order)
 
 
-def whole_network(source: PathLike) -> Network | None:
-    """The network that `source` names, if it names one of several channels and picks none."""
-    if _resolved(source)[1] or not _is_network(source):
+def whole_network(source: Any) -> Network | None:
+    """The network that `source` is or names, if it has several channels and none is picked."""
+    if isinstance(source, str | os.PathLike):
+        if _resolved(source)[1] or not _is_network(source):
+            return None
+    elif not (isinstance(source, Network) or is_a(source, "obspy", "Inventory")):
         return None
-    network = load_network(source)
+    network = as_network(source)
     return network if len({(e.station, e.recorder) for e in network.epochs}) > 1 else None
 
 
-def whole_book(source: PathLike) -> Network | None:
-    """The station book that `source` names, if it picks no channel."""
-    file, item = _resolved(source)
-    if item or not file.lower().endswith(TABLES):
+def whole_book(source: Any) -> Network | None:
+    """The station book that `source` is or names, if it picks no channel."""
+    if isinstance(source, str | os.PathLike):
+        file, item = _resolved(source)
+        if not item and file.lower().endswith(TABLES):
+            source = load_network(file)
+    if not isinstance(source, Network):
         return None
     from stepdata.formats.responses.book import rows_of
 
-    network = load_network(file)
-    return network if rows_of(network) else None
+    return source if rows_of(source) else None
 
 
 def _is_network(source: PathLike) -> bool:
@@ -213,25 +254,22 @@ def write_model(path: PathLike, model: ModelLike, *, format: str | None = None) 
     Returns warnings: what the format cannot hold, the channels that are skipped, and for a
     network the notes on its chains.
     """
-    if is_a(model, "obspy", "Inventory"):
-        model = as_network(model)
-    elif isinstance(model, str | os.PathLike):
-        model = whole_network(model) or find_epoch(model)
-    whole = model if isinstance(model, Epoch | Network) else load_model(model)
-    return export_model(path, whole, format=format)[1]
+    if isinstance(model, Network) or is_a(model, "obspy", "Inventory"):
+        return export_model(path, as_network(model), format=format)[1]
+    return export_model(path, whole_network(model) or find_epoch(model), format=format)[1]
 
 
 def as_obspy(model: Chain | Epoch | Network) -> "Response | Inventory":
     """A Response for a chain, else an Inventory. What it cannot hold gives Python warnings."""
     if isinstance(model, Chain):
         return response_of(model)
-    described, warnings = inventory_of(model)
-    warn(warnings)
+    described, skipped = channels.inventory_of(_epochs(model))
+    warn([*skipped, *_placeholder_warnings(described)])
     return described
 
 
 def export_model(
-    path: PathLike, model: Chain | Epoch | Network, *, format: str | None = None
+    path: PathLike, model: Epoch | Network, *, format: str | None = None
 ) -> tuple[int, list[str]]:
     """As `write_model`, with the number of epochs written ahead of the warnings."""
     form = format or _FORMATS.get(Path(path).suffix.lower())
@@ -264,12 +302,6 @@ def export_model(
     return len(epochs) - len(skipped), warnings
 
 
-def inventory_of(model: Chain | Epoch | Network) -> tuple[Any, list[str]]:
-    """The ObsPy inventory that an export to StationXML holds, and warnings."""
-    described, skipped = channels.inventory_of(_epochs(model))
-    return described, skipped + _placeholder_warnings(described)
-
-
 def _placeholder_warnings(described: Any) -> list[str]:
     nodes = (channel for network in described for station in network for channel in station)
     return placeholders.warnings_for(f for node in nodes for f in placeholders.unknown_fields(node))
@@ -300,9 +332,7 @@ def _losses(form: str | None, epochs: Sequence[Epoch], chains: Sequence[Chain]) 
     return losses
 
 
-def _epochs(model: Chain | Epoch | Network) -> Sequence[Epoch]:
-    if isinstance(model, Chain):
-        return [Epoch(station="", recorder="", build=lambda: model)]
+def _epochs(model: Epoch | Network) -> Sequence[Epoch]:
     return model.epochs if isinstance(model, Network) else [model]
 
 

@@ -1,6 +1,7 @@
 """Pass a drive through a chain: the exact linear response, plus what the hardware adds to it."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from scipy import fft
 from instrument_sim import limits, units
 from instrument_sim.arguments import checked
 from instrument_sim.arrays import Floats
-from instrument_sim.chain import Chain, as_chain, derivatives, title_of, transfer_of
+from instrument_sim.chain import Chain, as_chain, derivatives, is_stages, title_of, transfer_of
 from instrument_sim.emulation.drives import Drive, HeldDrive, SampledDrive
 from instrument_sim.emulation.faults import Faults
 from instrument_sim.emulation.link import baseband_link, carrier_link
@@ -47,15 +48,18 @@ def emulate(
 ) -> Floats:
     """The samples that `chain` records, in its output unit. Saturation and quantisation always act.
 
-    `chain` may also be a stage, a preset's name, a file, an ObsPy `Response` or a python-control
-    system. `link` is "baseband" or "carrier". `rate` (samples/s) is by default the chain's own,
+    `chain` may also be anything that `load_model` takes; units that are assumed for it give a
+    warning. `link` is "baseband" or "carrier". `rate` (samples/s) is by default the chain's own,
     or else 100 or the drive's if higher. `seed` fixes the noise.
 
     >>> from instrument_sim import step
     >>> len(emulate("sed1983:SIE:adc", step(1e-4, unit="V", duration=10.0)))
     640
     """
-    chain = as_chain(chain)
+    given, chain = chain, as_chain(chain)
+    if is_stages(given):
+        for note in chain.notes:
+            warnings.warn(note, stacklevel=3)
     faults = faults or Faults()
     rate = output_rate(chain, drive) if rate is None else rate
     if link not in LINKS:

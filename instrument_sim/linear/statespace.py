@@ -37,11 +37,12 @@ def realise(transfer: Transfer) -> System:
     return system._replace(c=system.c * transfer.gain, d=system.d * transfer.gain)
 
 
-def as_control(transfer: Transfer) -> "control.StateSpace":
+def as_control(transfer: Transfer, **signals: str) -> "control.StateSpace":
+    """The transfer function for python-control; `signals` name its `inputs` and `outputs`."""
     import control
 
     system = realise(transfer)
-    return control.ss(system.a, system.b[:, None], system.c[None, :], system.d)
+    return control.ss(system.a, system.b[:, None], system.c[None, :], system.d, **signals)
 
 
 def cascade(sections: Iterable[tuple[Polynomial, Polynomial]]) -> System:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from instrument_sim import limits
-from instrument_sim.arguments import by_name
+from instrument_sim.arguments import by_name, is_a
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.linear.parsing import PARAMETER, RESERVED, Node, names_in, parse, plain_name
 from instrument_sim.linear.rational import sections_of_tree
@@ -48,6 +48,7 @@ class FormulaStage(Stage):
 
     `parameters` gives each name in it a value, of any sign. The text may hold numbers, names, s,
     pi, sqrt(…), + - * / ^ ** and brackets. It is parsed, never run. Poles must be stable.
+    A SymPy expression stands for its text, and its symbols for their names.
 
     >>> sensor = FormulaStage(
     ...     transfer="G s^2 / (s^2 + 2 h (2 pi/T) s + (2 pi/T)^2)",
@@ -85,6 +86,8 @@ class FormulaStage(Stage):
         return sections_of_tree(parse(self.transfer), p, turn)
 
     def _validate(self) -> None:
+        if is_a(self.transfer, "sympy", "Expr"):
+            object.__setattr__(self, "transfer", str(self.transfer))
         with located(f"{self.name}.transfer"):
             if not isinstance(self.transfer, str):
                 raise InputError(f'it is {self.transfer!r:.40}. Give text, such as "1/(s + a)".')
