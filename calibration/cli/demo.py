@@ -27,15 +27,7 @@ def demo(
 
     Example: seiscal demo -o demo-output
     """
-    from calibration.report.figures.style import save_figure
-    from calibration.report.page import write_page
-    from calibration.report.views.demo import FIGURES, demo_view
-    from calibration.studies.demo import run_demo
+    from calibration.api.studies import run_demo
+    from calibration.report.notebook import view_of
 
-    provenance = run_provenance()
-    view = demo_view(run_demo(out))
-    figures = [(draw, part.emulated) for part in view.parts for draw in part.figures.values()]
-    for name, (draw, emulated) in zip(FIGURES, figures, strict=True):
-        save_figure(out / f"{name}.png", draw, emulated)
-    write_page(out / "report.html", view, provenance)
-    return view
+    return view_of(run_demo(out, provenance=run_provenance()))

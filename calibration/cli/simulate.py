@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
 from calibration.cli import parsing
 from calibration.cli.command import run_provenance
-from calibration.cli.models import Changes, Models, epoch_of
+from calibration.cli.models import Changes, Models
 from calibration.cli.options import BandOption, Time, output
-from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
-    from instrument_sim.emulation.drives import Drive
 
 
 @dataclass
@@ -52,55 +50,6 @@ class DriveOptions:
     onset: Annotated[
         float | None, Option(metavar="S", help="Of a step. Default: after a tenth of the record.")
     ] = None
-
-    def built(self, seed: int) -> tuple["Drive", float, tuple[str, ...]]:
-        """The drive, the time at which it starts, and remarks on it."""
-        from instrument_sim.emulation import drives
-
-        kinds = ("step_volts", "coil_step", "sine", "sweep", "random_binary", "ground")
-        if sum(getattr(self, kind) is not None for kind in kinds) != 1 or (
-            self.protocol and self.step_volts is None
-        ):
-            names = ", ".join("--" + kind.replace("_", "-") for kind in kinds)
-            raise InputError(f"give exactly one drive: {names}. --protocol goes with --step-volts.")
-        if self.ground is not None:
-            return self._replayed(self.ground)
-        drive: Drive
-        if self.step_volts is not None and self.protocol:
-            drive = drives.sed_step_test(self.step_volts)
-        elif (height := self.coil_step if self.step_volts is None else self.step_volts) is not None:
-            drive = drives.step(
-                height,
-                unit="m/s^2" if self.step_volts is None else "V",
-                duration=self.duration,
-                onset=self.onset,
-            )
-        elif self.amplitude is None:
-            raise InputError("this drive has no size. Give --amplitude.")
-        else:
-            unit = "V" if self.drive == "voltage" else "m/s^2"
-            if self.random_binary is not None:
-                drive = drives.random_binary(
-                    self.amplitude, self.random_binary, unit=unit, duration=self.duration, seed=seed
-                )
-            else:
-                ends = parsing.pair("--sweep", self.sweep) or (self.sine or 0.0,) * 2
-                drive = drives.sweep(self.amplitude, *ends, unit=unit, duration=self.duration)
-        return drive, 0.0, ()
-
-    def _replayed(self, address: str) -> tuple["Drive", float, tuple[str, ...]]:
-        from calibration.amplitudes.ground import DEFAULT_BAND, ground_motion, usable_band
-        from stepdata.models import load_model
-        from stepdata.recordfile import read_record, read_records
-
-        if self.inventory is None:
-            raise InputError("--ground needs the record's response. Give --inventory.")
-        verticals = [record for record in read_records(address) if record.id.endswith("Z")]
-        record = verticals[0] if len(verticals) == 1 else read_record(address)
-        model = load_model(self.inventory, record=record)
-        band = usable_band(parsing.pair("--band", self.band) or DEFAULT_BAND, record.rate)
-        remark = f"{record.id or record.source} is replayed from {band[0]:g} to {band[1]:g} Hz."
-        return ground_motion(record, model, band=band), record.start, (remark, *model.notes)
 
 
 @dataclass
@@ -140,42 +89,30 @@ def simulate(
 
     Example: seiscal simulate sed1983:SIE:adc --step-volts 0.00011 --protocol sed1983 -o sie.mseed
     """
-    from calibration.report.view import drawn
-    from calibration.report.views.instruments import records_view
-    from instrument_sim.emulation.faults import Faults
-    from stepdata.emulated import analyst_readings, emulated_record
+    from calibration.api import instruments
+    from calibration.report.notebook import view_of
     from stepdata.recordfile import write_records
 
-    epochs = [epoch_of(model, time, changes) for model in models]
-    chains = [epoch.chain for epoch in epochs]
-    if film and any(chain.output_unit != "mm" for chain in chains):
-        raise InputError("--film needs models that end in mm. Use the recorder develocorder.")
-    drive, start, remarks = signal.built(seed)
-    faults = Faults(**vars(flaws))
-    records = [
-        emulated_record(
-            e.chain,
-            drive,
-            faults=faults,
-            link=link,
-            rate=rate,
-            seed=seed + n,
-            station=e.station.split(".")[-1],
-            start=start,
-        )
-        for n, e in enumerate(epochs)
-    ]
+    drive: dict[str, Any] = vars(signal) | {
+        "sweep": parsing.pair("--sweep", signal.sweep),
+        "band": parsing.pair("--band", signal.band),
+    }
+    result = instruments.simulate(
+        models,
+        link=link,
+        rate=rate,
+        seed=seed,
+        parameters=parsing.values("--set", changes),
+        time=parsing.moment("--time", time),
+        **drive,
+        **vars(flaws),
+    )
     if film:
-        from calibration.report.figures.records import film_figure
-        from calibration.report.figures.style import save_figure
-
-        save_figure(film, drawn(film_figure, records), emulated=True)
+        result.write_film(film)
     if output_:
-        write_records(output_, records, provenance=run_provenance())
+        write_records(output_, result.records, provenance=run_provenance())
     if readings:
         from stepdata.formats.tables.delimited import write_table
 
-        write_table(readings, analyst_readings(records, chains))
-    return records_view(
-        records, remarks[:1], [*remarks[1:], *(note for chain in chains for note in chain.notes)]
-    )
+        write_table(readings, result.readings)
+    return view_of(result)

@@ -75,7 +75,7 @@ class Demo:
     real: RealRecord
 
 
-def run_demo(folder: Path) -> Demo:
+def work_through(folder: Path) -> Demo:
     """Write the input files into `folder`, and work on them as a user would."""
     network = _network_from_templates(folder)
     scale, counts = (
@@ -117,7 +117,8 @@ def _network_from_templates(folder: Path) -> Network:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot be made a folder ({error.strerror}). Choose another --output."
+            f"{folder}: cannot be made a folder ({error.strerror}). Choose another --output.",
+            "output",
         ) from None
     marker = folder / _MARKER
     ours = marker.is_file() and marker.read_bytes().startswith(_README[:26].encode())
@@ -126,7 +127,7 @@ def _network_from_templates(folder: Path) -> Network:
     ]
     if not ours and any(any(folder.glob(name)) for name in (*names, _MARKER)):
         raise InputError(
-            f"{folder}: holds files that the demo would replace. Choose another --output."
+            f"{folder}: holds files that the demo would replace. Choose another --output.", "output"
         )
     write_text(marker, _README)
     preset = PRESETS["sed1983"]

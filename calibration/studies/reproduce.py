@@ -52,7 +52,9 @@ def _filters(network: Network) -> Iterator[Claim]:
                 f"Bessel-{order} {'ab'[index % 2]}{index // 2 + 1}",
                 text,
                 ours,
-                why="a misprint: the paper's own h3 = 0.49 needs 0.5131" * (text == "1.5131"),
+                why="a misprint: the paper's own h3 = 0.49 needs 0.5131"
+                if text == "1.5131"
+                else "",
             )
     (lowpass,) = (stage for stage in network.chain("SIE", "adc").stages if stage.name == "lowpass")
     poles = sorted((pole for pole in Chain((lowpass,)).poles if pole.imag > 0), key=abs)
@@ -86,7 +88,7 @@ def _conversion(network: Network) -> Iterator[Claim]:
             f"{name} sensor: log magnification at 5 Hz, V = 1000",
             "5",
             math.log10(abs(film.response(5.0, per="m")) / 1000),
-            why="the paper gives one order of magnitude for both sensors" * (name == "1-s"),
+            why="the paper gives one order of magnitude for both sensors" if name == "1-s" else "",
         )
         r2 = np.abs(
             wood_anderson("wood-anderson").response(frequencies)
@@ -140,12 +142,13 @@ def _agencies() -> Iterator[Claim]:
     ):
         for part, printed in (("mean", mean), ("scatter", scatter)):
             quantity = f"{column.split('_')[1].upper()} less SED, {part}"
+            reversed_sign = (column, part) == ("mwa_ogs", "mean")
             yield claim(
                 "Kradolfer 6.2",
                 quantity,
                 printed,
                 *from_table(partial(_difference, column, part), table, ["ml_sed", column], 0.1),
-                why="the table gives the opposite sign" * (quantity == "OGS less SED, mean"),
+                why="the table gives the opposite sign" if reversed_sign else "",
             )
 
 

@@ -72,7 +72,9 @@ def _cells(data: dict[str, Any], periods: list[float]) -> list[Any]:
     channel = [data["station"], data["recorder"], data["start"][:10]]
     if "vm" not in data:
         return [*channel, math.nan, math.nan, "", "", "unusable", *[math.nan] * len(periods)]
-    wrong = [f"Vm ×{data['vm_ratio']:.3f}"] * data["vm_flagged"] + ["Tm"] * data["tm_flagged"]
+    wrong = [f"Vm ×{data['vm_ratio']:.3f}"] if data["vm_flagged"] else []
+    if data["tm_flagged"]:
+        wrong.append("Tm")
     plain = "doubtful" if data["flags"] else "agrees" if math.isfinite(data["vm_ratio"]) else ""
     return [
         *(*channel, Fixed(data["vm"], 0), Fixed(data["vm_printed"], 0)),

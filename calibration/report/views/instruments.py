@@ -16,6 +16,7 @@ from calibration.report.view import Grid, View, cell, counted, drawn
 from instrument_sim import units
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.magnification import curve_peak, magnification_at
+from instrument_sim.network import Network
 from instrument_sim.stages.seismographs import Seismograph
 from stepdata.record import Record
 from stepdata.seismographs import doubts_of
@@ -182,6 +183,18 @@ def _described(
     return data
 
 
+def export_view(network: Network, path: object, written: int, warnings: Sequence[str]) -> View:
+    """The outcome of writing a whole network, of whose epochs `written` could be exported."""
+    skipped = len(network.epochs) - written
+    verdict = f"{written} epochs of {len(network.stations)} stations written to {path}"
+    return View(
+        title=f"Network {network.name}",
+        verdict=verdict + (f"; {skipped} skipped." if skipped else "."),
+        data={"stations": network.stations, "written": written, "skipped": skipped},
+        warnings=warnings,
+    )
+
+
 def records_view(records: Sequence[Record], notes: Sequence[str], warnings: Sequence[str]) -> View:
     rows = [
         (r.source, len(r.samples), r.rate, float(np.abs(r.samples).max()), r.unit) for r in records
@@ -199,7 +212,7 @@ def records_view(records: Sequence[Record], notes: Sequence[str], warnings: Sequ
     )
 
 
-def archive_view(path: str, contents: Mapping[str, list[str]]) -> View:
+def archive_view(path: object, contents: Mapping[str, list[str]]) -> View:
     nouns = {kind: kind[:-1] for kind in contents} | {"greens_functions": "Green's function set"}
     counts = (counted(len(names), nouns[kind]) for kind, names in contents.items())
     return View(

@@ -85,7 +85,7 @@ def network_view(network: Network) -> View:
 def record_view(record: Record) -> View:
     samples = record.samples
     gaps = int(np.isnan(samples).sum())
-    notes = [f"In gaps: {counted(gaps, 'sample')}."] * bool(gaps)
+    notes = [f"In gaps: {counted(gaps, 'sample')}."] if gaps else []
     if gaps < len(samples):
         low, high = (cell(float(pick.reduce(samples))) for pick in (np.fmin, np.fmax))
         notes.insert(0, f"From {low} to {high} {record.unit}.")
@@ -109,7 +109,7 @@ def table_view(table: Table) -> View:
         title=f"Table {table.title}",
         verdict=f"{counted(len(table), 'row')}, {counted(table.frame.shape[1], 'column')}.",
         tables=[Grid.of("", columns)],
-        notes=[f"Further columns: {', '.join(map(str, more))}."] * bool(more),
+        notes=[f"Further columns: {', '.join(map(str, more))}."] if more else [],
         warnings=table.notes,
         emulated=table.is_emulated,
     )
