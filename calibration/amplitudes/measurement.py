@@ -1,11 +1,12 @@
 """Measure amplitudes on waveforms: Wood-Anderson peaks, teleseismic P or PKP, and for mb and Ms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import fft
 
 from calibration.amplitudes import teleseismic
@@ -14,7 +15,6 @@ from calibration.amplitudes.flags import Flag, flag_names
 from calibration.amplitudes.gaps import gaps_in
 from calibration.amplitudes.ground import deconvolution, detrended_and_tapered, usable_band
 from calibration.amplitudes.orientation import COMPONENTS, component_of
-from calibration.amplitudes.sensors import is_wanted
 from calibration.amplitudes.teleseismic import PROCEDURES, Procedure, largest_swing
 from calibration.amplitudes.windows import LATEST_S, PHASES, Window, window_of
 from calibration.amplitudes.woodanderson import recursive_wood_anderson, wood_anderson
@@ -24,7 +24,9 @@ from instrument_sim.chain import Chain
 from instrument_sim.emulation.peak import Peak, largest_peak
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Epoch, Network, epoch_indices, iso_time
+from instrument_sim.shown import Result
 from stepdata.formats.bulletins.origin import Origin
+from stepdata.formats.bulletins.picks import Picked
 from stepdata.record import Record, require_unit
 
 LOCAL_BAND = (0.1, math.inf)
@@ -45,7 +47,7 @@ _PASSED = 0.01
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class AmplitudeOptions:
-    """The keyword arguments of `measure_amplitudes`.
+    """The keyword arguments of `measure_readings` and `measure_amplitudes`.
 
     phase: "ml" gives Wood-Anderson mm; "p" and "pkp" give nm of vertical ground displacement.
     method: "spectral" is exact; "recursive" is the impulse-invariant filter on ground velocity.
@@ -100,13 +102,26 @@ class AmplitudeOptions:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class MeasuredReadings(Result):
+    """Amplitudes from waveforms. `rows` is a readings table, by event, station and channel.
+
+    The `warnings` name what could not be read, and what is in doubt.
+    """
+
+    rows: pd.DataFrame
+    warnings: tuple[str, ...] = ()
+    _complete: bool = True
+
+
 class AmplitudeMeter:
     """Keeps each channel's filter, so that further events cost two FFTs each."""
 
     def __init__(self, network: Network, options: AmplitudeOptions) -> None:
-        self.network, self.options = network, options
+        self.network, self.options, self.channels = network, options, options.channels
         self.warnings: dict[str, None] = {}
-        self._filters: dict[tuple[int, float, int], Complexes] = {}
+        #: Each filter is kept with its chain, so that no other chain can get that one's id.
+        self._filters: dict[tuple[int, float, int], tuple[Complexes, Chain]] = {}
         self._procedure = own = PROCEDURES.get(options.scale or "")
         self._local = options.phase == "ml" and not own
         self._wanted_band = options.band or (own.band if own else _BANDS[options.phase])
@@ -114,6 +129,17 @@ class AmplitudeMeter:
         self.before = 2 * own.margin_s if own else MARGIN_BEFORE
         self.after = own.margin_s if own else MARGIN_AFTER
         self.latest = teleseismic.LATEST_S if own and own.speeds else LATEST_S
+
+    def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
+        return 2 * self.before, self.latest + self.after + 1
+
+    def span(self, origin: Origin, station: str, recorder: str) -> tuple[float, float] | None:
+        """What to read of an archive."""
+        epoch = self.epoch(station, recorder, origin.time)[0]
+        if not (epoch and (window := self.window(origin, epoch))):
+            return None
+        begin, end = min(window.begin, window.quiet), max(window.end, window.latest)
+        return begin - self.before - 1, end + self.after + 1
 
     def window(self, origin: Origin, epoch: Epoch) -> Window | None:
         return window_of(origin, epoch, self._procedure or self.options.phase)
@@ -128,12 +154,18 @@ class AmplitudeMeter:
         index = epoch_indices(epochs, np.array([time]))[0]
         return epochs[index], index >= 0
 
-    def measure(self, record: Record, origin: Origin) -> dict[str, Any] | None:
+    def measure(
+        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
+    ) -> list[dict[str, Any]]:
+        """Rows of a readings table. Their windows follow from the distance, not from picks."""
+        return [row for record in records if (row := self._row(record, origin))]
+
+    def _row(self, record: Record, origin: Origin) -> dict[str, Any] | None:
         """One row of a readings table; None if the record does not touch the window."""
         local, procedure = self._local, self._procedure
         station, recorder = record.codes
         lead = origin.time - record.start
-        if not self.takes(recorder) or not -self.latest < lead < record.duration:
+        if not -self.latest < lead < record.duration:
             return None
         component = self._component(station, recorder, origin.time)
         if not local and component != "Z":
@@ -151,6 +183,7 @@ class AmplitudeMeter:
             or window.begin >= record.start + record.duration
         ):
             return None
+        self.warnings |= dict.fromkeys(record.notes)
         row = {
             "event": origin.event,
             "station": station,
@@ -185,9 +218,6 @@ class AmplitudeMeter:
         elif epoch:
             flags |= Flag.NO_EPOCH
         return row | {"flags": flag_names(flags)}
-
-    def takes(self, recorder: str) -> bool:
-        return is_wanted(recorder, self.options.channels)
 
     def _component(self, station: str, recorder: str, time: float) -> str:
         stated, note = component_of(self.network, station, recorder, time)
@@ -316,8 +346,8 @@ class AmplitudeMeter:
         if key not in self._filters:
             if len(self._filters) > 500:
                 self._filters.clear()
-            self._filters[key] = self._filter(chain, fft.rfftfreq(length, 1 / rate), rate)
-        spectrum = fft.rfft(detrended_and_tapered(counts, taper), length) * self._filters[key]
+            self._filters[key] = self._filter(chain, fft.rfftfreq(length, 1 / rate), rate), chain
+        spectrum = fft.rfft(detrended_and_tapered(counts, taper), length) * self._filters[key][0]
         trace = fft.irfft(spectrum, length)[: len(counts)]
         if self.options.phase == "ml" and self.options.method == "recursive":
             return recursive_wood_anderson(trace, rate, self.options.variant)

@@ -2,25 +2,27 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from calibration.amplitudes.terms import Correction
-from calibration.api.spectra import measured
-from calibration.jobs.spectra import Measured
-from calibration.magnitude.scale import Scale
+from calibration.api.spectra import measuring_spectra, spectral_settings
+from calibration.api.terms import ScaleLike, as_scale
+from calibration.jobs.batch import ExecutorLike
+from calibration.jobs.meters import Inputs
 from calibration.moment.settings import SpectralSettings
 from calibration.moment.sites import terms
 from calibration.moment.sites.moments import read_moments, stated_moments
 from calibration.moment.sites.separation import LEAST_MOMENTS
-from calibration.moment.sites.settings import SiteSettings, load_site_settings
+from calibration.moment.sites.settings import load_site_settings
 from calibration.report.public import public
 from calibration.report.views.sites import sites_view
 from instrument_sim.arguments import is_a, require_options, wrong
 from instrument_sim.errors import InputError
 from instrument_sim.stages.base import is_number
 from stepdata.files import PathLike
+from stepdata.formats.bulletins.origin import Origin
+from stepdata.formats.bulletins.picks import read_picks
 from stepdata.formats.tables.magnitudelists import are_alike
 from stepdata.models import NetworkLike
 from stepdata.physical import MAGNITUDE
@@ -42,6 +44,9 @@ def site_terms(
     channels: Sequence[str] = (),
     settings: PathLike | None = None,
     site_settings: PathLike | None = None,
+    like: "ScaleLike | None" = None,
+    date_order: str | None = None,
+    executor: ExecutorLike = None,
     **options: Any,
 ) -> terms.SiteTerms:
     """Each station's amplification against frequency (Hz), and the correction to add to its ML.
@@ -49,16 +54,38 @@ def site_terms(
     It takes a Stream of raw counts, an Inventory and a Catalog, or their files. The terms are
     relative to the `reference` stations; or to `moments`, a file or mapping of Mw by event; or
     else to the origins' own Mw, or without those (or with reference="mean") to the network mean.
-    `site_settings` is a TOML file with the scenario; the rest is as for `spectral_magnitudes`.
+    `site_settings` is a TOML file with the scenario. With `like`, an ML scale, the result's `scale`
+    is a copy of it with the corrections. The rest is as for `spectral_magnitudes`.
     """
     require_options(site_terms, options, SpectralSettings)
+    scale = None if like is None else as_scale(like, "like")
+    if scale and not scale.is_local:
+        raise InputError(
+            f"--like: {scale.name} is no ML scale, and the corrections hold for ML only.", "like"
+        )
     names = [reference] if isinstance(reference, str) else list(reference)
-    rules, known = load_site_settings(site_settings), given_moments(moments, names)
-    found = measured(records, network, origins, settings, channels, options)
-    return terms_of(found, origins, rules, names, known)
+    site_rules, known = load_site_settings(site_settings), _given_moments(moments, names)
+    rules = spectral_settings(settings, options)
+    inputs = Inputs(records, network, origins, date_order)
+    with measuring_spectra(inputs, read_picks(origins), rules, channels, executor) as measured:
+        spectra = [spectrum for _, spectrum in measured.found]
+        if known is None and not names:
+            own = _own_moments(origins, inputs.origins)
+            recorded = {each.event for each in spectra if not each.reason}
+            known = own if len(recorded & own.keys()) >= LEAST_MOMENTS else None
+        result = terms.site_terms(
+            spectra,
+            rules,
+            site_rules,
+            reference=() if names == [MEAN] else names,
+            moments=known,
+            source=inputs.source or "the records",
+            warnings=measured.remarks,
+        )
+    return replace(result, _like=scale, _complete=not measured.problems)
 
 
-def given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] | None:
+def _given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] | None:
     if moments is None:
         return None
     if reference:
@@ -77,54 +104,16 @@ def given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] | 
     return {str(event): float(mw) for event, mw in moments.items()}
 
 
-def terms_of(
-    found: Measured,
-    origins: Any,
-    settings: SiteSettings,
-    reference: Sequence[str],
-    moments: Mapping[str, float] | None,
-) -> terms.SiteTerms:
-    """`origins` are as the user gave them; their own Mw serve if nothing else fixes the level."""
-    if moments is None and not reference:
-        own, recorded = (
-            _own_moments(origins, found),
-            {s.event for s in found.spectra if not s.reason},
-        )
-        moments = own if len(recorded & own.keys()) >= LEAST_MOMENTS else None
-    return terms.site_terms(
-        found.spectra,
-        found.settings,
-        settings,
-        reference=() if list(reference) == [MEAN] else reference,
-        moments=moments,
-        source=str(origins) if isinstance(origins, str | os.PathLike) else "the records",
-        warnings=[*found.problems, *found.warnings],
-    )
-
-
-def corrected_scale(result: terms.SiteTerms, like: Scale) -> Scale:
-    """A copy of the scale, whose station corrections are those of the sites."""
-    rows = result.corrections
-    return replace(
-        like,
-        name=f"{like.name}-sites",
-        source=f"{like.source or like.name}; corrections from the site amplification in "
-        f"{result._subject.source}{' (emulated)' * result._subject.emulated}, relative to "
-        f"{result.relative_to}",
-        corrections=tuple(map(Correction, rows["station"], rows["correction"].tolist())),
-    )
-
-
-def _own_moments(origins: Any, found: Measured) -> dict[str, float]:
+def _own_moments(origins: Any, events: Sequence[Origin]) -> dict[str, float]:
     if isinstance(origins, str | os.PathLike):
         return stated_moments(origins)
     pairs: Any = ()
     if is_a(origins, "pandas", "DataFrame"):
         columns = [name for name in origins if str(name).casefold() == "mw"]
-        pairs = zip(found.origins, origins[columns[0]], strict=False) if columns else ()
+        pairs = zip(events, origins[columns[0]], strict=False) if columns else ()
     elif is_a(origins, "obspy", "Catalog"):
-        pairs = zip(found.origins, map(_catalog_mw, origins), strict=False)
-    if pairs and len(origins) != len(found.origins):  # then they cannot be paired by their order
+        pairs = zip(events, map(_catalog_mw, origins), strict=False)
+    if pairs and len(origins) != len(events):  # then they cannot be paired by their order
         return {}
     return {origin.event: float(mw) for origin, mw in pairs if is_number(mw)}
 

@@ -1,38 +1,29 @@
 """From records of earthquakes to their spectra and moment magnitudes."""
 
 import os
-import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from calibration.api.given import band_of
-from calibration.jobs.events import segments_of
-from calibration.jobs.spectra import Measured, spectra_of
+from calibration.jobs.batch import ExecutorLike
+from calibration.jobs.meters import Inputs, Measured, measuring
 from calibration.moment import magnitudes
-from calibration.moment.settings import SpectralSettings, load_spectral_settings
+from calibration.moment.meter import SpectrumMeter
+from calibration.moment.settings import FLAGS, SpectralSettings, load_spectral_settings
 from calibration.moment.sites.amplifications import Amplifications, read_amplifications
+from calibration.moment.spectra import RecordSpectrum
 from calibration.report.public import public
 from calibration.report.views.spectra import mwspec_view
 from instrument_sim.arguments import require_options, wrong
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
-from stepdata.formats.bulletins.picks import read_picks
-from stepdata.models import NetworkLike, as_network
-from stepdata.readings import OriginsLike, as_origins
+from stepdata.formats.bulletins.picks import Picks, read_picks
+from stepdata.models import NetworkLike
+from stepdata.readings import OriginsLike
 from stepdata.recordfile import RecordsLike
-
-#: The flags in a refusal whose keywords are spelt otherwise.
-_KEYWORDS = {
-    "--max-distance": "max_distance_km",
-    "--min-snr": "min_snr",
-    "--min-decades": "min_decades",
-    "--reach": "reach_hz",
-    "--start": "start_hz",
-    "--band": "band_hz",
-    "--inventory": "network",
-    "--events": "origins",
-}
 
 
 @public(mwspec_view)
@@ -44,14 +35,18 @@ def spectral_magnitudes(
     sites: Any = None,
     channels: Sequence[str] = (),
     settings: PathLike | None = None,
+    date_order: str | None = None,
+    executor: ExecutorLike = None,
     **options: Any,
 ) -> magnitudes.SpectralMagnitudes:
     """Mw, corner frequency, stress drop and t* from S-wave spectra, by SED's rules (MWspec).
 
     It takes a Stream of raw counts, an Inventory and a Catalog with its picks, or their files.
+    A folder of records is an SDS archive, and a file that cannot be read gives a warning.
     `sites` are amplifications to divide by: the result of `site_terms`, or its table's file.
     `channels` name the sensors to use, the preferred first. `settings` is a TOML file, and the
     `options` are its keys, such as `max_distance_km`, `min_snr`, `reach_hz` and `band_hz`.
+    `date_order` ("dmy" or "mdy") is for a table of origins, and `executor` shares out the work.
 
     >>> import obspy
     >>> from stepdata import Origin
@@ -67,31 +62,55 @@ def spectral_magnitudes(
         curves = read_amplifications(curves)
     if not isinstance(curves, Amplifications | None):
         raise wrong("sites", sites, "the result of site_terms, or a file name")
-    found = measured(records, network, origins, settings, channels, options)
-    try:
-        return magnitudes.spectral_magnitudes(
-            found.spectra, found.origins, found.settings, sites=curves, warnings=found.warnings
+    rules = spectral_settings(settings, options)
+    inputs = Inputs(records, network, origins, date_order)
+    with measuring_spectra(inputs, read_picks(origins), rules, channels, executor) as measured:
+        result = magnitudes.spectral_magnitudes(
+            [spectrum for _, spectrum in measured.found],
+            inputs.origins,
+            rules,
+            sites=curves,
+            warnings=measured.remarks,
+            source=inputs.source or "the records",
         )
-    except InputError as error:
-        spelt = re.sub(r"--[a-z-]+", lambda flag: _KEYWORDS.get(flag[0], flag[0]), error.message)
-        raise InputError(spelt) from None
+    return replace(result, _complete=not measured.problems)
 
 
-def measured(
-    records: RecordsLike,
-    network: NetworkLike,
-    origins: OriginsLike,
-    settings: PathLike | None,
+def spectral_settings(path: PathLike | None, options: Mapping[str, Any]) -> SpectralSettings:
+    """Those of the file, as the `options` change them."""
+    rules = load_spectral_settings(path)
+    for name, flag in FLAGS.items():
+        if name in options:
+            value: Any = band_of(options[name]) if name == "band_hz" else options[name]
+            try:
+                rules = replace(rules, **{name: value})
+            except InputError as error:
+                raise InputError(f"{flag}: {error.message}", Option(name, flag=flag)) from None
+    return replace(rules, **{name: value for name, value in options.items() if name not in FLAGS})
+
+
+@contextmanager
+def measuring_spectra(
+    inputs: Inputs,
+    picks: Picks,
+    rules: SpectralSettings,
     channels: Sequence[str],
-    options: Mapping[str, Any],
-) -> Measured:
-    """The spectra; `options` change the `settings`."""
-    changes = dict(options)
-    if "band_hz" in changes:
-        changes["band_hz"] = band_of(changes["band_hz"])
-    rules = replace(load_spectral_settings(settings), **changes)
-    events, patterns = as_origins(origins), [channels] if isinstance(channels, str) else channels
-    outcome = spectra_of(
-        segments_of(records), as_network(network), events, read_picks(origins), rules, patterns
-    )
-    return Measured(outcome.spectra, events, rules, outcome.warnings)
+    executor: ExecutorLike,
+) -> Iterator[Measured[RecordSpectrum]]:
+    """Give the block the spectrum of every record that touches an event, accepted or not."""
+    names = Counter(origin.event for origin in inputs.origins)  # by which spectra know their event
+    if twice := [name for name, count in names.items() if count > 1]:
+        raise InputError(f'two events are named "{twice[0]:.60}". Give each its own name.')
+    patterns = [channels] if isinstance(channels, str) else list(channels)
+    with measuring(
+        inputs,
+        SpectrumMeter,
+        (rules, patterns),
+        RecordSpectrum,
+        executor,
+        picks=picks,
+        useful=lambda spectrum: not spectrum.reason,
+    ) as measured:
+        if not measured.found:
+            measured.raise_cause()
+        yield measured

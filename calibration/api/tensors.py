@@ -7,19 +7,19 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from calibration.api.given import band_of
-from calibration.jobs.events import Pieces, segments_of
+from calibration.jobs.batch import ExecutorLike, as_workers
 from calibration.jobs.mechanisms import quakeml_of
-from calibration.jobs.tensors import Functions, prepared_tensor
-from calibration.moment.tensor.event import from_counts, reach_of
-from calibration.moment.tensor.result import MomentTensor, MomentTensors, Unsolved
+from calibration.jobs.meters import Inputs, origins_of
+from calibration.jobs.tensors import Functions, prepared_tensor, tensors_from_counts
+from calibration.moment.tensor.result import MomentTensors
 from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
 from calibration.report.public import public
 from calibration.report.views.tensors import tensors_view
 from instrument_sim.arguments import checked
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
-from stepdata.models import NetworkLike, as_network
-from stepdata.readings import OriginsLike, as_origins
+from stepdata.models import NetworkLike
+from stepdata.readings import OriginsLike
 from stepdata.recordfile import RecordsLike, as_records
 from stepdata.velocities import load_velocity_model
 
@@ -49,6 +49,8 @@ def moment_tensors(
     greens_filtered: Sequence[float] | None = None,
     prepared: PathLike | None = None,
     unit: str | None = None,
+    date_order: str | None = None,
+    executor: ExecutorLike = None,
 ) -> MomentTensors:
     """Each event's moment tensor, Mw and depth, from raw long-period records.
 
@@ -58,12 +60,25 @@ def moment_tensors(
     `full` allows an isotropic part, and `keep_all` drops no trace for its poor fit. `exclude`
     names stations or traces ("SCZ", "WELL:RT"), and `channels` the sensors to use. `shifts` fixes
     stations' time shifts (s, positive if the record is late). `settings` is a TOML file.
+    A folder of records is an SDS archive, and a file that cannot be read gives a warning.
+    `date_order` ("dmy" or "mdy") is for a table of origins, and `executor` shares out the events.
 
     In place of a model, `greens` is a folder of SAC functions: in `greens_unit` "cm" for 10²⁰
     dyn·cm or "m" for 1 N·m, and already band-passed if `greens_filtered` gives their band.
     With `prepared`, a table of station, distance_km, azimuth_deg, first_sample and samples, the
     records are filtered Z, R and T displacement in `unit`, and need no network or origin.
     """
+    if prepared is None and (network is None or origins is None):
+        raise InputError(
+            "raw counts need --inventory and --events. Give both, or --prepared.",
+            Option("network", flag="--inventory"),
+            Option("origins", flag="--events"),
+            "prepared",
+        )
+    if unit and prepared is None:
+        raise InputError(
+            "--unit is that of prepared displacement. Give --prepared too.", "unit", "prepared"
+        )
     filtered = band_of(greens_filtered)
     options = TensorOptions(
         settings=load_tensor_settings(settings),
@@ -74,34 +89,36 @@ def moment_tensors(
         components=components,
         exclude=[exclude] if isinstance(exclude, str) else exclude,
         channels=[channels] if isinstance(channels, str) else channels,
-        shifts=shifts or {},
+        shifts=dict(shifts or {}),
     )
     functions = Functions(
         model=None if velocity_model is None else load_velocity_model(velocity_model),
-        archive=None if archive is None else os.fspath(archive),
+        archive=None if archive is None else _archive_name(archive, executor),
         folder=None if greens is None else os.fspath(greens),
         unit=greens_unit,
         filtered=(filtered[0], filtered[1]) if filtered else None,
         depths_km=sorted(options.settings.depths_km),
     )
-    events = [] if origins is None else as_origins(origins)
     if prepared is not None:
+        events = [] if origins is None else origins_of(origins, date_order)
         displacement = as_records(records, raw=False)
         return prepared_tensor(displacement, prepared, unit, events, functions, options)
-    if network is None or not events:
-        raise InputError("raw counts need a network and origins. Give both, or prepared=.")
-    pieces, stations = Pieces(segments_of(records)), as_network(network)
-    before, after = reach_of(events, options)
-    found = [
-        from_counts(
-            o, pieces.between(o.time - before, o.time + after), stations, functions, options
+    inputs = Inputs(records, network, origins, date_order)
+    if not inputs.origins:
+        raise InputError("raw counts need origins, and none is given. Give at least one.")
+    return tensors_from_counts(inputs, functions, options, executor)
+
+
+def _archive_name(archive: PathLike, executor: ExecutorLike) -> str:
+    """The name by which the workers find it."""
+    workers = as_workers(executor)
+    if workers.scheduler:
+        raise InputError(
+            "an archive cannot be shared between machines. Leave out --archive, or use --jobs.",
+            "archive",
+            "jobs",
         )
-        for o in events
-    ]
-    return MomentTensors(
-        tuple(each for each in found if isinstance(each, MomentTensor)),
-        tuple(each for each in found if isinstance(each, Unsolved)),
-    )
+    return os.path.abspath(archive) if workers.jobs > 1 or workers.executor else os.fspath(archive)
 
 
 @checked

@@ -14,7 +14,6 @@ from calibration.cli.options import (
     Variant,
     output,
 )
-from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -71,17 +70,14 @@ def amplitudes(
 
     Example: seiscal amplitudes day.mseed --inventory net.xml --events origins.xml -o readings.csv
     """
-    import pandas as pd
-
-    from calibration.amplitudes.measurement import AmplitudeOptions
-    from calibration.jobs.amplitudes import AmplitudeOutcome, amplitude_tasks, run_amplitude_task
-    from calibration.jobs.batch import batch_results
-    from calibration.jobs.events import said_once
+    from calibration.api.amplitudes import measure_readings
     from calibration.report.views.amplitudes import amplitudes_view
     from stepdata.formats.tables.delimited import write_table
-    from stepdata.readings import read_origins
 
-    options = AmplitudeOptions(
+    result = measure_readings(
+        waveforms,
+        inventory,
+        events,
         phase=phase,
         scale=scale,
         method=method,
@@ -90,28 +86,9 @@ def amplitudes(
         highpass=highpass,
         min_snr=min_snr,
         channels=parsing.names(channels),
+        date_order=date_order,
+        executor=parallel.workers(output_),
     )
-    origins = read_origins(events, date_order=date_order)
-    tasks, problems = amplitude_tasks(waveforms, inventory, origins, options)
-    with batch_results(
-        run_amplitude_task,
-        tasks,
-        AmplitudeOutcome,
-        parallel.workers(output_),
-        empty=lambda each: not each.rows,
-    ) as results:
-        problems += dict.fromkeys(result.error for result in results if result.error)
-        warnings = said_once(text for result in results for text in result.warnings)
-        rows = pd.DataFrame([row for result in results for row in result.rows])
-        if rows.empty or rows["flags"].str.contains("no_response").all():
-            cause = (
-                f"no record with a response covers the {scale or phase} window of an event in "
-                f"{events}. Check times and codes{', and --channels' * bool(channels)}."
-            )
-            raise InputError(next(iter(problems + warnings), cause))
-        if silent := len(origins) - rows["order"].nunique():
-            warnings.append(f"{silent} of {len(origins)} events have no record in their windows.")
-        rows = rows.sort_values(["order", "station", "channel"]).drop(columns="order")
-        if output_:
-            write_table(output_, rows)
-    return amplitudes_view(rows, problems + warnings, ok=not problems)
+    if output_:
+        write_table(output_, result.rows)
+    return amplitudes_view(result)

@@ -50,9 +50,8 @@ def sites(
 
     Example: seiscal sites sds --inventory net.xml --events origins.xml --reference SULZ -o amp.csv
     """
-    from calibration.api.sites import corrected_scale, given_moments, terms_of
-    from calibration.magnitude.scalefile import load_scale, write_scale
-    from calibration.moment.sites.settings import load_site_settings
+    from calibration.api.sites import site_terms
+    from calibration.magnitude.scalefile import write_scale
     from calibration.report.views.sites import sites_view
     from stepdata.formats.tables.delimited import write_table
 
@@ -61,24 +60,28 @@ def sites(
             "a scale needs both --like SCALE and --corrections-output FILE.toml. For a table, give "
             "--corrections-output FILE.csv alone."
         )
-    scale = load_scale(like) if like else None
-    if scale and not scale.is_local:
-        raise InputError(f"--like: {like} is no ML scale, and the corrections hold for ML only.")
-    names, settings = parsing.names(reference), load_site_settings(site_settings)
-    known = given_moments(moments, names)
-    with given.measured(parallel, output_) as found:
-        result = terms_of(found, given.events, settings, names, known)
-        view = replace(sites_view(result), ok=not found.problems)
-        if output_:
-            write_table(output_, result.amplifications)
-        if corrections and result.corrections.empty:
-            unwritten = f"No station has an ML correction, so {corrections} is not written."
-            view = replace(view, ok=False, warnings=[unwritten, *view.warnings])
-        elif corrections and scale:
-            write_scale(corrections, corrected_scale(result, scale))
-            if scale.corrections:
-                dropped = f"The corrections that {like} had are not in {corrections}."
-                view = replace(view, warnings=[*view.warnings, dropped])
-        elif corrections:
-            write_table(corrections, result.corrections)
+    result = site_terms(
+        given.waveforms,
+        given.inventory,
+        given.events,
+        reference=parsing.names(reference),
+        moments=moments,
+        site_settings=site_settings,
+        like=like or None,
+        executor=parallel.workers(output_),
+        **given.keywords(),
+    )
+    view = sites_view(result)
+    if output_:
+        write_table(output_, result.amplifications)
+    if corrections and result.corrections.empty:
+        unwritten = f"No station has an ML correction, so {corrections} is not written."
+        view = replace(view, ok=False, warnings=[unwritten, *view.warnings])
+    elif corrections and result.scale:
+        write_scale(corrections, result.scale)
+        if result._like and result._like.corrections:
+            dropped = f"The corrections that {like} had are not in {corrections}."
+            view = replace(view, warnings=[*view.warnings, dropped])
+    elif corrections:
+        write_table(corrections, result.corrections)
     return view

@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from calibration.cli import parsing
 from calibration.cli.options import Channels, DateOrder, Parallel, output
-from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -82,27 +81,18 @@ def tensor(
 
     Example: seiscal tensor a.mseed --inventory n.xml --events e.xml --velocity-model central-alps
     """
-    from calibration.jobs import tensors
-    from calibration.jobs.batch import batch_results
+    from calibration.api.tensors import moment_tensors
     from calibration.jobs.mechanisms import require_quakeml, write_tensors
-    from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
     from calibration.report.views.tensors import tensors_view
-    from stepdata.readings import read_origins
-    from stepdata.recordfile import as_records
-    from stepdata.velocities import load_velocity_model
 
-    if not prepared and not (inventory and events):
-        raise InputError("raw counts need --inventory and --events. Give both, or --prepared.")
-    if unit and not prepared:
-        raise InputError("--unit is that of prepared displacement. Give --prepared too.")
-    if archive and parallel.scheduler:
-        raise InputError(
-            "an archive cannot be shared between machines. Leave out --archive, or use --jobs."
-        )
-    filtered = parsing.pair("--greens-filtered", greens_filtered)
-    options = TensorOptions(
-        settings=load_tensor_settings(settings),
-        band=parsing.pair("--band", band) or filtered,
+    if output_:
+        require_quakeml(output_, events)
+    result = moment_tensors(
+        waveforms,
+        inventory or None,
+        events or None,
+        velocity_model or None,
+        band=parsing.pair("--band", band),
         depths=None if depths is None else parsing.numbers("--depths", depths),
         full=full,
         keep_all=keep_all,
@@ -110,33 +100,16 @@ def tensor(
         exclude=parsing.names(",".join(exclude or ())),
         channels=parsing.names(channels),
         shifts=parsing.values("--shifts", shifts),
-    )
-    functions = tensors.Functions(
-        model=load_velocity_model(velocity_model) if velocity_model else None,
-        archive=str(archive.absolute() if parallel.jobs > 1 else archive) if archive else None,
-        folder=greens,
-        unit=greens_unit,
-        filtered=filtered,
-        depths_km=sorted(options.settings.depths_km),
+        settings=settings,
+        archive=archive,
+        greens=greens,
+        greens_unit=greens_unit,
+        greens_filtered=parsing.pair("--greens-filtered", greens_filtered),
+        prepared=prepared or None,
+        unit=unit,
+        date_order=date_order,
+        executor=parallel.workers(output_),
     )
     if output_:
-        require_quakeml(output_, events)
-    origins = read_origins(events, date_order=date_order) if events else []
-    if prepared:
-        records = as_records(waveforms)
-        result = tensors.prepared_tensor(records, prepared, unit, origins, functions, options)
-        if output_:
-            write_tensors(output_, result.events, events)
-        return tensors_view(result)
-    tasks, problems = tensors.tensor_tasks(waveforms, inventory or (), origins, functions, options)
-    with batch_results(
-        tensors.run_tensor_task,
-        tasks,
-        tensors.TensorOutcome,
-        parallel.workers(output_),
-        empty=lambda each: not each.tensor,
-    ) as done:
-        result = tensors.gathered(origins, done, problems)
-        if output_:
-            write_tensors(output_, result.events, events)
-    return tensors_view(result, ok=not problems)
+        write_tensors(output_, result.events, events)
+    return tensors_view(result)

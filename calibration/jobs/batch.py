@@ -95,7 +95,8 @@ def batch_results(
                 journal.discard()
             raise
     if beside:
-        once_written(journal.discard)
+        # Queued once more, so that it also follows the outputs that are written after the block.
+        once_written(lambda: once_written(journal.discard))
 
 
 def run_batch(
@@ -251,7 +252,9 @@ def _cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
 def _executor(workers: Workers, tasks: int) -> Iterator[tuple[Executor, Callable[[], None]]]:
     """The executor, and a check that raises if waiting for it has become pointless."""
     if workers.executor:
-        yield workers.executor, lambda: None
+        # Threads share the limit, so a task that ends must not lift it for the others.
+        with _one_thread().limit(limits=1):
+            yield workers.executor, lambda: None
     elif workers.scheduler and tasks:
         with _cluster(workers.scheduler) as pool_and_check:
             yield pool_and_check

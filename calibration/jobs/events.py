@@ -1,17 +1,17 @@
-"""The records of events, from waveform files or SDS archives, cut into shares for tasks."""
+"""The records of events, from files, SDS archives or memory, cut into shares for tasks."""
 
-import hashlib
-import json
 import math
 import os
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from calibration.amplitudes.sensors import is_wanted
 from calibration.jobs.stamps import absolute, stamps
 from instrument_sim.arguments import is_a
 from instrument_sim.errors import InputError
@@ -19,168 +19,165 @@ from instrument_sim.network import Network
 from stepdata.archive import is_archive
 from stepdata.files import split_address
 from stepdata.formats.bulletins.origin import Origin
+from stepdata.formats.bulletins.picks import Picked
 from stepdata.formats.waveforms import traces
-from stepdata.guard import watching
-from stepdata.intake import intake, taken
-from stepdata.models import load_network
+from stepdata.intake import taken
 from stepdata.physical import DAY_S
 from stepdata.record import Record, spliced
 from stepdata.recordfile import as_records, read_records
 
-_EVENTS_PER_SHARE = 20
-#: A note on a response: its file, its channel, and what is said of a stage.
-_NOTE = re.compile(r"(.*:)([\w-]*\.[\w-]+\.[\w-]*\.\w+)(, stage .*)")
+#: ObsPy's readers, and the catching of their warnings, are not safe in several threads at once.
+READING = threading.Lock()
 
 
-@dataclass(frozen=True, kw_only=True)
-class Wanted:
-    """Records from `before` seconds before an origin to `after` seconds after it.
-
-    Of an SDS archive only the recorders that `takes` accepts are read, and of each only what
-    `span` gives for an origin, a station and a recorder: two times, or None for nothing.
-    What cannot be read there is added to `warnings`.
-    """
+class Meter(Protocol):
+    """Measures the records of events. It gets only those of its `channels`; without any, all."""
 
     network: Network
-    before: float
-    after: float
-    takes: Callable[[str], bool] = lambda recorder: True
-    span: Callable[[Origin, str, str], tuple[float, float] | None] | None = None
-    warnings: dict[str, None] = field(default_factory=dict)
+    channels: Sequence[str]
+    warnings: dict[str, None]
+
+    def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
+        """The seconds of record that may be needed before and after any of the origins."""
+
+    def span(self, origin: Origin, station: str, recorder: str) -> tuple[float, float] | None:
+        """The times between which an SDS archive is read, or None if nothing is needed."""
+
+    def measure(
+        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
+    ) -> Sequence[Any]:
+        """What the records of one event give."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Share:
-    """One station and some events, of which `first` numbers the first.
-
-    `stamps` and `days` tell a journal when files change.
-    """
+    """Where a station's records of some events are. `stamps` and `days` show changes of files."""
 
     station: str
-    events: list[Origin]
-    first: int
+    records: list[Record]
     files: list[str]
     stamps: list[list[int]]
     roots: list[str]
     days: list[list[int]]
 
 
-def stated_network(inventories: Sequence[str]) -> tuple[Network, tuple[str, ...], str]:
-    """The network, the names by which any process can load it, and a checksum of its files."""
-    names = [absolute(name) for name in inventories]
-    with intake() as read_as, watching() as reads:  # restated under the names that the user gave
-        network = load_network(*names)
-    given = dict(zip(names, inventories, strict=True))
-    for name, facts in read_as.items():
-        taken(given.get(name, name), **facts)
-    return network, tuple(names), hashlib.sha256(json.dumps(reads).encode()).hexdigest()
+class Segment(NamedTuple):
+    """An unbroken part of a channel. Its `source` is a file's name, or the record itself."""
+
+    codes: tuple[str, str]
+    begin: float
+    end: float
+    source: str | Record
 
 
-def shares_of(
-    sources: Sequence[str],
-    origins: Sequence[Origin],
-    wanted: Wanted,
-    size: int = _EVENTS_PER_SHARE,
-) -> tuple[list[Share], list[str]]:
-    """Shares of `size` events, and a message for each file that cannot be read.
+class Segments:
+    """Finds segments by their times."""
 
-    A folder is an SDS archive.
-    """
-    roots = [os.path.abspath(source) for source in sources if os.path.isdir(source)]
-    spans: dict[str, list[tuple[str, float, float]]] = {}
-    if roots:
-        spans = {station: [] for station in wanted.network.stations}
-    problems = []
-    for source in sources:
-        try:
-            if os.path.isdir(source):
+    def __init__(self, segments: Sequence[Segment]) -> None:
+        self._segments = segments
+        self._begins = np.array([each.begin for each in segments])
+        self._ends = np.array([each.end for each in segments])
+
+    def around(self, origins: Sequence[Origin], reach: tuple[float, float]) -> list[Segment]:
+        """Those within reach of any of the origins, in their given order."""
+        times = np.array([[origin.time] for origin in origins])
+        near = (self._begins < times + reach[1]) & (self._ends > times - reach[0])
+        return [self._segments[n] for n in np.flatnonzero(near.any(axis=0)).tolist()]
+
+
+class Waveforms:
+    """What the sources hold. A folder is an SDS archive; unreadable files are `problems`."""
+
+    def __init__(self, sources: Sequence[str | Record], network: Network) -> None:
+        self.problems: list[InputError] = []
+        self._roots: list[str] = []
+        segments = []
+        for source in sources:
+            if isinstance(source, Record):
+                segments.append(_segment(source, source))
+            elif os.path.isdir(source):
                 taken(source, format="an SDS archive")
-                continue
-            name = absolute(source)
-            for station, begin, end in _contents(source):
-                spans.setdefault(station, []).append((name, begin - wanted.after, end))
-        except InputError as error:
-            problems.append(error.message)
-    ends = {key: np.array([row[1:] for row in own]).reshape(-1, 2) for key, own in spans.items()}
-    shares = []
-    for first in range(0, len(origins), size):
-        events = [replace(origin, amplitudes=[]) for origin in origins[first : first + size]]
-        times = np.array([origin.time for origin in events])
-        for station, own in spans.items():
-            covers = (ends[station][:, :1] < times) & (times < ends[station][:, 1:])
-            files = list(dict.fromkeys(own[n][0] for n in np.flatnonzero(covers.any(axis=1))))
-            if files or roots:
-                shares.append(
-                    Share(
-                        station=station,
-                        events=events,
-                        first=first,
-                        files=files,
-                        stamps=stamps(files),
-                        roots=roots,
-                        days=_day_stamps(roots, station, events, wanted),
-                    )
+                self._roots.append(os.path.abspath(source))
+            else:
+                try:
+                    segments += _contents(source)
+                except InputError as error:
+                    self.problems.append(error)
+        stations: dict[str, list[Segment]] = {}
+        if self._roots:
+            stations = {station: [] for station in network.stations}
+        for segment in segments:
+            stations.setdefault(segment.codes[0], []).append(segment)
+        self.segments = Segments(segments)
+        self._stations = {station: Segments(own) for station, own in stations.items()}
+
+    def shares(self, events: Sequence[Origin], meter: Meter) -> Iterator[Share]:
+        """One for each station that may have recorded any of the events."""
+        reach = meter.reach(events)
+        for station, segments in self._stations.items():
+            sources = [each.source for each in segments.around(events, reach)]
+            files = list(dict.fromkeys(each for each in sources if isinstance(each, str)))
+            if sources or self._roots:
+                yield Share(
+                    station=station,
+                    records=[each for each in sources if isinstance(each, Record)],
+                    files=files,
+                    stamps=stamps(files),
+                    roots=self._roots,
+                    days=_day_stamps(self._roots, station, events, meter),
                 )
-    return shares, problems
 
 
-def records_of(share: Share, wanted: Wanted) -> Iterator[tuple[Origin, list[Record]]]:
-    """Each event with the station's records of it: one a channel and source, NaN in gaps."""
-    held = Pieces(
-        [
-            record
-            for name, stamp in zip(share.files, share.stamps, strict=True)
-            for record in _records(name, tuple(stamp))
-            if record.codes[0] == share.station
-        ]
-    )
-    for origin in share.events:
-        records = held.between(origin.time - wanted.before, origin.time + wanted.after)
-        for root in share.roots:
-            records += _from_sds(root, share.station, origin, wanted)
+def sources_of(given: Any) -> list[str | Record]:
+    """The names and records in what `as_records` takes, unjoined: events may lie months apart."""
+    if isinstance(given, str | os.PathLike):
+        return [os.fspath(given)]
+    if is_a(given, "obspy", "Stream"):
+        given = [t for t in given if t.stats.npts and t.stats.sampling_rate > 0] or given
+    if isinstance(given, list | tuple | set | Iterator):
+        return [source for item in given for source in sources_of(item)]
+    return [*as_records(given)]
+
+
+def records_of(
+    shares: Sequence[Share], events: Sequence[Origin], meter: Meter
+) -> Iterator[tuple[Origin, list[Record]]]:
+    """Each event with its records: one a channel and archive, with NaN in gaps."""
+    before, after = meter.reach(events)
+    held = [_held(share, meter) for share in shares]
+    for origin in events:
+        records = []
+        for share, segments in zip(shares, held, strict=True):
+            channels: dict[tuple[str, str], list[Any]] = {}
+            for segment in segments.around([origin], (before, after)):
+                channels.setdefault(segment.codes, []).append(segment.source)
+            for pieces in channels.values():
+                if whole := spliced(pieces, origin.time - before, origin.time + after):
+                    records.append(whole)
+            for root in share.roots:
+                records += _from_sds(root, share.station, origin, meter)
         yield origin, records
 
 
-def said_once(warnings: Iterable[str]) -> list[str]:
-    """What a file's responses have in common is said for the first channel, with their number.
-
-    >>> said_once(f"n.xml:GR.BFO..HH{c}, stage 2: is odd." for c in "ZNEZ")
-    ['n.xml:GR.BFO..HHZ, stage 2: is odd. So it is with 3 channels in all.']
-    """
-    groups: dict[tuple[str, ...], list[str]] = {}
-    for text in dict.fromkeys(warnings):
-        match = _NOTE.fullmatch(text)
-        groups.setdefault(match.group(1, 3) if match else (text,), []).append(text)
-    return [
-        own[0] + f" So it is with {len(own)} channels in all." * (len(own) > 1)
-        for own in groups.values()
-    ]
+def forget_files() -> None:
+    """Free the memory of the files that were kept for further tasks."""
+    _small_records.cache_clear()
+    _large_records.cache_clear()
 
 
-def segments_of(given: Any) -> list[Record]:
-    """Of anything that `as_records` takes, but unjoined: events may lie months apart."""
-    if isinstance(given, str | os.PathLike):
-        return _large_records.__wrapped__(os.fspath(given), ())
-    if is_a(given, "obspy", "Stream"):
-        given = [t for t in given if t.stats.npts and t.stats.sampling_rate > 0] or given
-    if isinstance(given, list | tuple) and given:
-        return [record for item in given for record in segments_of(item)]
-    return as_records(given)
+def _segment(record: Record, source: str | Record) -> Segment:
+    return Segment(record.codes, record.start, record.start + record.duration, source)
 
 
-class Pieces:
-    """Stretches of any channels and times, from which each event's records are cut."""
-
-    def __init__(self, records: Sequence[Record]) -> None:
-        self._records = records
-        self._begins = np.array([record.start for record in records])
-        self._ends = self._begins + np.array([record.duration for record in records])
-
-    def between(self, begin: float, end: float) -> list[Record]:
-        channels: dict[str, list[Record]] = {}
-        for n in np.flatnonzero((self._begins < end) & (self._ends > begin)).tolist():
-            channels.setdefault(self._records[n].id, []).append(self._records[n])
-        return [whole for own in channels.values() if (whole := spliced(own, begin, end))]
+def _held(share: Share, meter: Meter) -> Segments:
+    """An event's file serves the tasks of all its stations, so files are kept for a while."""
+    records = []
+    for name, stamp in zip(share.files, share.stamps, strict=True):
+        read = _small_records if stamp[0] < 10_000_000 else _large_records
+        with READING:
+            records += [r for r in read(name, tuple(stamp)) if r.codes[0] == share.station]
+    records += share.records
+    return Segments([_segment(r, r) for r in records if is_wanted(r.codes[1], meter.channels)])
 
 
 @lru_cache(maxsize=32)
@@ -199,15 +196,15 @@ def _large_records(name: str, stamp: tuple[int, ...]) -> list[Record]:
     ]
 
 
-def _records(name: str, stamp: tuple[int, ...]) -> list[Record]:
-    """An event's file serves the tasks of all its stations, so files are kept for a while."""
-    return (_small_records if stamp[0] < 10_000_000 else _large_records)(name, stamp)
-
-
-def _contents(source: str) -> list[tuple[str, float, float]]:
-    file, item = split_address(source)
+def _contents(source: str) -> list[Segment]:
+    (file, item), name = split_address(source), absolute(source)
     if is_archive(file) or item:
-        return [(r.codes[0], r.start, r.start + r.duration) for r in read_records(source)]
+        return [_segment(record, name) for record in read_records(source)]
+    if not traces.waveform_format(file):
+        with suppress(InputError):  # only a table that names its channel serves
+            records = read_records(source)
+            if all(record.id for record in records):
+                return [_segment(record, name) for record in records]
     headers = [trace.stats for trace in traces.read_segments(file, headers_only=True)]
     taken(
         source,
@@ -215,61 +212,65 @@ def _contents(source: str) -> list[tuple[str, float, float]]:
         channels=len({(h.network, h.station, h.location, h.channel) for h in headers}),
     )
     return [
-        (f"{h.network}.{h.station}".lstrip("."), h.starttime.timestamp, h.endtime.timestamp)
+        Segment(
+            (f"{h.network}.{h.station}".lstrip("."), f"{h.location}.{h.channel}"),
+            h.starttime.timestamp,
+            h.endtime.timestamp + h.delta,
+            name,
+        )
         for h in headers
     ]
 
 
-def _sds_channels(station: str, wanted: Wanted) -> dict[str, str]:
+def _sds_channels(station: str, meter: Meter) -> dict[str, str]:
     """The station's channels that are wanted, by their recorders."""
     try:
-        epochs = wanted.network.epochs_of(station)
+        epochs = meter.network.epochs_of(station)
     except InputError:
         return {}  # a station of another source; reported there
     channels = {epoch.recorder: f"{station}.{epoch.recorder}" for epoch in epochs}
     return {
-        key: name for key, name in channels.items() if name.count(".") == 3 and wanted.takes(key)
+        recorder: name
+        for recorder, name in channels.items()
+        if name.count(".") == 3 and is_wanted(recorder, meter.channels)
     }
 
 
 def _day_stamps(
-    roots: Sequence[str], station: str, origins: Sequence[Origin], wanted: Wanted
+    roots: Sequence[str], station: str, origins: Sequence[Origin], meter: Meter
 ) -> list[list[int]]:
     """Of the day files around the events, so that one that arrives later is noticed too."""
     if not roots:
         return []
+    before, after = meter.reach(origins)
     days = {o.time // DAY_S * DAY_S for o in origins if math.isfinite(o.time)}
     spans = [
-        (min(times) - wanted.before, max(times) + wanted.after)
+        (min(times) - before, max(times) + after)
         for day in sorted(days)
         for times in [[o.time for o in origins if day <= o.time < day + DAY_S]]
     ]
     return stamps(
         str(file)
         for root in roots
-        for channel in _sds_channels(station, wanted).values()
+        for channel in _sds_channels(station, meter).values()
         for span in spans
         for file in traces.sds_files(root, channel, *span)
     )
 
 
-def _from_sds(root: str, station: str, origin: Origin, wanted: Wanted) -> list[Record]:
-    """Only the window is decoded, never the whole day."""
+def _from_sds(root: str, station: str, origin: Origin, meter: Meter) -> list[Record]:
+    """Only the window is decoded, never the whole day. What cannot be read gives a warning."""
     records = []
-    whole = origin.time - wanted.before, origin.time + wanted.after
-    for recorder, channel in _sds_channels(station, wanted).items():
-        if not math.isfinite(origin.time) or not traces.sds_files(
-            root, channel, origin.time, whole[1]
-        ):
+    latest = origin.time + meter.reach([origin])[1]
+    for recorder, channel in _sds_channels(station, meter).items():
+        if not math.isfinite(latest) or not traces.sds_files(root, channel, origin.time, latest):
             continue
-        if span := wanted.span(origin, station, recorder) if wanted.span else whole:
+        if span := meter.span(origin, station, recorder):
             try:
-                pieces = [
-                    t
-                    for file in traces.sds_files(root, channel, *span)
-                    for t in traces.read_segments(file, window=span)
-                ]
+                files = traces.sds_files(root, channel, *span)
+                with READING:
+                    pieces = [t for file in files for t in traces.read_segments(file, window=span)]
                 records += traces.merged(pieces, root)
             except InputError as error:
-                wanted.warnings[error.message] = None
+                meter.warnings[error.message] = None
     return records

@@ -6,8 +6,6 @@ from functools import cache
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-_hints = cache(get_type_hints)
-
 
 def as_text(value: Any, *, sort_keys: bool = False) -> str:
     """JSON, with a dataclass as an object of its fields."""
@@ -27,13 +25,25 @@ def _fields(value: Any) -> Any:
 
 def as_typed(kind: Any, plain: Any) -> Any:
     """The value of type `kind` that gave `plain`. A union may only be `X | None`."""
+    if kind is Any or kind is float or kind is str:  # most values are, so this saves time
+        return plain
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is UnionType:
         return None if plain is None else as_typed(arguments[0], plain)
-    if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{name: as_typed(_hints(kind)[name], item) for name, item in plain.items()})
+    if isinstance(record := origin or kind, type) and is_dataclass(record):
+        hints = _hints(record, arguments)
+        return record(**{name: as_typed(hints[name], item) for name, item in plain.items()})
     if origin is dict:
         return {key: as_typed(arguments[1], item) for key, item in plain.items()}
     if origin in (list, tuple):
         return origin(as_typed(arguments[0], item) for item in plain)
     return plain
+
+
+@cache
+def _hints(record: type, arguments: tuple[Any, ...]) -> dict[str, Any]:
+    """The types of a dataclass's fields; those of a generic one with its `arguments` put in."""
+    return {
+        name: hint[arguments] if arguments and getattr(hint, "__parameters__", ()) else hint
+        for name, hint in get_type_hints(record).items()
+    }

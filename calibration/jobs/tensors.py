@@ -1,15 +1,13 @@
-"""Moment tensors from files: a task is one event with all its stations."""
+"""Moment tensors from raw or prepared records, and where their Green's functions come from."""
 
-import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from calibration.amplitudes.sensors import is_wanted
-from calibration.jobs.events import Share, Wanted, records_of, shares_of, stated_network
+from calibration.jobs.batch import ExecutorLike
 from calibration.jobs.greens import cached_greens
-from calibration.jobs.meters import LatestMeter
+from calibration.jobs.meters import Inputs, measuring
 from calibration.jobs.stamps import absolute, stamps
 from calibration.moment.tensor.event import Request, from_counts, from_displacement, reach_of
 from calibration.moment.tensor.prepared import COLUMNS, prepared_seismograms
@@ -19,17 +17,20 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.files import PathLike
 from stepdata.formats.bulletins.origin import Origin
+from stepdata.formats.bulletins.picks import Picked
 from stepdata.formats.tables.delimited import read_table
 from stepdata.formats.waveforms.greensac import greens_depths, read_greens
 from stepdata.greens import Greens
-from stepdata.models import load_network
 from stepdata.record import Record
 from stepdata.velocities import VelocityModel
 
 
 @dataclass(frozen=True, kw_only=True)
 class Functions:
-    """Supplies Green's functions: of a `model`, kept in an `archive`; or from a SAC `folder`."""
+    """Supplies Green's functions: of a `model`, kept in an `archive`; or from a SAC `folder`.
+
+    `stamps` tell a journal when the folder's files change.
+    """
 
     model: VelocityModel | None = None
     archive: str | None = None
@@ -37,6 +38,7 @@ class Functions:
     unit: str = "cm"
     filtered: tuple[float, float] | None = None
     depths_km: Sequence[float] = ()
+    stamps: Sequence[list[int]] = ()
 
     def __post_init__(self) -> None:
         if (self.model is None) == (self.folder is None):
@@ -76,88 +78,68 @@ class Functions:
         return [replace(each, source=each.source + cited) for each in sets]
 
 
-@dataclass(frozen=True, kw_only=True)
-class TensorTask:
-    """`state` is a checksum of the inventories' files, and `functions_state` of SAC functions'."""
-
-    origin: Origin
-    shares: list[Share]
-    inventories: tuple[str, ...]
-    state: str
-    functions: Functions
-    functions_state: str
-    options: TensorOptions
-
-
 @dataclass(frozen=True)
-class TensorOutcome:
-    """The `tensor`, or why it is `unsolved`; or the task's `error`."""
+class Attempt:
+    """An event's `tensor`, or why it is `unsolved`."""
 
     tensor: MomentTensor | None = None
     unsolved: Unsolved | None = None
-    warnings: list[str] = field(default_factory=list)
-    error: str = ""
 
 
-_LATEST = LatestMeter[Network]()
+@dataclass
+class TensorMeter:
+    """Inverts an event's raw records at all stations."""
+
+    network: Network
+    functions: Functions
+    options: TensorOptions
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.channels = self.options.channels
+
+    def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
+        return reach_of(origins, self.options)
+
+    def span(self, origin: Origin, station: str, recorder: str) -> tuple[float, float]:
+        before, after = self.reach([origin])
+        return origin.time - before, origin.time + after
+
+    def measure(
+        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
+    ) -> list[Attempt]:
+        found = from_counts(origin, records, self.network, self.functions, self.options)
+        return [Attempt(unsolved=found) if isinstance(found, Unsolved) else Attempt(found)]
 
 
-def tensor_tasks(
-    sources: Sequence[str],
-    inventories: Sequence[str],
-    origins: Sequence[Origin],
-    functions: Functions,
-    options: TensorOptions,
-) -> tuple[list[TensorTask], list[str]]:
-    """The tasks, and a message for each file that cannot be read. A folder is an SDS archive."""
-    network, names, state = stated_network(inventories)
-    _LATEST.keep((names, state), network)
-    shares, problems = shares_of(sources, origins, _wanted(network, origins, options), size=1)
-    by_event: dict[int, list[Share]] = {}
-    for share in shares:
-        by_event.setdefault(share.first, []).append(share)
-    functions = replace(functions, folder=functions.folder and absolute(functions.folder))
-    held = stamps(map(str, sorted(Path(functions.folder).glob("*.*")))) if functions.folder else []
-    state_of_functions = hashlib.sha256(str(held).encode()).hexdigest()
-    tasks = [
-        TensorTask(
-            origin=replace(origin, amplitudes=[]),
-            shares=by_event.get(index, []),
-            inventories=names,
-            state=state,
-            functions=functions,
-            functions_state=state_of_functions,
-            options=options,
-        )
-        for index, origin in enumerate(origins)
-    ]
-    return tasks, problems
-
-
-def run_tensor_task(task: TensorTask) -> TensorOutcome:
-    network = _LATEST.of((task.inventories, task.state), lambda: load_network(*task.inventories))
-    wanted = _wanted(network, [task.origin], task.options)
-    records = [r for share in task.shares for _, own in records_of(share, wanted) for r in own]
-    found = from_counts(task.origin, records, network, task.functions, task.options)
-    if isinstance(found, Unsolved):
-        return TensorOutcome(unsolved=found, warnings=list(wanted.warnings))
-    return TensorOutcome(tensor=found, warnings=list(wanted.warnings))
-
-
-def gathered(
-    origins: Sequence[Origin], outcomes: Sequence[TensorOutcome], problems: Iterable[str]
+def tensors_from_counts(
+    inputs: Inputs, functions: Functions, options: TensorOptions, executor: ExecutorLike
 ) -> MomentTensors:
-    notes = [*problems, *(text for outcome in outcomes for text in outcome.warnings)]
-    tensors = tuple(outcome.tensor for outcome in outcomes if outcome.tensor)
-    errors = [outcome.error for outcome in outcomes if outcome.error]
-    if not tensors and (errors or notes):
-        raise InputError([*errors, *notes][0])
-    unsolved = tuple(
-        outcome.unsolved or Unsolved(origin.event, outcome.error)
-        for origin, outcome in zip(origins, outcomes, strict=True)
-        if not outcome.tensor
-    )
-    return MomentTensors(tensors, unsolved, tuple(dict.fromkeys(notes)))
+    if functions.folder:
+        folder = absolute(functions.folder)
+        files = map(str, sorted(Path(folder).glob("*.*")))
+        functions = replace(functions, folder=folder, stamps=stamps(files))
+    with measuring(
+        inputs,
+        TensorMeter,
+        (functions, options),
+        Attempt,
+        executor,
+        by_event=True,
+        useful=lambda each: each.tensor,
+    ) as measured:
+        tensors = tuple(each.tensor for _, each in measured.found if each.tensor)
+        if not tensors:
+            measured.raise_cause()
+        unsolved = {number: each.unsolved for number, each in measured.found if each.unsolved}
+        for number, error in measured.failed:
+            unsolved[number] = Unsolved(inputs.origins[number].event, error.message)
+        return MomentTensors(
+            tensors,
+            tuple(unsolved[number] for number in sorted(unsolved)),
+            (*(error.message for error in measured.unread), *measured.warnings),
+            _complete=not measured.unread,
+        )
 
 
 def prepared_tensor(
@@ -193,14 +175,3 @@ def prepared_tensor(
     notes = [*table.notes, *options.unmatched(table.labels("station").values)]
     tensor = replace(tensor, rejected=tuple(rejected), emulated=emulated)
     return MomentTensors((tensor,), warnings=tuple(notes))
-
-
-def _wanted(network: Network, origins: Sequence[Origin], options: TensorOptions) -> Wanted:
-    before, after = reach_of(origins, options)
-    patterns = options.channels
-    return Wanted(
-        network=network,
-        before=before,
-        after=after,
-        takes=lambda recorder: is_wanted(recorder, patterns),
-    )

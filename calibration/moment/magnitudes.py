@@ -12,7 +12,7 @@ from calibration.moment.brune import BELOW, RESOLVED, BruneFit, fit_spectra
 from calibration.moment.checks import findings_of, outlier_of, overlaps_of
 from calibration.moment.meter import DEPTH_KM
 from calibration.moment.scattering import shortfall
-from calibration.moment.settings import SpectralSettings
+from calibration.moment.settings import SpectralSettings, options_in
 from calibration.moment.sites.amplifications import Amplifications
 from calibration.moment.source import moment_of, stress_drop_mpa
 from calibration.moment.spectra import REMEDIES, RecordSpectrum
@@ -64,6 +64,7 @@ class SpectralMagnitudes(Result):
     _fits: dict[str, EventFit] = field(kw_only=True)
     _origins: Sequence[Origin] = field(kw_only=True)
     _sites: Amplifications | None = field(kw_only=True, default=None)
+    _complete: bool = field(kw_only=True, default=True)
 
 
 def spectral_magnitudes(
@@ -121,7 +122,8 @@ def require_accepted(spectra: Sequence[RecordSpectrum]) -> None:
             "channels",
         )
     if all(each.reason for each in spectra):
-        raise InputError(f"no record passes the rules. {refusals(spectra)}")
+        causes = refusals(spectra)
+        raise InputError(f"no record passes the rules. {causes}", *options_in(causes))
 
 
 def refusals(spectra: Sequence[RecordSpectrum]) -> str:

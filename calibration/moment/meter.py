@@ -10,7 +10,7 @@ import numpy as np
 
 from calibration.amplitudes.distances import geodesic_km
 from calibration.amplitudes.orientation import COMPONENTS, component_of
-from calibration.amplitudes.sensors import channel_rank, is_wanted, preference
+from calibration.amplitudes.sensors import channel_rank, preference
 from calibration.moment.settings import SpectralSettings
 from calibration.moment.spectra import (
     FEWEST_FREQUENCIES,
@@ -47,17 +47,16 @@ class SpectrumMeter:
     def __init__(
         self, network: Network, settings: SpectralSettings, channels: Sequence[str] = ()
     ) -> None:
-        self.network, self.settings, self.channels = network, settings, tuple(channels)
+        self.network, self.settings, self.channels = network, settings, channels
         self.warnings: dict[str, None] = {}
         self._gains: dict[tuple[int, float], tuple[tuple[Floats, Floats], float, float]] = {}
         self._components: dict[int, tuple[str, str]] = {}
-        farthest = times_of(settings.max_distance_km, Picked(), settings)
-        #: Seconds of record that may be needed before and after an origin; picks may be late.
-        self.before = farthest.last - farthest.begin + settings.noise_gap_s + _NEAR_S
-        self.after = farthest.last + farthest.s + _NEAR_S
 
-    def takes(self, recorder: str) -> bool:
-        return is_wanted(recorder, self.channels)
+    def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
+        """Seconds of record that may be needed before and after an origin; picks may be late."""
+        farthest = times_of(self.settings.max_distance_km, Picked(), self.settings)
+        before = farthest.last - farthest.begin + self.settings.noise_gap_s + _NEAR_S
+        return before, farthest.last + farthest.s + _NEAR_S
 
     def span(self, origin: Origin, station: str, recorder: str) -> tuple[float, float] | None:
         """What to read of an archive; of a station that is too far, enough to say so."""
@@ -75,8 +74,7 @@ class SpectrumMeter:
         """The records are of any stations; `picks` are by station. One sensor a station counts."""
         stations: dict[str, list[Record]] = {}
         for record in records:
-            if self.takes(record.codes[1]):
-                stations.setdefault(record.codes[0], []).append(record)
+            stations.setdefault(record.codes[0], []).append(record)
         found = []
         for station, own in sorted(stations.items()):
             named = matching_codes(station.upper(), picks)

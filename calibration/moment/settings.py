@@ -3,11 +3,26 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
 from stepdata.settingsfile import check_ranges, load_settings
 
 VERSION = 1
+#: The settings that have a flag of their own.
+FLAGS = {
+    "max_distance_km": "--max-distance",
+    "min_snr": "--min-snr",
+    "min_decades": "--min-decades",
+    "reach_hz": "--reach",
+    "start_hz": "--start",
+    "band_hz": "--band",
+}
+_OPTIONS = (
+    *(Option(keyword, flag=flag) for keyword, flag in FLAGS.items()),
+    Option("network", flag="--inventory"),
+    Option("channels"),
+    Option("settings"),
+)
 #: Wide enough for any use, and narrow enough to catch a wrong unit.
 _RANGES = {
     "max_distance_km": (0.001, 2000),
@@ -92,11 +107,22 @@ class SpectralSettings:
         for name in pairs:
             object.__setattr__(self, name, tuple(getattr(self, name)))
         check_ranges(self, _RANGES)
-        for name in pairs:
-            if len(ends := getattr(self, name)) != 2 or ends[0] >= ends[1]:
-                raise InputError(f"{name} is {list(ends)}. Give a low and a higher value.")
+        check_limits(self, *pairs, may_be_equal=False)
         if self.s_speed_km_s >= self.p_speed_km_s:
             raise InputError("s_speed_km_s is not below p_speed_km_s. Check both.")
+
+
+def check_limits(settings: object, *names: str, may_be_equal: bool = True) -> None:
+    """Each of the named fields must hold a low and a high value, in that order."""
+    for name in names:
+        ends = list(getattr(settings, name))
+        if len(ends) != 2 or ends[0] > ends[1] or (ends[0] == ends[1] and not may_be_equal):
+            raise InputError(f"{name} is {ends}. Give a low and a higher value.")
+
+
+def options_in(remedies: str) -> list[Option]:
+    """The options that the remedies for rejected records name, for an error that quotes them."""
+    return [option for option in _OPTIONS if option.on_command_line in remedies]
 
 
 def load_spectral_settings(path: PathLike | None = None) -> SpectralSettings:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from calibration.amplitudes.woodanderson import wood_anderson
-from instrument_sim.errors import InputError
+from calibration.moment.settings import check_limits
 from stepdata.files import PathLike
 from stepdata.settingsfile import check_ranges, load_settings
 
@@ -40,9 +40,7 @@ class SiteSettings:
 
     def __post_init__(self) -> None:
         check_ranges(self, _RANGES)
-        for name in ("corner_range_hz", "t_star_range_s"):
-            if len(ends := getattr(self, name)) != 2 or ends[0] > ends[1]:
-                raise InputError(f"{name} is {list(ends)}. Give a low and a high value.")
+        check_limits(self, "corner_range_hz", "t_star_range_s")
         wood_anderson(self.wood_anderson)
 
 

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from calibration.moment.settings import SpectralSettings
+from calibration.amplitudes.terms import Correction
+from calibration.magnitude.scale import Scale
+from calibration.moment.settings import SpectralSettings, options_in
 from calibration.moment.sites.amplifications import Amplifications, amplifications_of
 from calibration.moment.sites.correction import SiteCorrection, scenario_energies, site_correction
 from calibration.moment.sites.ratios import ratios_of
@@ -53,11 +55,31 @@ class SiteTerms(Result):
     rejected: pd.DataFrame = field(repr=False)
     warnings: tuple[str, ...]
     _settings: SiteSettings = field(repr=False)
+    _like: Scale | None = field(default=None, repr=False)
+    _complete: bool = True
 
     @property
     def curves(self) -> Amplifications:
         """The amplifications as curves that can be read at any frequency (Hz)."""
         return amplifications_of(Table(self.amplifications, self._subject.source))
+
+    @property
+    def scale(self) -> Scale | None:
+        """A copy of the scale given as `like`, with these corrections in place of its own.
+
+        It is None without `like`, or if no station has a correction.
+        """
+        like, rows = self._like, self.corrections
+        if like is None or rows.empty:
+            return None
+        source = self._subject.source + (" (emulated)" if self._subject.emulated else "")
+        return replace(
+            like,
+            name=f"{like.name}-sites",
+            source=f"{like.source or like.name}; corrections from the site amplification in "
+            f"{source}, relative to {self.relative_to}",
+            corrections=tuple(map(Correction, rows["station"], rows["correction"].tolist())),
+        )
 
 
 def site_terms(
@@ -77,7 +99,8 @@ def site_terms(
         columns=["event", "record", "reason", "detail"],
     )
     if not accepted:
-        raise InputError(f"{source}: no record is usable. {_commonest(rejected, warnings)}")
+        cause = _commonest(rejected, warnings)
+        raise InputError(f"{source}: no record is usable. {cause}", *options_in(cause))
     stations = sorted(
         {each.station for each in spectra if not each.reason or REMEDIES[each.reason]}
     )
@@ -89,11 +112,12 @@ def site_terms(
     left_out = _left_out(data, stations, solved, datum, settings.min_events)
     if not solved.any() or (reference and not solved[datum].all()):
         named = [s for s, held in zip(stations, datum, strict=True) if held and s in left_out]
-        first = (named or list(left_out))[0]
+        first, cause = (named or list(left_out))[0], _commonest(rejected, ())
         raise InputError(
             f"{source}: {'reference' if reference else 'no station has a term;'} {first} "
             f"{left_out[first]}. Give more events that several stations recorded"
-            f"{', or another reference' * bool(reference)}. {_commonest(rejected, ())}".rstrip()
+            f"{', or another reference' * bool(reference)}. {cause}".rstrip(),
+            *options_in(cause),
         )
     level = "the network mean"
     if reference:

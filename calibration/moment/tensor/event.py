@@ -69,14 +69,14 @@ def from_counts(
     if not math.isfinite(origin.time + origin.latitude + origin.longitude):
         return Unsolved(origin.event, "has no time or no epicentre. Locate it first.")
     if not records:
-        return Unsolved(origin.event, "no record covers it. Check its time.")
+        more = ", and --channels" if options.channels else ""
+        return Unsolved(origin.event, f"no record covers it. Check its time{more}.")
     band = options.band or options.settings.band(origin.magnitude)
     working("removing the responses")
     preparation = Preparation(origin, network, band, options)
     seismograms, rejected = preparation.seismograms(records), tuple(preparation.rejected)
     if not seismograms:
-        remedy = "Give others." if rejected else "None is of those that --channels names."
-        return Unsolved(origin.event, f"no record can be used. {remedy}", rejected)
+        return Unsolved(origin.event, "no record can be used. Give others.", rejected)
     tensor = from_displacement(origin, seismograms, band, supplier, options)
     notes = preparation.warnings
     if not options.band and math.isnan(origin.magnitude):

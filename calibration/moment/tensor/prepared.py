@@ -28,7 +28,7 @@ def prepared_seismograms(
     """`time` is the origin's, by which the shifts are stated; it may be NaN."""
     if unit not in METRES:
         hint = suggest(str(unit), METRES) if unit else f"Give --unit: {', '.join(METRES)}."
-        raise InputError(f"the unit of the prepared displacement is not known. {hint}")
+        raise InputError(f"the unit of the prepared displacement is not known. {hint}", "unit")
     names, rows = _rows(setup)
     seismograms, rejected, listed = [], [], set()
     for row, (name, (distance, azimuth, first, count)) in enumerate(zip(names, rows, strict=True)):

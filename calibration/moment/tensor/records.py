@@ -11,7 +11,7 @@ from calibration.amplitudes.clipping import off_scale
 from calibration.amplitudes.gaps import gaps_in
 from calibration.amplitudes.ground import deconvolution, detrended_and_tapered
 from calibration.amplitudes.orientation import component_of
-from calibration.amplitudes.sensors import channel_rank, is_wanted, preference
+from calibration.amplitudes.sensors import channel_rank, preference
 from calibration.moment.tensor.filtering import RINGING, gain
 from calibration.moment.tensor.inversion import COMPONENTS, STEPS, Seismogram
 from calibration.moment.tensor.result import Rejection
@@ -59,8 +59,7 @@ class Preparation:
         patterns = self.options.channels
         for record in records:
             station, recorder = record.codes
-            if is_wanted(recorder, patterns):
-                stations.setdefault(station, {}).setdefault(recorder[:-1], []).append(record)
+            stations.setdefault(station, {}).setdefault(recorder[:-1], []).append(record)
         self.warnings += self.options.unmatched(stations)
         found = []
         for station, sensors in stations.items():
@@ -121,7 +120,8 @@ class Preparation:
                 directions.append(direction)
                 place = distance, azimuth, math.radians(back)
             except (_Unfit, InputError) as error:
-                failures[record.id] = str(error).rstrip(".")
+                why = error.message if isinstance(error, InputError) else str(error)
+                failures[record.id] = why.rstrip(".")
         if not motions and len(set(failures.values())) == 1:
             failures = {f"{station}.{sensor}": next(iter(failures.values()))}
         rejected += [Rejection(*failure) for failure in failures.items()]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calibration.moment.settings import options_in
 from calibration.moment.source import magnitude_of
 from calibration.moment.tensor import mechanism
 from calibration.moment.tensor.mechanism import Plane, Shares
@@ -158,6 +159,7 @@ class MomentTensors(Result):
     events: tuple[MomentTensor, ...]
     unsolved: tuple[Unsolved, ...] = ()
     warnings: tuple[str, ...] = ()
+    _complete: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.events:
@@ -166,5 +168,6 @@ class MomentTensors(Result):
             more = f"; and {len(first.rejected) - 3} more" * (len(first.rejected) > 3)
             raise InputError(
                 f"event {first.event}: {first.reason}"
-                + f" Rejected: {reasons}{more}." * bool(reasons)
+                + f" Rejected: {reasons}{more}." * bool(reasons),
+                *options_in(first.reason),
             )

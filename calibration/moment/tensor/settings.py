@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from calibration.moment.settings import check_limits
 from calibration.moment.tensor.inversion import COMPONENTS
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
@@ -67,9 +68,7 @@ class TensorSettings:
 
     def __post_init__(self) -> None:
         check_ranges(self, _RANGES)
-        for name in ("distances_km", "window_s"):
-            if len(ends := getattr(self, name)) != 2 or ends[0] > ends[1]:
-                raise InputError(f"{name} is {list(ends)}. Give a low and a higher value.")
+        check_limits(self, "distances_km", "window_s")
         steps, lows, highs = self.band_magnitudes, self.band_low_hz, self.band_high_hz
         if list(steps) != sorted(steps) or not len(steps) + 1 == len(lows) == len(highs):
             raise InputError(

@@ -1,16 +1,15 @@
 """Views of measured amplitudes, converted readings and replays."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from calibration.amplitudes.conversion import Converted
 from calibration.report.figures.amplitudes import conversion_figure, replay_figure
 from calibration.report.view import Grid, View, counted, drawn
 
 if TYPE_CHECKING:
+    from calibration.amplitudes.measurement import MeasuredReadings
     from calibration.amplitudes.replay import Replay
 
 
@@ -82,7 +81,8 @@ def conversion_view(result: Converted, written: bool = False) -> View:
     )
 
 
-def amplitudes_view(rows: pd.DataFrame, warnings: Sequence[str], ok: bool) -> View:
+def amplitudes_view(result: "MeasuredReadings") -> View:
+    rows = result.rows
     shown = [
         "event",
         "station",
@@ -99,10 +99,10 @@ def amplitudes_view(rows: pd.DataFrame, warnings: Sequence[str], ok: bool) -> Vi
         title="Amplitudes",
         verdict=f"{measured} of {counted(len(rows), 'window')} measured, for "
         f"{counted(rows['event'].nunique(), 'event')}.",
-        ok=ok,
+        ok=result._complete,
         data={"readings": rows},
         tables=[Grid.of("", rows[shown])],
-        warnings=warnings,
+        warnings=result.warnings,
         emulated="emulated" in rows,
     )
 

@@ -33,6 +33,7 @@ def sites_view(result: SiteTerms) -> View:
         title=f"Site terms from {result._subject.source}",
         verdict=f"{counted(len(rows), 'station')} from {counted(result.events, 'event')}, "
         f"relative to {result.relative_to}.",
+        ok=result._complete,
         data={
             "relative_to": result.relative_to,
             "events": result.events,

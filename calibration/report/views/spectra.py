@@ -25,7 +25,7 @@ def mwspec_view(result: SpectralMagnitudes) -> View:
     return View(
         title=f"MWspec of {result._subject.source}",
         verdict=_verdict(done, len(events)),
-        ok=not any("implausible" in row["flags"] for row in events),
+        ok=result._complete and not any("implausible" in row["flags"] for row in events),
         data={"events": events, "records": records, "settings": vars(result._settings)},
         tables=[_events(events), *_records(records, single=len(events) == 1)],
         notes=list(_notes(result, done, len(figures))),

@@ -18,14 +18,14 @@ _CONVENTIONS = (
 _MOST_DRAWN = 10
 
 
-def tensors_view(result: MomentTensors, *, ok: bool = True) -> View:
+def tensors_view(result: MomentTensors) -> View:
     events = result.events
     unsolved = [vars(each) for each in result.unsolved]
     if len(events) == 1 and not unsolved:
         view = _event_view(events[0])
         return replace(
             view,
-            ok=ok and view.ok,
+            ok=result._complete and view.ok,
             data={**view.data, "events": [view.data], "unsolved": []},
             warnings=[*result.warnings, *view.warnings],
         )
@@ -45,7 +45,7 @@ def tensors_view(result: MomentTensors, *, ok: bool = True) -> View:
         + f", {doubted} not to be trusted" * bool(doubted)
         + f"; {counted(len(unsolved), 'event')} without one" * bool(unsolved)
         + ".",
-        ok=ok and not doubted and not unsolved,
+        ok=result._complete and not doubted and not unsolved,
         data={"events": [view.data for view in views], "unsolved": unsolved},
         tables=[
             Grid(

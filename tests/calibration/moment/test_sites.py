@@ -11,7 +11,8 @@ from obspy.core.event import Event, Magnitude, Origin
 from scipy import integrate, stats
 
 from calibration.api import sites as api
-from calibration.api.spectra import measured
+from calibration.api.spectra import measuring_spectra
+from calibration.jobs.meters import Inputs
 from calibration.moment.scattering import shortfall
 from calibration.moment.settings import load_spectral_settings
 from calibration.moment.sites.amplifications import read_amplifications
@@ -110,7 +111,9 @@ def test_intervals_cover_emulated_waveforms():
     by_reference, by_moments = [], []
     for seed in range(4):
         events = emulated_events(6, seed=seed)
-        spectra = measured(events.stream(), events.inventory(), events.events, None, (), {}).spectra
+        inputs = Inputs(events.stream(), events.inventory(), events.events, None)
+        with measuring_spectra(inputs, {}, load_spectral_settings(), (), None) as measured:
+            spectra = [spectrum for _, spectrum in measured.found]
         by_reference.append(misses(terms(spectra, reference=["ROCK"])))
         by_moments.append(misses(terms(spectra, moments=moments_of(events))))
     for found in (by_reference, by_moments):
