@@ -101,7 +101,8 @@ def measure_amplitudes(
 
 def _settings(function: Callable[..., Any], options: dict[str, Any]) -> AmplitudeOptions:
     require_options(function, options, AmplitudeOptions)
-    return checked(AmplitudeOptions)(**options | {"band": band_of(options.get("band"))})
+    options["band"] = band_of(options.get("band"))
+    return checked(AmplitudeOptions)(**options)
 
 
 @contextmanager

@@ -4,7 +4,6 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
@@ -188,7 +187,7 @@ def _small_records(name: str, stamp: tuple[int, ...]) -> list[Record]:
 @lru_cache(maxsize=1)
 def _large_records(name: str, stamp: tuple[int, ...]) -> list[Record]:
     file, item = split_address(name)
-    if is_archive(file) or item or not traces.waveform_format(file):
+    if is_archive(file) or item:
         return read_records(name)
     # Segment by segment: a file may hold events that lie months apart.
     return [
@@ -200,11 +199,6 @@ def _contents(source: str) -> list[Segment]:
     (file, item), name = split_address(source), absolute(source)
     if is_archive(file) or item:
         return [_segment(record, name) for record in read_records(source)]
-    if not traces.waveform_format(file):
-        with suppress(InputError):  # only a table that names its channel serves
-            records = read_records(source)
-            if all(record.id for record in records):
-                return [_segment(record, name) for record in records]
     headers = [trace.stats for trace in traces.read_segments(file, headers_only=True)]
     taken(
         source,

@@ -6,6 +6,9 @@ from functools import cache
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
+#: The commonest types that JSON gives as they are. Looking no further saves time.
+_PLAIN = (float, str, dict[str, Any])
+
 
 def as_text(value: Any, *, sort_keys: bool = False) -> str:
     """JSON, with a dataclass as an object of its fields."""
@@ -25,7 +28,7 @@ def _fields(value: Any) -> Any:
 
 def as_typed(kind: Any, plain: Any) -> Any:
     """The value of type `kind` that gave `plain`. A union may only be `X | None`."""
-    if kind is Any or kind is float or kind is str:  # most values are, so this saves time
+    if kind in _PLAIN:
         return plain
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is UnionType:

@@ -69,8 +69,8 @@ def from_counts(
     if not math.isfinite(origin.time + origin.latitude + origin.longitude):
         return Unsolved(origin.event, "has no time or no epicentre. Locate it first.")
     if not records:
-        more = ", and --channels" if options.channels else ""
-        return Unsolved(origin.event, f"no record covers it. Check its time{more}.")
+        named = " that --channels names" if options.channels else ""
+        return Unsolved(origin.event, f"no record{named} covers it. Check its time.")
     band = options.band or options.settings.band(origin.magnitude)
     working("removing the responses")
     preparation = Preparation(origin, network, band, options)

@@ -13,7 +13,7 @@ import calibration as cal
 from calibration.api.amplitudes import measure_readings
 from calibration.studies.emulated_events import emulated_events
 from instrument_sim import InputError
-from stepdata import Origin, load_network, read_records, write_records
+from stepdata import Origin, load_network, read_records
 
 FILES = ("quakes.mseed", "network.xml", "quakes.csv")
 RJOB = Origin(event="a", time="2009-08-24T00:20:06", latitude=47.7, longitude=12.8)
@@ -96,13 +96,6 @@ def test_the_bare_table_keeps_the_order_of_the_records_and_may_be_empty():
         measure_readings(stream, inventory, RJOB, channels="HH")
     with pytest.raises(InputError, match=r"absent\.mseed"):
         cal.measure_amplitudes("absent.mseed", inventory, events)
-
-
-def test_a_table_of_samples_serves_as_a_waveform_file():
-    trace, inventory = obspy.read()[0], obspy.read_inventory()
-    write_records("trace.csv", trace)
-    tabled, held = (measure_readings(each, inventory, RJOB).rows for each in ("trace.csv", trace))
-    assert tabled["amplitude"][0] == pytest.approx(held["amplitude"][0])
 
 
 def test_errors_name_keywords_in_python():
