@@ -8,8 +8,8 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.measure import SEISCAL, Outcome, peak_gib, run, seconds
+from calibration import fit_runs
 from calibration.fitting.fitter import fit
-from calibration.station.runs.fits import fit_runs
 from instrument_sim.arrays import Floats
 from stepdata import Record, load_model, write_records
 

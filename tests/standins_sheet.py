@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from calibration.api.fits import calibrate
 from stepdata import load_model, write_model
 from tests.calibration.report.test_sheets import PERIODS, metadata, three_components
 
@@ -21,4 +22,6 @@ def write():
 
 
 def examples():
-    return []
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        three_components()
+        return [calibrate("out.mseed", "station.xml", input="in.mseed")]

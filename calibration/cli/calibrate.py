@@ -1,8 +1,7 @@
 """Commands for the station engineer: fit and gain."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from itertools import cycle
+import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -22,12 +21,12 @@ from calibration.cli.options import (
     output,
 )
 from instrument_sim.errors import InputError
-from stepdata.intake import intake
 
 if TYPE_CHECKING:
-    from calibration.jobs.fits import FitJob, FitTask
-    from calibration.jobs.summaries import FitOutcome, FitSummary
     from calibration.report.view import View
+
+#: How many named records each kind of output can take.
+_MOST_RECORDS = {".csv": math.inf, ".xlsx": math.inf, ".xml": 3, ".toml": 1}
 
 
 @dataclass
@@ -59,46 +58,20 @@ class Tuning:
         Path | None, output("Add records, models and results to this HDF5 archive.", "--archive")
     ] = None
 
-    def task(
-        self,
-        record: str,
-        input: str | None,
-        model: str | None,
-        tolerance: float,
-        **more: Any,
-    ) -> "FitTask":
-        from calibration.jobs.fits import FitTask
-
-        options = more | {
-            "free": None
-            if self.free is None
-            else [name.strip() for name in self.free.split(",") if name.strip()],
+    def keywords(self) -> dict[str, Any]:
+        """The flags as keywords of `calibrate` and `verify_gain`."""
+        free = [name.strip() for name in (self.free or "").split(",") if name.strip()]
+        return {
+            "free": None if self.free is None else free,
             "fixed": parsing.values("--fix", self.fix) or None,
             "bounds": parsing.ranges("--bound", self.bound) or None,
             "band": parsing.pair("--band", self.band),
             "window": parsing.pair("--window", self.window),
+            "column": self.column,
+            "rate": self.rate,
+            "time_column": self.time_column,
+            "time": parsing.moment("--time", self.time),
         }
-        given = {name: value for name, value in options.items() if value is not None}
-        return FitTask(
-            record=record,
-            input=input,
-            model=model,
-            options=given,
-            column=self.column,
-            rate=self.rate,
-            time_column=self.time_column,
-            time=parsing.moment("--time", self.time),
-            tolerance=tolerance,
-        )
-
-    def store(self, fits: Iterable[tuple["FitJob", "FitSummary"]]) -> None:
-        """Add them to the archive, if there is one."""
-        from stepdata.archive import Archive
-
-        if self.archive:
-            Archive(self.archive).add(
-                (summary.stored(job) for job, summary in fits), provenance=run_provenance()
-            )
 
 
 def fit(
@@ -173,111 +146,36 @@ def fit(
 
     Example: seiscal fit step.mseed --model sensor --input coil.mseed --report sheet.html
     """
-    from calibration.fitting.options import FitOptions
-    from calibration.jobs.components import components_of, inputs_for, models_for
+    from calibration.api.fits import calibrate
+    from calibration.report.views.sheets import calibration_view
 
-    inputs, models = input or [], model or []
-    as_batch = len(records) > 1 and (parallel.journal or parallel.scheduler)
-    if components := {} if as_batch else components_of(records, inputs):
-        inputs = inputs_for(components, inputs, len(records))
-        models = models_for(components, models, len(records))
-        records = list(components)
-    for option, given in (("--input", inputs), ("--model", models)):
-        if len(given) not in (0, 1, len(records)):
-            raise InputError(
-                f"{option} is given {len(given)} times for {len(records)} records. Give one, or "
-                "one for each."
-            )
-    if step_volts is not None and step_amps is not None:
-        raise InputError("a step has one height. Give --step-volts or --step-amps.")
     suffix = output_.suffix.lower() if output_ else ".csv"
-    others = (".toml", ".xml") if len(records) == 1 else (".xml",) * bool(components)
-    if suffix not in (".csv", ".xlsx", *others):
+    if len(records) > _MOST_RECORDS.get(suffix, 0):
         raise InputError(
             f"{output_}: write .csv or .xlsx; for one record, also .toml or .xml; for a sensor's "
             "components, also .xml. For an archive use --archive."
         )
-    options = {
-        "drive": drive or ("voltage" if step_volts is not None and not coil_constant else None),
-        "step": step_amps if step_volts is None else step_volts,
-        "coil_constant": coil_constant,
-        "feedthrough": feedthrough or None,
-        "exclude_runs": parsing.run_numbers("--exclude-runs", exclude_runs),
-    }
-    tasks = [
-        replace(
-            tuning.task(name, drove, stated, tolerance, **options), curve_tolerance=curve_tolerance
-        )
-        for name, drove, stated in zip(records, cycle(inputs or [None]), cycle(models or [None]))
-    ]
-    FitOptions(
-        **{name: value for name, value in tasks[0].options.items() if name != "exclude_runs"}
+    journal_beside = None if suffix == ".xml" else output_ or tuning.archive
+    result = calibrate(
+        records,
+        model,
+        input=input,
+        drive=drive,
+        step=step_amps,
+        step_volts=step_volts,
+        coil_constant=coil_constant,
+        feedthrough=feedthrough or None,
+        exclude_runs=parsing.run_numbers("--exclude-runs", exclude_runs) or (),
+        tolerance=tolerance,
+        curve_tolerance=curve_tolerance,
+        executor=parallel.workers(journal_beside) if len(records) > 1 else None,
+        **tuning.keywords(),
     )
-    if len(tasks) == 1 or components:
-        return _fit_sensor(tasks, tuning, output_)
-    return _fit_batch(tasks, tuning, parallel, output_)
-
-
-def _fit_sensor(tasks: "Sequence[FitTask]", tuning: Tuning, path: Path | None) -> "View":
-    """One channel, or the components of one sensor."""
-    from calibration.jobs.components import Calibrated
-    from calibration.jobs.corrections import require_correctable, warned, write_fitted
-    from calibration.jobs.fits import job_of
-    from calibration.jobs.summaries import FitOutcome
-    from calibration.report.views.sheets import components_sheet, fit_sheet
-
-    names, jobs = [task.record for task in tasks], [job_of(task) for task in tasks]
-    several = len(jobs) > 1
-    if path and several and path.suffix.lower() == ".xml":
-        require_correctable(path, jobs)
-    fits = Calibrated.each(jobs)
-    warnings: list[str] = []
-    if path and path.suffix.lower() in (".toml", ".xml"):
-        fits, warnings = write_fitted(path, fits)
-    elif path:
-        _write_rows(path, names, [FitOutcome(each.summary) for each in fits])
-    if not several:
-        fits = [warned(fits[0], warnings)]
-    tuning.store((each.job, each.summary) for each in fits)
-    if not several:
-        return fit_sheet(fits[0])
-    sheet = components_sheet(names, fits)
-    return replace(sheet, warnings=[*sheet.warnings, *warnings])
-
-
-def _fit_batch(
-    tasks: "Sequence[FitTask]", tuning: Tuning, parallel: Parallel, path: Path | None
-) -> "View":
-    from calibration.jobs.batch import batch_results
-    from calibration.jobs.fits import job_of
-    from calibration.jobs.summaries import FitOutcome, run_fit_task
-    from calibration.report.views.batches import batch_view
-
-    names, portable = [task.record for task in tasks], [task.portable() for task in tasks]
-    with batch_results(
-        run_fit_task, portable, FitOutcome, parallel.workers(path or tuning.archive)
-    ) as outcomes:
-        for task, outcome in zip(tasks, outcomes, strict=True):
-            task.restate(outcome.read_as)
-        if all(outcome.error for outcome in outcomes):
-            raise InputError(
-                f"none of the {len(names)} records could be fitted. The first: {outcomes[0].error}"
-            )
-        if path:
-            _write_rows(path, names, outcomes)
-        with intake():  # the records are read again, which is no news
-            pairs = zip(portable, outcomes, strict=True)
-            tuning.store((job_of(task), each.summary) for task, each in pairs if each.summary)
-    return batch_view(names, outcomes)
-
-
-def _write_rows(path: Path, names: Sequence[str], outcomes: "Sequence[FitOutcome]") -> None:
-    import pandas as pd
-
-    from calibration.report.views.batches import batch_rows
-    from stepdata.formats.tables.delimited import write_table
-
-    write_table(path, pd.DataFrame(batch_rows(names, outcomes)))
+    if output_:
+        result = result._written(output_)
+    if tuning.archive:
+        result.archive(tuning.archive, provenance=run_provenance())
+    return calibration_view(result)
 
 
 def gain(
@@ -294,25 +192,15 @@ def gain(
 
     Example: seiscal gain sie.mseed --model sed1983:SIE:adc --step-volts 0.00011 --plot sie.png
     """
-    from calibration.jobs.components import Calibrated
-    from calibration.jobs.fits import job_of
+    from calibration.api.fits import verify_gain
     from calibration.jobs.summaries import summary_of
     from calibration.report.views.sheets import gain_sheet
-    from calibration.station.gain import verify_gain
-    from calibration.station.runs.fits import RunsResult, lone_window
+    from stepdata.archive import Archive
 
-    job = job_of(tuning.task(record, None, model, tolerance))
-    if "window" not in job.options and (window := lone_window(job.record)):
-        job = replace(job, options=job.options | {"window": window})
     check = verify_gain(
-        job.record,
-        job.model,
-        step=step_volts,
-        expected=expected,
-        tolerance=tolerance,
-        **job.options,
+        record, model, step=step_volts, expected=expected, tolerance=tolerance, **tuning.keywords()
     )
-    job = replace(job, options=job.options | {"drive": "voltage", "step": step_volts})
-    summary = summary_of(replace(job, metadata=None), check.fit)
-    tuning.store([(job, summary)])
-    return gain_sheet(check, Calibrated(job, RunsResult((), (), check.fit), summary, step_volts))
+    if tuning.archive:
+        stored = summary_of(check._job, check.fit).stored(check._job)
+        Archive(tuning.archive).add([stored], provenance=run_provenance())
+    return gain_sheet(check)

@@ -1,12 +1,14 @@
-"""The components of one sensor among the records of a command, each with its input and model."""
+"""The components of one sensor among several records, each with its input and model.
+
+A record or an input is a file's name, or a list of the Records that an object holds.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from calibration.jobs.fits import FitJob
-from calibration.jobs.summaries import FitSummary, file_summary
-from calibration.station.runs.fits import RunsResult
+from instrument_sim.arguments import is_a
 from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch, Network
 from stepdata.archive import is_archive
 from stepdata.files import is_file, split_address
 from stepdata.formats.waveforms.traces import waveform_format
@@ -21,51 +23,28 @@ _MOST_COMPONENTS = 3
 _ONE_VISIT = 7 * 86400.0
 
 
-@dataclass(frozen=True, eq=False)
-class Calibrated:
-    """A job with what it found. `step` is the height of a voltage step, if that drove it."""
+class Channel(NamedTuple):
+    """A record, and the `source` that a task reads it from: FILE:NAME, or the Record itself."""
 
-    job: FitJob
-    found: RunsResult
-    summary: FitSummary
-    step: float | None = None
-
-    @classmethod
-    def of(cls, job: FitJob) -> "Calibrated":
-        found = job.run()
-        stepped = job.options.get("drive") == "voltage" and job.input is None
-        step = job.options.get("step") if stepped else None
-        return cls(job, found, file_summary(job, found), step)
-
-    @classmethod
-    def each(cls, jobs: Sequence[FitJob]) -> list["Calibrated"]:
-        """A record that the fit refuses, as of a dead component, does not stop the others."""
-        fits, refusals = [], []
-        for job in jobs:
-            try:
-                fits.append(cls.of(job))
-            except InputError as error:
-                refusals.append(error)
-                found = RunsResult(
-                    (), (), None, (*job.model.notes, error.message), _record=job.record
-                )
-                fits.append(cls(job, found, file_summary(job, found)))
-        if len(refusals) == len(jobs):
-            raise refusals[0]
-        return fits
+    source: str | Record
+    record: Record
 
 
-def _channels(name: str) -> dict[str, Record]:
-    """By address; none unless it is a readable waveform file. The fit says what is wrong."""
-    file = split_address(name)[0]
+def _channels(given: str | list[Record]) -> list[Channel]:
+    """A file has none unless it is a readable waveform file. The fit says what is wrong."""
+    if not isinstance(given, str):
+        return [Channel(record, record) for record in given]
+    file = split_address(given)[0]
     try:
         if not is_file(file) or is_archive(file) or not waveform_format(file):
-            return {}
+            return []
         with intake():  # the fit reads them again, and says how
-            records = read_records(name)
+            records = read_records(given)
     except InputError:
-        return {}
-    return {name: records[0]} if len(records) == 1 else {f"{file}:{r.id}": r for r in records}
+        return []
+    if len(records) == 1:
+        return [Channel(given, records[0])]
+    return [Channel(f"{file}:{record.id}", record) for record in records]
 
 
 def _are_components(records: Sequence[Record]) -> bool:
@@ -77,54 +56,57 @@ def _are_components(records: Sequence[Record]) -> bool:
     )
 
 
-def components_of(names: Sequence[str], inputs: Sequence[str]) -> dict[str, Record]:
-    """By address, if the records are two or three components of one sensor; else empty.
+def components_of(records: Sequence[Any], inputs: Sequence[Any]) -> list[Channel]:
+    """The channels, if the records are two or three components of one sensor; else none.
 
-    A channel of a single file that is named as an input is no component.
+    A channel of a single file or Stream that is also given as an input is no component.
     """
-    if len(names) > _MOST_COMPONENTS:
-        return {}
-    found = [_channels(name) for name in names]
-    if len(names) > 1 and any(len(each) != 1 for each in found):
-        return {}
-    channels = {address: record for each in found for address, record in each.items()}
-    if len(names) == 1 and len(channels) > 1:
-        drives = {record.id for name in inputs for record in _channels(name).values()}
-        channels = {address: r for address, r in channels.items() if r.id not in drives}
-    return channels if _are_components(list(channels.values())) else {}
+    if len(records) > _MOST_COMPONENTS:
+        return []
+    found = [_channels(given) for given in records]
+    if len(records) > 1 and any(len(each) != 1 for each in found):
+        return []
+    channels = [channel for each in found for channel in each]
+    if len(records) == 1 and len(channels) > 1:
+        drives = {channel.record.id for given in inputs for channel in _channels(given)}
+        channels = [channel for channel in channels if channel.record.id not in drives]
+    return channels if _are_components([channel.record for channel in channels]) else []
 
 
-def inputs_for(components: dict[str, Record], inputs: Sequence[str], named: int) -> list[str]:
+def inputs_for(components: Sequence[Channel], inputs: Sequence[Any], named: int) -> list[Any]:
     """One for all, or one each: in order for `named` records, else by the code's last letter."""
     if len(inputs) in (0, named) and named > 1:
         return list(inputs)
-    channels = {address: r for name in inputs for address, r in _channels(name).items()}
+    channels = {channel.source: channel.record for given in inputs for channel in _channels(given)}
     if len(inputs) <= 1 and len(channels) <= 1:
         return list(inputs)
-    letters = {address: record.id[-1:] for address, record in channels.items()}
-    wanted = {address: record.id[-1:] for address, record in components.items()}
-    return _paired("--input", wanted, letters)
+    offered = [(source, record.id[-1:]) for source, record in channels.items()]
+    return [_own("input", each, each.record.id[-1:], offered) for each in components]
 
 
-def models_for(components: dict[str, Record], models: Sequence[str], named: int) -> list[str]:
+def models_for(components: Sequence[Channel], models: Sequence[Any], named: int) -> list[Any]:
     """One for all, or one each: in order for `named` records, else by the channel's code."""
     if len(models) in (0, 1, named):
         return list(models)
-    record = next(iter(components.values()))
+    offered = [(model, _code_of(model, components[0].record)) for model in models]
+    return [_own("model", each, each.record.id.rpartition(".")[2], offered) for each in components]
+
+
+def _code_of(model: Any, record: Record) -> str | None:
+    """The channel code of a model. A chain or a lone response has none."""
+    if not (isinstance(model, str | Epoch | Network) or is_a(model, "obspy", "Inventory")):
+        return None
     with intake():
-        codes = {m: find_epoch(m, time=record.time).recorder.rpartition(".")[2] for m in models}
-    wanted = {address: each.id.rpartition(".")[2] for address, each in components.items()}
-    return _paired("--model", wanted, codes)
+        return find_epoch(model, time=record.time).recorder.rpartition(".")[2]
 
 
-def _paired(option: str, wanted: dict[str, str], offered: dict[str, str]) -> list[str]:
-    paired = []
-    for address, key in wanted.items():
-        matches = [name for name, own in offered.items() if own == key]
-        if len(matches) != 1:
-            raise InputError(
-                f"{address}: the channel codes do not show which {option} is its own. Name each "
-                f"record as FILE:CHANNEL, and give one {option} for each, in the same order."
-            )
-        paired += matches
-    return paired
+def _own(option: str, channel: Channel, code: str, offered: Sequence[tuple[Any, Any]]) -> Any:
+    matches = [given for given, own in offered if own == code]
+    if len(matches) != 1:
+        name = channel.source if isinstance(channel.source, str) else channel.record.source
+        raise InputError(
+            f"{name}: the channel codes do not show which --{option} is its own. Name each "
+            f"record as FILE:CHANNEL, and give one --{option} for each, in the same order.",
+            option,
+        )
+    return matches[0]

@@ -4,27 +4,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from calibration.fitting.result import FitResult
-from calibration.jobs.components import Calibrated
-from calibration.jobs.fits import FitJob
 from calibration.jobs.metadatafiles import is_inventory
-from calibration.jobs.verdicts import left_wrong
+from calibration.jobs.verdicts import Verdict, left_wrong
 from calibration.station.measured import absolute_gain
 from calibration.station.metadata import CURVE_TOLERANCE, check_metadata
-from calibration.station.runs.fits import RunsResult
+from calibration.station.runs.fits import FitJob, RunsResult
 from calibration.statistics.estimate import Z95
+from instrument_sim.arguments import is_a
 from instrument_sim.chain import Chain, Covariance
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network, iso_time
 from instrument_sim.stages.generator import with_generator_kept
 from stepdata.formats.responses.comments import write_commented
-from stepdata.formats.responses.inventory import response_format
+from stepdata.formats.responses.inventory import as_read, response_format
 from stepdata.formats.responses.nominal import is_other_channel
 from stepdata.intake import intake
-from stepdata.models import load_network, write_model
+from stepdata.models import as_network, write_model
 from stepdata.record import Record
 
 
@@ -168,15 +168,15 @@ def is_nominal(metadata: Network, record: Record) -> bool:
 
 
 def _has_nominal_model(job: FitJob) -> bool:
-    if job.metadata is None:
-        return True
+    if job.epoch is None or job.metadata is None:
+        return job.epoch is None or not job.epoch.origin or is_other_channel(job.epoch, job.record)
     with intake():  # The job has already said how the file was read.
-        return is_nominal(load_network(job.metadata[0]), job.record)
+        return is_nominal(as_network(job.metadata), job.record)
 
 
-def require_correctable(path: Path, jobs: Sequence[FitJob]) -> None:
+def _require_correctable(path: Path, jobs: Sequence[FitJob]) -> None:
     """Refuse components that share one channel's own metadata. They may share a nominal model."""
-    epochs = [str(job.metadata[1]) if job.metadata else "" for job in jobs]
+    epochs = [str(job.epoch) for job in jobs]
     for job, epoch in zip(jobs, epochs, strict=True):
         if epochs.count(epoch) > 1 and not _has_nominal_model(job):
             raise InputError(
@@ -185,51 +185,55 @@ def require_correctable(path: Path, jobs: Sequence[FitJob]) -> None:
             )
 
 
-def _sound(fit: Calibrated) -> FitResult | None:
-    return fit.found.result if fit.found.result and fit.found.result.converged else None
-
-
-def write_fitted(path: Path, fits: Sequence[Calibrated]) -> tuple[list[Calibrated], list[str]]:
-    """Returns the fits with warnings on what the file leaves wrong, and warnings on the file."""
-    changes, reported = [], []
-    for fit in fits:
-        if (result := _sound(fit)) is None:
+def write_fitted(
+    path: Path, fits: Sequence[RunsResult], verdicts: Sequence[Verdict | None]
+) -> tuple[list[list[str]], list[str]]:
+    """Returns warnings on what the file leaves wrong for each fit, and warnings on the file."""
+    _require_correctable(path, [found._job for found in fits])
+    changes, remarks = [], []
+    for found, judged in zip(fits, verdicts, strict=True):
+        job, result = found._job, found.result
+        if result is None or not result.converged:
             notes = [f"{path} does not correct this channel, because its fit failed."]
         else:
-            judged = fit.summary.judged
-            chain, kept = chain_to_write(result, fit.job.model, judged.verdict if judged else None)
-            comment = calibration_comment(counted_fits(fit.found), fit.job.record)
-            changes.append((fit.job, chain, comment))
-            notes = [f"{path}: {note}" for note in kept] + _remaining_errors(path, fit, chain)
-        reported.append(warned(fit, notes))
+            chain, kept = chain_to_write(result, job.model, judged.verdict if judged else None)
+            changes.append((job, chain, calibration_comment(counted_fits(found), job.record)))
+            notes = [f"{path}: {note}" for note in kept]
+            limit = judged.curve_tolerance if judged else None
+            limit = CURVE_TOLERANCE if limit is None else limit
+            if left := left_wrong(counted_fits(found), chain, limit):
+                notes.append(f"{path} {left}")
+        remarks.append(notes)
     if not changes:
-        return list(fits), [f"{path} is not written, because the fit failed."]
+        return [[] for _ in fits], [f"{path} is not written, because the fit failed."]
     if path.suffix.lower() == ".xml":
-        return reported, _write_stationxml(path, changes)
+        with TemporaryDirectory() as folder:
+            return remarks, _write_stationxml(path, changes, Path(folder))
     job, chain, comment = changes[0]
     chain = with_generator_kept(job.model, chain)
-    model = replace(job.metadata[1], build=lambda: chain) if job.metadata else chain
-    return reported, write_commented(path, partial(write_model, model=model), comment)
+    model = replace(job.epoch, build=lambda: chain) if job.epoch else chain
+    return remarks, write_commented(path, partial(write_model, model=model), comment)
 
 
-def _write_stationxml(path: Path, changes: Sequence[tuple[FitJob, Chain, str]]) -> list[str]:
+def _write_stationxml(
+    path: Path, changes: Sequence[tuple[FitJob, Chain, str]], scratch: Path
+) -> list[str]:
     from stepdata.formats.responses.corrected import Correction, write_all_corrected
 
     def correction(job: FitJob, chain: Chain, comment: str) -> Correction:
-        file, epoch = job.metadata or ("", Epoch(station="", recorder="", build=lambda: job.model))
+        epoch = job.epoch or Epoch(station="", recorder="", build=lambda: job.model)
         if _has_nominal_model(job):
             return Correction(None, epoch, chain, comment, job.record)
-        original = file if is_inventory(response_format(file)) else None
-        return Correction(original, epoch, chain, comment)
+        return Correction(_inventory_file(job.metadata, scratch), epoch, chain, comment)
 
     return write_all_corrected(path, [correction(*change) for change in changes])
 
 
-def warned(fit: Calibrated, warnings: Sequence[str]) -> Calibrated:
-    return replace(fit, summary=replace(fit.summary, warnings=(*fit.summary.warnings, *warnings)))
-
-
-def _remaining_errors(path: Path, fit: Calibrated, written: Chain) -> list[str]:
-    limit = fit.summary.judged.curve_tolerance if fit.summary.judged else None
-    left = left_wrong(counted_fits(fit.found), written, CURVE_TOLERANCE if limit is None else limit)
-    return [f"{path} {left}"] if left else []
+def _inventory_file(metadata: object, scratch: Path) -> str | None:
+    """The file to be corrected, if there is one. An Inventory gets one in the `scratch` folder."""
+    if is_a(metadata, "obspy", "Inventory"):
+        file = str(scratch / f"{id(metadata)}.xml")
+        as_read(metadata).write(file, format="STATIONXML")
+        return file
+    is_correctable = isinstance(metadata, str) and is_inventory(response_format(metadata))
+    return str(metadata) if is_correctable else None

@@ -1,26 +1,31 @@
 """What is kept of a fit: all but its traces, in values that a journal or an archive can hold."""
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from calibration.fitting.result import Exclusion, FitResult, Step
-from calibration.jobs.fits import FitJob, FitTask, job_of
 from calibration.jobs.plain import as_plain
 from calibration.jobs.verdicts import Verdict, joint_verdict
+from calibration.station.curve import worst_of
 from calibration.station.metadata import check_metadata
-from calibration.station.plausibility import input_doubts
-from calibration.station.runs.fits import RunFit, RunsResult, strongest_run
+from calibration.station.runs.fits import FitJob, RunFit, RunsResult, strongest_run
 from calibration.statistics.estimate import Estimate
 from instrument_sim import modelfile
 from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time
 from instrument_sim.stages.generator import with_generator_kept
 from stepdata.archive import StoredFit
-from stepdata.intake import ReadAs, intake
+from stepdata.intake import ReadAs
 from stepdata.record import Announcement
+
+#: The keywords `tolerance` and `curve_tolerance` of `check_metadata`. None asks for no verdict.
+Tolerances = Mapping[str, Any] | None
+_NOT_IN_JSON = ("fitted", "judged", "error", "error_options", "read_as")
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,8 @@ class FitSummary:
     """The fields are the JSON keys; their defaults stand for a record with no fit.
 
     `fitted` is the document of the fitted model's file. `judged` is there if the model came from
-    metadata, and `runs` if the record holds several calibrations.
+    metadata, and `runs` if the record holds several calibrations. A task of a batch also
+    reports how it read its inputs, or the `error` that refused it and the options that this names.
     """
 
     parameters: dict[str, Estimate] = field(default_factory=dict)
@@ -62,25 +68,46 @@ class FitSummary:
     judged: Verdict | None = None
     announced: tuple[Announcement, ...] = ()
     runs: tuple["RunSummary", ...] = ()
+    error: str = ""
+    error_options: tuple[Any, ...] = ()
+    read_as: ReadAs = field(default_factory=dict)
+
+    @property
+    def state(self) -> str:
+        """The verdict on the metadata, or else "fitted" or "failed"."""
+        if self.judged is None:
+            return "fitted" if self.converged else "failed"
+        return self.judged.verdict if self.converged else worst_of(self.judged.verdict, "undecided")
+
+    @property
+    def remarks(self) -> list[str]:
+        """The warnings, after the reason and the hints of a verdict other than a pass."""
+        if self.error:
+            return [self.error]
+        if not (judged := self.judged):
+            return list(self.warnings)
+        reason = [] if judged.verdict == "pass" else [f"{judged.reason}."]
+        return [*reason, *judged.hints, *self.warnings]
 
     def as_json(self) -> dict[str, Any]:
         """With the verdict's keys among its own, and without those that do not apply."""
-        data: dict[str, Any] = as_plain(replace(self, fitted=None, runs=()))
-        data["runs"] = [run.as_json() for run in self.runs]
-        verdict = {k: value for k, value in (data.pop("judged") or {}).items() if value is not None}
-        optional = ("fitted", "announced", "runs")
-        return {k: value for k, value in data.items() if value or k not in optional} | verdict
+        if self.error:
+            return {"converged": False, "error": self.error}
+        own = {key: value for key, value in vars(self).items() if key not in _NOT_IN_JSON}
+        data = as_plain(own | {"runs": [run.as_json() for run in self.runs]})
+        data = {k: value for k, value in data.items() if value or k not in ("announced", "runs")}
+        return data | (self.judged.as_json() if self.judged else {})
 
     def stored(self, job: FitJob) -> StoredFit:
-        """For an archive."""
+        """For an archive. Without a fit, the model stands for the fitted one."""
+        document = self.fitted or modelfile.document_of(job.model)
+        excluded = {"exclude_runs": job.exclude_runs} if job.exclude_runs else {}
         return StoredFit(
             record=job.record,
             input=job.input,
             model=job.model,
-            fitted=with_generator_kept(
-                job.model, modelfile.chain_from(self.fitted, job.model.name)
-            ),
-            options=job.options,
+            fitted=with_generator_kept(job.model, modelfile.chain_from(document, job.model.name)),
+            options=as_plain(job.options | excluded),
             result={key: value for key, value in self.as_json().items() if key != "covariance"},
             covariance=np.array(self.covariance, dtype=float),
         )
@@ -104,51 +131,16 @@ class RunSummary:
         return head | self.fit.as_json()
 
 
-@dataclass(frozen=True)
-class FitOutcome:
-    """Of one task of a batch: its `summary`, or the `error` that refused it."""
-
-    summary: FitSummary | None = None
-    error: str = ""
-    read_as: ReadAs = field(default_factory=dict)
-
-
-def run_fit_task(task: FitTask) -> FitOutcome:
-    with intake() as read_as:
-        try:
-            job = job_of(task)
-            return FitOutcome(file_summary(job, job.run()), read_as=read_as)
-        except InputError as error:
-            return FitOutcome(error=error.message, read_as=read_as)
-
-
-def _doubts(job: FitJob, result: FitResult | None) -> list[str]:
-    return input_doubts(job.record, job.input, result, job.options.get("coil_constant"))
-
-
-def _unfitted(job: FitJob) -> FitSummary:
+def values_of(result: FitResult) -> FitSummary:
+    """What a result holds by itself."""
+    fitted = None
+    with suppress(InputError):  # No file holds a custom stage, which only an archive needs to know.
+        fitted = modelfile.document_of(result.chain)
     return FitSummary(
-        warnings=(*job.model.notes, *_doubts(job, None)),
-        id=job.record.id,
-        time=iso_time(job.record.time or math.nan) or None,
-        emulated=job.record.emulated,
-        fitted=modelfile.document_of(job.model),
-    )
-
-
-def summary_of(job: FitJob, result: FitResult) -> FitSummary:
-    judged = None
-    if job.metadata:
-        check = check_metadata(
-            result, job.model, tolerance=job.tolerance, curve_tolerance=job.curve_tolerance
-        )
-        judged = Verdict.of(check)
-    return replace(
-        _unfitted(job),
         parameters=result.parameters,
         relative_rms=result.relative_rms,
         converged=result.converged,
-        warnings=(*job.model.notes, *result.warnings, *_doubts(job, result)),
+        warnings=result.warnings,
         misfit=result.misfit,
         correlation=result.correlation.tolist(),
         covariance=result.covariance.tolist(),
@@ -161,23 +153,37 @@ def summary_of(job: FitJob, result: FitResult) -> FitSummary:
         fitted_span=result.traces.times[[0, -1]].tolist(),
         set_aside=result.set_aside,
         hum=tuple(Tone(*each) for each in result.hum.items()),
-        fitted=modelfile.document_of(result.chain),
+        emulated=result._subject.emulated,
+        fitted=fitted,
+    )
+
+
+def summary_of(job: FitJob, result: FitResult | None, tolerances: Tolerances = None) -> FitSummary:
+    """A fit's values with the facts of its record, and with its verdict on stated metadata."""
+    judged = None
+    if result and job.epoch and tolerances:
+        judged = Verdict.of(check_metadata(result, job.model, **tolerances))
+    return replace(
+        values_of(result) if result else FitSummary(),
+        warnings=job.warnings_on(result, result.warnings if result else ()),
+        id=job.record.id,
+        time=iso_time(job.record.time or math.nan) or None,
+        emulated=job.record.emulated,
         judged=judged,
     )
 
 
-def file_summary(job: FitJob, found: RunsResult) -> FitSummary:
+def file_summary(found: RunsResult, tolerances: Tolerances = None) -> FitSummary:
     """As `summary_of`; a file of several calibrations also has `runs`, and their joint verdict."""
-    alone = replace(job, metadata=None) if found.several else job
-    summary = summary_of(alone, found.result) if found.result else _unfitted(job)
+    job = found._job
     summary = replace(
-        summary,
+        summary_of(job, found.result, None if found.several else tolerances),
         warnings=found.warnings,
         announced=job.record.announced or (job.input.announced if job.input else ()),
     )
     if not found.several:
         return summary
-    runs = tuple(_run_summary(job, number, each) for number, each in enumerate(found.runs, 1))
+    runs = tuple(_run_summary(job, n, each, tolerances) for n, each in enumerate(found.runs, 1))
     spans = [run.fit.fitted_span for run in runs if run.combined and run.fit.fitted_span]
 
     def counts(run: RunSummary) -> bool:
@@ -188,19 +194,18 @@ def file_summary(job: FitJob, found: RunsResult) -> FitSummary:
     return replace(
         summary,
         fitted_span=[spans[0][0], spans[-1][1]] if spans else summary.fitted_span,
-        judged=joint_verdict(verdicts, strongest_run(found)) if job.metadata else None,
+        judged=joint_verdict(verdicts, strongest_run(found)) if job.epoch and tolerances else None,
         runs=runs,
     )
 
 
-def _run_summary(job: FitJob, number: int, each: RunFit) -> RunSummary:
+def _run_summary(job: FitJob, number: int, each: RunFit, tolerances: Tolerances) -> RunSummary:
     run, start = each.run, job.record.time
-    if each.result:
-        fit = summary_of(job, each.result)
-        if each.reason and each.result.converged:
-            fit = replace(fit, warnings=(f"{each.reason}, so it is left out.", *fit.warnings))
-    else:
-        fit = replace(_unfitted(job), warnings=(each.reason,))
+    fit = summary_of(job, each.result, tolerances)
+    if each.result is None:
+        fit = replace(fit, warnings=(each.reason,))
+    elif each.reason and each.result.converged:
+        fit = replace(fit, warnings=(f"{each.reason}, so it is left out.", *fit.warnings))
     return RunSummary(
         run=number,
         kind="tap" if run.kind == "step" and job.options.get("drive") == "tap" else run.kind,

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from calibration.fitting.result import FitResult
+from calibration.jobs.plain import as_plain
 from calibration.station.curve import Curve
 from calibration.station.metadata import Deviation, MetadataCheck, check_metadata
 from instrument_sim.arrays import Mask
@@ -67,6 +69,10 @@ class Verdict:
             response=Ratios.of(check.response, check.judged & check.response.speaks(limit)),
             metadata=check.deviations,
         )
+
+    def as_json(self) -> dict[str, Any]:
+        """Without what no fit has shown."""
+        return {key: value for key, value in as_plain(self).items() if value is not None}
 
 
 def joint_verdict(runs: Mapping[int, Verdict], strongest: int | None = None) -> Verdict:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from calibration.fitting.result import FitResult, step_edges
 from calibration.station.curve import Curve, verdict_on
 from calibration.station.measured import levelled, measured_over_stated
 from calibration.station.metadata import is_reversed
+from calibration.station.runs.fits import FitJob, lone_window
 from calibration.station.slips import REVERSED, fir_hints, slip_hints
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain, title_of
@@ -47,7 +48,8 @@ class GainCheck(Shown):
     unchecked: tuple[str, ...]
     hints: tuple[str, ...]
     response: Curve = field(repr=False, compare=False)
-    _step: float | None = field(default=None, compare=False)  # V
+    #: Every result of a fit has one. The default keeps the constructor's public arguments enough.
+    _job: FitJob = field(default=None, compare=False)  # type: ignore[assignment]
 
 
 def verify_gain(
@@ -57,12 +59,16 @@ def verify_gain(
     step: float,
     expected: float | None = None,
     tolerance: float = 0.1,
+    input: Record | None = None,
     **options: Any,
 ) -> GainCheck:
     """Fit the gain with the line's constants to steps of `step` volts; `options` go to `fit`.
 
     The gain is the first one after the sensor, unless `free` names another.
     """
+    if "window" not in options and input is None and (window := lone_window(record)):
+        options["window"] = window
+    job = FitJob(record, input, model, options | {"drive": "voltage", "step": step})
     name = _verified(model, options)
     # Other gains that are held belong to the model; the fit would credit the record's size to them.
     fixed = dict(options.get("fixed") or {})
@@ -71,14 +77,14 @@ def verify_gain(
             f"{name} is fixed, so it cannot be verified. Give it as the expected gain."
         )
     model = model.with_parameters({n: fixed.pop(n) for n in _scales(model) if n in fixed})
-    options["fixed"] = fixed
     expected = model.parameters[name] if expected is None else expected
     if not 0 < abs(expected) < math.inf or not 0 <= tolerance < math.inf:
         raise InputError(
             "the expected gain must be a number other than 0, and the tolerance a fraction such "
             "as 0.1."
         )
-    result = fit(record, model, drive="voltage", step=step, **options)
+    result = fit(record, model, input=input, **job.options | {"fixed": fixed})
+    result = replace(result, warnings=job.warnings_on(result, result.warnings))
     gain = result.parameters[name]
     from_peak = gain_from_peak(model, _mean_peak(result, record.rate), step, name)
     ratio = Estimate(gain.value / expected, gain.std / abs(expected))
@@ -95,7 +101,7 @@ def verify_gain(
             from_peak / abs(gain.value), peak_fraction(result.chain), bool(result.hum)
         ),
         fit=result,
-        _step=step,
+        _job=job,
         checked=(f"{name}, given the step's height and the other gains",) * result.converged,
         unchecked=(
             *[name] * (not result.converged),

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import combinations, zip_longest
 
 from calibration.fitting.result import FitResult
-from calibration.jobs.summaries import FitSummary
+from calibration.jobs.summaries import FitSummary, file_summary, summary_of, values_of
 from calibration.jobs.verdicts import Ratios
 from calibration.report.figures.calibrations import fit_figure
 from calibration.report.view import Fixed, Grid, View, cell, drawn
@@ -42,12 +42,14 @@ def _headline(result: FitResult) -> str:
     return ", ".join(named[:4]) or f"gain = {cell(result.parameters.get('gain'))}"
 
 
-def fit_view(
-    result: FitResult,
-    summary: FitSummary | None = None,
-    step: float | None = None,
-) -> View:
-    """A command adds its `summary`. `step` is the height of a voltage step, if that drove it."""
+def result_view(result: FitResult) -> View:
+    """What `fit` returned also knows its record and runs; the fit of a single run does not."""
+    found = getattr(result, "_found", None)
+    return fit_view(result, file_summary(found) if found else values_of(result))
+
+
+def fit_view(result: FitResult, summary: FitSummary, step: float | None = None) -> View:
+    """`step` is the height of a voltage step, if that drove it."""
     source, emulated, unit = result._subject
     verdict = (
         f"Fitted: {_headline(result)}."
@@ -56,7 +58,7 @@ def fit_view(
     )
     tables = _fit_tables(result, unit)
     caption = RECORD_CAPTION
-    if judged := summary.judged if summary else None:
+    if judged := summary.judged:
         tables[1:1] = verdict_grids(judged)
         if result.converged or judged.verdict == "fail":
             verdict = f"{OPENINGS[judged.verdict]}; {judged.reason}. {verdict}"
@@ -72,10 +74,10 @@ def fit_view(
         title=f"Fit of {file_name(result.chain.name) or 'the model'} to {file_name(source)}",
         verdict=verdict,
         ok=result.converged and (judged is None or judged.verdict == "pass"),
-        data=summary.as_json() if summary else {},
+        data=summary.as_json(),
         tables=tables,
         notes=notes,
-        warnings=(summary or result).warnings,
+        warnings=summary.warnings,
         figures={
             caption: drawn(
                 fit_figure,
@@ -135,8 +137,8 @@ def _fit_tables(result: FitResult, unit: str) -> list[Grid]:
     ]
 
 
-def gain_view(check: GainCheck, summary: FitSummary | None = None) -> View:
-    view = fit_view(check.fit, summary)
+def gain_view(check: GainCheck) -> View:
+    view = fit_view(check.fit, summary_of(check._job, check.fit))
     off = check.gain.value / check.expected - 1
     verdict = (
         f"{check.verdict.upper()}: the gain is {cell(check.gain)}, {off:+.1%} from the expected "
@@ -170,7 +172,7 @@ def gain_view(check: GainCheck, summary: FitSummary | None = None) -> View:
                 fit_figure,
                 check.fit,
                 check.fit._subject.unit,
-                check._step if check.fit.steps else None,
+                check._job.voltage_step if check.fit.steps else None,
                 data["response"],
             )
         },

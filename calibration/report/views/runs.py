@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from calibration.jobs.summaries import FitSummary
+from calibration.jobs.summaries import FitSummary, file_summary
 from calibration.report.figures.runs import runs_figure
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 from calibration.report.views.calibrations import fit_view
@@ -10,7 +10,6 @@ from calibration.report.views.sines import sine_grid, sine_phrase, sine_rows
 from calibration.report.views.titles import title_of
 from calibration.report.views.verdicts import OPENINGS, coverage_notes
 from calibration.station.runs.fits import RunFit, RunsResult
-from instrument_sim.shown import Subject
 
 _OPENINGS = OPENINGS | {"undecided": "UNDECIDED: no run can verify the metadata"}
 
@@ -21,19 +20,15 @@ def _state(each: RunFit) -> str:
     return "combined" if each.combined else "left out" if each.result.converged else "failed"
 
 
-def runs_view(
-    found: RunsResult, summary: FitSummary | None = None, step: float | None = None
-) -> View:
-    """The runs and their combination; with a command's `summary`, each fit as a chapter too.
+def runs_view(found: RunsResult, summary: FitSummary | None = None) -> View:
+    """The runs and their combination, with each fit as a chapter. One run is shown as its fit.
 
-    A record of one run is shown as its fit, for which `step` is.
+    A `summary` need only be given if it has a verdict.
     """
-    record = found._record
-    subject = Subject(record.source, record.emulated, record.unit) if record else Subject()
-    warnings = (summary or found).warnings
+    job, summary = found._job, summary or file_summary(found)
     if found.result and not found.several:
-        return replace(fit_view(found.result, summary, step), warnings=warnings)
-    judged, runs = (summary.judged, summary.runs) if summary else (None, ())
+        return fit_view(found.result, summary, job.voltage_step)
+    judged, runs = summary.judged, summary.runs
     kinds = {run.run: run.kind for run in runs}
     verdicts = {run.run: run.fit.judged.verdict for run in runs if run.fit.judged}
     parameters = found.result.parameters if found.result and found.result.converged else {}
@@ -79,19 +74,18 @@ def runs_view(
     ]
     caption = "The file and its runs."
     return View(
-        title=f"Runs of {title_of(record) if record else subject.source}",
+        title=f"Runs of {title_of(job.record)}",
         verdict=f"{verdict}.",
         ok=bool(count) and (judged is None or judged.verdict == "pass"),
-        data=(summary.as_json() if summary else {})
-        | ({"sines": sine_rows(sines)} if sines else {}),
+        data=summary.as_json() | ({"sines": sine_rows(sines)} if sines else {}),
         tables=[
             Grid("Runs", [*columns, *["verdict"] * bool(judged)], rows),
             sine_grid(sines),
             Grid("Combined", ["name", "value"], list(parameters.items()) if count > 1 else []),
         ],
         notes=coverage_notes(judged) + ["Uncertainties are one standard deviation."] * bool(count),
-        warnings=warnings,
-        figures={caption: drawn(runs_figure, record, found._input, found)} if record else {},
-        emulated=subject.emulated,
+        warnings=summary.warnings,
+        figures={caption: drawn(runs_figure, job.record, job.input, found)},
+        emulated=summary.emulated,
         parts=parts,
     )

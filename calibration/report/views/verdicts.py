@@ -48,6 +48,7 @@ def metadata_view(check: MetadataCheck) -> View:
         title=f"Metadata against {file_name(check._subject.source)}",
         verdict=f"{OPENINGS[check.verdict]}; {check.reason}.",
         ok=check.verdict == "pass",
+        data=judged.as_json(),
         tables=verdict_grids(judged)[::-1],
         notes=coverage_notes(check),
         figures={RATIO_CAPTION: drawn(ratio_figure, ratios, limit)} if ratios else {},

@@ -1,6 +1,6 @@
 """Fit a file as it comes: each of its runs, and then those that count together."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,9 +19,9 @@ from calibration.station.runs.patterns import erratic
 from calibration.station.runs.sines import Sine
 from calibration.station.sineratio import SineRatio, sine_ratio
 from calibration.statistics.progress import working
-from instrument_sim import limits
 from instrument_sim.chain import Chain
-from instrument_sim.errors import InputError, located
+from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch
 from instrument_sim.shown import Shown
 from stepdata.record import Record
 
@@ -64,8 +64,8 @@ class RunsResult(Shown):
     others: tuple[Run, ...]
     result: FitResult | None
     warnings: tuple[str, ...] = ()
-    _record: Record | None = field(default=None, kw_only=True)
-    _input: Record | None = field(default=None, kw_only=True)
+    #: Every result of a fit has one. The default keeps the constructor's public arguments enough.
+    _job: "FitJob" = field(default=None, kw_only=True)  # type: ignore[assignment]
 
     @property
     def several(self) -> bool:
@@ -74,13 +74,26 @@ class RunsResult(Shown):
 
 
 @dataclass(frozen=True, eq=False)
-class _File:
-    """A record, with what the user gave to fit it."""
+class FitJob:
+    """A record with all that it takes to fit it. `options` are keywords of `FitOptions`.
+
+    A model that is stated metadata has an `epoch`, and comes from `metadata`: a response file, an
+    Inventory or a Network. That is None for a lone Response or Epoch.
+    """
 
     record: Record
     input: Record | None
     model: Chain
     options: dict[str, Any]
+    exclude_runs: Collection[int] = ()
+    epoch: Epoch | None = None
+    metadata: Any = None
+
+    @property
+    def voltage_step(self) -> float | None:
+        """The height in V of an unrecorded voltage step, if that drove the record."""
+        stepped = self.options.get("drive") == "voltage" and self.input is None
+        return self.options.get("step") if stepped else None
 
     @property
     def states_height(self) -> bool:
@@ -133,27 +146,25 @@ class _File:
         followed = result is not None and (result.converged or result.relative_rms < _UNLIKE)
         return followed or each.run.found_by == "blockette" or bool(self.obstacle(each.run))
 
+    def warnings_on(self, result: FitResult | None, own: Iterable[str] = ()) -> tuple[str, ...]:
+        """The notes on the model, a fit's `own` warnings, and the doubts about its input."""
+        doubts = input_doubts(self.record, self.input, result, self.options.get("coil_constant"))
+        return tuple(dict.fromkeys([*self.model.notes, *own, *doubts]))
+
     def drive_size(self, run: Run) -> float:
         """The range of the input during the run, or else that of the record."""
         shown = on_clock(self.input or self.record, self.record)
         return size_of(shown, run, lead=shown.start - self.record.start)
 
 
-def fit_runs(
-    record: Record,
-    model: Chain,
-    *,
-    input: Record | None = None,
-    exclude_runs: Collection[int] = (),
-    **options: Any,
-) -> RunsResult:
-    """Split `record` into its calibrations, fit each, and combine those that count."""
-    settings, file = FitOptions(**options), _File(record, input, model, options)
-    fits, others = ([file.as_one_run()], []) if settings.window is not None else _fitted(file)
-    fits = _judged(fits, exclude_runs, file)
-    if file.states_height:
-        fits = _with_height(fits, file)
-    warnings = [*_run_warnings(fits), *_height_warnings(fits, others, file), *_notes_on(others)]
+def fit_job(job: FitJob) -> RunsResult:
+    """Split the record into its calibrations, fit each, and combine those that count."""
+    settings, record, input = FitOptions(**job.options), job.record, job.input
+    fits, others = ([job.as_one_run()], []) if settings.window is not None else _fitted(job)
+    fits = _judged(fits, job)
+    if job.states_height:
+        fits = _with_height(fits, job)
+    warnings = [*_run_warnings(fits), *_height_warnings(fits, others, job), *_notes_on(others)]
     for number, each in enumerate(fits):
         if input and each.run.kind == "sine" and each.run.frequency:
             try:
@@ -167,10 +178,9 @@ def fit_runs(
     else:
         result = min(results, key=lambda each: each.relative_rms, default=None)
     own = result.warnings if result and (len(fits) == 1 or len(counted) > 1) else ()
-    doubts = input_doubts(record, input, result, settings.coil_constant)
-    joint = tuple(dict.fromkeys([*model.notes, *own, *warnings, *doubts]))
+    joint = job.warnings_on(result, [*own, *warnings])
     result = result and replace(result, warnings=joint)
-    return RunsResult(tuple(fits), tuple(others), result, joint, _record=record, _input=input)
+    return RunsResult(tuple(fits), tuple(others), result, joint, _job=job)
 
 
 def strongest_run(found: RunsResult) -> int | None:
@@ -184,7 +194,7 @@ def strongest_run(found: RunsResult) -> int | None:
 
 def lone_window(record: Record) -> tuple[float, float] | None:
     """The window of the only calibration in a long record that is otherwise at rest."""
-    found = find_runs(record)
+    found = find_runs(record) if len(record.samples) > _SHORT else []
     lone = len(found) == 1 and found[0].kind == "step" and _is_small_part(found[0], record)
     return found[0].window if lone else None
 
@@ -193,50 +203,54 @@ def _is_small_part(run: Run, record: Record) -> bool:
     return len(record.samples) > _SHORT and run.window[1] - run.window[0] < record.duration / 2
 
 
-def _fitted(file: _File) -> tuple[list[RunFit], list[Run]]:
+def _fitted(job: FitJob) -> tuple[list[RunFit], list[Run]]:
     """The runs with their fits, and the stretches that are no calibration."""
     working("looking for calibrations")
-    found = find_runs(file.record, file.input, file.can_fit)
+    found = find_runs(job.record, job.input, job.can_fit)
     runs, others = ([run for run in found if (run.kind == "other") == o] for o in (False, True))
     if not runs:
-        return [file.as_one_run()], [run for run in others if run.found_by != "signal"]
+        return [job.as_one_run()], [run for run in others if run.found_by != "signal"]
     lone = runs[0] if len(runs) == 1 else None
-    if lone and not others and not file.obstacle(lone) and not _is_small_part(lone, file.record):
-        return [file.as_one_run(lone)], []
+    if lone and not others and not job.obstacle(lone) and not _is_small_part(lone, job.record):
+        return [job.as_one_run(lone)], []
     # Switching a sine on or off sets the sensor swinging, which shows its corner.
-    if lone and file.input and (file.record.duration - lone.length) * (lone.frequency or 0) > 2:
+    if lone and job.input and (job.record.duration - lone.length) * (lone.frequency or 0) > 2:
         with suppress(InputError):
-            if (whole := file.as_one_run(lone)).result and whole.result.converged:
+            if (whole := job.as_one_run(lone)).result and whole.result.converged:
                 return [whole], []
-    with located(file.record.source):
-        limits.enforce(len(runs), _MOST_RUNS, "runs", "Fit a part of it with --window.")
+    if len(runs) > _MOST_RUNS:
+        raise InputError(
+            f"{job.record.source}: {len(runs):,} runs exceed the limit of {_MOST_RUNS}. Fit a "
+            "part of it with --window.",
+            "window",
+        )
     fits: list[RunFit] = []
     largest = 0.0  # of the calibrations so far
-    for run in sorted(runs, key=file.drive_size, reverse=True):
+    for run in sorted(runs, key=job.drive_size, reverse=True):
         working(f"fitting run {len(fits) + 1} of {len(runs)}")
-        size = file.drive_size(run)
+        size = job.drive_size(run)
         if run.kind == "step" and run.found_by != "blockette" and size < MINOR * largest:
             others.append(replace(run, kind="other", doubt=_FAINT))
             continue
-        fits.append(file.fitted(run))
-        if file.is_calibration(fits[-1]):
+        fits.append(job.fitted(run))
+        if job.is_calibration(fits[-1]):
             largest = max(largest, size)
     fits.sort(key=lambda each: each.run.begin)
-    if not file.input and not largest:
-        return [file.as_one_run()], []  # the calibration may be weaker than what stood out
+    if not job.input and not largest:
+        return [job.as_one_run()], []  # the calibration may be weaker than what stood out
     if any(each.result and each.result.converged for each in fits):
         doubt = "motion that is not the model's response to the drive"
-        unlike = [each.run for each in fits if not file.is_calibration(each)]
+        unlike = [each.run for each in fits if not job.is_calibration(each)]
         others += [replace(run, kind="other", doubt=doubt) for run in unlike]
-        fits = list(filter(file.is_calibration, fits))
-    elif not any(each.result or file.obstacle(each.run) for each in fits):
+        fits = list(filter(job.is_calibration, fits))
+    elif not any(each.result or job.obstacle(each.run) for each in fits):
         raise InputError(fits[0].reason)
     return fits, sorted(others, key=lambda run: run.begin)
 
 
-def _judged(fits: list[RunFit], excluded: Collection[int], file: _File) -> list[RunFit]:
+def _judged(fits: list[RunFit], job: FitJob) -> list[RunFit]:
     """Each run marked as counting, or with the reason why it does not."""
-    numbers, source = range(1, len(fits) + 1), file.record.source
+    numbers, source, excluded = range(1, len(fits) + 1), job.record.source, job.exclude_runs
     if unknown := [number for number in excluded if number not in numbers]:
         raise InputError(
             f"{source}: there is no run {unknown[0]} to exclude. The runs are numbered from 1 to "
@@ -253,7 +267,7 @@ def _judged(fits: list[RunFit], excluded: Collection[int], file: _File) -> list[
     reasons = dict.fromkeys(results.keys() - sound.keys(), "the fit failed")
     reasons |= dict.fromkeys(excluded, "you excluded it")
     steps = [n for n in sound if not _is_random(fits[n - 1])]
-    sets_gain = steps[0] if steps and (file.states_height or not file.input) else None
+    sets_gain = steps[0] if steps and (job.states_height or not job.input) else None
     reasons |= reasons_to_leave_out(sound, steps, sets_gain)
     return [
         replace(each, reason=reasons.get(n, each.reason), combined=n in sound and n not in reasons)
@@ -267,12 +281,12 @@ def _is_random(each: RunFit) -> bool:
     return each.run.kind == "random" or erratic(np.array(onsets))
 
 
-def _with_height(fits: list[RunFit], file: _File) -> list[RunFit]:
+def _with_height(fits: list[RunFit], job: FitJob) -> list[RunFit]:
     """Give the stated height to the first run of steps that counts, or else to a binary drive."""
     first = min((each for each in fits if each.combined), key=_is_random, default=None)
     if first is None or first.sized:
         return fits
-    sized = file.fitted(first.run, sized=True)
+    sized = job.fitted(first.run, sized=True)
     if sized.result is None:
         raise InputError(sized.reason)
     sound = sized.result.converged
@@ -280,7 +294,7 @@ def _with_height(fits: list[RunFit], file: _File) -> list[RunFit]:
     return [sized if each is first else each for each in fits]
 
 
-def _height_warnings(fits: list[RunFit], others: list[Run], file: _File) -> list[str]:
+def _height_warnings(fits: list[RunFit], others: list[Run], job: FitJob) -> list[str]:
     """A warning if the stated height may be that of another step."""
     with_height = next((each for each in fits if each.sized), None)
     if with_height is None:
@@ -289,14 +303,14 @@ def _height_warnings(fits: list[RunFit], others: list[Run], file: _File) -> list
     earlier = [run for run in others if run.begin < with_height.run.begin]
     faint = [run for run in earlier if run.doubt == _FAINT]
     steps |= {f"the faint step at {run.begin:.6g} s": run for run in faint[:1]}
-    own = file.drive_size(with_height.run) if fits[1:] or others else 0
-    ratios = {name: file.drive_size(run) / own for name, run in steps.items() if own}
+    own = job.drive_size(with_height.run) if fits[1:] or others else 0
+    ratios = {name: job.drive_size(run) / own for name, run in steps.items() if own}
     doubts = [
         f"{name} is {r:.2g} times as large"
         for name, r in ratios.items()
         if abs(r - 1) > _SAME_HEIGHT
     ]
-    large = [run for run in earlier if UNLIKE_SIZE * file.drive_size(run) > own and not file.input]
+    large = [run for run in earlier if UNLIKE_SIZE * job.drive_size(run) > own and not job.input]
     doubts += [f"the motion at {run.begin:.6g} s may hide an earlier step" for run in large[:1]]
     if _is_random(with_height):
         doubts = ["that looks like a random drive"]

@@ -7,7 +7,7 @@ from calibration import Estimate
 from calibration.fitting.result import Step
 from calibration.jobs.batch import Workers, batch_results
 from calibration.jobs.plain import as_text, as_typed
-from calibration.jobs.summaries import FitOutcome, FitSummary, RunSummary
+from calibration.jobs.summaries import FitSummary, RunSummary
 from calibration.jobs.verdicts import Verdict
 from calibration.station.metadata import Deviation
 from instrument_sim import InputError
@@ -22,11 +22,11 @@ def test_an_outcome_comes_back_from_a_journal_as_it_was():
     run = RunSummary(
         run=1, kind="step", begin=0, end=1, found_by="", combined=True, frequency_hz=None, fit=fit
     )
-    outcome = FitOutcome(FitSummary(runs=(run,)), read_as={"f": {"rate": 2.0}})
-    assert as_typed(FitOutcome, json.loads(as_text(outcome))) == outcome
+    outcome = FitSummary(runs=(run,), read_as={"f": {"rate": 2.0}})
+    assert as_typed(FitSummary, json.loads(as_text(outcome))) == outcome
 
 
 def test_a_journal_of_other_results_is_refused(tmp_path):
-    batch = batch_results(dict, [{"other": 1}], FitOutcome, Workers(journal=tmp_path / "j"))
+    batch = batch_results(dict, [{"other": 1}], FitSummary, Workers(journal=tmp_path / "j"))
     with pytest.raises(InputError, match="cannot read"), batch:
         pass

@@ -12,11 +12,12 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy import signal
 
+from calibration import fit_runs
 from calibration.jobs.verdicts import Verdict, joint_verdict
 from calibration.report.figures.runs import runs_figure
 from calibration.station.runs.combination import mean_of
 from calibration.station.runs.finding import Run, find_runs
-from calibration.station.runs.fits import RunFit, RunsResult, fit_runs
+from calibration.station.runs.fits import RunFit, RunsResult
 from calibration.station.runs.sines import sine_in
 from calibration.statistics.estimate import Estimate
 from instrument_sim import Faults, sed_step_test

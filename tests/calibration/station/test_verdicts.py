@@ -7,9 +7,10 @@ import pytest
 from scipy import signal
 
 from calibration import check_metadata, fit, verify_gain, with_calibration
-from calibration.jobs.summaries import FitOutcome, FitSummary
+from calibration.jobs.calibrations import Calibration
+from calibration.jobs.summaries import FitSummary
 from calibration.jobs.verdicts import Verdict
-from calibration.report.views.batches import batch_rows, batch_view
+from calibration.report.views.batches import batch_view
 from calibration.station.curve import Curve
 from calibration.station.slips import fir_hints, slip_hints
 from calibration.statistics.estimate import Estimate
@@ -193,10 +194,10 @@ def test_a_batch_tells_undecided_from_fitted():
     record, input = driven(sensor())
     check = check_metadata(fit(record, sensor(), input=input), sensor(), curve_tolerance=0.0)
     judged = replace(Verdict.of(check), verdict="undecided")
-    outcome = FitOutcome(FitSummary(converged=True, judged=judged))
-    view = batch_view(["a"], [outcome])
+    batch = Calibration(("a",), (), _summaries=(FitSummary(converged=True, judged=judged),))
+    view = batch_view(batch)
     assert not view.ok and view.verdict == "1 metadata undecided."
-    assert "the absolute gain" in batch_rows(["a"], [outcome])[0]["unchecked"]
+    assert "the absolute gain" in batch.table["unchecked"][0]
 
 
 def test_planted_double_pole_fails_and_the_nominal_one_passes(cli, cases):
