@@ -28,14 +28,6 @@ Tolerances = Mapping[str, Any] | None
 _NOT_IN_JSON = ("fitted", "judged", "error", "error_options", "read_as")
 
 
-@dataclass(frozen=True)
-class Tone:
-    """Hum that was removed; `amplitude` is in the record's unit."""
-
-    frequency_hz: float
-    amplitude: float
-
-
 @dataclass(frozen=True, kw_only=True)
 class FitSummary:
     """The fields are the JSON keys; their defaults stand for a record with no fit.
@@ -60,7 +52,7 @@ class FitSummary:
     scatter: dict[str, float] = field(default_factory=dict)
     fitted_span: list[float] | None = None
     set_aside: tuple[Exclusion, ...] = ()
-    hum: tuple[Tone, ...] = ()
+    hum: tuple[dict[str, float], ...] = ()
     id: str = ""
     time: str | None = None
     emulated: bool = False
@@ -152,7 +144,7 @@ def values_of(result: FitResult) -> FitSummary:
         scatter=result.scatter,
         fitted_span=result.traces.times[[0, -1]].tolist(),
         set_aside=result.set_aside,
-        hum=tuple(Tone(*each) for each in result.hum.items()),
+        hum=tuple({"frequency_hz": f, "amplitude": size} for f, size in result.hum.items()),
         emulated=result._subject.emulated,
         fitted=fitted,
     )

@@ -66,6 +66,8 @@ def verify_gain(
 
     The gain is the first one after the sensor, unless `free` names another.
     """
+    if options.get("drive", "voltage") != "voltage":
+        raise InputError("a gain is verified with a voltage step. Leave out the drive.")
     if "window" not in options and input is None and (window := lone_window(record)):
         options["window"] = window
     job = FitJob(record, input, model, options | {"drive": "voltage", "step": step})

@@ -154,8 +154,6 @@ def gain_view(check: GainCheck) -> View:
     ]
     return replace(
         view,
-        title=f"Gain of {file_name(check.fit.chain.name)} "
-        f"from {file_name(check.fit._subject.source)}",
         verdict=verdict
         if check.fit.converged
         else "UNDECIDED: the fit is not sound, so the gain is unverified; see the warnings.",

@@ -97,6 +97,8 @@ def test_a_gain_is_verified_on_the_lone_test_of_a_long_record(cli):
     assert check.verdict == "pass" and len(check.fit.traces.times) < 60_000
     printed = cli.json("gain", "day.mseed", "--model", SIE, "--step-volts", "1e-4")
     assert json.loads(check.to_json()) == printed
+    with pytest.raises(InputError, match="Leave out the drive"):
+        cal.verify_gain(test, SIE, step=1e-4, drive="coil")
 
 
 def test_results_can_be_pickled():
