@@ -14,11 +14,12 @@ from .api.audits import detection_thresholds as detection_thresholds
 from .api.audits import hv_ratio as hv_ratio
 from .api.audits import load_relation as load_relation
 from .api.audits import station_residuals as station_residuals
-from .api.audits import write_bulletin as write_bulletin
 from .api.audits import write_relation as write_relation
 from .api.bench import compare_colocated as compare_colocated
 from .api.bench import measure_noise as measure_noise
 from .api.bench import measure_orientation as measure_orientation
+from .api.bulletins import write_bulletin as write_bulletin
+from .api.bulletins import write_quakeml as write_quakeml
 from .api.fits import fit as fit
 from .api.fits import fit_runs as fit_runs
 from .api.fits import verify_gain as verify_gain
@@ -27,7 +28,6 @@ from .api.magnitudes import convert as convert
 from .api.magnitudes import load_conversion as load_conversion
 from .api.magnitudes import local_magnitudes as local_magnitudes
 from .api.magnitudes import magnitudes as magnitudes
-from .api.magnitudes import write_quakeml as write_quakeml
 from .api.metadata import check_metadata as check_metadata
 from .api.metadata import correct_inventory as correct_inventory
 from .api.metadata import with_calibration as with_calibration

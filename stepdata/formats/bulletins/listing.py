@@ -9,13 +9,13 @@ from stepdata.files import PathLike
 from stepdata.formats.bulletins import ims, nordic
 from stepdata.formats.bulletins.addition import ADDED
 from stepdata.formats.bulletins.detection import bulletin_reader
+from stepdata.formats.bulletins.document import Document, Located
 from stepdata.formats.bulletins.nodes import Node
 from stepdata.formats.bulletins.nordic import blocks_of
 from stepdata.formats.bulletins.nordicwriter import TYPES
 from stepdata.formats.bulletins.origin import Bulletin, number
 from stepdata.formats.bulletins.rows import distinct_names
 from stepdata.formats.bulletins.writing import SEISCOMP, format_of
-from stepdata.formats.bulletins.xmlwriter import Document, Located
 
 
 class Stated(NamedTuple):

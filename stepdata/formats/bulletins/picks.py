@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from stepdata.files import PathLike
 from stepdata.formats.bulletins import catalog, nordic
+from stepdata.formats.bulletins.document import Document, Located
 from stepdata.formats.bulletins.origin import Origin, number
 from stepdata.formats.bulletins.quakeml import read_quakeml
 from stepdata.formats.bulletins.rows import distinct_names
 from stepdata.formats.bulletins.writing import Original, format_of
-from stepdata.formats.bulletins.xmlwriter import Document, Located
 from stepdata.intake import taken
 from stepdata.physical import DAY_S
 

@@ -9,9 +9,10 @@ from stepdata.files import PathLike, is_file
 from stepdata.formats.bulletins import nordic, quakeml, seiscomp
 from stepdata.formats.bulletins.addition import Addition, Outcome
 from stepdata.formats.bulletins.detection import bulletin_reader
+from stepdata.formats.bulletins.document import Document
 from stepdata.formats.bulletins.nordicwriter import write_nordic
 from stepdata.formats.bulletins.rows import distinct_names
-from stepdata.formats.bulletins.xmlwriter import Document
+from stepdata.formats.bulletins.xmlwriter import add_magnitudes
 
 TABLE, QUAKEML, SEISCOMP, NORDIC = "a table", "QuakeML", "SeisComP XML", "Nordic"
 _KINDS = {
@@ -83,5 +84,5 @@ class Original:
         if unknown := sorted({*additions} - {origin.event for origin in self.origins}):
             raise InputError(f'{self.source}: has no event "{unknown[0]}" any more. Read it again.')
         if self.document:
-            return self.document.write(path, additions, agency[:64], preferred=preferred)
+            return add_magnitudes(path, self.document, additions, agency, preferred=preferred)
         return write_nordic(path, self.source, self.origins, additions, agency, preferred=preferred)

@@ -1,97 +1,146 @@
-"""Add magnitudes to a QuakeML 1.2 or SeisComP file, and keep every other byte."""
+"""Write QuakeML 1.2: as a new file, or into a copy of a user's file that keeps every other byte.
+
+Magnitudes also go into a copy of SeisComP XML. The text is written directly: ObsPy's objects take
+twenty times as long to build and write.
+"""
 
 import math
-import re
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
-from stepdata.files import PathLike
+from instrument_sim.network import iso_time
+from stepdata.files import PathLike, atomic
 from stepdata.formats.bulletins.addition import (
     ADDED,
+    AGENCY,
     Addition,
+    Measurement,
+    Mechanism,
     Outcome,
+    Readings,
     identifier,
     printable,
     read_verbatim,
     write_verbatim,
 )
-from stepdata.formats.bulletins.nodes import Node, root_of
-from stepdata.formats.bulletins.origin import Amplitude, Origin
-from stepdata.formats.bulletins.preferred import Event, Tally, home_of, origin_of, size_text
-from stepdata.formats.bulletins.quakeml import event_of
-from stepdata.formats.bulletins.seiscomp import flat_events
+from stepdata.formats.bulletins.document import Document
+from stepdata.formats.bulletins.nodes import Node
+from stepdata.formats.bulletins.origin import Origin
+from stepdata.formats.bulletins.quakeml import EMULATED, OWN_CATALOGUE, OWN_EVENT, OWN_METHOD
 from stepdata.formats.bulletins.splicing import Splicer
 
-#: QuakeML before 1.2 and SeisComP before 0.6 name the elements otherwise.
-_OLD = re.compile(r"(quakeml/1\.(0|0\.1|1)|schema/0\.[1-5])}")
+_HEAD = f"""<?xml version='1.0' encoding='utf-8'?>
+<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">
+<eventParameters publicID="{OWN_CATALOGUE}">
+"""
+_TAIL = "</eventParameters>\n</q:quakeml>\n"
+_TENSOR_METHOD = f"<methodID>{OWN_METHOD}tensor</methodID>"
 
 
-class Located(NamedTuple):
-    """An event, the element that stands for it, and the origin its readings are reckoned from."""
-
-    event: Event
-    element: Any
-    home: Node | None
+def write_new(path: PathLike, text: Iterable[str]) -> None:
+    """Write the pieces of a new file as they come."""
+    with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
+        file.writelines(text)
 
 
-class Document:
-    """`events` are by their names in a readings table; `origins` are those that its reader gave."""
+def measurements_text(
+    readings: Readings, events: Iterable[Measurement], *, emulated: bool
+) -> Iterator[str]:
+    """A new file of magnitudes, with their amplitudes and station magnitudes linked."""
+    yield _HEAD + (_comment(EMULATED) if emulated else "")
+    columns = _Columns(readings)
+    for event in events:
+        yield _event(event.origin, columns.elements(event))
+    yield _TAIL
 
-    def __init__(self, path: PathLike, origins: list[Origin], *, seiscomp: bool) -> None:
-        self.path, self.seiscomp = path, seiscomp
-        self.root = root_of(path, "SeisComP XML" if seiscomp else "QuakeML")
-        self.writable = not _OLD.search(self.root.tag)
-        self.events = dict(zip((o.event for o in origins), self._events(), strict=True))
 
-    def _events(self) -> Iterator[Located]:
-        scopes = [*self.root.iter("{*}EventParameters" if self.seiscomp else "{*}eventParameters")]
-        for scope in map(Node, scopes or [self.root] * self.seiscomp):
-            nodes = scope.all("event")
-            if self.seiscomp or "origin" in scope.children:
-                self.writable &= self.seiscomp  # not QuakeML's real-time variant
-                elements = {node.id: node.element for node in nodes}
-                pairs = [(event, elements.get(event.name)) for event in flat_events(scope)]
-            else:
-                pairs = [(event_of(node), node.element) for node in nodes]
-            for event, element in pairs:
-                theirs = [m for m in event.magnitudes if not m.id.startswith(ADDED)]
-                preferred = next((m for m in theirs if m.id == event.preferred_magnitude), None)
-                yield Located(event, element, home_of(event, preferred, Tally()))
+def magnitudes_text(
+    origins: Iterable[Origin], additions: Mapping[str, Addition], agency: str, *, emulated: bool
+) -> Iterator[str]:
+    """A new file of origins, with the magnitudes of those that have one."""
+    yield _HEAD + (f"{_comment(EMULATED)}\n" if emulated else "")
+    for origin in origins:
+        home, children = "", []
+        if _is_located(origin):
+            home = _origin_id(origin)
+            children += [_text("preferredOriginID", home), _origin(home, origin)]
+        if new := additions.get(origin.event):
+            stem = _stem(origin.event, new.method)
+            children += [_text("preferredMagnitudeID", stem), *_addition(new, stem, home, agency)]
+        yield _event(origin, children)
+    yield _TAIL
 
-    def amplitudes(self, name: str) -> list[tuple[Amplitude, str]]:
-        """Each reading of an event, with its identifier."""
-        event = self.events[name].event
-        names = [node.id for node in event.amplitudes if size_text(node)]
-        return list(zip(origin_of(event, 1.0, Tally()).amplitudes, names, strict=False))
 
-    def write(
-        self, path: PathLike, additions: Mapping[str, Addition], agency: str, *, preferred: bool
-    ) -> Outcome:
-        """What the same method gave before is replaced."""
-        text, codec = read_verbatim(self.path)
-        splicer, replaced = Splicer(text, self.root), 0
-        for name, addition in additions.items():
-            event, element, home = self.events[name]
-            stem = f"{ADDED}{identifier(name)}/{addition.method}"
-            earlier = [
-                node.element
-                for node in event.magnitudes + event.station_magnitudes
-                if f"{node.id}/".startswith(f"{stem}/")
-            ]
-            for each in earlier:
-                splicer.remove(each)
-            replaced += bool(earlier)
-            if preferred and element is not None:
-                _prefer(splicer, element, stem, earlier)
-            size = "magnitude" if self.seiscomp else "mag"
-            *stations, magnitude = markups(addition, stem, home.id if home else "", agency, size)
-            parent = home.element if self.seiscomp and home else element
-            later = parent.findall("{*}magnitude") * self.seiscomp  # as its schema orders them
-            splicer.insert(_last(parent, earlier + later), stations)
-            splicer.insert(_last(parent, earlier), [magnitude])
-        write_verbatim(path, splicer.result(), codec)
-        return Outcome(len(self.events), len(additions), replaced)
+def mechanisms_text(mechanisms: Iterable[Mechanism]) -> Iterator[str]:
+    """A new file of origins, each with its centroid, Mw and focal mechanism."""
+    yield _HEAD
+    for new in mechanisms:
+        home, stem = _origin_id(new.origin), _stem(new.origin.event, "tensor")
+        children = [_text("preferredOriginID", home)]
+        if new.trusted:
+            children.append(_text("preferredMagnitudeID", f"{stem}/magnitude"))
+            children.append(_text("preferredFocalMechanismID", f"{stem}/mechanism"))
+        children += [_origin(home, new.origin), *_mechanism(new, stem, home)]
+        yield _event(new.origin, children)
+    yield _TAIL
+
+
+def add_magnitudes(
+    path: PathLike,
+    document: Document,
+    additions: Mapping[str, Addition],
+    agency: str,
+    *,
+    preferred: bool,
+) -> Outcome:
+    """Copy the document with the magnitudes. What the same method gave before is replaced."""
+    text, codec = read_verbatim(document.path)
+    splicer, replaced = Splicer(text, document.root), 0
+    size = "magnitude" if document.seiscomp else "mag"
+    for name, new in additions.items():
+        event, element, home = document.events[name]
+        stem = _stem(name, new.method)
+        earlier = [
+            node.element
+            for node in event.magnitudes + event.station_magnitudes
+            if f"{node.id}/".startswith(f"{stem}/")
+        ]
+        for each in earlier:
+            splicer.remove(each)
+        replaced += bool(earlier)
+        if preferred and element is not None:
+            _prefer(splicer, element, stem, earlier)
+        *stations, magnitude = _addition(new, stem, home.id if home else "", agency, size)
+        parent = home.element if document.seiscomp and home else element
+        # SeisComP's schema puts station magnitudes first.
+        later = parent.findall("{*}magnitude") if document.seiscomp else []
+        splicer.insert(_last(parent, earlier + later), stations)
+        splicer.insert(_last(parent, earlier), [magnitude])
+    write_verbatim(path, splicer.result(), codec)
+    return Outcome(len(document.events), len(additions), replaced)
+
+
+def add_mechanisms(path: PathLike, document: Document, mechanisms: Iterable[Mechanism]) -> None:
+    """Copy the document with the mechanisms. An earlier one of ours is replaced."""
+    text, codec = read_verbatim(document.path)
+    splicer = Splicer(text, document.root)
+    for new in mechanisms:
+        event, element, home = document.events[new.origin.event]
+        stem = _stem(new.origin.event, "tensor")
+        earlier = [child for child in element if child.get("publicID", "").startswith(f"{stem}/")]
+        chosen = element.findall("{*}preferredFocalMechanismID")
+        earlier += [child for child in chosen if (child.text or "").strip().startswith(f"{stem}/")]
+        for child in earlier:
+            splicer.remove(child)
+        markups = _mechanism(new, stem, home.id if home else "")
+        if home and home.id and not event.preferred_origin:  # or a reader may take the centroid
+            markups.insert(0, _text("preferredOriginID", home.id))
+        rivals = [*chosen, *element.findall("{*}focalMechanism")]
+        if new.trusted and all(child in earlier for child in rivals):
+            markups.insert(0, _text("preferredFocalMechanismID", f"{stem}/mechanism"))
+        splicer.insert(_last(element, earlier), markups)
+    write_verbatim(path, splicer.result(), codec)
 
 
 def _last(parent: Any, removed: list[Any]) -> Any:
@@ -101,67 +150,237 @@ def _last(parent: Any, removed: list[Any]) -> Any:
 
 
 def _prefer(splicer: Splicer, event: Any, name: str, removed: list[Any]) -> None:
-    children, markup = Node(event).children, text_tag("preferredMagnitudeID", name)
+    children, markup = Node(event).children, _text("preferredMagnitudeID", name)
     if "preferredMagnitudeID" in children:
         splicer.replace(children["preferredMagnitudeID"], markup)
     else:
         splicer.insert(children.get("preferredOriginID", _last(event, removed)), [markup])
 
 
-def markups(new: Addition, stem: str, origin: str, agency: str, size: str) -> Iterator[str]:
-    """In the order of SeisComP's schema; QuakeML's allows any."""
-    kind = text_tag("type", new.type[:32])
-    method = text_tag("methodID", f"smi:local/{new.method}")
-    tie = text_tag("originID", origin) if origin else ""
-    maker = f"<creationInfo>{text_tag('agencyID', agency)}<author>seiscal</author></creationInfo>"
-    shares = ""
-    for number, station in enumerate(new.stations, 1):
-        amplitude = text_tag("amplitudeID", station.amplitude) if station.amplitude else ""
-        yield (
-            f'<stationMagnitude publicID="{stem}/{number}">'
-            f"{tie or text_tag('originID', f'{stem}/origin')}"  # the schema demands one
-            f"{_quantity(size, station.value, station.std)}{kind}{amplitude}{method}"
-            f"{stream_tag(station.station, station.channel)}{maker}</stationMagnitude>"
-        )
-        shares += share_tag(f"{stem}/{number}", round(station.value - new.value, 4), station.weight)
-    count = f"<stationCount>{new.count}</stationCount>" * bool(new.count)
-    yield (
-        f'<magnitude publicID="{stem}">{_quantity(size, new.value, new.std)}{kind}{tie}{method}'
-        f"{count}{maker}{comment_tag(new.comment)}{shares}</magnitude>"
+def _stem(event: str, method: str) -> str:
+    return f"{ADDED}{identifier(event)}/{method}"
+
+
+def _is_located(origin: Origin) -> bool:
+    """QuakeML demands the time and the place of an origin."""
+    return math.isfinite(origin.time + origin.latitude + origin.longitude)
+
+
+def _origin_id(origin: Origin) -> str:
+    return f"{OWN_EVENT}{identifier(origin.event)}/origin"
+
+
+def _event(origin: Origin, children: Iterable[str]) -> str:
+    start = f'<event publicID="{OWN_EVENT}{identifier(origin.event)}">'
+    description = f"<description>{_text('text', origin.event)}</description>"
+    return "\n".join([start, description, *children, "</event>\n"])
+
+
+def _origin(name: str, origin: Origin, more: str = "") -> str:
+    return (
+        f'<origin publicID="{name}">{_time(origin.time)}'
+        f"{_value('latitude', float(origin.latitude))}"
+        f"{_value('longitude', float(origin.longitude))}"
+        f"{_value('depth', round(1000.0 * float(origin.depth_km), 3))}{more}</origin>"
     )
 
 
-def _quantity(tag: str, value: float, std: float) -> str:
-    return value_tag(tag, round(value, 4), number_tag("uncertainty", round(std, 4)) * (std > 0))
+class _Columns:
+    """Readings as lists, which are quick to index, with each distinct text marked up once."""
+
+    def __init__(self, readings: Readings) -> None:
+        self.type, self.method = _word("type", readings.type), readings.method
+        meaning = _word("type", readings.amplitude_type) + _text("unit", readings.amplitude_unit)
+        meaning += _word("magnitudeHint", readings.type)
+        self.meanings = readings.instruments.map(
+            lambda name: meaning + (_text("methodID", OWN_METHOD + name) if name else ""), object
+        ).tolist()
+        streams = readings.stations.paired(readings.channels, _stream)
+        self.streams = streams.map(str, object).tolist()
+        self.phases = readings.phases.map(lambda p: escape(printable(p[:32])), object).tolist()
+        comments = [column.map(_comment, object) for column in readings.comments]
+        self.comments = list(map("".join, zip(*comments, strict=True)))
+        self.amplitudes, self.periods = readings.amplitudes.tolist(), readings.periods_s.tolist()
+        self.degrees, self.weights = readings.distances_deg.tolist(), readings.weights.tolist()
+        self.magnitudes, stds = readings.magnitudes.tolist(), readings.stds.tolist()
+        tags = {std: _number("uncertainty", std) for std in set(stds) if std > 0}
+        self.uncertainties = [tags.get(std, "") for std in stds]
+
+    def elements(self, event: Measurement) -> Iterator[str]:
+        origin, root = event.origin, OWN_EVENT + identifier(event.origin.event)
+        names = {row: f"{root}/{number}" for number, row in enumerate(event.rows, 1)}
+        time, located = _time(origin.time), _is_located(origin)
+        # Only an arrival can hold a distance.
+        picked = {row: None for row in event.rows if located and math.isfinite(self.degrees[row])}
+        tie = f"<originID>{root}/origin</originID>"
+        if located:
+            yield f"<preferredOriginID>{root}/origin</preferredOriginID>"
+            yield f'<origin publicID="{root}/origin">{time}{_value("latitude", origin.latitude)}'
+            yield _value("longitude", origin.longitude) + _value("depth", 1000 * origin.depth_km)
+            for row in picked:
+                yield (
+                    f'<arrival publicID="{names[row]}/arrival"><pickID>{names[row]}/pick</pickID>'
+                    f"<phase>{self.phases[row]}</phase><distance>{self.degrees[row]!r}</distance>"
+                    "<timeWeight>0.0</timeWeight></arrival>"
+                )
+            yield "</origin>"
+        if event.stations:
+            yield f"<preferredMagnitudeID>{root}/magnitude</preferredMagnitudeID>"
+            yield f'<magnitude publicID="{root}/magnitude">'
+            yield _value("mag", event.value, _number("uncertainty", event.std)) + self.type
+            yield tie if located else ""
+            yield f"<methodID>smi:local/{self.method}</methodID>"
+            yield f"<stationCount>{event.stations}</stationCount>"
+            for row, name in names.items():
+                residual = self.magnitudes[row] - event.value
+                counts = math.isfinite(self.magnitudes[row])
+                yield _share(f"{name}/magnitude", residual, self.weights[row]) if counts else ""
+            yield "</magnitude>"
+        for row, name in names.items():
+            yield self._reading(row, name, tie, time if row in picked else "")
+
+    def _reading(self, row: int, name: str, tie: str, time: str) -> str:
+        """Its amplitude, a pick if there is a `time`, and its station magnitude if it has one."""
+        stream = self.streams[row]
+        text = (
+            f'<amplitude publicID="{name}/amplitude"><genericAmplitude>'
+            f"<value>{self.amplitudes[row]!r}</value></genericAmplitude>{self.meanings[row]}"
+            f"{_value('period', self.periods[row])}{stream}{self.comments[row]}"
+        )
+        if time:
+            text += (
+                f'<pickID>{name}/pick</pickID></amplitude>\n<pick publicID="{name}/pick">{time}'
+                f"{stream}<phaseHint>{self.phases[row]}</phaseHint></pick>"
+            )
+        else:
+            text += "</amplitude>"
+        if math.isfinite(self.magnitudes[row]):
+            text += (
+                f'\n<stationMagnitude publicID="{name}/magnitude">{self.type}{tie}'
+                f"<mag><value>{self.magnitudes[row]!r}</value>{self.uncertainties[row]}</mag>"
+                f"<amplitudeID>{name}/amplitude</amplitudeID>{stream}</stationMagnitude>"
+            )
+        return text
 
 
-def text_tag(tag: str, text: str) -> str:
-    return f"<{tag}>{escape(printable(text))}</{tag}>"
+def _addition(
+    new: Addition, stem: str, origin: str, agency: str, size: str = "mag"
+) -> Iterator[str]:
+    """In the order of SeisComP's schema; QuakeML's allows any."""
+    kind, maker = _word("type", new.type), _maker(agency)
+    method = _text("methodID", f"smi:local/{new.method}")
+    tie = _text("originID", origin) if origin else ""
+    shares = ""
+    for number, station in enumerate(new.stations, 1):
+        amplitude = _text("amplitudeID", station.amplitude) if station.amplitude else ""
+        yield (
+            f'<stationMagnitude publicID="{stem}/{number}">'
+            f"{tie or _text('originID', f'{stem}/origin')}"  # the schema demands one
+            f"{_quantity(size, station.value, station.std)}{kind}{amplitude}{method}"
+            f"{_stream(station.station, station.channel)}{maker}</stationMagnitude>"
+        )
+        shares += _share(f"{stem}/{number}", round(station.value - new.value, 4), station.weight)
+    count = _number("stationCount", new.count) if new.count else ""
+    yield (
+        f'<magnitude publicID="{stem}">{_quantity(size, new.value, new.std)}{kind}{tie}{method}'
+        f"{count}{maker}{_comment(new.comment)}{shares}</magnitude>"
+    )
 
 
-def comment_tag(text: str) -> str:
-    return f"<comment>{text_tag('text', text)}</comment>" if text else ""
+def _mechanism(new: Mechanism, stem: str, trigger: str) -> list[str]:
+    """The centroid, the Mw and the focal mechanism; `trigger` names the event's own origin."""
+    common = (
+        f"{_TENSOR_METHOD}<evaluationMode>automatic</evaluationMode>"
+        + _text("evaluationStatus", "preliminary" if new.trusted else "rejected")
+        + f"{_comment(new.comment)}{_maker(AGENCY)}"
+    )
+    depth = "from moment tensor inversion" if new.depth_is_solved else "operator assigned"
+    centroid = (
+        f"<depthType>{depth}</depthType><timeFixed>true</timeFixed>"
+        f"<epicenterFixed>true</epicenterFixed><type>centroid</type>{common}"
+    )
+    gap = _number("azimuthalGap", round(new.gap, 1))
+    size = _value("mag", round(new.mw, 4), _number("uncertainty", round(new.mw_std, 4)))
+    tie = _text("triggeringOriginID", trigger) if trigger else ""
+    planes = "".join(_values(f"nodalPlane{n}", plane) for n, plane in enumerate(new.planes, 1))
+    axes = "".join(_values(f"{name}Axis", axis) for name, axis in new.axes.items())
+    return [
+        _origin(f"{stem}/origin", new.centroid, centroid),
+        f'<magnitude publicID="{stem}/magnitude">{size}<type>Mw</type>'
+        f"<originID>{stem}/origin</originID><stationCount>{new.stations}</stationCount>"
+        f"{gap}{common}</magnitude>",
+        f'<focalMechanism publicID="{stem}/mechanism">{tie}<nodalPlanes>{planes}</nodalPlanes>'
+        f"<principalAxes>{axes}</principalAxes>{gap}{_moment_tensor(new, stem)}{common}"
+        "</focalMechanism>",
+    ]
 
 
-def number_tag(tag: str, value: float) -> str:
-    return f"<{tag}>{value!r}</{tag}>" if math.isfinite(value) else ""
+def _moment_tensor(new: Mechanism, stem: str) -> str:
+    shares = zip(("doubleCouple", "clvd", "iso"), new.shares, strict=True)
+    return (
+        f'<momentTensor publicID="{stem}/moment"><derivedOriginID>{stem}/origin</derivedOriginID>'
+        f"<momentMagnitudeID>{stem}/magnitude</momentMagnitudeID>"
+        f"{_value('scalarMoment', new.moment)}{_values('tensor', new.elements)}"
+        + _number("varianceReduction", round(100 * new.variance_reduction, 2))  # in per cent
+        + "".join(_number(name, round(share, 4)) for name, share in shares)
+        + f"<dataUsed><waveType>combined</waveType><stationCount>{new.stations}</stationCount>"
+        f"<componentCount>{new.components}</componentCount>"
+        + _number("shortestPeriod", round(1 / new.band[1], 3))
+        + _number("longestPeriod", round(1 / new.band[0], 3))
+        + f"</dataUsed>{_TENSOR_METHOD}<category>regional</category>"
+        f"<inversionType>{'general' if new.full else 'zero trace'}</inversionType>"
+        f"{_comment(new.tensor_comment)}</momentTensor>"
+    )
 
 
-def value_tag(tag: str, value: float, more: str = "") -> str:
-    return f"<{tag}><value>{value!r}</value>{more}</{tag}>" if math.isfinite(value) else ""
-
-
-def share_tag(name: str, residual: float, weight: float) -> str:
+def _share(name: str, residual: float, weight: float) -> str:
     return (
         f"<stationMagnitudeContribution><stationMagnitudeID>{name}</stationMagnitudeID>"
-        f"{number_tag('residual', residual)}{number_tag('weight', weight)}"
+        f"{_number('residual', residual)}{_number('weight', weight)}"
         "</stationMagnitudeContribution>"
     )
 
 
-def stream_tag(station: str, channel: str) -> str:
+def _stream(station: str, channel: str) -> str:
     network, _, code = printable(station).rpartition(".")
     location, _, name = printable(channel).rpartition(".")
     codes = {"network": network, "station": code, "location": location, "channel": name}
     stated = (f"{k}Code={quoteattr(v[:8])}" for k, v in codes.items() if v or k != "location")
     return f"<waveformID {' '.join(stated)}/>"
+
+
+def _maker(agency: str) -> str:
+    return f"<creationInfo>{_text('agencyID', agency[:64])}<author>seiscal</author></creationInfo>"
+
+
+def _time(seconds: float) -> str:
+    return f"<time><value>{iso_time(seconds)}</value></time>"
+
+
+def _quantity(tag: str, value: float, std: float) -> str:
+    return _value(tag, round(value, 4), _number("uncertainty", round(std, 4)) if std > 0 else "")
+
+
+def _values(tag: str, values: Mapping[str, float]) -> str:
+    return f"<{tag}>{''.join(_value(*item) for item in values.items())}</{tag}>"
+
+
+def _value(tag: str, value: float, more: str = "") -> str:
+    return f"<{tag}><value>{value!r}</value>{more}</{tag}>" if math.isfinite(value) else ""
+
+
+def _number(tag: str, value: float) -> str:
+    return f"<{tag}>{value!r}</{tag}>" if math.isfinite(value) else ""
+
+
+def _comment(text: str) -> str:
+    return f"<comment>{_text('text', text)}</comment>" if text else ""
+
+
+def _word(tag: str, text: str) -> str:
+    """The schema allows a type 32 characters."""
+    return _text(tag, text[:32])
+
+
+def _text(tag: str, text: str) -> str:
+    return f"<{tag}>{escape(printable(text))}</{tag}>"

@@ -9,8 +9,8 @@ import obspy
 import pandas as pd
 import pytest
 
+from calibration.api.amplitudes import measure_amplitudes
 from calibration.api.spectra import spectral_magnitudes
-from calibration.api.waveforms import measure_amplitudes
 from calibration.moment.brune import fit_spectra
 from calibration.moment.checks import findings_of
 from calibration.moment.settings import load_spectral_settings
