@@ -12,7 +12,7 @@ import numpy as np
 
 from instrument_sim.arguments import is_a, wrong
 from instrument_sim.arrays import Floats
-from instrument_sim.errors import InputError
+from instrument_sim.errors import InputError, Option
 
 if TYPE_CHECKING:
     from obspy import UTCDateTime
@@ -40,7 +40,8 @@ class AmbiguousDate(InputError):
     def __init__(self, index: int, text: str) -> None:
         super().__init__(
             f'in "{text}" day and month cannot be told apart. Give --date-order dmy or mdy, or '
-            "write YYYY-MM-DD."
+            "write YYYY-MM-DD.",
+            Option("date_order", "dmy"),
         )
         self.index = index
 

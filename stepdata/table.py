@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from instrument_sim.arguments import wrong
 from instrument_sim.arrays import Floats, Integers, Mask
-from instrument_sim.errors import InputError, suggest
+from instrument_sim.errors import InputError, Option, suggest
 from instrument_sim.shown import Shown
 from stepdata.dates import AmbiguousDate, parse_times
 from stepdata.intake import Facts
@@ -159,20 +159,24 @@ class Table(Shown):
         listed = " or ".join(f'"{header}"' for header in headers)
         return f"Did you mean {listed}?" if headers else ""
 
-    def require(self, *columns: str, remedy: str = "Add it.") -> None:
-        """Raise InputError if one of the columns is missing."""
+    def require(
+        self, *columns: str, remedy: str = "Add it.", options: Iterable[Option | str] = ()
+    ) -> None:
+        """Raise InputError if one of the columns is missing. The `remedy` names the `options`."""
         for column in columns:
             if column not in self:
                 hint = self.hint(column) or suggest(column, map(str, self.frame.columns)).replace(
                     "Choose from", "It has"
                 )
-                raise InputError(f'{self.title}: column "{column}" is missing. {hint} {remedy}')
+                raise InputError(
+                    f'{self.title}: column "{column}" is missing. {hint} {remedy}', *options
+                )
 
-    def refuse(self, bad: Mask, cause: Callable[[int], str]) -> None:
-        """Raise for the first of the `bad` rows, if any, and name the others."""
+    def refuse(self, bad: Mask, cause: Callable[[int], str], *options: Option | str) -> None:
+        """Raise for the first `bad` row, if any, and list the others. `cause` names `options`."""
         rows = np.flatnonzero(bad)
         if len(rows):
-            raise InputError(self.describe(rows, cause))
+            raise InputError(self.describe(rows, cause), *options)
 
     def describe(self, rows: Integers, cause: Callable[[int], str]) -> str:
         """A message with the `cause` of the first of these rows, and the lines of the others."""
@@ -258,7 +262,7 @@ class Table(Shown):
             times = parse_times(labels.values, self.date_order)[labels.codes]
         except AmbiguousDate as error:
             row = int(np.argmax(labels.codes == error.index))
-            raise InputError(f"{self.place(row)}: {error}") from None
+            raise InputError(f"{self.place(row)}: {error.message}", *error.options) from None
         if np.isnan(times).any():
             self.refuse(
                 np.isnan(times) & labels.map(lambda text: text.casefold() not in NO_VALUE, bool),

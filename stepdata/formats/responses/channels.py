@@ -55,7 +55,7 @@ def each_written(
             refused.append((epoch, error))
     if refused and not written:
         raise refused[0][1]
-    return written, [f"{epoch} is skipped: {error}" for epoch, error in refused]
+    return written, [f"{epoch} is skipped: {error.message}" for epoch, error in refused]
 
 
 def inventory_of(epochs: Sequence[Epoch]) -> tuple[Any, list[str]]:

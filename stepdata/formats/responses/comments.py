@@ -44,7 +44,7 @@ def write_commented(path: PathLike, write: Callable[[Path], list[str]], text: st
         try:
             warnings = write(draft)
         except InputError as error:
-            raise InputError(error.message.replace(str(draft), str(path))) from None
+            raise InputError(error.message.replace(str(draft), str(path)), *error.options) from None
         content, form = draft.read_bytes(), response_format(draft)
     if form == "STATIONXML":
         from lxml import etree

@@ -133,6 +133,8 @@ def grid(table: Table, times: Floats) -> tuple[Integers, float]:
             "time does not increase. Sort the rows or write the times with more digits; or give "
             "--time-column or --rate. Fit a pulse that was digitised by hand with seiscal pulse."
         ),
+        "time_column",
+        "rate",
     )
     typical = typical_step(times)
     with located(table.source):

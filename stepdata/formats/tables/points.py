@@ -50,12 +50,15 @@ class Axes:
     paper_speed: float | None = None
 
     def __post_init__(self) -> None:
-        for flag, given, known in (
-            ("--time-unit", self.time_unit, [*SECONDS, *MILLIMETRES]),
-            ("--unit", self.unit, [*MILLIMETRES]),
+        for option, given, known in (
+            (Option("time_unit"), self.time_unit, [*SECONDS, *MILLIMETRES]),
+            (Option("unit"), self.unit, [*MILLIMETRES]),
         ):
             if given and _spelt(given) not in known:
-                raise InputError(f'{flag}: "{given:.40}" is unknown. {suggest(given, known)}')
+                raise InputError(
+                    f'{option.on_command_line}: "{given:.40}" is unknown. {suggest(given, known)}',
+                    option,
+                )
         if self.paper_speed is not None and not 0 < self.paper_speed < limits.LARGEST:
             raise InputError(
                 f"--paper-speed is {self.paper_speed:g}. Give mm per minute, above 0.",
@@ -110,8 +113,8 @@ def points_of(
                 f"too few points differ to outline a pulse. Digitise {FEWEST_POINTS} or more, "
                 "from its onset to its tail."
             )
-        along = _agreed("--time-unit", axes.time_unit, stated[0])
-        unit = _agreed("--unit", axes.unit, stated[1])
+        along = _agreed(Option("time_unit"), axes.time_unit, stated[0])
+        unit = _agreed(Option("unit"), axes.unit, stated[1])
         seconds, phrase = _seconds_per(along, axes.paper_speed)
     doubled = len(x) - len(times)
     taken(source, points=len(times), doubled_points=f"{doubled}, used once" * bool(doubled))
@@ -178,9 +181,10 @@ def _unit(sheet: Sheet, name: str) -> str:
     return _spelt(written or ("s" if unit_of(name) == "s" else ""))
 
 
-def _agreed(flag: str, given: str | None, stated: str) -> str:
+def _agreed(option: Option, given: str | None, stated: str) -> str:
     if given and stated and _spelt(given) != stated:
-        raise InputError(f"the header says {stated}, but {flag} says {given}. Mend one of them.")
+        conflict = f"the header says {stated}, but {option.on_command_line} says {given}."
+        raise InputError(f"{conflict} Mend one of them.", option)
     return _spelt(given) if given else stated
 
 

@@ -209,6 +209,7 @@ def _unit_column(table: Table, unit: str) -> dict[str, Any]:
             f'the unit is "{labels[row]:.40}", but the header of the amplitudes says {unit}. Make '
             "them agree, or give --unit."
         ),
+        "unit",
     )
     return {"unit": labels.relabel(lambda text: unit if is_missing(text) else text).categorical()}
 

@@ -46,7 +46,7 @@ def read_sine_table(path: PathLike) -> SineTable:
     taken(path, format="a table of sines", **table.read_as, unused_columns=unused[:200])
     remedy = "A table of sines has frequency, amplitude and perhaps phase; a record needs --input."
     clock = "period" if "period" in table and "frequency" not in table else "frequency"
-    table.require(clock, "amplitude", remedy=remedy)
+    table.require(clock, "amplitude", remedy=remedy, options=["input"])
     with located(path):
         limits.enforce(len(table), _MOST_ROWS, "sines", "Keep fewer.")
         if not len(table):

@@ -99,7 +99,7 @@ def time_base(
     if errors:
         raise errors[0]
     if not stated:
-        raise InputError(f"{table.title}: {_lacking(unsure, counters)}")
+        raise InputError(f"{table.title}: {_lacking(unsure, counters)}", "rate", "time_column")
     ticks = [*unsure, *counters]
     positions = next((p for name in ticks if (p := _counted(sheet, name)) is not None), None)
     clock_phrase = f"none, {ticks[0]} counts the samples" if ticks else "none"
@@ -249,8 +249,8 @@ def _lacking(unsure: list[str], counters: list[str]) -> str:
     if unsure:
         return (
             f'column "{unsure[0]}" may count samples, or be a clock of unknown unit. Give --rate '
-            f'in samples/s, or the unit as in --time-column "{unsure[0]}:ms". Fit a pulse that '
-            "was digitised by hand with seiscal pulse."
+            f'in samples/s, or the unit with --time-column, as in "{unsure[0]}:ms". Fit a pulse '
+            "that was digitised by hand with seiscal pulse."
         )
     cause = f'column "{counters[0]}" counts the samples, and no' if counters else "no"
     return f"{cause} column gives the time. Give --rate in samples/s, or --time-column."
