@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -48,6 +49,9 @@ def read_records(
     >>> [record.id for record in read_records(obspy.read())]
     ['BW.RJOB..EHZ', 'BW.RJOB..EHN', 'BW.RJOB..EHE']
     """
+    if isinstance(path, list | tuple) and all(isinstance(i, str | os.PathLike) for i in path):
+        read = partial(read_records, column=column, rate=rate, time_column=time_column)
+        return [record for file in path for record in read(file)]
     if not isinstance(path, str | os.PathLike):
         return [_with_unused_rate(r, rate or r.rate) for r in as_records(path, "path")]
     if rate is not None and not 1e-9 < rate < 1e9:

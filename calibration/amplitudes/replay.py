@@ -13,7 +13,7 @@ from calibration.amplitudes.broadband import Expectation, Situation, adjusts, va
 from calibration.amplitudes.ground import detrended_and_tapered
 from calibration.amplitudes.longperiod import takes_default
 from calibration.amplitudes.regression import Fingerprint
-from calibration.amplitudes.settings import Adjustment, Conversion, as_conversion
+from calibration.amplitudes.settings import Adjustment, Conversion, as_conversion, write_conversion
 from calibration.amplitudes.stochastic import linear_response, sampling_rate
 from calibration.amplitudes.uncertainty import magnification
 from calibration.amplitudes.woodanderson import wood_anderson
@@ -24,6 +24,7 @@ from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.emulation.peak import Peak, largest_peak
 from instrument_sim.errors import InputError
 from instrument_sim.shown import Result, Subject
+from stepdata.files import PathLike
 from stepdata.table import Labels
 
 #: Traces are drawn at this many times the record's rate, so that no peak falls between samples.
@@ -60,6 +61,10 @@ class Replay(Result):
     adjusted: Conversion = field(repr=False)
     adjusted_rms: float
     warnings: tuple[str, ...]
+
+    def write(self, path: PathLike) -> None:
+        """Write the `adjusted` conversion as a TOML file, for `load_conversion`."""
+        write_conversion(path, self.adjusted)
 
 
 def replay(

@@ -8,7 +8,6 @@ from typer import Argument, Option
 
 from calibration.cli import parsing
 from calibration.cli.options import MODEL_HELP, ConversionSettings, DateOrder, Time, Variant, output
-from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -56,54 +55,34 @@ def replay(
 
     Example: seiscal replay quake.mseed --unit m/s --model sed1983:SIE:adc -o region.toml
     """
-    from calibration.amplitudes import replay as replaying
-    from calibration.amplitudes.measurement import LOCAL_BAND
-    from calibration.amplitudes.settings import load_conversion, write_conversion
-    from calibration.jobs.motions import MotionReader, read_distances
+    from calibration.api.waveforms import replay as replayed
     from calibration.report.views.amplitudes import replay_view
-    from calibration.statistics.progress import working
-    from instrument_sim.shown import Subject
-    from stepdata.dates import parse_time
     from stepdata.formats.tables.delimited import write_table
-    from stepdata.models import load_model, load_network
-    from stepdata.readings import read_origins
 
-    if not inventory and not unit:
-        raise InputError(
-            "the records' meaning is unknown. Give --inventory for counts, or --unit for ground "
-            "motion."
-        )
-    if events and (distances or not inventory):
-        raise InputError("--events takes the distances from --inventory. Give that, and no table.")
-    if band and unit:
-        raise InputError("--band is for removing a response, and --unit needs none. Drop one.")
-    chain = load_model(model, time=parse_time(time) if time else None)
-    settings = load_conversion(conversion_settings)
-    reader = MotionReader(
-        network=load_network(*inventory, date_order=date_order) if inventory else None,
-        unit=unit,
-        origins=read_origins(events, date_order=date_order) if events else (),
-        distances=read_distances(distances) if distances else {},
-        band=parsing.pair("--band", band) or LOCAL_BAND,
-    )
-    working("replaying")
-    result = replaying.replay(
-        reader.motions(waveforms),
-        chain,
-        conversion=settings,
+    result = replayed(
+        waveforms,
+        model,
         variant=variant,
         period_step=period_step,
+        network=inventory or None,
+        unit=unit,
+        origins=events or None,
+        distances=distances or None,
+        band=parsing.pair("--band", band),
+        conversion_settings=conversion_settings,
+        time=parsing.moment("--time", time or None),
+        date_order=date_order,
     )
-    result = replace(result, warnings=(*chain.notes, *reader.warnings, *result.warnings))
+    view = replay_view(result)
     if output_:
-        write_conversion(output_, result.adjusted)
+        result.write(output_)
         if not result.adjusted_rms < result.summary["rms"].iloc[1]:
             advice = (
                 f"{output_} is written, but is not shown to help on events left out. Use "
                 "--conversion broadband without it, or replay more events."
             )
-            result = replace(result, warnings=(*result.warnings, advice))
+            view = replace(view, warnings=(*view.warnings, advice))
     if traces_output:
         traces = result.traces
-        write_table(traces_output, traces.assign(emulated=1) if reader.emulated else traces)
-    return replay_view(replace(result, _subject=Subject(model, reader.emulated)))
+        write_table(traces_output, traces.assign(emulated=1) if view.emulated else traces)
+    return view

@@ -1,13 +1,16 @@
-"""From files of modern records to the ground motions that `replay` takes."""
+"""From modern records to the ground motions that `replay` takes."""
 
 import math
+import os
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from calibration.amplitudes.clipping import off_scale
 from calibration.amplitudes.gaps import gaps_in
@@ -22,6 +25,7 @@ from calibration.amplitudes.measurement import (
 )
 from calibration.amplitudes.replay import Motion
 from calibration.amplitudes.windows import LATEST_S, Window, window_of
+from instrument_sim.arguments import is_a
 from instrument_sim.chain import Chain
 from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.errors import InputError, Option
@@ -29,12 +33,13 @@ from instrument_sim.network import Epoch, Network, epoch_indices, iso_time
 from instrument_sim.stages.filters import Amplifier
 from instrument_sim.units import GROUND, spelt
 from stepdata import physical
-from stepdata.files import split_address
+from stepdata.files import PathLike, split_address
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.tables.delimited import read_table
+from stepdata.formats.tables.frames import held
 from stepdata.intake import taken
 from stepdata.record import Record
-from stepdata.recordfile import read_records
+from stepdata.recordfile import as_records, read_records
 
 #: Samples/s; slower records lack what a short-period instrument draws.
 _SLOWEST = 19.0
@@ -50,11 +55,15 @@ _NOISY_HZ = 1.0
 #: two instruments' peaks towards its own.
 _LEAST_SNR = 5.0
 
+#: The options whose keywords are not spelt as their flags.
+NETWORK, ORIGINS = Option("network", flag="--inventory"), Option("origins", flag="--events")
+
 #: Distances by event and channel; either may be blank, for all.
 Distances = dict[tuple[str, str], float]
 
 
-def read_distances(path: str) -> Distances:
+def read_distances(given: PathLike | pd.DataFrame) -> Distances:
+    path = held(given) if isinstance(given, pd.DataFrame) else given
     table = read_table(path, ("event", "channel", "station", "distance_km"))
     km = table.numbers("distance_km", complete=True)
     table.refuse(km < 0, lambda row: "the distance is negative. Give km.")
@@ -77,7 +86,8 @@ def _as_it_stands(unit: str) -> Chain:
 class MotionReader:
     """Records are in `unit` of ground motion, or in counts of the `network`'s channels.
 
-    With `origins` they are cut around each; else a file is one event, named by its stem.
+    With `origins` they are cut around each; else a file is one event, named by its stem, and so is
+    a Stream, named by the time of its first sample.
     """
 
     network: Network | None = None
@@ -87,30 +97,63 @@ class MotionReader:
     band: Sequence[float] = LOCAL_BAND
     warnings: list[str] = field(default_factory=list)
     emulated: bool = False
+    #: Why the first trace that is left out could not be used.
+    _left_out: InputError | None = None
 
-    def motions(self, files: Sequence[str]) -> Iterator[Motion]:
+    def motions(self, given: Any) -> Iterator[Motion]:
+        """Of files, Streams or records, alone or in a list. A motion passes as it is."""
+        single = isinstance(given, str | Motion) or is_a(given, "obspy", "Trace", "Stream")
         count = 0
-        for file in files:
-            records, stem = read_records(file), Path(split_address(file)[0]).stem
-            taken(file, samples_are=f"ground motion in {self.unit}" * bool(self.unit))
-            for record in records:
-                self.emulated |= record.emulated
-                for origin in self._distinct or (None,):
-                    try:
-                        motion = (
-                            self._around(record, origin) if origin else self._whole(record, stem)
-                        )
-                    except InputError as error:
-                        event = f"event {origin.event}" if origin else ""
-                        place = filter(None, (file, record.id, event))
-                        self.warnings.append(f"{', '.join(place)} is left out: {error.message}")
-                        continue
-                    if motion:
-                        yield motion
-                        count += 1
-        if not count:
-            cause = "no record covers an event. Check the times in --events."
-            raise InputError(next((w for w in self.warnings if " is left out: " in w), cause))
+        for item in [given] if single or not isinstance(given, Iterable) else given:
+            ready = isinstance(item, Motion | SampledDrive)
+            for motion in [self._as_given(item)] if ready else self._read(item):
+                yield motion
+                count += 1
+        if not count and self._left_out:
+            raise self._left_out
+        if not count and self.origins:
+            raise InputError("no record covers an event. Check the times in --events.", ORIGINS)
+
+    def _as_given(self, motion: Motion | SampledDrive) -> Motion:
+        if self.network or self.unit or self.distances or self.band != LOCAL_BAND:
+            raise InputError(
+                "network, unit, origins, distances and band are for records. With motions, leave "
+                "them out; a Motion holds its event and distance."
+            )
+        return motion if isinstance(motion, Motion) else Motion(motion)
+
+    def _read(self, item: Any) -> Iterator[Motion]:
+        source, name, records = self._records(item)
+        if not (self.network or self.unit):
+            raise InputError(
+                "the records' meaning is unknown. Give --inventory for counts, or --unit for "
+                "ground motion.",
+                NETWORK,
+                "unit",
+            )
+        taken(source, samples_are=f"ground motion in {self.unit}" if self.unit else "")
+        for record in records:
+            self.emulated |= record.emulated
+            for origin in self._distinct or (None,):
+                try:
+                    motion = self._around(record, origin) if origin else self._whole(record, name)
+                except InputError as error:
+                    event = f"event {origin.event}" if origin else ""
+                    place = ", ".join(filter(None, (source, record.id, event)))
+                    self.warnings.append(f"{place} is left out: {error.message}")
+                    self._left_out = self._left_out or InputError(self.warnings[-1], *error.options)
+                    continue
+                if motion:
+                    yield motion
+
+    def _records(self, item: Any) -> tuple[str, str, list[Record]]:
+        """The name of the item, that of its event, and its records."""
+        if isinstance(item, str | os.PathLike):
+            return os.fspath(item), Path(split_address(item)[0]).stem, read_records(item)
+        records = as_records(item, "motions", raw=not self.unit)
+        self.warnings += [note for record in records for note in record.notes]
+        name = iso_time(min((record.start for record in records), default=math.nan))
+        return f"the records of {name}", name, records
 
     @cached_property
     def _distinct(self) -> list[Origin]:
@@ -132,8 +175,7 @@ class MotionReader:
     def _whole(self, record: Record, name: str) -> Motion:
         if record.duration > _LONGEST_S:
             raise InputError(
-                "it is too long for one earthquake. Cut it, or give --events.",
-                Option("origins", flag="--events"),
+                "it is too long for one earthquake. Cut it, or give --events.", ORIGINS
             )
         station = record.codes[0]
         codes = (record.id, station, station.rpartition(".")[2], "")
@@ -226,7 +268,8 @@ class MotionReader:
         ):
             remedy = f"--unit {record.unit}" if record.unit in GROUND else "the original record"
             raise InputError(
-                f"its file says that it is in {record.unit}, not {wanted}. Give {remedy}."
+                f"its file says that it is in {record.unit}, not {wanted}. Give {remedy}.",
+                Option("unit", record.unit),
             )
         if self.unit:
             if np.abs(record.samples).max() > _IMPOSSIBLE:

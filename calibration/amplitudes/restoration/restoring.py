@@ -1,9 +1,10 @@
 """A whole record as ground motion, or as another instrument would have recorded it."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,8 +22,11 @@ from instrument_sim.inverse import Inverse
 from instrument_sim.shown import Shown
 from instrument_sim.stages.hardware import Digitizer, WoodAnderson
 from instrument_sim.units import spelt
+from stepdata.files import PathLike
+from stepdata.formats.waveforms.traces import EXTENSIONS
 from stepdata.models import load_model
-from stepdata.record import Record, require_unit
+from stepdata.record import Record, require_unit, stream_of
+from stepdata.recordfile import write_records
 
 if TYPE_CHECKING:
     from obspy import Stream, Trace
@@ -73,6 +77,9 @@ class Restoration(Shown):
     crest: float
     warnings: tuple[str, ...]
     _original: Record | None = field(default=None, kw_only=True)
+    #: The target as it was named, and those of the `warnings` that came from reading the inputs.
+    _to: str = field(default="", kw_only=True)
+    _input_warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def to_obspy(self) -> "Trace | Stream":
         """The restored record as an ObsPy Trace; with blanks, a Stream of the pieces between them.
@@ -80,6 +87,47 @@ class Restoration(Shown):
         `stats.unit` holds the unit.
         """
         return self.record.to_obspy()
+
+    def write(self, path: PathLike, *, provenance: Mapping[str, Any] | None = None) -> None:
+        """Write .mseed, .sac, .gse2, .csv, or .h5 with the band, the marks and any `provenance`."""
+        Restorations((self,)).write(path, provenance=provenance)
+
+
+@dataclass(frozen=True, eq=False)
+class Restorations(Shown):
+    """The `channels` of a file or Stream that holds several, each as a Restoration."""
+
+    channels: tuple[Restoration, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those from reading the inputs, then each channel's own under its name."""
+        shared = [warning for each in self.channels for warning in each._input_warnings]
+        own = [
+            f"{each.record.id or each.record.source}: {warning}"
+            for each in self.channels
+            for warning in each.warnings
+            if warning not in each._input_warnings
+        ]
+        return tuple(dict.fromkeys(shared + own))
+
+    def to_obspy(self) -> "Stream":
+        """The restored records, in pieces between any blanks. `stats.unit` holds the unit."""
+        return stream_of([each.record for each in self.channels])
+
+    def write(self, path: PathLike, *, provenance: Mapping[str, Any] | None = None) -> None:
+        """Write all channels into one file, as `Restoration.write` does for one."""
+        records, suffix = [each.record for each in self.channels], Path(path).suffix.lower()
+        form = EXTENSIONS.get(suffix)
+        if form == "GSE2" and records[0].unit == "counts":
+            records = [replace(each, samples=np.rint(each.samples)) for each in records]
+        if not form and len({each.start for each in records}) > 1 and suffix[:2] != ".h":
+            raise InputError(f"{path}: the records start at different times. Write .mseed or .h5.")
+        restored = [
+            {"id": c.record.id, "band": asdict(c.band), "marks": list(map(asdict, c.marks))}
+            for c in self.channels
+        ]
+        write_records(path, records, provenance={**(provenance or {}), "restored": restored})
 
 
 def restore(
@@ -172,6 +220,7 @@ def restore(
         max(peak, _crest(trace, shown)),
         tuple(remarks),
         _original=record,
+        _to=to if isinstance(to, str) else to.name,
     )
 
 
@@ -184,7 +233,8 @@ def target_of(to: Chain | str, time: float | None = None) -> Chain | str:
     try:
         return MOTIONS.get(to.casefold()) or load_model(to, time=time)
     except InputError as error:
-        raise InputError(f"{error.message} Ground motion is {', '.join(MOTIONS)}.") from None
+        message = f"--to: {error.message} Ground motion is {', '.join(MOTIONS)}."
+        raise InputError(message, "to", *error.options) from None
 
 
 def _is_other_instrument(target: Chain | str) -> bool:

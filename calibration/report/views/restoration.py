@@ -1,27 +1,20 @@
 """Restored records."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 
-from calibration.amplitudes.restoration.restoring import Restoration
+from calibration.amplitudes.restoration.restoring import Restoration, Restorations
 from calibration.report.figures.restoration import restoration_figure
-from calibration.report.view import MOST_ROWS, Fixed, Grid, View, cell, counted, drawn
+from calibration.report.view import MOST_ROWS, Fixed, Grid, View, cell, counted, drawn, shows
 
 #: A figure shows no more records.
 _MOST_DRAWN = 6
 
 
-def restored_view(result: Restoration) -> View:
-    to = result.inverse.to
-    return restoration_view([result], "ground motion" if isinstance(to, str) else to.name)
-
-
-def restoration_view(
-    results: Sequence[Restoration],
-    to: str,
-    more_notes: Sequence[str] = (),
-    warnings: Sequence[str] = (),
-) -> View:
+@shows(Restoration)
+@shows(Restorations)
+def restoration_view(result: Restoration | Restorations) -> View:
+    whole = result if isinstance(result, Restorations) else Restorations((result,))
+    results, to = whole.channels, whole.channels[0]._to
     records = [each._original or each.record for each in results]
     named = [(each.record.id or each.record.source, each) for each in results]
     first, unit = results[0], results[0].record.unit
@@ -51,15 +44,13 @@ def restoration_view(
     ]
     if not isinstance(first.inverse.to, str) and first.inverse.to.rate:
         notes.append(f"The output keeps the record's sampling, not that of {to}.")
-    notes += more_notes
-    own = [f"{name}: {warning}" for name, each in named for warning in each.warnings]
     return View(
         title="Restoration",
         verdict=verdict + ".",
         data={"to": to, "unit": unit, "records": [_summary(each) for each in results]},
         tables=tables,
         notes=notes,
-        warnings=list(dict.fromkeys([*warnings, *own])),
+        warnings=whole.warnings,
         figures={
             "Each record, what it becomes, and the levels that set its band.": drawn(
                 restoration_figure, records[:_MOST_DRAWN], results[:_MOST_DRAWN]

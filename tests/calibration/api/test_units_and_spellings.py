@@ -93,7 +93,7 @@ def test_remedies(fitted):
         (lambda: c.local_magnitudes(ROW, "hutton-boore", unit="nm"), r"read_readings\(…, unit="),
         (lambda: c.convert(ROW, encoding="cp1252"), r"read_readings\(…, encoding="),
         (lambda: c.fit("a.csv", "sensor", rate=1), r"read_record\(…, rate="),
-        (lambda: c.restore(obspy.read(), inventory), "each trace"),
+        (lambda: c.ground_motion(obspy.read(), inventory), "each trace"),
         (lambda: c.restore(obspy.read()[0], inventory, to={}), "`to` is"),
         (lambda: c.fit(recorded(11), typed(12), free=["T"]), "the model has no parameter"),
         (lambda: c.fit(recorded(11), typed(12), window=(900, 990)), "outside the record"),
