@@ -7,7 +7,7 @@ SWEEP = f"simulate {OLD} --sweep 0.3,15 --amplitude 0.00001 --drive coil --noise
 SETUP = [
     f"{SWEEP} -o sweep.mseed",
     f"restore sweep.mseed --model {OLD} --to {OLD} -o sweep.csv",
-    "restore day1.mseed --model stations.xml --to velocity -o velocity.mseed",
+    "restore day1.mseed --model stations.xml --to velocity --window 35,125 -o velocity.mseed",
 ]
 CASES = {
     f"restore sweep.mseed --model {OLD}": lambda: cal.restore("sweep.mseed", OLD),
