@@ -26,7 +26,7 @@ from tests.standins import stand_ins
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("instrument_sim", "stepdata", "calibration")
-FOLDERS = "statistics fitting station amplitudes magnitude moment audit studies jobs api report cli"
+FOLDERS = "statistics fitting station amplitudes magnitude moment audit studies jobs report api cli"
 LAYERS = (*PACKAGES, *(f"calibration.{name}" for name in FOLDERS.split()))
 SOURCES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): file

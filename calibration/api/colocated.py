@@ -6,7 +6,6 @@ from calibration.api.given import band_of, noted, window_in
 from calibration.fitting.options import FitOptions
 from calibration.jobs.sensors import describes_reference_alone, listed, responses_of
 from calibration.report.public import public
-from calibration.report.view import VIEWS
 from calibration.report.views.sensors import colocation_view, relative_view, sensors_view
 from calibration.station import colocated, relative
 from instrument_sim.errors import InputError, Option
@@ -57,10 +56,6 @@ def compare_sensors(
     return compare_colocated(
         record, stated, reference, known, band=band, window=window, tolerance=tolerance
     )
-
-
-# A union is no class of result; the two functions below register the view of each.
-VIEWS.pop(compare_sensors.__annotations__["return"], None)
 
 
 @public(colocation_view)

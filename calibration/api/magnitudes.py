@@ -14,14 +14,11 @@ from calibration.api.terms import (
     as_scale,
     read_inputs,
 )
-from calibration.magnitude import catalogue
 from calibration.magnitude import magnitudes as methods
 from calibration.magnitude.magnitudes import Magnitudes
 from calibration.report.public import public
 from calibration.report.views.amplitudes import conversion_view
 from calibration.report.views.magnitudes import magnitudes_view
-from instrument_sim.arguments import checked
-from stepdata.files import PathLike
 from stepdata.readings import ReadingsLike
 
 
@@ -114,13 +111,3 @@ def magnitudes(
     rules = as_scale(scale)
     given = read_inputs(readings, network, gains, conversion, reading, rules)
     return methods.magnitudes_of(given, rules, explain=explain, neutral=True)
-
-
-@checked
-def write_quakeml(path: PathLike, result: Magnitudes) -> None:
-    """Amplitudes are metres of Wood-Anderson trace (of ground, for a ground-motion scale).
-
-    An event gets an origin only if the readings give its time and place; QuakeML demands them.
-    To add the magnitudes to a catalogue of your own, use `result.to_obspy(catalog)`.
-    """
-    catalogue.write_quakeml(path, result)

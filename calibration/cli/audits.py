@@ -174,8 +174,7 @@ def reproduce() -> "View":
 
     Example: seiscal reproduce --report figures.html
     """
-    from calibration.report.views.claims import claims_view
-    from calibration.studies.reproduce import reproduce as claims
-    from calibration.studies.reproduce_arithmetic import arithmetic
+    from calibration.api import studies
+    from calibration.report.notebook import view_of
 
-    return claims_view(claims(), arithmetic())
+    return view_of(studies.reproduce())

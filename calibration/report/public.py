@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args
 
 from calibration.report.view import View, shows
 from instrument_sim.arguments import checked
@@ -27,7 +27,9 @@ def public(view: Callable[[R], View]) -> Callable[[Callable[P, R]], Callable[P, 
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        shows(function.__annotations__["return"])(view)
+        returned = function.__annotations__["return"]
+        for kind in get_args(returned) or [returned]:
+            shows(kind)(view)
         run, parameters = checked(function), list(inspect.signature(function).parameters)
 
         @wraps(function)

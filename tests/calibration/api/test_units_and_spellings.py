@@ -93,6 +93,7 @@ def test_remedies(fitted):
         (lambda: c.local_magnitudes(ROW, "hutton-boore"), "or give unit=… with one of"),
         (lambda: c.local_magnitudes(ROW, "hutton-boore", units="nm"), 'Did you mean "unit"'),
         (lambda: c.convert(read_readings(ROW), encoding="cp1252"), "encoding=… to read_readings"),
+        (lambda: c.ground_motion(obspy.read(), inventory), "each trace"),
         (lambda: c.restore(obspy.read()[0], inventory, to={}), "`to` is"),
         (lambda: c.fit(recorded(11), typed(12), free=["T"]), "the model has no parameter"),
         (lambda: c.fit(recorded(11), typed(12), window=(900, 990)), "outside the record"),
