@@ -6,6 +6,7 @@ from .amplitudes.replay import Replay as Replay
 from .amplitudes.restoration.restoring import Restoration as Restoration
 from .amplitudes.restoration.restoring import Restorations as Restorations
 from .amplitudes.settings import Conversion as Conversion
+from .amplitudes.settings import load_conversion as load_conversion
 from .amplitudes.terms import Correction as Correction
 from .api.amplitudes import measure_amplitudes as measure_amplitudes
 from .api.amplitudes import measure_readings as measure_readings
@@ -15,9 +16,7 @@ from .api.audits import compare_magnitudes as compare_magnitudes
 from .api.audits import convert_magnitudes as convert_magnitudes
 from .api.audits import detection_thresholds as detection_thresholds
 from .api.audits import hv_ratio as hv_ratio
-from .api.audits import load_relation as load_relation
 from .api.audits import station_residuals as station_residuals
-from .api.audits import write_relation as write_relation
 from .api.bulletins import write_bulletin as write_bulletin
 from .api.bulletins import write_quakeml as write_quakeml
 from .api.colocated import calibrate_relative as calibrate_relative
@@ -34,7 +33,6 @@ from .api.instruments import describe_response as describe_response
 from .api.instruments import list_archive as list_archive
 from .api.instruments import simulate as simulate
 from .api.magnitudes import convert as convert
-from .api.magnitudes import load_conversion as load_conversion
 from .api.magnitudes import local_magnitudes as local_magnitudes
 from .api.magnitudes import magnitudes as magnitudes
 from .api.metadata import check_metadata as check_metadata
@@ -73,6 +71,8 @@ from .magnitude.reading import ConvertedReading as ConvertedReading
 from .magnitude.relation import ConvertedMagnitudes as ConvertedMagnitudes
 from .magnitude.relation import Piece as Piece
 from .magnitude.relation import Relation as Relation
+from .magnitude.relationfile import load_relation as load_relation
+from .magnitude.relationfile import write_relation as write_relation
 from .magnitude.residuals import Residuals as Residuals
 from .magnitude.scale import Branch as Branch
 from .magnitude.scale import Formula as Formula

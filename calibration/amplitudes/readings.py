@@ -113,7 +113,8 @@ def measured(marks: Marks, periods: physical.Range = physical.PERIOD) -> Measure
                     "it empty."
                 ),
             ),
-        ]
+        ],
+        "unit",
     )
     marks.add(
         empty & ~marks.has(Flag.GAP | Flag.NO_RESPONSE | Flag.INCOMPLETE | Flag.TOO_SLOW),

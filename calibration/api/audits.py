@@ -13,14 +13,14 @@ from calibration.api.terms import (
     NetworksLike,
     ReadingOptions,
     ScaleLike,
+    as_scale,
     read_inputs,
 )
 from calibration.audit import pkp
 from calibration.magnitude import comparison, detection, hv, pairing, residuals
-from calibration.magnitude.magnitudes import Magnitudes
+from calibration.magnitude.magnitudes import Magnitudes, magnitudes_of
 from calibration.magnitude.relation import ConvertedMagnitudes, Relation, convert_list
-from calibration.magnitude.relationfile import load_relation as load_relation
-from calibration.magnitude.relationfile import write_relation as write_relation
+from calibration.magnitude.relationfile import load_relation
 from calibration.report.public import public
 from calibration.report.views.audits import (
     audit_view,
@@ -35,6 +35,7 @@ from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
 from stepdata.formats.tables.magnitudelists import read_magnitude_list
+from stepdata.intake import taken
 from stepdata.readings import ReadingsLike
 
 
@@ -194,6 +195,24 @@ def convert_magnitudes(
         raise InputError(f"the error {std:g} is no standard deviation. Give 0 or more.")
     rule = relation if isinstance(relation, Relation) else load_relation(relation)
     return convert_list(read_magnitude_list(catalogue, rule.from_type), rule, std)
+
+
+def _as_magnitudes(given: "Magnitudes | ReadingsLike", options: MagnitudeOptions) -> Magnitudes:
+    if isinstance(given, Magnitudes):
+        if options:
+            raise InputError(
+                f"these magnitudes have been computed already. Give {next(iter(options))}=… to "
+                "local_magnitudes, or give the readings here."
+            )
+        if given.read_as:
+            taken(given._seen.marks.table.source, **given.read_as)
+        return given
+    if "scale" not in options:
+        raise wrong("magnitudes", given, "a Magnitudes, or readings with scale=…")
+    scale = as_scale(options.pop("scale"))
+    network, gains = options.pop("network", None), options.pop("gains", ())
+    inputs = read_inputs(given, network, gains, options.pop("conversion", "sine"), options, scale)
+    return magnitudes_of(inputs, scale)
 
 
 def _pair(name: str, given: Sequence[float]) -> tuple[float, float]:

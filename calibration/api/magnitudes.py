@@ -5,7 +5,6 @@ from typing import Unpack
 from calibration.amplitudes.conversion import Converted
 from calibration.amplitudes.conversion import convert as converted
 from calibration.amplitudes.settings import Conversion
-from calibration.amplitudes.settings import load_conversion as load_conversion
 from calibration.api.terms import (
     GainsLike,
     NetworksLike,

@@ -50,6 +50,7 @@ def compare(
     Example: seiscal compare agencies.csv:ml_sed agencies.csv:ml_ldg -o relation.toml
     """
     from calibration.api import audits
+    from calibration.magnitude.relationfile import write_relation
     from calibration.report.views.audits import comparison_view, converted_view
 
     if apply:
@@ -71,5 +72,5 @@ def compare(
         within=parsing.pair("--within", within),
     )
     if output_:
-        audits.write_relation(output_, replace(result.relation, name=output_.stem))
+        write_relation(output_, replace(result.relation, name=output_.stem))
     return comparison_view(result)

@@ -119,4 +119,4 @@ def mwspec(
     if records:
         write_table(records, result.records)
     view = mwspec_view(result)
-    return back.write_spectral(output_, given.events, result, view) if output_ else view
+    return back.write(output_, result, view) if output_ else view

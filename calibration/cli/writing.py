@@ -32,9 +32,3 @@ class WriteBack:
             notes=[*view.notes, *done.notes],
             warnings=[*view.warnings, *done.warnings],
         )
-
-    def write_spectral(
-        self, path: Path, source: str, result: "AnyMagnitudes", view: "View"
-    ) -> "View":
-        """The same as `write`: the result knows its `source`."""
-        return self.write(path, result, view)
