@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 
 from benchmarks.measure import Outcome, peak_gib, python, seconds
 from calibration import fit_scale, load_scale
-from calibration.magnitude.forms import Form, LogLinear, Nodes, TwoSlope
+from calibration.audit.scale.curve_forms import Form, LogLinear, Nodes, TwoSlope
 from calibration.studies.emulated_bulletins import local_bulletin
 from stepdata import load_network, published_table
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from benchmarks.measure import REAL, Outcome
 from calibration import convert, ground_motion
-from calibration.amplitudes.replay import scores
-from calibration.amplitudes.terms import Correction
-from calibration.amplitudes.woodanderson import recursive_wood_anderson
+from calibration.legacy.replay.comparison import scores
+from calibration.readings.station_corrections import Correction
+from calibration.signals.wood_anderson import recursive_wood_anderson
 from instrument_sim import Amplifier, Chain, SampledDrive, emulate
 from instrument_sim.emulation.peak import largest_peak
 from instrument_sim.network import iso_time

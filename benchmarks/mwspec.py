@@ -10,8 +10,8 @@ from pathlib import Path
 import obspy
 
 from benchmarks.measure import REAL, Outcome, seconds
-from calibration.api.spectra import spectral_magnitudes
 from calibration.cli.main import main
+from calibration.moment.mwspec.api import spectral_magnitudes
 from calibration.studies.emulated_events import emulated_events
 from stepdata import read_origins
 

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from instrument_sim import limits, units, upward
 from instrument_sim.arguments import by_name, checked
 from instrument_sim.arrays import Complexes, Floats, floats_of
+from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, brief, require_type, suggest
 from instrument_sim.linear.propagation import response_std
 from instrument_sim.linear.transfer import Section, Transfer
-from instrument_sim.shown import Shown
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.hardware import Digitizer, Galvanometer
 from instrument_sim.stages.sampled import Digital

@@ -11,9 +11,9 @@ from instrument_sim import units
 from instrument_sim.arguments import by_name
 from instrument_sim.arrays import Complexes, Floats, floats_of
 from instrument_sim.chain import Chain, as_chain, derivatives, transfer_of
+from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located
 from instrument_sim.linear.transfer import Polynomial, Section, Transfer, product_at
-from instrument_sim.shown import Shown
 from instrument_sim.stages.sampled import Digital
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from instrument_sim import upward
 from instrument_sim.arguments import by_name, checked
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.chain import Chain, as_chain
+from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, require_type, suggest
-from instrument_sim.shown import Shown
 
 if TYPE_CHECKING:
     from obspy import Inventory

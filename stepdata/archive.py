@@ -17,8 +17,8 @@ from instrument_sim import limits, modelfile
 from instrument_sim.arguments import is_a, wrong
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain
+from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located, suggest
-from instrument_sim.shown import Shown
 from stepdata.files import PathLike, atomic, parse_toml, parsed_by_library, read_bytes, writing
 from stepdata.greens import Greens
 from stepdata.guard import HDF5_SIGNATURE, check_writable, note_read

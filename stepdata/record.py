@@ -12,8 +12,8 @@ from instrument_sim import limits, units
 from instrument_sim.arguments import by_name, is_a, wrong
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain, title_of
+from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located
-from instrument_sim.shown import Shown
 from stepdata.dates import TimeLike, as_time
 from stepdata.intake import Facts, taken
 from stepdata.physical import DAY_S

@@ -11,8 +11,8 @@ import pandas as pd
 
 from instrument_sim.arguments import wrong
 from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, Option, suggest
-from instrument_sim.shown import Shown
 from stepdata.dates import AmbiguousDate, parse_times
 from stepdata.intake import Facts
 

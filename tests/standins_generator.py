@@ -52,7 +52,7 @@ def write():
 
 
 def examples():
-    from calibration.api.generator import measure_generator
+    from calibration.sensor.generator.api import measure_generator
 
     record = bench("displacement", 1e-3)
     return [measure_generator(record, "sensor", displacement=1e-3, parameters=CONSTANTS)]

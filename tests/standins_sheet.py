@@ -5,9 +5,9 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from calibration.api.fits import calibrate
+from calibration.sensor.fit.api import calibrate
 from stepdata import load_model, write_model
-from tests.calibration.report.test_sheets import PERIODS, metadata, three_components
+from tests.calibration.sensor.fit.test_sheets import PERIODS, metadata, three_components
 
 
 def write():

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from calibration.cli.progress import status_line
+from calibration.cli.status_line import status_line
 from instrument_sim.errors import InputError
 from stepdata.guard import guarded
 from stepdata.intake import intake
@@ -131,13 +131,13 @@ def _guard(given: dict[str, Any]) -> AbstractContextManager[None]:
 
 def _write(view: "View", rendering: Rendering) -> None:
     if rendering.plot:
-        from calibration.report.figures.style import save_figure
+        from calibration.report.figure_style import save_figure
 
         if not view.figures:
             raise InputError("--plot: a whole network has no figure. Name the models to draw.")
         save_figure(rendering.plot, next(iter(view.figures.values())), view.emulated)
     if rendering.report:
-        from calibration.report.page import write_page
+        from calibration.report.html_page import write_page
 
         write_page(rendering.report, view, run_provenance())
 

@@ -13,29 +13,27 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from calibration.cli import (
-    amplitudes,
-    audits,
-    calibrate,
-    catalogue,
-    compare,
-    demo,
-    generator,
-    models,
-    mwspec,
-    noise,
-    orient,
-    pulse,
-    reading,
-    records,
-    replay,
-    sensors,
-    simulate,
-    sine,
-    sites,
-    tensor,
-)
+from calibration.audit.pkp import command as audits
 from calibration.cli.command import register
+from calibration.instruments.response import command as models
+from calibration.instruments.simulate import command as simulate
+from calibration.legacy.convert import command as reading
+from calibration.legacy.replay import command as replay
+from calibration.legacy.restore import command as records
+from calibration.magnitude.compare import command as compare
+from calibration.magnitude.compute import command as catalogue
+from calibration.magnitude.measure import command as amplitudes
+from calibration.moment.mwspec import command as mwspec
+from calibration.moment.sites import command as sites
+from calibration.moment.tensor import command as tensor
+from calibration.sensor.colocated import command as sensors
+from calibration.sensor.fit import command as calibrate
+from calibration.sensor.generator import command as generator
+from calibration.sensor.noise import command as noise
+from calibration.sensor.orient import command as orient
+from calibration.sensor.pulse import command as pulse
+from calibration.sensor.sine import command as sine
+from calibration.studies.demo import command as demo
 from instrument_sim.errors import InputError
 
 _NO_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from calibration.cli import parsing
 
 if TYPE_CHECKING:
-    from calibration.jobs.batch import Workers
+    from calibration.batch.executor import Workers
 
 MODEL_HELP = "A preset (sensor, wood-anderson, sed1983:SIE:adc), a TOML, response or archive file."
 RECORD_HELP = (
@@ -142,7 +142,7 @@ class Parallel:
 
     def workers(self, output: Path | None) -> "Workers":
         """The executor for a public function. The default journal lies beside `output`."""
-        from calibration.jobs.batch import Workers
+        from calibration.batch.executor import Workers
 
         return Workers(
             jobs=self.jobs, scheduler=self.scheduler, journal=self.journal, _output=output

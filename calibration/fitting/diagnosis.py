@@ -7,9 +7,9 @@ from scipy import fft
 
 from calibration.fitting.estimates import Gain
 from calibration.fitting.forcing import RecordedInput
+from calibration.fitting.free_parameters import REACH
 from calibration.fitting.solver import Solution
-from calibration.fitting.spans import TINY
-from calibration.fitting.variables import REACH
+from calibration.quality.intervals import TINY
 from calibration.statistics.estimate import Estimate
 from calibration.statistics.robust import robust_std, rough_median
 from instrument_sim.arrays import Floats

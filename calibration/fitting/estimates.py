@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.fitting.alignment import FEWEST_SAMPLES
 from calibration.fitting.forcing import RecordedInput
+from calibration.fitting.input_alignment import FEWEST_SAMPLES
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import Problem
 from calibration.fitting.result import Step
 from calibration.fitting.solver import Solution, inverse_of
-from calibration.fitting.spans import TINY, step_spans
 from calibration.fitting.uncertainty import uncertainty_of
+from calibration.quality.intervals import TINY, step_spans
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Floats, Mask
 

@@ -5,28 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from calibration.fitting import disturbances
-from calibration.fitting.alignment import FEWEST_SAMPLES, aligned, shape_for_input
-from calibration.fitting.assembly import result_of
+from calibration.fitting.decimation import low_frequencies
 from calibration.fitting.diagnosis import FAILING, NOISY, NOTICEABLE
 from calibration.fitting.forcing import Steps
+from calibration.fitting.free_parameters import Variables, variables_of
+from calibration.fitting.further_roots import with_determined_roots
+from calibration.fitting.input_alignment import FEWEST_SAMPLES, aligned, shape_for_input
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import BandFilter, Problem
-from calibration.fitting.recorded import problem_with_input
-from calibration.fitting.residual import without_minor_steps
+from calibration.fitting.recorded_input import problem_with_input
+from calibration.fitting.residual_steps import without_minor_steps
 from calibration.fitting.result import FitResult, step_edges
-from calibration.fitting.roots import with_determined_roots
-from calibration.fitting.screening import without_saturation
-from calibration.fitting.spans import LEAD, SetAside, bridged, mask_of, true_spans
-from calibration.fitting.steps import fit_steps
-from calibration.fitting.taps import fit_taps
-from calibration.fitting.thinning import low_frequencies
-from calibration.fitting.variables import Variables, variables_of
+from calibration.fitting.result_assembly import result_of
+from calibration.fitting.robust_fit import without_saturation
+from calibration.fitting.step_fit import fit_steps
+from calibration.fitting.tap_fit import fit_taps
+from calibration.quality import disturbances
+from calibration.quality.intervals import LEAD, SetAside, bridged, mask_of, true_spans
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain
+from instrument_sim.display import Subject
 from instrument_sim.errors import InputError, located
 from instrument_sim.network import iso_time
-from instrument_sim.shown import Subject
 from stepdata.record import Record, require_unit, unit_mismatch
 
 #: A fit that leaves a misfit is repeated up to this multiple of the corner frequency.

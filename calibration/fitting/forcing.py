@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from calibration.fitting.columns import Columns
-from calibration.fitting.shape import Shape
+from calibration.fitting.digital_stages import Shape
+from calibration.fitting.sparse_columns import Columns
 from instrument_sim.arrays import Floats
 from instrument_sim.linear.statespace import realise
 from instrument_sim.linear.timeresponse import SampledInput, StepResponse

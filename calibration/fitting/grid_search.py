@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
+from calibration.fitting.free_parameters import Variables
 from calibration.fitting.matched_filter import Pyramid, match_steps
-from calibration.fitting.spans import TINY
-from calibration.fitting.variables import Variables
+from calibration.quality.intervals import TINY
 from instrument_sim.arrays import Floats
 
 #: The grid: the ratio between its periods, and its dampings. Least squares converge from the

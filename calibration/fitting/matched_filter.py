@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.fitting.problem import decay_modes, slow_factors
-from calibration.fitting.spans import TINY, median_of_three, separated_peaks
+from calibration.quality.intervals import TINY, median_of_three, separated_peaks
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.linear.statespace import realise
 from instrument_sim.linear.timeresponse import StepResponse

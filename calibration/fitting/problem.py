@@ -18,11 +18,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from calibration.fitting.budget import Budget
-from calibration.fitting.columns import Columns
 from calibration.fitting.forcing import Forcing, Steps, decay_length, response_length
-from calibration.fitting.spans import TINY, SetAside, cropped, mask_of
-from calibration.fitting.variables import Variables
+from calibration.fitting.free_parameters import Variables
+from calibration.fitting.sparse_columns import Columns
+from calibration.fitting.work_limit import Budget
+from calibration.quality.intervals import TINY, SetAside, cropped, mask_of
 from instrument_sim import limits
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.linear.statespace import cascade

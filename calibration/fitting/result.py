@@ -7,7 +7,7 @@ import numpy as np
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Floats, Integers, Mask
 from instrument_sim.chain import Chain, Covariance
-from instrument_sim.shown import Result
+from instrument_sim.display import Result
 
 
 class _Estimates(dict[str, Estimate]):

@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from calibration.fitting.budget import SET_UP
-from calibration.fitting.columns import Columns
+from calibration.fitting.free_parameters import Variables
 from calibration.fitting.problem import Problem
-from calibration.fitting.spans import TINY
-from calibration.fitting.variables import Variables
+from calibration.fitting.sparse_columns import Columns
+from calibration.fitting.work_limit import SET_UP
+from calibration.quality.intervals import TINY
 from instrument_sim.arrays import Floats
 from instrument_sim.linear.transfer import Transfer
 

@@ -15,9 +15,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
-from calibration.fitting.columns import Columns
 from calibration.fitting.solver import RIDGE, Solution
-from calibration.fitting.spans import TINY
+from calibration.fitting.sparse_columns import Columns
+from calibration.quality.intervals import TINY
 from calibration.statistics.student import widening
 from instrument_sim.arrays import Complexes, Floats, Mask
 

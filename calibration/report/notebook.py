@@ -8,9 +8,9 @@ from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import calibration
-from calibration.report.public import Call
+from calibration.instruments.values import view as values
+from calibration.report.public_function import Call
 from calibration.report.view import VIEWS, Grid, View, counted
-from calibration.report.views import values
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, write_text
 from stepdata.intake import sentence
@@ -44,7 +44,7 @@ def as_json(value: object, path: PathLike | None) -> str:
 
 
 def as_page(value: object, path: PathLike | None) -> str:
-    from calibration.report.page import page_of
+    from calibration.report.html_page import page_of
 
     names = _call_of(value).names
     lists = (each if isinstance(each, list | tuple) else [each] for each in names.values())
@@ -84,7 +84,7 @@ def text(value: object) -> str:
 
 def html(value: object) -> str:
     """The same report as `text`."""
-    from calibration.report.page import fragment
+    from calibration.report.html_page import fragment
 
     try:
         return fragment(_screenful(_with_units(value))[0])
@@ -93,7 +93,7 @@ def html(value: object) -> str:
 
 
 def figure(value: object) -> "Figure":
-    from calibration.report.figures.style import styled
+    from calibration.report.figure_style import styled
 
     view = view_of(value)
     if not view.figures:

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from calibration.amplitudes.conversion import magnification, wood_anderson
-from calibration.amplitudes.terms import Correction, station_terms
-from calibration.magnitude.scale import Scale
+from calibration.magnitude.scales.scale import Scale
+from calibration.readings.conversion.convert import magnification, wood_anderson
+from calibration.readings.station_corrections import Correction, station_terms
 from calibration.statistics.grouping import groups_of
 from instrument_sim.arrays import Floats, Integers
 from instrument_sim.network import Network, iso_time

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from calibration.amplitudes.replay import Motion
-from calibration.moment import source
-from calibration.moment.settings import SpectralSettings, load_spectral_settings
-from calibration.moment.sites.ratios import corner_of
-from calibration.moment.spectra import RecordSpectrum, frequencies_between
+from calibration.legacy.replay.comparison import Motion
+from calibration.moment.mwspec import source_model
+from calibration.moment.mwspec.settings import SpectralSettings, load_spectral_settings
+from calibration.moment.mwspec.spectra import RecordSpectrum, frequencies_between
+from calibration.moment.sites.spectral_ratios import corner_of
 from instrument_sim.arrays import Floats
 from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.network import iso_time
@@ -61,12 +61,12 @@ class EmulatedEvents:
     def displacement(self, event: int, station: int, frequencies: Floats) -> Floats:
         """The expected Fourier amplitude, in m·s."""
         distance = self.distance(event, station)
-        moment = source.moment_of(self.events["mw"].iat[event])
-        t_star = source.regional_t_star(distance, self.settings)
+        moment = source_model.moment_of(self.events["mw"].iat[event])
+        t_star = source_model.regional_t_star(distance, self.settings)
         return (
             moment
-            * source.plateau_per_moment(distance, self.settings)
-            * source.shape(frequencies, self.corners[event], t_star)
+            * source_model.plateau_per_moment(distance, self.settings)
+            * source_model.shape(frequencies, self.corners[event], t_star)
             * true_amplification(list(SITES)[station], frequencies)
         )
 

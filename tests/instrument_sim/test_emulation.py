@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 from benchmarks.loop import conversion_errors
-from calibration.station.empirical import empirical_response
+from calibration.sensor.fit.empirical_response import empirical_response
 from instrument_sim import (
     Chain,
     Digital,

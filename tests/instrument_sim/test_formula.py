@@ -241,7 +241,7 @@ def test_a_formula_without_doubt_needs_no_sympy():
     script = f"""
 import sys
 from calibration.fitting.options import FitOptions
-from calibration.fitting.variables import variables_of
+from calibration.fitting.free_parameters import variables_of
 from stepdata import load_model
 model = load_model({str(V2 / "model.toml")!r})
 print(variables_of(model, FitOptions()).names, "sympy" in sys.modules)

@@ -10,8 +10,8 @@ import sympy
 from obspy import UTCDateTime
 
 import instrument_sim as sim
+from calibration.fitting.free_parameters import variables_of
 from calibration.fitting.options import FitOptions
-from calibration.fitting.variables import variables_of
 from instrument_sim import Chain, Epoch, InputError, Inverse, Network, Stage, emulate
 from instrument_sim.chain import Covariance
 from instrument_sim.linear.propagation import root_std

@@ -1,7 +1,7 @@
 """Commands for tests on the bench and for sensors side by side."""
 
 import calibration as cal
-from calibration.api.colocated import compare_sensors
+from calibration.sensor.colocated.api import compare_sensors
 
 SETUP = [
     "response sensor --set sensor.period=1.1,sensor.damping=0.6 --export bench-stated.xml",

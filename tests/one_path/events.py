@@ -1,7 +1,7 @@
 """Commands that measure the records of earthquakes."""
 
 import calibration as cal
-from calibration.api.amplitudes import measure_readings
+from calibration.magnitude.measure.api import measure_readings
 
 QUAKES = ("quakes.mseed", "network.xml", "quakes.csv")
 LOCAL = "quakes.mseed --inventory network.xml --events quakes.csv"

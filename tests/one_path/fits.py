@@ -1,7 +1,7 @@
 """The commands fit and gain."""
 
 import calibration as cal
-from calibration.api.fits import calibrate
+from calibration.sensor.fit.api import calibrate
 
 STEPS, DIX = ["step-DIX.mseed", "step-MMK.mseed"], "sed1983:DIX:adc"
 SIE = "step-SIE.mseed", "sed1983:SIE:adc"

@@ -1,7 +1,7 @@
 """Commands about models, and the demo."""
 
-from calibration.api.instruments import describe_response, list_archive, simulate
-from calibration.api.studies import reproduce, run_demo
+from calibration.instruments.response.api import describe_response, list_archive, simulate
+from calibration.studies.demo.api import reproduce, run_demo
 
 SIE, FILM = "sed1983:SIE:adc", "sed1983:SIE:develocorder"
 

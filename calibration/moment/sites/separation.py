@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from calibration.progress import working
 from calibration.statistics.design import Design
-from calibration.statistics.progress import working
 from calibration.statistics.student import widening
 from instrument_sim.arrays import Floats, Integers, Mask
 

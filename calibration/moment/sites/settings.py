@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from calibration.amplitudes.woodanderson import wood_anderson
-from calibration.moment.settings import check_limits
+from calibration.moment.mwspec.settings import check_limits
+from calibration.signals.wood_anderson import wood_anderson
 from stepdata.files import PathLike
 from stepdata.settingsfile import check_ranges, load_settings
 

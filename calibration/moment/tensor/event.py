@@ -13,7 +13,7 @@ from calibration.moment.tensor.records import Preparation
 from calibration.moment.tensor.result import MomentTensor, Unsolved
 from calibration.moment.tensor.settings import TensorOptions
 from calibration.moment.tensor.solution import solved
-from calibration.statistics.progress import working
+from calibration.progress import working
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network

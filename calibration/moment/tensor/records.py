@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from calibration.amplitudes.clipping import off_scale
-from calibration.amplitudes.gaps import gaps_in
-from calibration.amplitudes.ground import deconvolution, detrended_and_tapered
-from calibration.amplitudes.orientation import component_of
-from calibration.amplitudes.sensors import channel_rank, preference
 from calibration.moment.tensor.filtering import RINGING, gain
 from calibration.moment.tensor.inversion import COMPONENTS, STEPS, Seismogram
 from calibration.moment.tensor.result import Rejection
 from calibration.moment.tensor.settings import TensorOptions
+from calibration.quality.clipping import off_scale
+from calibration.quality.gaps import gaps_in
+from calibration.readings.components import component_of
+from calibration.readings.sensor_choice import channel_rank, preference
+from calibration.signals.response_removal import deconvolution, detrended_and_tapered
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calibration.moment.settings import options_in
-from calibration.moment.source import magnitude_of
+from calibration.moment.mwspec.settings import options_in
+from calibration.moment.mwspec.source_model import magnitude_of
 from calibration.moment.tensor import mechanism
 from calibration.moment.tensor.mechanism import Plane, Shares
+from instrument_sim.display import Result
 from instrument_sim.errors import InputError
-from instrument_sim.shown import Result
 from stepdata.formats.bulletins.origin import Origin
 
 

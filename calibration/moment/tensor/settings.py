@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from calibration.moment.settings import check_limits
+from calibration.moment.mwspec.settings import check_limits
 from calibration.moment.tensor.inversion import COMPONENTS
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike

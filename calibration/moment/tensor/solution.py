@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.moment.tensor.inversion import COMPONENTS, Fit, Problem, Seismogram
-from calibration.moment.tensor.judgement import doubts_of, warnings_of
 from calibration.moment.tensor.mechanism import matrix_of
+from calibration.moment.tensor.quality_checks import doubts_of, warnings_of
 from calibration.moment.tensor.result import MomentTensor, Solution, TraceFit
 from calibration.moment.tensor.settings import TensorOptions
 from instrument_sim.arrays import Floats, Mask

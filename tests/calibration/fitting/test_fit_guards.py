@@ -8,7 +8,7 @@ from scipy import signal
 
 from benchmarks.coverage import COUNT, RATE, coil_steps
 from calibration import fit
-from calibration.fitting.disturbances import find_time_code
+from calibration.quality.disturbances import find_time_code
 from instrument_sim import Chain, FirstOrder, InputError
 from stepdata import Record, load_model, read_record
 

@@ -8,8 +8,8 @@ from scipy import signal
 
 from benchmarks.coverage import COUNT, RATE, coil_steps, line_starts
 from calibration import fit
-from calibration.fitting import budget, recorded
-from calibration.statistics.progress import listening
+from calibration.fitting import recorded_input, work_limit
+from calibration.progress import listening
 from instrument_sim import Chain
 from instrument_sim.stages.polezero import PoleZero
 from instrument_sim.stages.sampled import Digital, Tabulated
@@ -165,7 +165,7 @@ def test_a_release_by_hand_is_fitted_from_where_the_hand_is_gone():
 
 
 def test_the_work_is_limited_and_shown(monkeypatch):
-    monkeypatch.setattr(budget, "MOST_VALUES", 300_000)
+    monkeypatch.setattr(work_limit, "MOST_VALUES", 300_000)
     said = []
     with listening(said.append):
         result = fit(noisy(STEPS), SENSOR)
@@ -178,7 +178,7 @@ def test_a_model_that_explains_nothing_gets_only_a_share_of_the_work():
     other = replace(noisy(BINARY[::-1]), source="other")
     with listening(said.append):
         result = fit(noisy(answer(BINARY, pair(1.3, 0.55))), SENSOR, input=other)
-    assert not result.converged and len(said) < budget.MOST_WASTED_PASSES / 4
+    assert not result.converged and len(said) < work_limit.MOST_WASTED_PASSES / 4
 
 
 def slow_steps(period, damping):
@@ -194,7 +194,7 @@ def test_a_wrong_model_fails_on_a_long_record():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_drift_as_large_as_the_steps_does_not_refute_the_model(monkeypatch, seed):
-    monkeypatch.setattr(recorded, "factor_for", lambda *_: 1)  # as with a fast corner free
+    monkeypatch.setattr(recorded_input, "factor_for", lambda *_: 1)  # as with a fast corner free
     drive, clean = slow_steps(10, 1.4)
     drift = signal.detrend(np.random.default_rng(seed).normal(size=len(drive)).cumsum().cumsum())
     record = noisy(clean + 0.6 * clean.std() * drift / drift.std())
@@ -215,7 +215,7 @@ def test_a_pole_stated_far_too_fast_is_still_found_in_a_long_record():
 
 
 def test_a_small_misfit_beside_a_large_drift_refutes_nothing(monkeypatch):
-    monkeypatch.setattr(recorded, "factor_for", lambda *_: 1)
+    monkeypatch.setattr(recorded_input, "factor_for", lambda *_: 1)
     times = np.arange(40_000) / RATE
     drive = signal.chirp(times, 0.05, times[-1], 0.5, "logarithmic", phi=90)
     clean = answer(drive, pair(10, 0.7))

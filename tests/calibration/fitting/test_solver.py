@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from calibration.fitting.budget import Budget
+from calibration.fitting.free_parameters import variables_of
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import Problem
 from calibration.fitting.solver import solve
-from calibration.fitting.variables import variables_of
+from calibration.fitting.work_limit import Budget
 from stepdata import load_model
 
 VARIABLES = variables_of(load_model("sensor"), FitOptions())

@@ -12,14 +12,14 @@ import pytest
 from lxml import html
 
 import calibration as cal
-from calibration.amplitudes.replay import Motion, replay
+from calibration.legacy.replay.comparison import Motion, replay
 from calibration.report.notebook import LINES, WIDTH
 from calibration.report.view import VIEWS
 from calibration.studies.emulated_bulletins import local_bulletin, teleseism_bulletin
 from calibration.studies.emulated_events import emulated_events
 from instrument_sim import Amplifier, Chain, Faults, InputError, Inverse, SampledDrive, step
 from instrument_sim.chain import Covariance
-from instrument_sim.shown import Result, Shown
+from instrument_sim.display import Result, Shown
 from stepdata import Record, StoredFit, Table, emulated_record, load_model, load_network
 from tests.regional_event import regional_event
 from tests.standins import stand_ins

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from scipy import signal
 
-from calibration.report.views.claims import claims_view
-from calibration.studies.reproduce import reproduce
-from calibration.studies.reproduce_arithmetic import arithmetic
-from calibration.studies.reproduce_rule import claim, from_table
+from calibration.studies.reproduce.agreement import claim, from_table
+from calibration.studies.reproduce.arithmetic import arithmetic
+from calibration.studies.reproduce.claims import reproduce
+from calibration.studies.reproduce.view import claims_view
 
 PAGE = Path(__file__).parents[3] / "docs/published-figures.md"
 

@@ -1,1 +1,0 @@
-"""Amplitudes: measured on waveforms, and converted between instruments."""

@@ -1,1 +1,0 @@
-"""A whole record as another instrument, or the ground, would show it."""

@@ -1,0 +1,1 @@
+"""The command `detect`: a station's detection thresholds."""

@@ -1,0 +1,1 @@
+"""The command `hv`: horizontal over vertical amplitudes."""

@@ -1,0 +1,1 @@
+"""The command `pkp`: station gains checked on teleseisms."""

@@ -1,0 +1,1 @@
+"""The command `residuals`: station magnitudes against their events'."""

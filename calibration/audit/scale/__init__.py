@@ -1,0 +1,1 @@
+"""The command `scale`: a magnitude scale fitted to a network's readings."""

@@ -1,0 +1,1 @@
+"""Run many tasks, on one process or several, and resume after a break."""

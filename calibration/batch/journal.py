@@ -1,0 +1,118 @@
+"""The finished tasks of a batch, kept on disk so that the batch can resume."""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+from calibration.batch.serialization import as_text
+from instrument_sim.errors import InputError
+from stepdata.files import PathLike, claim, write_all, writing
+from stepdata.guard import Reads, check_writable, unchanged
+
+#: A task's result as JSON values; see `plain`.
+Plain = dict[str, Any]
+_HEAD = b'{"seiscal-journal": 1}\n'
+#: The workers of a killed batch hold its journal for a moment longer.
+_PATIENCE_S = 2.0
+
+
+class JournalInUse(InputError):
+    """Another batch is writing it."""
+
+
+class Journal:
+    """A line of JSON for each task: its key, its result and the files that it read.
+
+    One batch at a time has it open. Without a path, nothing is kept.
+    """
+
+    def __init__(self, path: PathLike | None, *, patience_s: float = _PATIENCE_S) -> None:
+        self.path = path
+        self._entries: dict[str, tuple[Plain, Reads]] = {}
+        self._file: FileIO | None = None
+        if path is not None:
+            check_writable(path)
+            with writing(path), ExitStack() as on_error:
+                self._file = on_error.enter_context(_claimed(path, patience_s))
+                self._load(self._file)
+                on_error.pop_all()
+
+    def _load(self, file: FileIO) -> None:
+        file.seek(0)
+        content = file.readall()
+        whole = content[: content.rfind(b"\n") + 1]  # a kill may have torn the last line
+        try:
+            if not _HEAD.startswith(content[: len(_HEAD)]):
+                raise ValueError
+            for key, result, *reads in map(json.loads, whole.splitlines()[1:]):
+                self._entries[key] = dict(result), dict(*reads)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{self.path}: is not a journal of seiscal. Name another file."
+            ) from None
+        file.truncate(len(whole))
+        write_all(file, b"" if whole else _HEAD)
+
+    def recall(self, key: str) -> tuple[Plain, Reads] | None:
+        """A task's result, unless a file that it read has changed since."""
+        entry = self._entries.get(key)
+        return entry if entry and unchanged(entry[1]) else None
+
+    def keep(self, key: str, result: Plain, reads: Reads) -> None:
+        if self._file and self.path:
+            with writing(self.path):
+                write_all(self._file, json.dumps([key, result, reads]).encode() + b"\n")
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def discard(self) -> None:
+        """Remove it, unless another batch has taken it over."""
+        self.close()
+        if self.path:
+            with suppress(OSError), FileIO(self.path, "r+") as file:
+                if claim(file) is None:
+                    file.close()  # Windows removes no open file
+                if file.closed or claim(file):
+                    os.unlink(self.path)
+
+    @property
+    def is_empty(self) -> bool:
+        with suppress(OSError):
+            return self.path is None or os.path.getsize(self.path) <= len(_HEAD)
+        return True
+
+
+def _claimed(path: PathLike, patience_s: float) -> FileIO:
+    deadline = time.monotonic() + patience_s
+    while claim(file := FileIO(path, "a+")) is False:
+        file.close()
+        if time.monotonic() >= deadline:
+            raise JournalInUse(f"{path}: another run is using it. Wait, or name another journal.")
+        time.sleep(0.05)
+    return file
+
+
+@contextmanager
+def journal_beside(target: Path, tasks: Sequence[Any]) -> Iterator[Journal]:
+    """TARGET.journal; while another batch has that, one that is named after these tasks."""
+    digest = hashlib.sha256(as_text(tasks, sort_keys=True).encode()).hexdigest()[:8]
+    usual, own = (target.with_name(f"{target.name}{part}.journal") for part in ("", f".{digest}"))
+    journal = Journal(None)
+    for path in (own, usual) if os.path.exists(own) else (usual, own):
+        with suppress(JournalInUse):
+            journal = Journal(path, patience_s=0)
+            break
+    try:
+        yield journal
+    finally:
+        journal.close()
+        if journal.is_empty:
+            journal.discard()

@@ -1,0 +1,78 @@
+"""Bring a recorded input to the record's samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.fitting.digital_stages import Shape
+from instrument_sim.arrays import Floats
+from instrument_sim.errors import InputError
+from instrument_sim.linear.timeresponse import REACH, interpolation_kernel
+from instrument_sim.stages.base import Stage
+from instrument_sim.stages.sampled import Digital
+from stepdata.record import Record
+
+#: A fit has about eight unknowns, and needs some samples over to measure the noise.
+FEWEST_SAMPLES = 32
+#: Clocks that stay within this fraction of a sample need no interpolation.
+_SAME_INSTANT = 0.01
+#: The interpolation kernel is tabulated at this many fractions of a sample; the timing error is
+#: below the kernel's own.
+_FRACTIONS = 16384
+
+
+def on_clock(input: Record, record: Record) -> Record:
+    """If only one of the two has a date, they are taken to start together."""
+    comparable = (record.time is None) == (input.time is None)
+    return input if comparable else replace(input, start=record.start)
+
+
+def aligned(record: Record, input: Record) -> tuple[Record, Floats]:
+    """The part of the record that the input covers, and the input at its samples."""
+    lead = record.start - on_clock(input, record).start
+    part = record.cut(-lead - 0.5 / record.rate, input.duration - lead - 0.5 / record.rate)
+    count = len(part.samples)
+    if count < FEWEST_SAMPLES:
+        raise InputError(
+            f"the input {input.source} does not cover the same time. Check both files."
+        )
+    lead += part.start - record.start
+    first, stride = lead * input.rate, input.rate / record.rate
+    if abs(first - round(first)) + abs(stride - 1) * count < _SAME_INSTANT:
+        drive = np.take(input.samples, np.arange(count) + round(first), mode="clip")
+    else:
+        drive = _interpolated(input.samples, first + stride * np.arange(count), max(stride, 1))
+    if not np.fmax.reduce(drive) > np.fmin.reduce(drive):
+        raise InputError(f"no step found: the input {input.source} is constant. Check its channel.")
+    return part, drive
+
+
+def _interpolated(samples: Floats, positions: Floats, stretch: float) -> Floats:
+    """The band-limited signal at any positions, so that the rates may be in any ratio.
+
+    The kernel is `stretch` times as wide, which removes what would alias at a lower rate. SciPy's
+    resamplers need a ratio of whole numbers, and cannot shift by a fraction of a sample.
+    """
+    count, reach = math.ceil(_FRACTIONS / stretch), math.ceil(REACH * stretch)
+    whole, fraction = np.divmod(np.rint(positions * count).astype(np.int64), count)
+    lags, total = np.arange(1 - reach, reach + 1), np.zeros(len(positions))
+    kernel = interpolation_kernel((lags[:, None] - np.arange(count) / count) / stretch)
+    for lag, weights in zip(lags, kernel / kernel.sum(axis=0), strict=True):
+        total += weights[fraction] * np.take(samples, whole + lag, mode="clip")
+    return total
+
+
+def shape_for_input(stages: Sequence[Stage], rate: float, count: int, input: Record) -> Shape:
+    """The table and digital stages that the record has passed and the input has not.
+
+    A digitiser's channel at the record's rate has been through the same decimation filters.
+    """
+    if input.id and not input.emulated and math.isclose(input.rate, rate):
+        stages = [stage for stage in stages if not _is_anti_alias(stage)]
+    return Shape(stages, rate, count)
+
+
+def _is_anti_alias(stage: Stage) -> bool:
+    return isinstance(stage, Digital) and stage.decimation > 1 and len(stage.denominator) == 1

@@ -1,0 +1,1 @@
+"""The command `response`: show, plot and export responses."""

@@ -1,0 +1,107 @@
+"""Commands about models: response and archive."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Context, Option
+
+from calibration.cli import parsing
+from calibration.cli.command import run_provenance
+from calibration.cli.options import MODEL_HELP, Time, output
+
+if TYPE_CHECKING:
+    from calibration.report.view import View
+
+Models = Annotated[list[str], Argument(metavar="MODEL...", help=MODEL_HELP)]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE,…", help="Change parameters, as in amplifier.gain=1000."),
+]
+
+
+def _if_given(context: Context, value: str) -> str | None:
+    source = context.get_parameter_source("freq")
+    return None if source and source.name == "DEFAULT" else value
+
+
+def response(
+    models: Models,
+    freq: Annotated[
+        str | None,
+        Option(
+            metavar="HZ,…",
+            help="Frequencies. Without them, a seismograph is listed by period.",
+            callback=_if_given,
+        ),
+    ] = "0.1,0.2,0.5,1,2,3,5,10,20",
+    per: Annotated[
+        Literal["m", "m/s", "m/s^2"], Option(help="The ground motion that the response refers to.")
+    ] = "m",
+    symbolic: Annotated[
+        bool, Option("--symbolic", help="Show the transfer function as text and LaTeX.")
+    ] = False,
+    inverse: Annotated[
+        bool,
+        Option("--inverse", help="Show r1 (to ground) and r2 (to Wood-Anderson), and plot them."),
+    ] = False,
+    electronics: Annotated[
+        bool, Option("--electronics", help="Leave out the sensor: the response per volt.")
+    ] = False,
+    changes: Changes = None,
+    time: Time = None,
+    export: Annotated[
+        Path | None,
+        output(
+            "Write the model, or a whole network; .h5 adds it to an archive.",
+            "-o",
+            "--output",
+            "--export",
+        ),
+    ] = None,
+    format: Annotated[
+        Literal["stationxml", "resp", "sacpz", "toml"] | None,
+        Option(help="Of the export; by default from its extension."),
+    ] = None,
+    periods: Annotated[
+        str | None,
+        Option(
+            "--periods",
+            "--period",
+            metavar="S,…",
+            help="Periods in place of frequencies; the plot is then the magnification curve.",
+        ),
+    ] = None,
+) -> "View":
+    """Show, plot or export responses; check a station book.
+
+    Example: seiscal response sed1983:SIE:develocorder sed1983:DIX:develocorder --plot bode.png
+    """
+    from calibration.instruments.response.api import describe_response
+    from calibration.report.notebook import view_of
+
+    report = describe_response(
+        models,
+        freq=None if freq is None else parsing.numbers("--freq", freq),
+        periods=None if periods is None else parsing.numbers("--periods", periods),
+        per=per,
+        symbolic=symbolic,
+        inverse=inverse,
+        electronics=electronics,
+        parameters=parsing.values("--set", changes),
+        time=parsing.moment("--time", time),
+        export=export,
+        format=format,
+        provenance=run_provenance() if export else None,
+    )
+    return view_of(report)
+
+
+def archive(file: Annotated[str, Argument(help="An HDF5 archive.")]) -> "View":
+    """List the records, models and fits in an archive.
+
+    Example: seiscal archive calibrations.h5
+    """
+    from calibration.instruments.response.api import list_archive
+    from calibration.report.notebook import view_of
+
+    return view_of(list_archive(file))

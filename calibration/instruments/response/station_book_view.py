@@ -1,0 +1,83 @@
+"""The check of a station book against its own constants."""
+
+import math
+from typing import Any
+
+from calibration.instruments.response.figure import book_figure
+from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, drawn
+from instrument_sim.errors import InputError
+from instrument_sim.magnification import magnification_at
+from instrument_sim.network import Epoch, Network, iso_time
+from stepdata.formats.responses.book import PEAK_TOLERANCE, BookRow, rows_of
+
+
+def book_view(network: Network, periods: list[float]) -> View:
+    """`periods` (s) add each row's magnification there."""
+    rows = rows_of(network)
+    described = [_described(epoch, row, periods) for epoch, row in rows]
+    usable = [epoch.chain for (epoch, _), d in zip(rows, described, strict=True) if "vm" in d]
+    checked = [d for d in described if math.isfinite(d.get("vm_ratio", math.nan))]
+    agreeing = sum(not d["vm_flagged"] for d in checked)
+    verdict = (
+        f"{agreeing} of {len(checked)} printed Vm agree with their constants within "
+        f"{100 * PEAK_TOLERANCE:g} %; {len(checked) - agreeing} flagged."
+        if checked
+        else f"{counted(len(rows), 'row')}; none gives both V0 and Vm, so no gain is checked."
+    )
+    if bands := sum(d.get("tm_flagged", False) for d in described):
+        verdict += f" Tm disagrees in {counted(bands, 'row')}."
+    if len(usable) < len(rows):
+        verdict += f" {counted(len(rows) - len(usable), 'row')} cannot be used."
+    flags = [flag for d in described for flag in d["flags"]]
+    notes = [note for chain in usable for note in chain.notes]
+    columns = ["station", "channel", "from", "Vm", "printed", "Tm (s)", "printed", "check"]
+    columns += [f"V at {period:g} s" for period in periods]
+    figure = drawn(book_figure, usable, described)
+    return View(
+        title=f"Station book {network.name}",
+        verdict=verdict,
+        ok=not flags,
+        data={
+            "rows": described,
+            "checked": len(checked),
+            "agreeing": agreeing,
+            "period_s": periods,
+        },
+        tables=[Grid("", columns, [_cells(d, periods) for d in described[:MOST_ROWS]], len(rows))],
+        warnings=list(dict.fromkeys([*rows[0][1].notes, *flags, *notes])),
+        figures={"The magnification curves, and the printed Vm.": figure} if usable else {},
+    )
+
+
+def _described(epoch: Epoch, row: BookRow, periods: list[float]) -> dict[str, Any]:
+    data = {"station": epoch.station, "recorder": epoch.recorder, "start": iso_time(epoch.start)}
+    try:
+        chain, peak = epoch.chain, row.peak
+    except InputError as error:
+        return data | {"flags": [error.message]}
+    return data | {
+        "vm": peak.magnification,
+        "vm_printed": row.values.get("peak_magnification", math.nan),
+        "vm_ratio": row.peak_ratio,
+        "vm_flagged": bool(row.peak_flag),
+        "tm_s": [peak.shortest, peak.longest],
+        "tm_printed": row.printed_band,
+        "tm_flagged": bool(row.band_flag),
+        "magnification": [float(magnification_at(chain, period)) for period in periods],
+        "flags": [f"{row.place}: {flag}" for flag in row.flags],
+    }
+
+
+def _cells(data: dict[str, Any], periods: list[float]) -> list[Any]:
+    channel = [data["station"], data["recorder"], data["start"][:10]]
+    if "vm" not in data:
+        return [*channel, math.nan, math.nan, "", "", "unusable", *[math.nan] * len(periods)]
+    wrong = [f"Vm ×{data['vm_ratio']:.3f}"] if data["vm_flagged"] else []
+    if data["tm_flagged"]:
+        wrong.append("Tm")
+    plain = "doubtful" if data["flags"] else "agrees" if math.isfinite(data["vm_ratio"]) else ""
+    return [
+        *(*channel, Fixed(data["vm"], 0), Fixed(data["vm_printed"], 0)),
+        *("{:.2f}-{:.2f}".format(*data["tm_s"]), data["tm_printed"], ", ".join(wrong) or plain),
+        *data["magnification"],
+    ]

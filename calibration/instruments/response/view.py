@@ -1,0 +1,233 @@
+"""Views of models, emulations and archives."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from calibration.instruments.response.figure import (
+    inverse_figure,
+    magnification_figure,
+    response_figure,
+)
+from calibration.instruments.simulate.figure import records_figure
+from calibration.report.view import Grid, View, cell, counted, drawn
+from instrument_sim import units
+from instrument_sim.chain import Chain, transfer_of
+from instrument_sim.magnification import curve_peak, magnification_at
+from instrument_sim.network import Network
+from instrument_sim.stages.seismographs import Seismograph
+from stepdata.record import Record
+from stepdata.seismographs import doubts_of
+
+FREQUENCIES = (0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0)
+_PERIODS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100, 200)
+#: A seismograph is listed to this factor beyond its outermost corners.
+_BEYOND = 5
+
+
+def response_view(
+    chains: Sequence[Chain],
+    frequencies: Sequence[float] | None,
+    *,
+    per: str,
+    symbolic: bool,
+    inverse: bool,
+    by_period: bool = False,
+) -> View:
+    """Without `frequencies`, seismographs are shown by period, over their own bands."""
+    if frequencies is None:
+        by_period = per == "m" and all(map(_is_seismograph, chains))
+        frequencies = [1 / period for period in _periods(chains)] if by_period else FREQUENCIES
+    described = [_described(chain, frequencies, per, symbolic, inverse) for chain in chains]
+    tables, notes = [], []
+    for chain, data in zip(chains, described, strict=True):
+        columns = {
+            "frequency (Hz)": "frequency_hz",
+            f"amplitude ({data['output_unit']} per {data['input_unit']})": "amplitude",
+            "phase (°)": "phase_deg",
+        }
+        if by_period:
+            del columns["frequency (Hz)"]
+            columns = {"period (s)": "period_s"} | columns
+        if "magnification" in data and (by_period or _is_seismograph(chain)):
+            first, *others = columns.items()
+            columns = dict([first, ("magnification", "magnification"), *others])
+        if "peak_magnification" in data:
+            notes.append(f"{chain.name}: {_peak_sentence(data)}")
+        if inverse:
+            columns |= {
+                f"r1 (µm per {chain.output_unit})": "r1",
+                f"r2 (Wood-Anderson mm per {chain.output_unit})": "r2",
+            }
+        tables.append(
+            Grid(
+                chain.name,
+                list(columns),
+                list(zip(*(data[key] for key in columns.values()), strict=True)),
+            )
+        )
+        tables.append(
+            Grid(
+                "Parameters",
+                ["name", "value"],
+                [(name, f"{value:.7g}") for name, value in chain.parameters.items()],
+            )
+        )
+        if symbolic:
+            notes += [f"H(s) = {data['symbolic']}", f"LaTeX: {data['latex']}"]
+    warnings = [note for chain in chains for note in chain.notes]
+    warnings += [
+        f"{data['name']}: undefined at some frequencies (outside a table, or on a pole)."
+        for data in described
+        if not np.isfinite(data["amplitude"]).all()
+    ]
+    warnings += [
+        f"{c.name}: the symbolic form leaves out digital filters and tables."
+        for c in chains
+        if symbolic and not all(s.rational for s in c.stages)
+    ]
+    figures = {
+        "Amplitude, phase, poles and zeros, and step response.": drawn(response_figure, chains, per)
+    }
+    if inverse:
+        figures = {"The inverse functions r1 and r2.": drawn(inverse_figure, chains)}
+    elif by_period and all("magnification" in data for data in described):
+        curve = drawn(magnification_figure, chains)
+        figures = {"Magnification, with its peak and the band within 90 % of it.": curve} | figures
+    verdict = "; ".join(
+        " → ".join(stage.name for stage in chain.stages) if len(chain.stages) > 1 else chain.name
+        for chain in chains
+    )
+    if doubted := [c.name for c in chains if c.notes and doubts_of(c)]:
+        verdict += f". The constants of {', '.join(doubted)} are doubtful: see the warning."
+    return View(
+        title="Response",
+        verdict=verdict,
+        data=described[0] | ({"models": described} if len(chains) > 1 else {}),
+        tables=tables,
+        notes=notes,
+        warnings=warnings,
+        figures=figures,
+    )
+
+
+def _is_seismograph(chain: Chain) -> bool:
+    """Whether it is one that station books describe, and so by period."""
+    first = chain.stages[0]
+    return chain.output_unit == "mm" and (
+        isinstance(first, Seismograph) or chain.name.startswith("wwssn-")
+    )
+
+
+def _periods(chains: Sequence[Chain]) -> list[float]:
+    corners = [math.tau / abs(pole) for chain in chains for pole in chain.poles if pole]
+    low, high = min(corners, default=1) / _BEYOND, max(corners, default=1) * _BEYOND
+    return [period for period in _PERIODS if low <= period <= high] or list(_PERIODS)
+
+
+def _peak_sentence(data: Mapping[str, Any]) -> str:
+    shortest, longest = data["band_s"]
+    at = f" at {data['peak_period_s']:.3g} s" if math.isfinite(data["peak_period_s"]) else ""
+    band = f"from {shortest:.3g} to {longest:.3g} s" if shortest else f"up to {longest:.3g} s"
+    band = f", and within 90 % of that (Tm) {band}" if math.isfinite(longest) else ""
+    return f"the largest magnification (Vm) is {cell(data['peak_magnification'])}{at}{band}."
+
+
+def _described(
+    chain: Chain, frequencies: Sequence[float], per: str, symbolic: bool, inverse: bool
+) -> dict[str, Any]:
+    per = per if chain.input_unit in units.GROUND else chain.input_unit
+    response, transfer = chain.response(frequencies, per=per), transfer_of(chain, per)
+    data: dict[str, Any] = {
+        "name": chain.name,
+        "frequency_hz": list(frequencies),
+        "amplitude": np.abs(response).tolist(),
+        "phase_deg": np.degrees(np.angle(response)).tolist(),
+        "input_unit": per,
+        "output_unit": chain.output_unit,
+        "parameters": chain.parameters,
+        "poles": [[root.real, root.imag] for root in transfer.poles.tolist()],
+        "zeros": [[root.real, root.imag] for root in transfer.zeros.tolist()],
+    }
+    periods = [float(f"{1 / frequency:.15g}") for frequency in frequencies]
+    data["period_s"] = periods
+    if chain.output_unit == "mm" and chain.input_unit in units.GROUND:
+        data["magnification"] = magnification_at(chain, periods).tolist()
+        if transfer_of(chain, "m").relative_degree >= 0:
+            peak = curve_peak(chain)
+            data |= {
+                "peak_magnification": peak.magnification,
+                "peak_period_s": peak.period,
+                "band_s": [peak.shortest, peak.longest],
+            }
+    if inverse:
+        from calibration.signals.wood_anderson import wood_anderson
+
+        metres = np.abs(chain.inverse(frequencies, per="m"))
+        data |= {
+            "r1": (1e6 * metres).tolist(),
+            "r2": (metres * np.abs(wood_anderson("wood-anderson").response(frequencies))).tolist(),
+        }
+    if symbolic:
+        import sympy
+
+        expression = chain.symbolic(per=per)
+        names = {
+            symbol: rf"\mathrm{{{symbol.name.replace('_', '.', 1).replace('_', chr(92) + '_')}}}"
+            for symbol in expression.free_symbols
+            if symbol.name != "s"
+        }
+        data |= {"symbolic": str(expression), "latex": sympy.latex(expression, symbol_names=names)}
+    return data
+
+
+def export_view(network: Network, path: object, written: int, warnings: Sequence[str]) -> View:
+    """The outcome of writing a whole network, of whose epochs `written` could be exported."""
+    skipped = len(network.epochs) - written
+    verdict = f"{written} epochs of {len(network.stations)} stations written to {path}"
+    return View(
+        title=f"Network {network.name}",
+        verdict=verdict + (f"; {skipped} skipped." if skipped else "."),
+        data={"stations": network.stations, "written": written, "skipped": skipped},
+        warnings=warnings,
+    )
+
+
+def records_view(records: Sequence[Record], notes: Sequence[str], warnings: Sequence[str]) -> View:
+    rows = [
+        (r.source, len(r.samples), r.rate, float(np.abs(r.samples).max()), r.unit) for r in records
+    ]
+    keys = ("source", "samples", "rate", "peak", "unit")
+    return View(
+        title="Emulation",
+        verdict=f"{counted(len(records), 'record')} of {records[0].duration:g} s.",
+        data={"records": [dict(zip(keys, row, strict=True)) for row in rows]},
+        tables=[Grid("", ["record", "samples", "samples/s", "peak", "unit"], rows)],
+        notes=notes,
+        warnings=warnings,
+        figures={"The emulated records.": drawn(records_figure, records[:12])},
+        emulated=True,
+    )
+
+
+def archive_view(path: object, contents: Mapping[str, list[str]]) -> View:
+    nouns = {kind: kind[:-1] for kind in contents} | {"greens_functions": "Green's function set"}
+    counts = (counted(len(names), nouns[kind]) for kind, names in contents.items())
+    return View(
+        title=f"Archive {path}",
+        verdict=", ".join(counts) + ".",
+        data=dict(contents),
+        tables=[
+            Grid(
+                "",
+                ["kind", "address"],
+                [
+                    (nouns[kind], f"{path}:{name}")
+                    for kind, names in contents.items()
+                    for name in names
+                ],
+            )
+        ],
+    )

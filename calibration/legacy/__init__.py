@@ -1,0 +1,1 @@
+"""Convert the readings and records of old instruments."""

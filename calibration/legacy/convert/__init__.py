@@ -1,0 +1,1 @@
+"""The commands `wa` and `reading`: old readings as ground motion."""

@@ -1,0 +1,55 @@
+"""One reading, without a table."""
+
+from calibration.legacy.convert import single_reading
+from calibration.legacy.convert.single_reading import ConvertedReading
+from calibration.legacy.convert.view import reading_view
+from calibration.magnitude.inputs import ScaleLike, as_scale
+from calibration.readings.conversion.settings import Conversion, as_conversion
+from calibration.report.public_function import public
+from stepdata.dates import TimeLike
+from stepdata.files import PathLike
+from stepdata.models import ModelLike, load_model
+
+
+@public(reading_view)
+def convert_reading(
+    amplitude: float,
+    model: "ModelLike | None" = None,
+    *,
+    period: float | None = None,
+    unit: str | None = None,
+    peak_to_peak: bool = False,
+    scale: "ScaleLike | None" = None,
+    distance_km: float | None = None,
+    degrees: float | None = None,
+    depth_km: float | None = None,
+    component: str | None = None,
+    time: "TimeLike | None" = None,
+    variant: str | None = None,
+    conversion: str | Conversion = "sine",
+    conversion_settings: PathLike | None = None,
+) -> ConvertedReading:
+    """One reading as ground motion, Wood-Anderson amplitude and magnitude, as in a table.
+
+    `amplitude` is zero to peak unless `peak_to_peak`, in the unit that `model` writes (mm or
+    counts); without a model it is in `unit`, such as "nm". `period` is in s. A `scale` needs
+    `distance_km` or `degrees`: epicentral beside `depth_km`, and else of the scale's own kind.
+    `time` picks the model's epoch. `variant`, `conversion` and `conversion_settings` are those of
+    `convert`.
+
+    >>> round(convert_reading(10, "wwssn-sp:50000", period=1).ground_um, 3)
+    0.2
+    """
+    return single_reading.convert_reading(
+        float(amplitude) / (2 if peak_to_peak else 1),
+        None if model is None else load_model(model, time=time),
+        period=period,
+        unit=unit,
+        scale=None if scale is None else as_scale(scale),
+        distance_km=distance_km,
+        degrees=degrees,
+        depth_km=depth_km,
+        component=component,
+        variant=variant,
+        conversion=as_conversion(conversion, conversion_settings),
+    )

@@ -1,0 +1,73 @@
+"""The command that converts one reading."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from calibration.cli.options import SCALE_HELP, ConversionMethod, ConversionSettings, Time
+
+if TYPE_CHECKING:
+    from calibration.report.view import View
+
+
+def reading(
+    amplitude: Annotated[
+        float, Argument(help="Zero to peak, in the model's unit (mm or counts), or in --unit.")
+    ],
+    period: Annotated[float | None, Option(metavar="S", help="The period of the swing.")] = None,
+    model: Annotated[
+        str | None,
+        Option(
+            "--model",
+            metavar="MODEL",
+            help="The instrument: a preset (wwssn-sp:50000, sed1983:SIE:adc) or a file.",
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None, Option(help="Without a model: nm, um, nm/s, wa-mm, or s for a duration.")
+    ] = None,
+    peak_to_peak: Annotated[
+        bool, Option("--peak-to-peak", help="The amplitude is peak to peak; halve it.")
+    ] = False,
+    scale: Annotated[str | None, Option("--scale", metavar="SCALE", help=SCALE_HELP)] = None,
+    distance: Annotated[
+        float | None,
+        Option(metavar="KM", help="Epicentral if --depth is given; else of the scale's own kind."),
+    ] = None,
+    degrees: Annotated[
+        float | None, Option(metavar="DEG", help="The epicentral distance, in degrees.")
+    ] = None,
+    depth: Annotated[float | None, Option(metavar="KM", help="The earthquake's depth.")] = None,
+    component: Annotated[str | None, Option(help="Z, or H, N or E.")] = None,
+    time: Time = None,
+    variant: Annotated[
+        Literal["wood-anderson", "wood-anderson-2080", "wood-anderson-1984"] | None,
+        Option(help="Damping 0.8, 0.7 or 0.78. Default: the scale's, or the first."),
+    ] = None,
+    conversion: ConversionMethod = "sine",
+    conversion_settings: ConversionSettings = None,
+) -> "View":
+    """Convert one reading to ground motion and a magnitude.
+
+    Example: seiscal reading 12 --period 1 --model wwssn-sp:50000 --scale mb --degrees 45 --depth 33
+    """
+    from calibration.legacy.convert.api import convert_reading
+    from calibration.legacy.convert.view import reading_view
+
+    result = convert_reading(
+        amplitude,
+        model,
+        period=period,
+        unit=unit,
+        peak_to_peak=peak_to_peak,
+        scale=scale,
+        distance_km=distance,
+        degrees=degrees,
+        depth_km=depth,
+        component=component,
+        time=time,
+        variant=variant,
+        conversion=conversion,
+        conversion_settings=conversion_settings,
+    )
+    return reading_view(result)

@@ -1,0 +1,1 @@
+"""The command `replay`: the error of the conversion, on modern records."""

@@ -1,0 +1,1 @@
+"""The command `restore`: a record as ground motion, or as another instrument's."""

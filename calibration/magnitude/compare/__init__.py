@@ -1,0 +1,1 @@
+"""The command `compare`: relations between two kinds of magnitude."""

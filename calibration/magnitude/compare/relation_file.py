@@ -1,0 +1,82 @@
+"""Relations to and from TOML files; the named relations are such files in `relations/`."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from calibration.magnitude.compare.relation import Piece, Relation
+from instrument_sim.arguments import checked
+from instrument_sim.errors import InputError, located, suggest
+from instrument_sim.modelfile import check_keys, check_version
+from instrument_sim.stages.base import is_number
+from stepdata.files import PathLike, is_file, read_toml, write_text
+
+VERSION = 1
+FOLDER = Path(__file__).with_name("relations")
+#: What each key holds: text, yes or no, or numbers in so many levels of lists.
+_KEYS = {"name": str, "source": str, "from_type": str, "to_type": str, "emulated": bool}
+_NUMBERS = {"valid": 1, "input_std": 0}
+_PIECE = {"up_to": 0, "coefficients": 1, "covariance": 2, "scatter": 0}
+
+
+@checked
+def load_relation(relation: PathLike) -> Relation:
+    """A named relation between two types of magnitude, or a relation file."""
+    named = {file.stem: file for file in sorted(FOLDER.glob("*.toml"))}
+    path = Path(relation) if is_file(relation) else named.get(str(relation).casefold())
+    if path is None:
+        remedy = suggest(str(relation), named) if named else "Save one with compare -o."
+        raise InputError(f"{relation}: is neither a file nor a named relation. {remedy}")
+    document = read_toml(path)
+    with located(path):
+        check_version(document, VERSION)
+        check_keys(document, ("version", "piece", *_KEYS, *_NUMBERS))
+        for key, kind in _KEYS.items():
+            if not isinstance(document.get(key, kind()), kind):
+                raise InputError(
+                    f"{key} must be {'quoted text' if kind is str else 'true or false'}."
+                )
+        pieces = document.get("piece", [])
+        if not isinstance(pieces, list) or not all(isinstance(piece, dict) for piece in pieces):
+            raise InputError("each piece must be a [[piece]] table.")
+        for piece in pieces:
+            check_keys(piece, tuple(_PIECE))
+        bare: dict[str, Any] = {"coefficients": ()}
+        stated = {key: document[key] for key in _KEYS if key in document}
+        stated.setdefault("name", path.stem)
+        return Relation(
+            pieces=tuple(Piece(**bare | _numbers(piece, _PIECE)) for piece in pieces),
+            **stated | _numbers(document, _NUMBERS),
+        )
+
+
+def _numbers(table: dict[str, Any], depths: dict[str, int]) -> dict[str, Any]:
+    def as_numbers(key: str, value: Any, depth: int) -> Any:
+        if depth and isinstance(value, list):
+            return tuple(as_numbers(key, item, depth - 1) for item in value)
+        if not depth and (isinstance(value, float) or is_number(value)):
+            return float(value)
+        form = ("a number", "a list of numbers", "a list of lists of numbers")[depths[key]]
+        raise InputError(f"{key} must be {form}.")
+
+    return {
+        key: as_numbers(key, table[key], depth) for key, depth in depths.items() if key in table
+    }
+
+
+@checked
+def write_relation(path: PathLike, relation: Relation) -> None:
+    """As TOML, for `load_relation`. A Comparison has its own as `relation`."""
+
+    def known(value: object, keys: list[str]) -> dict[str, Any]:
+        return {
+            key: item
+            for key in keys
+            if (math.isfinite(item) if isinstance(item := getattr(value, key), float) else item)
+        }
+
+    document = {"version": VERSION} | known(relation, [*_KEYS, *_NUMBERS])
+    pieces = [f"\n[[piece]]\n{tomli_w.dumps(known(p, [*_PIECE]))}" for p in relation.pieces]
+    write_text(path, tomli_w.dumps(document) + "".join(pieces))

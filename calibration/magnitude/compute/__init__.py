@@ -1,0 +1,1 @@
+"""The commands `ml` and `magnitude`: station and event magnitudes."""

@@ -1,0 +1,112 @@
+"""From readings to Wood-Anderson amplitudes and magnitudes."""
+
+from typing import Unpack
+
+from calibration.legacy.replay.view import conversion_view
+from calibration.magnitude.compute import magnitudes as methods
+from calibration.magnitude.compute.magnitudes import Magnitudes
+from calibration.magnitude.compute.view import magnitudes_view
+from calibration.magnitude.inputs import (
+    GainsLike,
+    NetworksLike,
+    ReadingOptions,
+    ScaleLike,
+    as_scale,
+    read_inputs,
+)
+from calibration.readings.conversion.convert import Converted
+from calibration.readings.conversion.convert import convert as converted
+from calibration.readings.conversion.settings import Conversion
+from calibration.report.public_function import public
+from stepdata.readings import ReadingsLike
+
+
+@public(conversion_view)
+def convert(
+    readings: ReadingsLike,
+    network: NetworksLike = None,
+    *,
+    variant: str = "wood-anderson",
+    default_period: float = 0.3,
+    gains: GainsLike = (),
+    conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
+) -> Converted:
+    """Each reading as ground displacement (µm) and Wood-Anderson trace (mm), by its epoch.
+
+    "sine" takes the ground to move in one sine of the reading's period, or of `default_period`
+    (s). "broadband" gives the peaks to be expected of an earthquake. `conversion_settings` is a
+    file of other settings for either, as `load_conversion` reads it.
+
+    `network` is anything that `load_network` takes, or a list of such. The fits in the archive
+    `calibration` ("FILE" or "FILE:NAME") replace its values. `gains` are factors of true over
+    assumed gain, as `check_gains` finds them, or a table of station, factor, start and end.
+    `columns`, `unit`, `channels`, `peak_to_peak`, `date_order`, `encoding` and `skip_bad` are those
+    of `read_readings`.
+    """
+    given = read_inputs(readings, network, gains, conversion, reading)
+    return converted(
+        given.table,
+        given.network,
+        variant=variant,
+        default_period=default_period,
+        gains=given.gains,
+        conversion=given.conversion,
+    )
+
+
+@public(magnitudes_view)
+def local_magnitudes(
+    readings: ReadingsLike,
+    scale: ScaleLike,
+    network: NetworksLike = None,
+    *,
+    gains: GainsLike = (),
+    conversion: str | Conversion = "sine",
+    explain: str | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> Magnitudes:
+    """Station and event magnitudes from a Table, DataFrame, ObsPy Catalog or file.
+
+    `scale` is a Scale, a scale's name or its file. Readings in mm of film or in counts need the
+    `network`, and so do those whose distance is to come from coordinates. The report shows every
+    term of the event that `explain` names. The other keywords are those of `convert`.
+
+    Richter's definition: 1 mm of Wood-Anderson trace at 100 km is magnitude 3.
+
+    >>> import pandas as pd
+    >>> row = dict(event="a", station="X", component="E", amplitude=1, unit="wa-mm")
+    >>> result = local_magnitudes(pd.DataFrame([row]).assign(distance_km=100), "hutton-boore")
+    >>> result.events["ml"].round(2).tolist()
+    [3.0]
+    """
+    rules = as_scale(scale)
+    given = read_inputs(readings, network, gains, conversion, reading, rules)
+    return methods.magnitudes_of(given, rules, explain=explain)
+
+
+@public(magnitudes_view)
+def magnitudes(
+    readings: ReadingsLike,
+    scale: ScaleLike,
+    network: NetworksLike = None,
+    *,
+    gains: GainsLike = (),
+    conversion: str | Conversion = "sine",
+    explain: str | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> Magnitudes:
+    """Magnitudes on any scale: "mb", "ms-20", "mblg", "md-neic" and so on, the local ones too.
+
+    The arguments are those of `local_magnitudes`. `events` has event, magnitude, std, count, error
+    (from the readings' own scatter) and outliers. 10 µm at 20 s and 100° is Ms 6.32:
+
+    >>> import pandas as pd
+    >>> row = dict(event="a", station="X", amplitude=10, unit="um", period_s=20, depth_km=10)
+    >>> result = magnitudes(pd.DataFrame([row]).assign(distance_deg=100), "ms-20")
+    >>> result.events["magnitude"].round(2).tolist()
+    [6.32]
+    """
+    rules = as_scale(scale)
+    given = read_inputs(readings, network, gains, conversion, reading, rules)
+    return methods.magnitudes_of(given, rules, explain=explain, neutral=True)

@@ -1,0 +1,103 @@
+"""Commands for the catalogue seismologist: wa, ml, magnitude."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from calibration.bulletins.options import WriteBack
+from calibration.cli.options import (
+    ReadingsInput,
+    ScaleName,
+    Variant,
+    output,
+)
+
+if TYPE_CHECKING:
+    from calibration.magnitude.compute.magnitudes import Magnitudes
+    from calibration.report.view import View
+
+Explain = Annotated[
+    str | None, Option(metavar="EVENT", help="Show every term from reading to magnitude.")
+]
+MagnitudesOutput = Annotated[
+    Path | None,
+    output("The readings with magnitudes added: a table (.csv, .xlsx) or a bulletin (.xml, .nor)."),
+]
+EventsOutput = Annotated[Path | None, output("A table of the events.", "--events-output")]
+
+
+def wa(
+    given: ReadingsInput,
+    variant: Variant = "wood-anderson",
+    default_period: Annotated[
+        float, Option(metavar="S", help="For readings without a period.")
+    ] = 0.3,
+    output_: Annotated[Path | None, output("The table, with wa_mm and ground_um added.")] = None,
+) -> "View":
+    """Convert film and count readings to Wood-Anderson amplitudes.
+
+    Example: seiscal wa readings.csv --network sed1983 -o converted.csv
+    """
+    from calibration.legacy.replay.view import conversion_view
+    from calibration.magnitude.compute.api import convert
+    from stepdata.formats.tables.delimited import write_table
+
+    result = convert(
+        given.readings, variant=variant, default_period=default_period, **given.keywords()
+    )
+    if output_:
+        write_table(output_, result.rows)
+    return conversion_view(result, written=output_ is not None)
+
+
+def ml(
+    given: ReadingsInput,
+    scale: ScaleName,
+    back: WriteBack,
+    explain: Explain = None,
+    output_: MagnitudesOutput = None,
+    events_output: EventsOutput = None,
+) -> "View":
+    """Compute local magnitudes of stations and events.
+
+    Example: seiscal ml readings.csv --network sed1983 --scale sed-1984 -o magnitudes.csv
+    """
+    from calibration.magnitude.compute.api import local_magnitudes
+
+    result = local_magnitudes(given.readings, scale, explain=explain, **given.keywords())
+    return _saved(result, back, output_, events_output)
+
+
+def magnitude(
+    given: ReadingsInput,
+    scale: ScaleName,
+    back: WriteBack,
+    explain: Explain = None,
+    output_: MagnitudesOutput = None,
+    events_output: EventsOutput = None,
+) -> "View":
+    """Compute mb, Ms, mbLg, duration or local magnitudes.
+
+    Example: seiscal magnitude bulletin.xml --scale mb -o magnitudes.csv
+    """
+    from calibration.magnitude.compute.api import magnitudes
+
+    result = magnitudes(given.readings, scale, explain=explain, **given.keywords())
+    return _saved(result, back, output_, events_output)
+
+
+def _saved(
+    result: "Magnitudes", back: WriteBack, readings_file: Path | None, events_file: Path | None
+) -> "View":
+    from calibration.magnitude.compute.view import magnitudes_view
+    from stepdata.formats.tables.delimited import write_table
+
+    view = magnitudes_view(result)
+    if readings_file:
+        view = back.write(readings_file, result, view)
+    if events_file:
+        write_table(
+            events_file, result.events.assign(emulated=1) if view.emulated else result.events
+        )
+    return view

@@ -1,0 +1,303 @@
+"""Station and event magnitudes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from calibration.magnitude.compute.agency_magnitudes import beside_agency
+from calibration.magnitude.compute.event_averages import STATION_SCATTER as STATION_SCATTER
+from calibration.magnitude.compute.event_averages import catalogue_error as catalogue_error
+from calibration.magnitude.compute.event_averages import event_averages, own_errors
+from calibration.magnitude.compute.observations import Observations, observe
+from calibration.magnitude.compute.scale_ranges import attenuation_of, ranges_of
+from calibration.magnitude.compute.station_values import once_per_station
+from calibration.magnitude.scales.scale import Scale
+from calibration.readings.conversion.convert import Inputs
+from calibration.readings.conversion.settings import Conversion, as_conversion
+from calibration.readings.flags import REMARKS, Flag, Marks
+from calibration.readings.measured_values import Readings, as_table, units_of
+from calibration.readings.station_corrections import Correction, station_terms
+from calibration.statistics.grouping import selection
+from calibration.statistics.robust import robust_std
+from instrument_sim.arrays import Floats, Mask
+from instrument_sim.display import Shown
+from instrument_sim.errors import InputError, suggest
+from instrument_sim.network import Network
+from stepdata import physical
+from stepdata.intake import Facts
+
+if TYPE_CHECKING:
+    from obspy import Catalog
+
+#: An outlier is this far from its event's median, and three times the catalogue's scatter.
+_OUTLIER = 0.5
+#: The columns' names where the scale may be any.
+_NEUTRAL = {
+    "ml": "magnitude",
+    "station_ml": "station_magnitude",
+    "station_ml_std": "station_magnitude_std",
+    "event_ml": "event_magnitude",
+    "agency_ml": "agency_magnitude",
+    "agency_station_ml": "agency_station_magnitude",
+}
+#: The units that amplitudes are likely in if their magnitudes are too large, and too small.
+_SLIPS = {
+    "mm": ("counts", "m"),
+    "um": ("nm", "m"),
+    "nm": ("counts", "m"),
+    "wa-mm": ("nm (wa-nm)", "m (wa-m)"),
+    "wa-m": ("mm (wa-mm)", "m at magnification 1 (iaspei-m)"),
+    "wa-nm": ("nm of trace, with the magnification", "m (iaspei-m)"),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Magnitudes(Shown):
+    """`events` has event, ml, std, count, error (0.33/√count), catalogue_error and outliers.
+
+    Where the readings have the agency's own magnitude, it also has agency_ml and difference.
+    `station_ml` has an entry for each reading; two horizontals share their station's value.
+    `counted` marks one row for each station that enters its event's average.
+
+    From `magnitudes`, and for a scale that is not of an amplitude, the columns say "magnitude" for
+    "ml", and magnitude_type is added. There, error is the standard error that the readings'
+    scatter gives, and catalogue_error, which is of the Swiss ML, is absent.
+    """
+
+    events: pd.DataFrame
+    station_ml: Floats = field(repr=False)
+    counted: Mask = field(repr=False)
+    scale: Scale = field(repr=False)
+    _seen: Observations = field(repr=False)
+    _attenuation: Floats = field(repr=False)
+    _correction: Floats = field(repr=False)
+    _neutral: bool = field(default=False, repr=False)
+    _explained: str | None = field(default=None, repr=False)  # the event that the report is about
+
+    def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.rename(columns=_NEUTRAL) if self._neutral else frame
+
+    @property
+    def event_magnitude(self) -> Floats:
+        """One for each row of `events`."""
+        return self.events["magnitude" if self._neutral else "ml"].to_numpy()
+
+    @property
+    def station_magnitude(self) -> Floats:
+        """One for each reading; another name for `station_ml`."""
+        return self.station_ml
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is in doubt about the readings or the result."""
+        return tuple(self._seen.marks.warnings)
+
+    @property
+    def read_as(self) -> Facts:
+        """How the readings were understood."""
+        return self._seen.marks.read_as
+
+    @property
+    def flag_counts(self) -> dict[str, int]:
+        """How many readings carry each flag."""
+        return self._seen.marks.counts()
+
+    @property
+    def station_ml_std(self) -> Floats:
+        """What reading, calibration and conversion give each; path and site come on top."""
+        if self.scale.quantity == "duration":
+            return np.full(len(self.station_ml), np.nan)
+        converted = self._seen.converted
+        ground = self.scale.instrument == "ground"
+        relative = converted.ground_relative_std if ground else converted.wa_relative_std
+        if self.scale.quantity != "amplitude":  # with no resolution stated, nothing is known
+            relative = np.where(relative > 0, relative, np.nan)
+        return np.where(np.isnan(self.station_ml), np.nan, self.scale.slope * relative / np.log(10))
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The readings with station_ml, station_ml_std, event_ml and flags added."""
+        seen, names = self._seen, _NEUTRAL if self._neutral else {}
+        added = {
+            "station_ml": self.station_ml,
+            "station_ml_std": self.station_ml_std,
+            "event_ml": self.event_magnitude[seen.events.codes],
+            **({"magnitude_type": self.scale.magnitude_type} if self._neutral else {}),
+            "flags": seen.marks.column(),
+        }
+        frame = seen.marks.table.frame
+        frame = frame.rename(
+            columns={k: v for k, v in names.items() if k.startswith("agency") and v not in frame}
+        )
+        return frame.assign(**{names.get(name, name): column for name, column in added.items()})
+
+    def to_obspy(self, catalog: "Catalog | None" = None, *, preferred: bool = False) -> "Catalog":
+        """An ObsPy Catalog of these magnitudes, with amplitudes in m and station magnitudes.
+
+        Given the `catalog` that the readings or their origins came from, it is a copy of that with
+        the magnitudes appended and all else kept. The new magnitude becomes the preferred one if
+        the event had none at all, or if you ask.
+        """
+        from calibration.magnitude.compute.quakeml_catalog import as_catalog
+
+        return as_catalog(self, catalog, preferred=preferred)
+
+    def terms(self, event: str | None = None) -> pd.DataFrame:
+        """Every term from reading to magnitude, for one event or all."""
+        seen, converted = self._seen, self._seen.converted
+        _require_event(seen, event)
+        table = seen.marks.table
+        frame = pd.DataFrame(
+            {
+                "event": seen.events.categorical(),
+                "station": seen.stations.categorical(),
+                "component": pd.Categorical.from_codes(seen.vertical.astype(np.int8), ["H", "Z"]),
+                "amplitude": table.try_numbers("amplitude")[0],
+                "unit": table.labels("unit").categorical(),
+                "period_s": converted.period_s,
+                "ground_um": converted.ground_um,
+                "wa_mm": converted.wa_mm,
+                "log_amplitude": seen.log_amplitude,
+                "distance_km": seen.distance,
+                "attenuation": self._attenuation,
+                "component_term": seen.component_term,
+                "correction": self._correction,
+                "station_ml": self.station_ml,
+                "conversion_std": self.station_ml_std,
+                "reading_std": converted.reading_relative_std / np.log(10),
+                "weight": seen.weight,
+                "counted": self.counted,
+                "event_ml": self.event_magnitude[seen.events.codes],
+                "flags": seen.marks.column(),
+            },
+            index=table.frame.index,
+        )
+        if "agency_station_ml" in table:
+            frame["agency_station_ml"] = table.try_numbers("agency_station_ml")[0]
+        if seen.duration_s is not None:
+            frame = frame.assign(amplitude=seen.duration_s, unit="s", period_s=np.nan)
+        if self.scale.quantity != "amplitude":
+            frame = frame.drop(columns="wa_mm")
+            frame.loc[table.try_numbers("period_s")[0] != frame["period_s"], "period_s"] = np.nan
+        if self.scale.in_degrees:
+            frame["distance_deg"] = seen.distance / physical.KM_PER_DEGREE
+        return self._named(frame if event is None else frame[frame["event"] == event])
+
+
+def local_magnitudes(
+    readings: Readings,
+    scale: Scale,
+    network: Network | None = None,
+    *,
+    gains: Sequence[Correction] = (),
+    conversion: str | Conversion = "sine",
+) -> Magnitudes:
+    """`magnitudes_of` readings that need no reader. Those in mm or counts need the `network`."""
+    inputs = Inputs(as_table(readings), network, gains, as_conversion(conversion))
+    return magnitudes_of(inputs, scale)
+
+
+def magnitudes_of(
+    inputs: Inputs, scale: Scale, *, neutral: bool = False, explain: str | None = None
+) -> Magnitudes:
+    """If `neutral`, or on a scale that is not of an amplitude, nothing is peculiar to ML."""
+    neutral = neutral or scale.quantity != "amplitude"
+    seen = observe(inputs, scale)
+    _require_event(seen, explain)
+    marks, table = seen.marks, seen.marks.table
+    attenuation = attenuation_of(seen, scale)
+    correction = station_terms(table, scale.corrections, 0.0)
+    if not physical.CORRECTION.holds(np.array([term.value for term in scale.corrections])):
+        marks.doubt(physical.CORRECTION, correction)
+    if "correction" in table:
+        marks.doubt(physical.CORRECTION, table.numbers("correction"))
+        correction += np.nan_to_num(table.numbers("correction"))
+    own = seen.log_amplitude + attenuation
+    own += seen.component_term
+    own += correction
+    own[marks.has(Flag.BAD_VALUE | Flag.NO_DISTANCE)] = np.nan
+    if not (finite := np.isfinite(own)).all():
+        marks.add(~finite & marks.usable, Flag.BAD_VALUE)
+    _doubt_sizes(marks, own, scale)
+    codes, count = seen.events.codes.astype(np.intp), len(seen.events.values)
+    if scale.prefer_from_km:
+        near = seen.distances.epicentral < scale.prefer_from_km
+        others = np.bincount(codes, marks.usable & ~near, count) > 0
+        marks.add(near & others[codes], Flag.TOO_NEAR)
+    station_ml, counted = once_per_station(seen, own, scale.horizontals)
+    rows = selection(counted)
+    events, median = event_averages(
+        codes[rows], station_ml[rows], seen.weight[rows], count, scale.average
+    )
+    residual = median[codes]
+    residual -= station_ml
+    several = marks.usable
+    if not (enough := events["count"].to_numpy() >= 3).all():
+        several &= enough.take(codes)
+    limit = max(_OUTLIER, 3 * robust_std(residual[selection(several)]))
+    outlier = several & (np.abs(residual, out=residual) > limit)
+    marks.add(outlier, Flag.OUTLIER)
+    names = np.fromiter(seen.events.values, object, count)
+    events.insert(0, "event", pd.Series(names, dtype=object, copy=False))
+    events["outliers"] = np.bincount(codes[outlier & counted], minlength=count)
+    if (empty := int(np.sum(events["count"] == 0))) and not marks.alone:
+        marks.warnings.append(
+            f"{empty} of {count} events have no usable reading. "
+            + _causes(marks, (events["count"].to_numpy() == 0)[codes], scale)
+        )
+    if neutral:
+        events["error"] = own_errors(events, scale.average)
+    events = beside_agency(seen, scale, events, counted)
+    if neutral:
+        events = events.drop(columns="catalogue_error").rename(columns=_NEUTRAL)
+        events["magnitude_type"] = scale.magnitude_type
+    return Magnitudes(
+        events=events,
+        _neutral=neutral,
+        _explained=explain,
+        station_ml=station_ml,
+        counted=counted,
+        scale=scale,
+        _seen=seen,
+        _attenuation=attenuation,
+        _correction=correction,
+    )
+
+
+def _require_event(seen: Observations, event: str | None) -> None:
+    if event is not None and event not in seen.events.values:
+        raise InputError(
+            f'event "{event}" is not in {seen.marks.table.source}. '
+            f"{suggest(event, seen.events.values[:5000])}"
+        )
+
+
+def _causes(marks: Marks, rows: Mask, scale: Scale) -> str:
+    own = rows & ~marks.has(Flag.OTHER_TYPE)
+    causes = marks.counts(own, ~REMARKS) if own.any() else marks.counts(rows, Flag.OTHER_TYPE)
+    listed = ", ".join(f"{number} {name}" for name, number in causes.items())
+    reach = f" Distance, depth or period lie outside the range of {scale.name}."
+    reach += f" It takes {ranges_of(scale)}."
+    if len(causes) > 1:
+        reach = f" {scale.name} takes {ranges_of(scale)}."
+    if not own.any():
+        types = pd.unique(marks.table.labels("type").map(str, object)[rows])
+        theirs = ", ".join(types[:8])
+        reach = f" {scale.name} takes the types {', '.join(scale.types)}, not {theirs:.80}."
+    return f"Their flags: {listed}." + reach * (
+        bool({"out_of_range", "too_near"} & {*causes}) or not own.any()
+    )
+
+
+def _doubt_sizes(marks: Marks, magnitudes: Floats, scale: Scale) -> None:
+    limits = physical.MAGNITUDE if scale.instrument == "ground" else physical.LOCAL_MAGNITUDE
+
+    def cause(row: int) -> str:
+        slips = _SLIPS.get(units_of(marks.table)[row])
+        unit = slips[int(magnitudes[row] < 0)] if slips else ""
+        return limits.doubt(round(magnitudes[row], 2), f"Is the amplitude in {unit}?" * bool(unit))
+
+    marks.doubt(limits, magnitudes, cause)

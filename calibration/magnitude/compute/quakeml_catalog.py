@@ -1,0 +1,121 @@
+"""Magnitudes as a QuakeML catalogue, with amplitudes and station magnitudes linked."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from calibration.magnitude.compute.catalog_merging import merged, summaries_of
+from calibration.magnitude.compute.magnitudes import Magnitudes
+from calibration.readings.identity import channels_of
+from calibration.readings.measured_values import quantities_of
+from calibration.statistics.grouping import groups_of
+from instrument_sim.arguments import wrong
+from instrument_sim.arrays import Floats
+from stepdata.files import PathLike
+from stepdata.formats.bulletins import xmlwriter
+from stepdata.formats.bulletins.addition import Measurement, Readings, identifier
+from stepdata.formats.bulletins.catalog import catalog_of, is_catalog
+from stepdata.formats.bulletins.origin import Origin
+from stepdata.physical import KM_PER_DEGREE
+from stepdata.quantities import Quantity
+from stepdata.table import Labels
+
+_UNITS = {"velocity": "m/s", "duration": "s"}
+
+
+def write_quakeml(path: PathLike, result: Magnitudes) -> None:
+    """Amplitudes are metres of Wood-Anderson trace (of ground, for a ground-motion scale).
+
+    An event gets an origin only if the readings give its time and place; QuakeML demands them.
+    """
+    xmlwriter.write_new(path, _text(result))
+
+
+def as_catalog(result: Magnitudes, catalog: Any, *, preferred: bool) -> Any:
+    """The QuakeML as ObsPy reads it, or merged into a copy of `catalog`."""
+    import obspy
+
+    if catalog is not None and not is_catalog(catalog):
+        raise wrong("catalog", catalog, "the ObsPy Catalog that the readings came from")
+    ours = obspy.read_events(io.BytesIO("".join(_text(result)).encode()), format="QUAKEML")
+    if catalog is None:
+        return ours
+    rows = [event.rows for event in _measurements(result, _amplitudes(result))]
+    return merged(catalog_of(catalog), ours, result._seen.marks.table, rows, preferred=preferred)
+
+
+def _text(result: Magnitudes) -> Iterator[str]:
+    readings, emulated = _readings(result), result._seen.marks.table.is_emulated
+    events = _measurements(result, readings.amplitudes)
+    return xmlwriter.measurements_text(readings, events, emulated=emulated)
+
+
+def _measurements(result: Magnitudes, amplitudes: Floats) -> Iterator[Measurement]:
+    seen, table = result._seen, result._seen.marks.table
+    place = [table.numbers(f"event_{name}") for name in ("latitude", "longitude")]
+    origins = np.column_stack([table.times("time"), *place, seen.distances.depth])
+    sized, summaries = np.isfinite(amplitudes), summaries_of(result)
+    for group in groups_of(seen.events.codes):
+        code = seen.events.codes[group[0]]
+        name, (value, std, count) = seen.events.values[code], summaries[code]
+        time, north, east, depth = origins[group[0]].tolist()
+        origin = Origin(event=name, time=time, latitude=north, longitude=east, depth_km=depth)
+        yield Measurement(origin, value, std, int(count), group[sized[group]].tolist())
+
+
+def _amplitudes(result: Magnitudes) -> Floats:
+    """Each reading in the SI unit of the scale's quantity, or NaN if it has no size."""
+    seen, scale, converted = result._seen, result.scale, result._seen.converted
+    size = converted.ground_um * 1e-6 if scale.instrument == "ground" else converted.wa_mm * 1e-3
+    if scale.quantity == "velocity":
+        size = size * 2 * np.pi / converted.period_s
+    size = size if seen.duration_s is None else seen.duration_s
+    return np.where(np.isfinite(seen.log_amplitude), size, np.nan)
+
+
+def _readings(result: Magnitudes) -> Readings:
+    seen, scale, table = result._seen, result.scale, result._seen.marks.table
+    ground, unit = scale.instrument == "ground", _UNITS.get(scale.quantity, "m")
+    channels = channels_of(table).paired(seen.components, _channel)
+    guesses = Labels(seen.vertical.astype(int), ["H", "Z"])
+    # A trace amplitude that came without its instrument's name leaves without it.
+    named = table.labels("wood_anderson").map(bool, bool) | (quantities_of(table) != Quantity.TRACE)
+    return Readings(
+        type=scale.magnitude_type,
+        method=f"scale/{identifier(scale.name)}",
+        amplitude_type=("END" if unit == "s" else "A") if ground else scale.magnitude_type,
+        amplitude_unit=unit,
+        stations=seen.stations,
+        channels=channels.paired(guesses, lambda code, guess: code or guess),
+        phases=table.labels("phase").relabel(lambda phase: "AML" if scale.is_local else phase),
+        instruments=Labels(named.astype(int), ["", "" if ground else seen.converted.variant]),
+        comments=_comments(result, channels),
+        amplitudes=_amplitudes(result),
+        periods_s=table.try_numbers("period_s")[0],
+        distances_deg=seen.distances.epicentral / KM_PER_DEGREE,
+        magnitudes=result.station_ml,
+        stds=result.station_ml_std.round(3),
+        weights=seen.weight * seen.marks.usable,
+    )
+
+
+def _comments(result: Magnitudes, channels: Labels) -> list[Labels]:
+    """Each row's flags, component and correction, for which QuakeML has no other place."""
+    seen, flags = result._seen, result._seen.marks.column()
+    corrections, codes = np.unique(seen.marks.table.numbers("correction"), return_inverse=True)
+    return [
+        Labels(flags.codes, list(flags.categories)),
+        channels.paired(
+            seen.components,
+            lambda code, axis: "" if axis in ("", "?", code[-1:]) else f"component={axis}",
+        ),
+        Labels(codes, [f"correction={c!r}" if abs(c) > 0 else "" for c in corrections.tolist()]),
+    ]
+
+
+def _channel(code: str, component: str) -> str:
+    """A channel code that names the component, as QuakeML has no other place for it."""
+    name = code.rpartition(".")[2]
+    return code + component * (not name or (len(name) == 2 and name[1] != component))

@@ -1,0 +1,137 @@
+"""One value for each station and event: from one sensor, with each of its components once."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from calibration.readings import sensor_choice as sensors
+from calibration.readings.flags import Flag, Marks
+from calibration.readings.identity import sensors_of
+from calibration.statistics.grouping import selection
+from instrument_sim.arrays import Floats, Integers, Mask
+from stepdata.table import Labels
+
+if TYPE_CHECKING:
+    from calibration.magnitude.compute.observations import Observations
+
+
+def once_per_station(seen: "Observations", values: Floats, rule: str) -> tuple[Floats, Mask]:
+    """Combine the usable rows of each station and event by `rule`; horizontals go before verticals.
+
+    `values` are logarithms. Returns each row's combined value, and one row for each combination.
+    The combined rows get their mean weight.
+    """
+    marks, usable = seen.marks, seen.marks.usable
+    if rule == "each":
+        return values, usable
+    narrow = len(seen.events.values) * len(seen.stations.values) < 2**31
+    key = (
+        seen.events.codes * (np.int32 if narrow else np.int64)(len(seen.stations.values))
+        + seen.stations.codes
+    )
+    if _all_differ(key[selection(usable)], len(seen.events.values) * len(seen.stations.values)):
+        return values, usable
+    rows = np.flatnonzero(usable)
+    rows = rows[of_best_sensor(marks, rows, key[rows], seen.components, seen.vertical)]
+    group, count = _numbered(key[rows])
+    passed = seen.vertical[rows] & (np.bincount(group, ~seen.vertical[rows], count) > 0)[group]
+    marks.add(rows[passed], Flag.SUPERSEDED)
+    rows, group = rows[~passed], group[~passed]
+    axis, axes = _numbered(group * len(seen.components.values) + seen.components.codes[rows])
+    if axes < len(rows):
+        kept = ~_duplicated(seen, rows, axis)
+        rows, group, axis = rows[kept], group[kept], axis[kept]
+        axis, axes = _axes(seen, rows, axis)
+    of_axis = np.zeros(axes, dtype=int)
+    of_axis[axis] = group
+    each = _merged(values[rows], axis, axes, "geometric-mean")
+    combined, first = values.copy(), np.zeros(len(values), dtype=bool)
+    combined[rows] = _merged(each, of_axis, count, rule)[group]
+    if "weight" in marks.table:
+        weights = np.bincount(group, seen.weight[rows], count) / np.bincount(group, minlength=count)
+        seen.weight[rows] = weights[group]
+    leading = np.zeros(count, dtype=int)
+    leading[group[::-1]] = rows[::-1]
+    first[leading] = True
+    return combined, first
+
+
+def of_best_sensor(
+    marks: Marks, rows: Integers, key: Integers, components: Labels, vertical: Mask
+) -> Mask:
+    """Which `rows` are of the one sensor that counts for their `key`; the others are flagged."""
+    names = sensors_of(marks.table)
+    station, stations = _numbered(key)
+    sensor, count = _numbered(station * len(names.values) + names.codes[rows])
+    if count == stations:
+        return np.ones(len(rows), dtype=bool)
+    level = ~vertical[rows]
+    fresh = ~pd.Series(sensor * len(components.values) + components.codes[rows]).duplicated()
+    both = components.map(lambda name: name in ("H", ""), bool)[rows]
+    horizontals = np.minimum(np.bincount(sensor, level * fresh.to_numpy() * (1 + both)), 2)
+    order = {name: rank for rank, name in enumerate(sorted(names.values, key=sensors.preference))}
+    score = (sensors.ranks_of(marks)[rows] * 3 + 2 - horizontals[sensor]) * len(order)
+    score += names.map(order.__getitem__, int)[rows]
+    best = pd.Series(score).groupby(station).transform("min").to_numpy()
+    marks.add(rows[score != best], Flag.OTHER_SENSOR)
+    named = "the first of --channels, then " * bool(marks.table.channels)
+    marks.state(sensors=f"one a station: {named}{sensors.RULE}")
+    return score == best
+
+
+def _all_differ(keys: Integers, possible: int) -> bool:
+    if possible <= keys.nbytes:  # ticking them off takes no more room than sorting, and less time
+        met = np.zeros(possible, dtype=bool)
+        met[keys] = True
+        return bool(np.count_nonzero(met) == len(keys))
+    ordered = np.sort(keys)
+    return not np.any(ordered[1:] == ordered[:-1])
+
+
+def _numbered(keys: Integers) -> tuple[Integers, int]:
+    codes, distinct = pd.factorize(keys)
+    return codes, len(distinct)
+
+
+def _duplicated(seen: "Observations", rows: Integers, axis: Integers) -> Mask:
+    table = seen.marks.table
+    cells = {"axis": axis, "size": seen.log_amplitude[rows], "km": seen.distance[rows]}
+    cells["period"] = table.try_numbers("period_s")[0][rows]
+    again = pd.DataFrame(cells).duplicated().to_numpy()
+    seen.marks.add(rows[again], Flag.DUPLICATE)
+    seen.marks.warn(
+        rows[again],
+        lambda row: (
+            f"repeats a reading of {seen.stations[row]:.40} for event {seen.events[row]:.40}, and "
+            "counts once. If they are two horizontals, name them N and E."
+        ),
+    )
+    return again
+
+
+def _axes(seen: "Observations", rows: Integers, axis: Integers) -> tuple[Integers, int]:
+    """Horizontals without a name are taken as different ones; other repeats are of one axis."""
+    unnamed = seen.components.map(lambda name: name in ("H", ""), bool)[rows] & ~seen.vertical[rows]
+    turn = pd.Series(axis).groupby(axis).cumcount().to_numpy()
+    seen.marks.warn(
+        rows[turn == 1 + unnamed],
+        lambda row: (
+            f"is a further reading of {seen.stations[row]:.40} on the same component for event "
+            f"{seen.events[row]:.40}; they are averaged."
+        ),
+    )
+    return _numbered(np.where(unnamed, -1 - np.arange(len(rows)), axis))
+
+
+def _merged(logs: Floats, group: Integers, count: int, rule: str) -> Floats:
+    size = np.bincount(group, minlength=count)
+    if rule == "larger":
+        largest = np.full(count, -np.inf)
+        np.maximum.at(largest, group, logs)
+        return largest
+    if rule == "geometric-mean":
+        return np.bincount(group, logs, count) / size
+    if rule == "mean":
+        return np.log10(np.bincount(group, 10**logs, count) / size)
+    return np.log10(np.bincount(group, 100**logs, count) * np.minimum(2 / size, 1)) / 2

@@ -1,0 +1,1 @@
+"""The command `amplitudes`: readings from waveforms."""

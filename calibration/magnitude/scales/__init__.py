@@ -1,0 +1,1 @@
+"""Magnitude scales, and their files."""

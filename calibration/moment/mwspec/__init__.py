@@ -1,0 +1,1 @@
+"""The command `mwspec`: moment magnitudes from S-wave spectra."""

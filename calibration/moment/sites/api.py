@@ -1,0 +1,123 @@
+"""From records of many earthquakes to site amplifications and ML corrections."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from calibration.batch.executor import ExecutorLike
+from calibration.batch.measuring import Inputs
+from calibration.magnitude.inputs import ScaleLike, as_scale
+from calibration.moment.mwspec.api import measuring_spectra, spectral_settings
+from calibration.moment.mwspec.settings import SpectralSettings
+from calibration.moment.sites import site_terms as terms
+from calibration.moment.sites.known_magnitudes import read_moments, stated_moments
+from calibration.moment.sites.separation import LEAST_MOMENTS
+from calibration.moment.sites.settings import load_site_settings
+from calibration.moment.sites.view import sites_view
+from calibration.report.public_function import public
+from instrument_sim.arguments import is_a, require_options, wrong
+from instrument_sim.errors import InputError
+from instrument_sim.stages.base import is_number
+from stepdata.files import PathLike
+from stepdata.formats.bulletins.origin import Origin
+from stepdata.formats.bulletins.picks import read_picks
+from stepdata.formats.tables.magnitudelists import are_alike
+from stepdata.models import NetworkLike
+from stepdata.physical import MAGNITUDE
+from stepdata.readings import OriginsLike
+from stepdata.recordfile import RecordsLike
+
+#: As the only reference, this asks for the network mean although the events have an Mw.
+MEAN = "mean"
+
+
+@public(sites_view)
+def site_terms(
+    records: RecordsLike,
+    network: NetworkLike,
+    origins: OriginsLike,
+    *,
+    reference: Sequence[str] | str = (),
+    moments: Any = None,
+    channels: Sequence[str] = (),
+    settings: PathLike | None = None,
+    site_settings: PathLike | None = None,
+    like: "ScaleLike | None" = None,
+    date_order: str | None = None,
+    executor: ExecutorLike = None,
+    **options: Any,
+) -> terms.SiteTerms:
+    """Each station's amplification against frequency (Hz), and the correction to add to its ML.
+
+    It takes a Stream of raw counts, an Inventory and a Catalog, or their files. The terms are
+    relative to the `reference` stations; or to `moments`, a file or mapping of Mw by event; or
+    else to the origins' own Mw, or without those (or with reference="mean") to the network mean.
+    `site_settings` is a TOML file with the scenario. With `like`, an ML scale, the result's `scale`
+    is a copy of it with the corrections. The rest is as for `spectral_magnitudes`.
+    """
+    require_options(site_terms, options, SpectralSettings)
+    scale = None if like is None else as_scale(like, "like")
+    if scale and not scale.is_local:
+        raise InputError(
+            f"--like: {scale.name} is no ML scale, and the corrections hold for ML only.", "like"
+        )
+    names = [reference] if isinstance(reference, str) else list(reference)
+    site_rules, known = load_site_settings(site_settings), _given_moments(moments, names)
+    rules = spectral_settings(settings, options)
+    inputs = Inputs(records, network, origins, date_order)
+    with measuring_spectra(inputs, read_picks(origins), rules, channels, executor) as measured:
+        spectra = [spectrum for _, spectrum in measured.found]
+        if known is None and not names:
+            own = _own_moments(origins, inputs.origins)
+            recorded = {each.event for each in spectra if not each.reason}
+            known = own if len(recorded & own.keys()) >= LEAST_MOMENTS else None
+        result = terms.site_terms(
+            spectra,
+            rules,
+            site_rules,
+            reference=() if names == [MEAN] else names,
+            moments=known,
+            source=inputs.source or "the records",
+            warnings=measured.remarks,
+        )
+    return replace(result, _like=scale, _complete=not measured.problems)
+
+
+def _given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] | None:
+    if moments is None:
+        return None
+    if reference:
+        raise InputError(
+            "--reference and --moments both fix the level. Give one of them.",
+            "reference",
+            "moments",
+        )
+    if isinstance(moments, str | os.PathLike):
+        return read_moments(moments)
+    low, high = MAGNITUDE.possible
+    if not hasattr(moments, "items") or not all(
+        is_number(mw) and low <= mw <= high for _, mw in moments.items()
+    ):
+        raise wrong("moments", moments, "a file, or a mapping of each event's name to its Mw")
+    return {str(event): float(mw) for event, mw in moments.items()}
+
+
+def _own_moments(origins: Any, events: Sequence[Origin]) -> dict[str, float]:
+    if isinstance(origins, str | os.PathLike):
+        return stated_moments(origins)
+    pairs: Any = ()
+    if is_a(origins, "pandas", "DataFrame"):
+        columns = [name for name in origins if str(name).casefold() == "mw"]
+        pairs = zip(events, origins[columns[0]], strict=False) if columns else ()
+    elif is_a(origins, "obspy", "Catalog"):
+        pairs = zip(events, map(_catalog_mw, origins), strict=False)
+    if pairs and len(origins) != len(events):  # then they cannot be paired by their order
+        return {}
+    return {origin.event: float(mw) for origin, mw in pairs if is_number(mw)}
+
+
+def _catalog_mw(event: Any) -> float:
+    stated = filter(None, [event.preferred_magnitude(), *event.magnitudes])
+    return next((m.mag for m in stated if are_alike(m.magnitude_type or "", "Mw")), math.nan)

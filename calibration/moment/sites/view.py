@@ -1,0 +1,72 @@
+"""The view of site amplifications and their ML corrections."""
+
+import numpy as np
+
+from calibration.moment.sites.figure import amplifications_figure, corrections_figure
+from calibration.moment.sites.site_terms import SiteTerms
+from calibration.report.view import Fixed, Grid, View, counted, drawn
+from calibration.statistics.estimate import Estimate
+
+#: The table shows so many of the octaves that were measured; files and JSON hold all frequencies.
+_OCTAVES = 8
+#: More records that were not used are only counted.
+_LISTED = 12
+
+
+def sites_view(result: SiteTerms) -> View:
+    curves, settings = result.curves.curves, result._settings
+    corrections = result.corrections.set_index("station")
+    rows, factors = [], []
+    octaves = np.log2(result.amplifications["frequency"].to_numpy())
+    first, last = np.ceil(octaves.min() - 0.01), np.floor(octaves.max() + 0.01)
+    shown_hz = 2 ** np.arange(first, last + 1)[-_OCTAVES:]
+    for station, own in result.amplifications.groupby("station", sort=False):
+        curve, ml = curves[str(station).upper()], None
+        low, high = curve.frequencies[[0, -1]].tolist()
+        if station in corrections.index:
+            ml = Estimate(*corrections.loc[station, ["correction", "error"]].tolist())
+        rows.append((station, int(own["count"].max()), f"{low:.2g} to {high:.3g}", ml))
+        inside = [0.99 * low <= f <= 1.01 * high for f in shown_hz]
+        shown = np.where(inside, curve.at(shown_hz), np.nan)
+        factors.append((station, *(Fixed(value, 2) for value in shown.tolist())))
+    return View(
+        title=f"Site terms from {result._subject.source}",
+        verdict=f"{counted(len(rows), 'station')} from {counted(result.events, 'event')}, "
+        f"relative to {result.relative_to}.",
+        ok=result._complete,
+        data={
+            "relative_to": result.relative_to,
+            "events": result.events,
+            "amplifications": result.amplifications,
+            "corrections": result.corrections,
+            "left_out": result.left_out,
+            "rejected": result.rejected,
+        },
+        tables=[
+            Grid("", ["station", "events", "band (Hz)", "add to ML"], rows),
+            Grid("Amplification", ["station", *(f"{f:g} Hz" for f in shown_hz)], factors),
+            Grid.of("Stations left out", result.left_out),
+            Grid.of(
+                "Records not used",
+                result.rejected.groupby("reason", sort=False).size().reset_index(name="records")
+                if len(result.rejected) > _LISTED
+                else result.rejected,
+            ),
+        ],
+        notes=[
+            f"The corrections hold for an earthquake with a corner at {settings.corner_hz:g} Hz "
+            f"and t* of {settings.t_star_s:g} s; their errors include other scenarios.",
+            "Errors are widened for few events, so that 1.96 of them make a 95 % interval.",
+            "A wrong gain in the metadata cannot be told from amplification.",
+        ],
+        warnings=result.warnings,
+        figures={
+            "Amplification against frequency, with 95 % intervals.": drawn(
+                amplifications_figure, result
+            ),
+            "The corrections that are added to ML, with 95 % intervals.": drawn(
+                corrections_figure, result
+            ),
+        },
+        emulated=result._subject.emulated,
+    )

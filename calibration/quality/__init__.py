@@ -1,0 +1,1 @@
+"""What spoils a record: clipping, gaps, hum, spikes and other disturbances."""

@@ -1,0 +1,1 @@
+"""The conversion of readings to ground motion and Wood-Anderson amplitudes."""

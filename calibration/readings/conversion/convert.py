@@ -1,0 +1,432 @@
+"""From film millimetres and counts to ground motion and Wood-Anderson millimetres."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from calibration.readings.conversion.broadband import (
+    Expectation,
+    Situation,
+    other_waves,
+    situation_of,
+    variance_with_bias,
+)
+from calibration.readings.conversion.long_period import (
+    SLOWEST_LOCAL_S,
+    doubt_deaf_instruments,
+    doubt_slow_waves,
+    long_period_rows,
+    refuse_unsuited_default,
+)
+from calibration.readings.conversion.settings import Conversion, as_conversion
+from calibration.readings.conversion.uncertainty import (
+    magnification,
+    period_variance,
+    reading_variance,
+)
+from calibration.readings.flags import ASIDE, Flag, Marks
+from calibration.readings.measured_values import Readings, as_table, is_recorded, measured
+from calibration.readings.recorders import Recording, recorders_of
+from calibration.readings.sensor_choice import flag_slow_channels, keep_named_channels
+from calibration.readings.station_corrections import Correction, gain_factors
+from calibration.signals.wood_anderson import WOOD_ANDERSONS, wood_anderson
+from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.chain import Chain
+from instrument_sim.display import Shown
+from instrument_sim.errors import InputError, suggest
+from instrument_sim.network import Network
+from instrument_sim.stages.filters import Amplifier
+from instrument_sim.stages.hardware import Digitizer
+from stepdata.intake import Facts
+from stepdata.physical import PERIOD, Range
+from stepdata.quantities import Quantity
+from stepdata.table import Labels, Table
+
+#: Readings that do not tell their event's size.
+_UNTRUSTED = Flag.CLIPPED | Flag.LOW_SNR | Flag.INCOMPLETE | Flag.IMPOSSIBLE | Flag.TOO_SLOW
+_LN10 = math.log(10)
+
+
+class Inputs(NamedTuple):
+    """A table of readings, and what it takes to convert them."""
+
+    table: Table
+    network: Network | None
+    gains: Sequence[Correction]
+    conversion: Conversion
+
+
+class _Periods:
+    """A table's periods, grouped once for all its chains: readings have few distinct ones."""
+
+    def __init__(self, periods: Floats) -> None:
+        self.periods = periods
+        if len(periods) and np.all(periods == periods[0]):
+            self.codes, self.distinct = np.zeros(len(periods), np.uint8), periods[:1]
+            return
+        codes, self.distinct = pd.factorize(periods, size_hint=4096)
+        # A station's rows lie all over the table; narrow codes keep them in the cache.
+        self.codes = codes.astype(np.min_scalar_type(len(self.distinct)))
+
+    def magnification(self, chain: Chain, rows: Integers | slice) -> Floats:
+        codes = self.codes[rows]
+        if len(self.distinct) > len(codes):
+            return magnification(chain, self.periods[rows])
+        each = np.abs(chain.response(1 / self.distinct, per="m"))
+        return np.full(len(codes), each[0]) if len(each) == 1 else each[codes]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Converted(Shown):
+    """For each row: `ground_um` and `wa_mm` (zero to peak), and `period_s`, the period used.
+
+    Their relative standard deviations allow for the error of the `conversion`, and for the
+    reading's resolution and a fitted model's covariance, which `reading_relative_std` has alone.
+    `variant` names the Wood-Anderson seismograph. The error of `wa_mm` is NaN for a wave of over
+    5 s on a long-period instrument, which does not tell the Wood-Anderson's peak.
+    """
+
+    ground_um: Floats
+    wa_mm: Floats
+    period_s: Floats
+    variant: str
+    conversion: str
+    _marks: Marks = field(repr=False)
+    _expected: Callable[[], Expectation] = field(repr=False)
+    _reading_variance: Callable[[], Floats] = field(repr=False)
+    _stored: Mask | None = field(repr=False)  # rows that an earlier conversion stands in for
+    _slow: Mask = field(repr=False)  # rows whose wave is too slow to tell a Wood-Anderson's peak
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """Relative: of the ground, of the Wood-Anderson, and of reading and calibration alone."""
+        expected, reading = self._expected(), self._reading_variance()
+        method = expected.variance
+        if self.conversion == "sine":
+            method = variance_with_bias(expected.shift, method)
+        guessed = expected.assumed & ~expected.modelled
+        method = _LN10**2 * method + period_variance(
+            expected.recordings, guessed, expected.standard, expected.default_period
+        )
+        variances = np.vstack([method + reading, reading])
+        if self._stored is not None:
+            earlier = _earlier_variances(self._marks.table)
+            # The way back from the Wood-Anderson to the ground was never taken, so adds no error.
+            variances[0, self._stored & np.isfinite(earlier[0])] = 0
+            earlier[0] = np.where(np.isfinite(earlier[0]), earlier[0], earlier[1])
+            variances += np.nan_to_num(earlier) * self._stored
+        variances[1, self._slow] = np.nan
+        return variances
+
+    @property
+    def ground_relative_std(self) -> Floats:
+        """The standard deviation of `ground_um`, as a fraction of it."""
+        return np.sqrt(self._variances[0])
+
+    @property
+    def wa_relative_std(self) -> Floats:
+        """The standard deviation of `wa_mm`, as a fraction of it."""
+        return np.sqrt(self._variances[1])
+
+    @property
+    def reading_relative_std(self) -> Floats:
+        """The part of either fraction that is due to reading and calibration."""
+        return np.sqrt(self._variances[2])
+
+    @property
+    def broadband_change(self) -> Floats:
+        """log₁₀ of the broadband over the sine amplitude; NaN where the model does not apply."""
+        change = self._expected().change
+        if self._stored is not None:
+            change[self._stored] += self._marks.table.try_numbers("broadband_change")[0][
+                self._stored
+            ]
+        return change
+
+    def _preview(self) -> Floats:
+        """`broadband_change` of the converted rows, or of a sample of them."""
+        if self._stored is None:
+            return self._expected().preview()
+        return self.broadband_change[self.wa_mm > 0]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was assumed or left out."""
+        return tuple(self._marks.warnings)
+
+    @property
+    def read_as(self) -> Facts:
+        """How the readings were understood."""
+        return self._marks.read_as
+
+    @property
+    def flag_counts(self) -> dict[str, int]:
+        """How many readings carry each flag."""
+        return self._marks.counts()
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The readings with the converted amplitudes and the flags added."""
+        method = np.where(self._marks.has(Flag.AS_SINE), "sine", self.conversion).astype(object)
+        if self._stored is not None:
+            method[self._stored] = _earlier_methods(self._marks.table).map(str, object)[
+                self._stored
+            ]
+        change = self.broadband_change
+        # Where the method's error is unknown, a zero would read as certainty.
+        wa, ground = (
+            np.where(np.isnan(change) & (std == 0), np.nan, std)
+            for std in (self.wa_relative_std, self.ground_relative_std)
+        )
+        return self._marks.table.frame.assign(
+            wa_mm=self.wa_mm,
+            ground_um=self.ground_um,
+            wa_mm_std=self.wa_mm * wa,
+            ground_um_std=self.ground_um * ground,
+            wa_mm_reading_std=self.wa_mm * self.reading_relative_std,
+            ground_um_reading_std=self.ground_um * self.reading_relative_std,
+            wa_variant=self.variant,
+            wa_conversion=method,
+            broadband_change=change,
+            flags=self._marks.column(),
+        )
+
+
+def convert(
+    readings: Readings,
+    network: Network | None = None,
+    *,
+    variant: str = "wood-anderson",
+    default_period: float = 0.3,
+    gains: Sequence[Correction] = (),
+    conversion: str | Conversion = "sine",
+) -> Converted:
+    """Convert each reading, with its station's epoch."""
+    if not 0 < default_period < math.inf:
+        raise InputError(f"the default period is {default_period:g}. Give seconds above 0.")
+    marks = Marks(as_table(readings))
+    return convert_marked(marks, network, variant, default_period, gains, conversion=conversion)
+
+
+def convert_marked(
+    marks: Marks,
+    network: Network | None,
+    variant: str,
+    default_period: float,
+    gains: Sequence[Correction],
+    periods: Range = PERIOD,
+    *,
+    conversion: str | Conversion = "sine",
+    situation: Callable[[], Situation] | None = None,
+    local: bool = True,
+) -> Converted:
+    """The `situation` is by default the table's. Unless `local`, no reading is of a local wave."""
+    table, standard, settings = marks.table, wood_anderson(variant), as_conversion(conversion)
+    keep_named_channels(marks)
+    amplitude, unit, period, valid = measured(marks, periods)
+    marks.add(valid & (unit == Quantity.DURATION.value), Flag.OTHER_QUANTITY)
+    flag_slow_channels(marks, (unit == Quantity.TRACE.value) | (unit == Quantity.FILTERED.value))
+    assumed = np.isnan(period)
+    if assumed.any() or not valid.all():
+        period = np.where(assumed | ~valid, default_period, period)
+    variants = table.labels("wood_anderson").map(
+        lambda name: _variant_code(name or variant), np.int8
+    )
+    recorded, stored = valid & is_recorded(unit), None
+    if network is None and "wa_mm" in table and "wa_variant" in table:
+        # The table has been converted before, so that result stands in for the network.
+        stored = recorded
+        broad = stored & _earlier_methods(table).map(lambda name: name == "broadband", bool)
+        amplitude = np.where(recorded, table.numbers("wa_mm"), amplitude)
+        if local:
+            _state_earlier(marks, stored, settings.method)
+        else:  # other waves are converted as sines
+            amplitude /= 10 ** (np.nan_to_num(table.try_numbers("broadband_change")[0]) * broad)
+        variants = np.where(
+            recorded, table.labels("wa_variant").map(_variant_code, np.int8), variants
+        )
+        unit, recorded = np.where(recorded, Quantity.TRACE, unit), np.zeros_like(recorded)
+    simulated = valid & (unit == Quantity.TRACE.value)
+    cause = f"the Wood-Anderson variant is unknown. {suggest('', WOOD_ANDERSONS)}"
+    marks.reject([(simulated & (variants < 0), Flag.BAD_VALUE, lambda row: cause)])
+    instruments = recorders_of(marks, network, unit == Quantity.FILM.value, recorded)
+    recordings: list[Recording] = [
+        *(
+            (np.flatnonzero(valid & (unit == int(code))), chain)
+            for code, chain in _unit_chains().items()
+        ),
+        *(
+            (np.flatnonzero(simulated & (variants == code)), wood_anderson(name))
+            for code, name in enumerate(WOOD_ANDERSONS)
+        ),
+        *instruments,
+    ]
+    recordings = [(rows, chain) for rows, chain in recordings if len(rows)]
+    gain, periods_used = np.full(len(table), np.nan), _Periods(period)
+    for rows, chain in recordings:
+        gain[rows] = own = periods_used.magnification(chain, rows)
+        if np.isnan(own).any():
+            marks.add(rows[np.isnan(own)], Flag.OUT_OF_RANGE)
+        if isinstance(adc := chain.stages[-1], Digitizer):
+            marks.add(rows[amplitude[rows] >= adc.full_scale - adc.resolution], Flag.CLIPPED)
+    slow = long_period_rows(instruments, len(table))
+    if stored is not None and "wa_mm_std" in table:
+        slow |= stored & np.isnan(table.try_numbers("wa_mm_std")[0])
+    if slow.any():
+        gain[refuse_unsuited_default(marks, instruments, slow & assumed, default_period)] = np.nan
+        if local and settings.method == "sine":
+            doubt_deaf_instruments(marks, instruments, (period <= SLOWEST_LOCAL_S) & (gain > 0))
+        slow &= (period > SLOWEST_LOCAL_S) & np.isfinite(gain)
+    if gains:
+        if not all(term.value > 0 for term in gains):
+            raise InputError("a gain factor is not above 0. Give true over assumed gain.")
+        gain *= (factors := gain_factors(marks, gains))
+    ground = np.divide(amplitude, gain, out=gain)
+    same = simulated & (variants == _variant_code(variant))
+    if assumed.any():
+        marks.add(assumed & ~np.isnan(ground) & ~same, Flag.DEFAULT_PERIOD)
+        if guessed := int(marks.has(Flag.DEFAULT_PERIOD).sum()):
+            way = f"taken as {default_period:g} s" if settings.method == "sine" else "not needed"
+            marks.state(missing_periods=f"{guessed}, {way}")
+    if "wood_anderson" not in table and "wa_variant" not in table and simulated.any():
+        marks.state(missing_variant=f"taken as {variant}")
+    wa = periods_used.magnification(standard, slice(None))
+    wa *= ground
+    sine = wa if gains or not same.any() else np.where(same, amplitude, wa)
+    ground *= 1e6
+    if local and slow.any():
+        for_magnitude = periods.usual[1] <= SLOWEST_LOCAL_S
+        doubt_slow_waves(marks, slow, period, for_magnitude=for_magnitude)
+        if for_magnitude:
+            sine[slow] = np.nan
+    if stored is not None and local:
+        earlier = table.try_numbers("ground_um")[0] / (factors if gains else 1)
+        ground = np.where(broad & (earlier > 0) & (ground > 0), earlier, ground)
+
+    @cache
+    def expected() -> Expectation:
+        return Expectation(
+            conversion=settings,
+            standard=standard,
+            recordings=recordings,
+            wa_mm=sine,
+            period_s=period,
+            assumed=assumed,
+            default_period=default_period,
+            situation=situation() if situation else situation_of(table, network),
+            foreign=other_waves(table) | slow | (not local),
+            trusted=~marks.has(_UNTRUSTED),
+        )
+
+    wa = sine
+    if settings.method == "broadband":
+        factor = _LN10 * expected().shift[0]
+        if stored is not None:
+            factor[stored] = 0
+        ground *= np.exp(factor, out=factor)
+        wa = sine * np.exp(np.multiply(expected().shift[1], _LN10, out=factor), out=factor)
+        _account(marks, expected())
+    return Converted(
+        ground_um=ground,
+        wa_mm=wa,
+        period_s=period,
+        variant=variant,
+        conversion=settings.method,
+        _marks=marks,
+        _expected=expected,
+        _reading_variance=lambda: reading_variance(recordings, amplitude, period),
+        _stored=stored,
+        _slow=slow,
+    )
+
+
+def _account(marks: Marks, expected: Expectation) -> None:
+    """Say where the broadband conversion had less to go on, or did not apply."""
+    left = ~expected.modelled & (expected.wa_mm > 0)
+    marks.add(left, Flag.AS_SINE)
+    distance = expected.situation.distance_km
+    farthest = expected.conversion.earthquakes.distances_km[1]
+
+    def cause(row: int) -> str:
+        if expected.foreign[row]:
+            why = "this reading's type, phase, period or scale is of other waves"
+        elif distance[row] > farthest:
+            why = f"this reading is from {distance[row]:.0f} km"
+        else:
+            why = f"none draws a period of {expected.period_s[row]:g} s on this instrument"
+        return (
+            f"the broadband conversion is for local earthquakes within {farthest:g} km, and {why}. "
+            "It is converted as a sine, and its error leaves out that of the method."
+        )
+
+    marks.warn(np.flatnonzero(left & ~marks.has(ASIDE)), cause)
+    swamped = expected.swamped
+    marks.warn(
+        swamped[~marks.has(ASIDE)[swamped]] if len(swamped) else swamped,
+        lambda row: (
+            f"at {distance[row]:.0f} km from so large an earthquake, surface waves that this "
+            "instrument hardly shows may draw the Wood-Anderson's peak. The amplitude may be "
+            "several times too low, and its error is widened. Prefer nearer stations."
+        ),
+    )
+    if unplaced := int(np.count_nonzero(expected.modelled & ~(distance >= 0))):
+        marks.state(converted_without_distance=unplaced)
+    if expected.conversion.adjustments:
+        marks.state(adjusted_readings=(adjusted := int(expected.adjusted.sum())))
+        if not adjusted:
+            marks.warnings.append(
+                "the settings adjust none of these readings' instruments. Replay with their models."
+            )
+
+
+def _earlier_methods(table: Table) -> Labels:
+    return table.labels("wa_conversion").relabel(lambda name: name or "sine")
+
+
+def _earlier_variances(table: Table) -> Floats:
+    """As `Converted._variances`; NaN where the table lacks them."""
+
+    def relative(name: str, std: str) -> Floats:
+        size = table.try_numbers(name)[0]
+        return (table.try_numbers(std)[0] / np.where(size > 0, size, np.nan)) ** 2
+
+    # A table without the reading's part was written before the method's error was stated.
+    part = "wa_mm_reading_std" if "wa_mm_reading_std" in table else "wa_mm_std"
+    pairs = ("ground_um", "ground_um_std"), ("wa_mm", "wa_mm_std"), ("wa_mm", part)
+    return np.array([relative(*pair) for pair in pairs])
+
+
+def _state_earlier(marks: Marks, stored: Mask, wanted: str) -> None:
+    methods = _earlier_methods(marks.table)
+    other = stored & methods.map(lambda name: name != wanted, bool)
+    marks.warn(
+        np.flatnonzero(other & ~marks.has(ASIDE)),
+        lambda row: (
+            f"wa_mm is used as it stands, from the {methods[row]:.20} conversion. For the "
+            f"{wanted} conversion, give --network."
+        ),
+    )
+
+
+def _variant_code(name: str) -> int:
+    return WOOD_ANDERSONS.index(name.lower()) if name.lower() in WOOD_ANDERSONS else -1
+
+
+@cache
+def _unit_chains() -> dict[Quantity, Chain]:
+    """The quantities that need no station, as chains from the ground to the reading."""
+    flat = {
+        quantity: Chain((Amplifier(name="unit", gain=1, input_unit=unit, output_unit="counts"),))
+        for quantity, unit in (
+            (Quantity.DISPLACEMENT, "m"),
+            (Quantity.VELOCITY, "m/s"),
+            (Quantity.ACCELERATION, "m/s^2"),
+        )
+    }
+    metres = wood_anderson(WOOD_ANDERSONS[1]).with_parameters({"sensor.magnification": 1e-3})
+    return flat | {Quantity.FILTERED: metres}

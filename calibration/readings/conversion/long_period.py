@@ -1,0 +1,102 @@
+"""What long-period instruments do not allow: a local earthquake's period, and a Wood-Anderson."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from calibration.readings.conversion.stochastic_method import linear_response
+from calibration.readings.flags import ASIDE, Flag, Marks
+from calibration.readings.recorders import Recording
+from instrument_sim.arrays import Floats, Mask
+from instrument_sim.chain import Chain
+from stepdata.physical import LOCAL_PERIOD
+
+#: The default period: that of local earthquakes on short-period film (Kradolfer 1984).
+USUAL_PERIOD_S = 0.3
+#: A slower swing is not the one that a Wood-Anderson would draw largest.
+SLOWEST_LOCAL_S = LOCAL_PERIOD.usual[1]
+#: An instrument draws the periods at which it has this share of its peak magnification. It is a
+#: long-period one if they reach so many seconds: the SKM-3 ends at 2, a small Wiechert at 5.
+_DRAWN, _LONG_S = 0.5, 3.0
+#: One that draws no faster wave than this misses what a Wood-Anderson draws.
+_DEAF_S = 1.0
+_PERIODS_S = np.geomspace(0.01, 400, 185)
+
+
+@lru_cache(maxsize=4096)
+def drawn_periods(chain: Chain) -> tuple[float, float]:
+    """The shortest and the longest, in s."""
+    size = np.abs(linear_response(chain, 1 / _PERIODS_S))
+    drawn = _PERIODS_S[size >= _DRAWN * size.max()]
+    return float(drawn[0]), float(drawn[-1])
+
+
+def takes_default(chain: Chain, period: float) -> bool:
+    """On a long-period instrument, only one that was chosen and that it draws."""
+    shortest, longest = drawn_periods(chain)
+    return longest <= _LONG_S or (period != USUAL_PERIOD_S and shortest <= period <= longest)
+
+
+def long_period_rows(instruments: list[Recording], count: int) -> Mask:
+    rows = np.zeros(count, dtype=bool)
+    for own, chain in instruments:
+        if drawn_periods(chain)[1] > _LONG_S:
+            rows[own] = True
+    return rows
+
+
+def refuse_unsuited_default(
+    marks: Marks, instruments: list[Recording], assumed: Mask, period: float
+) -> Mask:
+    """Refuse, and return, the `assumed` rows: of long-period instruments, and without a period.
+
+    They stay if the user or the scale chose a `period` that the instrument draws.
+    """
+    chains = np.full(len(assumed), -1, dtype=np.int32)
+    for number, (rows, chain) in enumerate(instruments):
+        if not takes_default(chain, period):
+            chains[rows[assumed[rows]]] = number
+
+    def cause(row: int) -> str:
+        chain = instruments[chains[row]][1]
+        return (
+            f"the period is missing, and {period:g} s cannot be assumed on "
+            f"{chain.name or 'an instrument'}, which draws waves of up to "
+            f"{drawn_periods(chain)[1]:.0f} s. Give the period."
+        )
+
+    marks.reject([(chains >= 0, Flag.NO_PERIOD, cause)])
+    return chains >= 0
+
+
+def doubt_deaf_instruments(marks: Marks, instruments: list[Recording], wanted: Mask) -> None:
+    """The stated error covers it, but a magnitude is often read without its error."""
+    deaf = np.zeros(len(wanted), dtype=bool)
+    for rows, chain in instruments:
+        deaf[rows] = drawn_periods(chain)[0] > _DEAF_S
+    marks.warn(
+        np.flatnonzero(deaf & wanted & ~marks.has(ASIDE)),
+        lambda row: (
+            "this instrument hardly draws the waves that a Wood-Anderson does, so the sine "
+            "conversion can be several times too small. Compare --conversion broadband."
+        ),
+    )
+
+
+def doubt_slow_waves(marks: Marks, slow: Mask, period: Floats, *, for_magnitude: bool) -> None:
+    """Say that these rows tell nothing of the Wood-Anderson's peak."""
+    marks.add(slow, Flag.OUT_OF_RANGE if for_magnitude else Flag.UNUSUAL)
+    if for_magnitude and marks.alone:  # its refusal says so
+        return
+    outcome = (
+        "It gives no local magnitude."
+        if for_magnitude
+        else "wa_mm is that one wave alone, of unknown error: use it for no magnitude."
+    )
+    marks.warn(
+        np.flatnonzero(slow & ~marks.has(ASIDE)),
+        lambda row: (
+            f"a wave of {period[row]:g} s does not tell what a Wood-Anderson would have drawn, "
+            f"whose peak is one of under {SLOWEST_LOCAL_S:g} s. {outcome}"
+        ),
+    )

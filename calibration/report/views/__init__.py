@@ -1,1 +1,0 @@
-"""For each kind of result, the View that shows it."""

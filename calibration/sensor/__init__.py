@@ -1,0 +1,1 @@
+"""Calibrate a sensor, or test sensors side by side."""

@@ -1,0 +1,1 @@
+"""The command `colocated`: a sensor against a reference beside it."""

@@ -1,0 +1,1 @@
+"""The commands `fit` and `gain`: calibration with steps, taps or a recorded input."""

@@ -1,0 +1,243 @@
+"""The calibration sheet: of one channel, of a gain, and of a sensor's components."""
+
+from dataclasses import replace
+from typing import Any
+
+from calibration.fitting.result import FitResult
+from calibration.report.parameter_labels import damping_ratio_rows, parameter_unit
+from calibration.report.sheet import Sheet
+from calibration.report.titles import file_name, title_of
+from calibration.report.view import Grid, View, cell, drawn
+from calibration.sensor.fit.batch_view import batch_view
+from calibration.sensor.fit.figure import record_figure
+from calibration.sensor.fit.gain_check import GainCheck
+from calibration.sensor.fit.result import Calibration
+from calibration.sensor.fit.run_fits import FitJob, RunsResult, strongest_run
+from calibration.sensor.fit.runs_view import runs_view
+from calibration.sensor.fit.summary import FitSummary
+from calibration.sensor.fit.view import RECORD_CAPTION, gain_view
+from calibration.sensor.verdict.figure import ratio_figure, ratios_figure
+from calibration.sensor.verdict.view import (
+    OPENINGS,
+    RATIO_CAPTION,
+    Coverage,
+    coverage_notes,
+    verdict_grids,
+)
+from instrument_sim.network import iso_time
+from stepdata.formats.responses.nominal import is_other_channel
+
+_UNJUDGED = "the metadata, as the model is not a station's response file"
+_MOST_COLUMNS = 3
+
+
+def _section(title: str, of: View, **content: Any) -> View:
+    return View(title=title, verdict="", emulated=of.emulated, **content)
+
+
+def _scope(job: FitJob, judged: Coverage | None) -> list[tuple[str, str]]:
+    notes = coverage_notes(judged) or [f"Not checked: {_UNJUDGED}."]
+    rows = [(label, text) for label, _, text in (note.partition(": ") for note in notes)]
+    return [*rows, ("Record", _record(job)), *_sensor(job), ("Model", _model(job))]
+
+
+def _sensor(job: FitJob) -> list[tuple[str, str]]:
+    """Return a row with the sensor's type and serial number, if the metadata state either."""
+    epoch = job.epoch
+    if not (epoch and epoch.origin and (sensor := epoch.origin[2].sensor)):
+        return []
+    names = (sensor.manufacturer, sensor.model, sensor.type, sensor.description)
+    facts = list(dict.fromkeys(name.strip() for name in names if name and name.strip()))
+    if serial_number := (sensor.serial_number or "").strip():
+        facts.append(f"serial number {serial_number}")
+    if not facts:
+        return []
+    # The sheet of several components splits its rows at semicolons.
+    text = ", ".join(facts).replace("; ", ", ")
+    if is_other_channel(epoch, job.record):
+        text += f" (stated for {epoch.station}.{epoch.recorder}, not for the record's channel)"
+    return [("Sensor", text)]
+
+
+def _record(job: FitJob) -> str:
+    record, input = job.record, job.input
+    start = iso_time(record.time)[:19].replace("T", " ") + " UTC" if record.time else ""
+    facts = [start, f"{record.duration:.6g} s at {record.rate:g} samples/s"]
+    if input:
+        facts.append(f"recorded input {input.id}".strip())
+    return ", ".join(filter(None, facts))
+
+
+def _model(job: FitJob) -> str:
+    if not (job.epoch and (job.metadata is not None or job.epoch.origin)):
+        return file_name(job.model.name)
+    return str(job.epoch).removesuffix(" from the start to the end")
+
+
+def _record_figure(job: FitJob, result: FitResult, *, sized: bool = True) -> dict[str, Any]:
+    """Without measured over stated, which is on the face."""
+    step = job.voltage_step if result.steps and sized else None
+    return {RECORD_CAPTION: drawn(record_figure, result, job.record.unit, step)}
+
+
+def _strongest_figure(found: RunsResult, result: FitResult) -> dict[str, Any]:
+    """The figure of the run that the `result` of several runs rests on most."""
+    if not (number := strongest_run(found)):
+        return _record_figure(found._job, result)
+    run = found.runs[number - 1]
+    (draw,) = _record_figure(found._job, run.result or result, sized=run.sized).values()
+    return {f"Run {number}, which holds the most evidence. {RECORD_CAPTION}": draw}
+
+
+def _sheet(view: View, **layout: Any) -> Sheet:
+    return Sheet(**vars(view) | layout)
+
+
+def calibration_view(result: Calibration) -> View:
+    """The sheet of one channel or of a sensor's components, or the view of a batch."""
+    if len(result.fits) == 1:
+        return _fit_sheet(result.fits[0], result._summaries[0])
+    return _components_sheet(result) if result.fits else batch_view(result)
+
+
+def _fit_sheet(found: RunsResult, summary: FitSummary) -> Sheet:
+    job, view, judged = found._job, runs_view(found, summary), summary.judged
+    if found.several and (result := found.result) and result.converged:
+        rows = damping_ratio_rows(result.chain, result.parameters)
+        view = replace(view, tables=[*view.tables, Grid("", ["name", "value"], rows)])
+    title = title_of(job.record)
+    notes = [note for note in view.notes if note not in coverage_notes(judged)]
+    figures = view.figures
+    if found.several and found.result:
+        figures = {**figures, **_strongest_figure(found, found.result)}
+    if judged:
+        grids, curve = verdict_grids(judged)[::-1], {}
+        if judged.response and judged.response.frequency_hz:
+            draw = drawn(ratio_figure, judged.response, judged.curve_tolerance)
+            curve = {RATIO_CAPTION: draw}
+            if found.result and not found.several:
+                figures = _record_figure(job, found.result)
+        face = _section("", view, figures=curve, tables=grids)
+    else:
+        face, figures = _section("", view, figures=figures, tables=view.tables[:1]), {}
+    shown = {grid.title for grid in face.tables}
+    tables = [grid for grid in view.tables if grid.title not in shown]
+    rest = _section(f"The fit of {title}", view, figures=figures, tables=tables, notes=notes)
+    return _sheet(
+        view,
+        title=f"Calibration of {title}",
+        scope=_scope(job, judged),
+        face=[face],
+        details=[rest, *view.parts],
+    )
+
+
+def gain_sheet(check: GainCheck) -> Sheet:
+    job, view = check._job, gain_view(check)
+    response, title = view.data["response"], title_of(job.record)
+    curve = {RATIO_CAPTION: drawn(ratio_figure, response, None)}
+    notes = [n for n in view.notes if n not in (*coverage_notes(check), check.explanation)]
+    face = _section(
+        "",
+        view,
+        figures=curve if response.frequency_hz else {},
+        tables=view.tables[:2],
+        notes=[check.explanation],
+    )
+    rest = _section(
+        f"The fit of {title}",
+        view,
+        figures=_record_figure(job, check.fit),
+        tables=view.tables[2:],
+        notes=notes,
+    )
+    return _sheet(
+        view,
+        title=f"Gain of {title}",
+        scope=_scope(job, check),
+        face=[face],
+        details=[rest],
+    )
+
+
+def _joint_sentence(fits: dict[str, FitSummary], verdict: str | None) -> str:
+    """The state of each component, and the reason for the worst `verdict` if there is one."""
+    states = {code: fit.state for code, fit in fits.items()}
+    listed = "; ".join(
+        f"{', '.join(code for code in states if states[code] == state)}: {state}"
+        for state in dict.fromkeys(states.values())
+    )
+    if verdict is None:
+        return f"FAILED: {listed}." if "failed" in states.values() else f"{listed}."
+    judged = {code: fit.judged for code, fit in fits.items() if fit.judged}
+    deciding = max(judged, key=lambda c: (states[c] == verdict, judged[c].departure or 0))
+    reason = f" {deciding}: {judged[deciding].reason}." * (states[deciding] == verdict)
+    return f"{OPENINGS[verdict]} ({listed}).{reason}"
+
+
+def _summary_grids(fits: dict[str, FitSummary]) -> list[Grid]:
+    sound = [summary for summary in fits.values() if summary.converged]
+    names = list(dict.fromkeys(n for s in sound for n in s.parameters if "." in n))[:_MOST_COLUMNS]
+    rows, stated = [], []
+    for code, summary in fits.items():
+        judged = summary.judged
+        values = summary.parameters if summary.converged else {}
+        departure = f"{judged.departure:.1%}" if judged and judged.departure else None
+        residual = None if summary.relative_rms is None else f"{summary.relative_rms:.2%}"
+        rows.append((code, summary.state, *map(values.get, names), departure, residual))
+        if judged and summary.converged:
+            stated += [(code, *row) for row in verdict_grids(judged)[-1].rows if row[0] in names]
+    heads = [name + f" ({unit})" * bool(unit) for name in names for unit in [parameter_unit(name)]]
+    columns = ["channel", "parameter", "stated", "fitted", "difference", "agrees"]
+    return [
+        Grid("Components", ["channel", "result", *heads, "worst departure", "residual"], rows),
+        Grid("Against the metadata", columns, stated),
+    ]
+
+
+def _joint_scope(sheets: dict[str, Sheet]) -> list[tuple[str, str]]:
+    """What holds for all components is said once."""
+    rows = []
+    for label in dict.fromkeys(label for sheet in sheets.values() for label, _ in sheet.scope):
+        holders: dict[str, list[str]] = {}
+        for code, sheet in sheets.items():
+            for text in (text for own, text in sheet.scope if own == label):
+                for phrase in [text] if label == "Hint" else text.removesuffix(".").split("; "):
+                    holders.setdefault(phrase, []).append(code)
+        phrases = [
+            phrase if len(codes) == len(sheets) else f"{', '.join(codes)}: {phrase}"
+            for phrase, codes in sorted(holders.items(), key=lambda each: -len(each[1]))
+        ]
+        rows.append((label, "; ".join(phrases).removesuffix(".") + "."))
+    return rows
+
+
+def _components_sheet(result: Calibration) -> Sheet:
+    """Its JSON is that of a batch of the records, with the joint `verdict`."""
+    fits = {summary.id.rpartition(".")[2]: summary for summary in result._summaries}
+    sheets = dict(zip(fits, map(_fit_sheet, result.fits, result._summaries), strict=True))
+    batch, verdict = batch_view(result), result.verdict
+    judged = {code: fit.judged for code, fit in fits.items() if fit.judged}
+    curves = {c: j.response for c, j in judged.items() if j.response and j.response.frequency_hz}
+    limit = next((each.curve_tolerance for each in judged.values() if each.curve_tolerance), None)
+    figures = {RATIO_CAPTION: drawn(ratios_figure, curves, limit)} if curves else {}
+    scope, tables = _joint_scope(sheets), _summary_grids(fits)
+    details = []
+    for sheet in sheets.values():
+        (face,), (rest, *runs) = sheet.face, sheet.details
+        own = replace(rest, title=sheet.title, verdict=sheet.verdict, ok=sheet.ok)
+        tables_of = [*face.tables, *rest.tables]
+        details += [replace(own, figures=rest.figures or face.figures, tables=tables_of), *runs]
+    return _sheet(
+        batch,
+        title=f"Calibration of {title_of(*(found._job.record for found in result.fits))}",
+        verdict=_joint_sentence(fits, verdict),
+        ok=all(sheet.ok for sheet in sheets.values()) and verdict in (None, "pass"),
+        data=batch.data | ({"verdict": verdict} if verdict else {}),
+        tables=tables,
+        notes=[f"{label}: {cell(text)}" for label, text in scope],
+        figures=figures or batch.figures,
+        scope=scope,
+        face=[_section("", batch, figures=figures, tables=tables)],
+        details=details,
+    )

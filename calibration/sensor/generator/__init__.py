@@ -1,0 +1,1 @@
+"""The command `generator`: the generator constant from mechanical steps."""

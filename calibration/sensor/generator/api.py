@@ -1,0 +1,99 @@
+"""Measure the absolute generator constant."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from calibration.coercion import noted, window_in
+from calibration.report.public_function import public
+from calibration.sensor.generator import constant
+from calibration.sensor.generator.step_size import step_size
+from calibration.sensor.generator.view import generator_view
+from calibration.sensor.verdict.stated_model import stated_epoch
+from instrument_sim.errors import InputError
+from instrument_sim.stages.generator import with_generator_kept
+from stepdata.dates import TimeLike
+from stepdata.models import ModelLike, load_model
+from stepdata.recordfile import RecordLike, as_record, read_record
+
+
+@public(generator_view)
+def measure_generator(
+    record: RecordLike,
+    model: ModelLike,
+    *,
+    displacement: float | None = None,
+    tilt: float | None = None,
+    acceleration: float | None = None,
+    lift: float | None = None,
+    length: float | None = None,
+    weight: float | None = None,
+    mass: float | None = None,
+    thread: Sequence[float] | None = None,
+    lever_ratio: float | None = None,
+    parameters: Mapping[str, float] | None = None,
+    volts_per_count: float | None = None,
+    size_error: float | None = None,
+    period_error: float | None = None,
+    damping_error: float | None = None,
+    window: "Sequence[TimeLike] | None" = None,
+    tolerance: float = 0.05,
+    column: str | None = None,
+    rate: float | None = None,
+    time_column: str | None = None,
+    time: "TimeLike | None" = None,
+) -> constant.GeneratorConstant:
+    """The generator constant from steps of one known size, with rests between them.
+
+    The size is a table's `displacement` (m); a `tilt` (rad), its `acceleration` (m/s²), or the
+    `lift` of a lever of some `length` (both m); or a `weight` lifted off a sensor of some `mass`
+    (both kg). For a horizontal sensor the weight hangs on a `thread`, whose two parts have these
+    angles from the vertical (degrees). A pendulum's `lever_ratio` is the distance from the hinge
+    to the weight over that to the centre of mass.
+
+    Table and tilt take period and damping from the `model`, changed by `parameters`; a weight
+    lift fits them. `volts_per_count` is for a model that ends in volts. The three errors are
+    standard deviations as fractions; the stated constant passes within the fraction `tolerance`.
+    `window` is two dates and times, or seconds after the record's first sample. `column`, `rate`
+    and `time_column` are those of `read_record`, and `time` picks the model's epoch in place of the
+    record's time.
+    """
+    size = step_size(
+        displacement=displacement,
+        tilt=tilt,
+        acceleration=acceleration,
+        lift=lift,
+        length=length,
+        weight=weight,
+        mass=mass,
+        thread=thread,
+        lever_ratio=lever_ratio,
+    )
+    if not isinstance(record, str | os.PathLike):
+        record = as_record(record)
+    record = read_record(record, column=column, rate=rate, time_column=time_column)
+    epoch = stated_epoch(model, time, record)
+    stated, changes = epoch.chain, parameters or {}
+    unknown = stated.stages[0] == load_model("sensor").stages[0]
+    if (
+        unknown
+        and size.method != "weight"
+        and not {"sensor.period", "sensor.damping"} <= {*changes}
+    ):
+        raise InputError(
+            f"{size.method} steps need the sensor's period and damping. Give a stored fit or a "
+            "response file as the model, or set sensor.period and sensor.damping."
+        )
+    chain = with_generator_kept(stated, stated.with_parameters(changes))
+    result = constant.measure_generator(
+        record,
+        chain,
+        size,
+        volts_per_count=volts_per_count,
+        size_error=size_error,
+        period_error=period_error,
+        damping_error=damping_error,
+        window=window_in(record, window),
+        tolerance=tolerance,
+    )
+    return noted(replace(result, _epoch=epoch), stated, record)

@@ -1,0 +1,178 @@
+"""Find the motions of a table or a tilting platform, and measure each between two rests.
+
+The idea is that of Wielandt's DISPCAL and TILTCAL (New Manual of Seismological Observatory
+Practice, 2012, chapter 5): the shape of the motion is unknown, and only the rests are modelled.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from calibration.quality.intervals import true_spans
+from calibration.sensor.generator.deconvolution import Pendulum, integral
+from instrument_sim.arrays import Floats
+
+#: Seconds of smoothing to try: a table moves within a second, a levelling screw within ten.
+_SCALES = (0.1, 0.3, 1.0, 3.0)
+#: Motion exceeds the lowest quartile of the activity so many times, and this share of the
+#: activity that is reached for a few smoothing lengths in all.
+_ABOVE_NOISE, _OF_PEAK, _PEAK_LENGTHS = 8, 0.01, 10
+#: A rest is used for up to so many lengths of its motion, and needs this share of one.
+_LONGEST_REST, _SHORTEST_REST, _FEWEST_SAMPLES = 2, 0.25, 8
+#: A table that keeps this share of its highest speed is still under way.
+_UNDER_WAY = 0.5
+#: A free swing is waited out for so many time constants, if one is shorter than these seconds.
+_DECAYS, _SLOWEST_DECAY = 4, 3.0
+#: No bench test has more motions.
+_MOST_MOTIONS = 400
+#: The passes that take the baseline's change to follow the motion; the second changes little.
+_PASSES = 3
+#: It follows only speeds above this share of the highest. Following the drift that noise leaves
+#: would feed that drift back, and make the steps too small.
+_MOVING = 0.1
+
+
+class Motion(NamedTuple):
+    """Sample numbers: rest from `first` to `begin`, motion up to `end`, and rest up to `last`."""
+
+    first: int
+    begin: int
+    end: int
+    last: int
+
+    @property
+    def rests(self) -> bool:
+        shortest = max(_SHORTEST_REST * (self.end - self.begin), _FEWEST_SAMPLES)
+        return min(self.begin - self.first, self.last - self.end) >= shortest
+
+
+class Reading(NamedTuple):
+    """`course` is displacement or acceleration from `first` to `last`, and `height` its net step.
+
+    `unrest` is its rms at rest. `other` is the displacement that a change of tilt feigns during
+    the motion, and `speed` the share of the highest speed that is left after it.
+    """
+
+    height: float
+    course: Floats
+    unrest: float
+    other: float = 0.0
+    speed: float = 0.0
+
+
+def candidates(
+    samples: Floats, rate: float, pendulum: Pendulum, *, tilted: bool
+) -> Iterator[list[Motion]]:
+    """The motions as each length of smoothing shows them."""
+    jerk = np.diff(pendulum.velocity(samples - np.median(samples), rate), 2)
+    for _ in pendulum.corner[2:]:
+        jerk = np.diff(jerk)
+    for width in sorted({max(round(scale * rate), 3) | 1 for scale in _SCALES}):
+        if _PEAK_LENGTHS * width > len(jerk):
+            return
+        smooth = jerk
+        for _ in range(len(pendulum.corner) + 1):
+            smooth = uniform_filter1d(smooth, width, mode="constant")
+        edge = (len(pendulum.corner) + 1) * width // 2
+        smooth[:edge] = smooth[-edge:] = np.median(smooth)
+        activity = maximum_filter1d(np.abs(smooth - np.median(smooth)), 2 * width + 1)
+        peak = np.sort(activity)[-_PEAK_LENGTHS * width // 2]
+        least = max(_ABOVE_NOISE * np.quantile(activity, 0.25), _OF_PEAK * peak)
+        spans = true_spans(activity > least)
+        if 0 < len(spans) <= _MOST_MOTIONS:
+            motions = _with_rests(_joined(spans), len(samples))
+            if not tilted:
+                motions = _whole_moves(motions, samples, rate, pendulum)
+            yield _settled(motions, len(samples), rate, pendulum)
+
+
+def _settled(motions: list[Motion], count: int, rate: float, pendulum: Pendulum) -> list[Motion]:
+    """An error in period or damping leaves some free swing, which must not pass for a rest.
+
+    A broadband sensor's swing outlasts the rest, and the baseline takes it up.
+    """
+    decay = float(-pendulum.corner.real.max())
+    wait = round(_DECAYS / decay * rate) if decay * _SLOWEST_DECAY > 1 else 0
+    nexts = [*(motion.begin for motion in motions[1:]), count]
+    spans = [
+        (motion.begin, motion.end + min(wait, (following - motion.end) // 3))
+        for motion, following in zip(motions, nexts, strict=True)
+    ]
+    return _with_rests(spans, count)
+
+
+def _joined(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """A lull that is too short for a rest belongs to the motion."""
+    joined = spans[:1]
+    for begin, end in spans[1:]:
+        before, lull = joined[-1], begin - joined[-1][1]
+        if lull < max(_SHORTEST_REST * min(before[1] - before[0], end - begin), _FEWEST_SAMPLES):
+            joined[-1] = before[0], end
+        else:
+            joined.append((begin, end))
+    return joined
+
+
+def _with_rests(spans: list[tuple[int, int]], count: int) -> list[Motion]:
+    ends, begins = [0, *(end for _, end in spans)], [*(begin for begin, _ in spans[1:]), count]
+    motions = []
+    for (begin, end), earliest, latest in zip(spans, ends, begins, strict=False):
+        rest = _LONGEST_REST * (end - begin)
+        motions.append(Motion(max(begin - rest, earliest), begin, end, min(end + rest, latest)))
+    return motions
+
+
+def _whole_moves(
+    motions: list[Motion], samples: Floats, rate: float, pendulum: Pendulum
+) -> list[Motion]:
+    """A steady feed looks like a rest, so its start and its stop are joined."""
+    spans: list[tuple[int, int]] = []
+    started = False
+    for motion in motions:
+        changes = motion.rests and (
+            read(motion, samples, rate, pendulum, tilted=False).speed > _UNDER_WAY
+        )
+        begin = spans.pop()[0] if started and changes else motion.begin
+        spans.append((begin, motion.end))
+        started = changes and not started
+    return _with_rests(spans, len(samples))
+
+
+def read(
+    motion: Motion, samples: Floats, rate: float, pendulum: Pendulum, *, tilted: bool
+) -> Reading:
+    """At rest the velocity is a polynomial; across the motion it gains a jump and a slope.
+
+    The slope is the tilt. On a table it is a nuisance, and is taken to grow with the displacement.
+    """
+    velocity = pendulum.velocity(samples[motion.first : motion.last], rate)
+    begin, end = motion.begin - motion.first, motion.end - motion.first
+    index = np.arange(len(velocity))
+    resting = (index < begin) | (index >= end)
+    trend = np.vander(np.linspace(-1, 1, len(index)), len(pendulum.corner) + 1)
+    done = np.clip((index - begin) / (end - begin), 0, 1)
+    near = max((end - begin) // 4, 1)
+    for _ in range(_PASSES):
+        columns = np.column_stack([trend, done, integral(done, rate)])
+        weights = np.linalg.lstsq(columns[resting], velocity[resting])[0]
+        moved = velocity - trend @ weights[:-2]
+        if tilted:
+            course = uniform_filter1d(np.gradient(moved) * rate, near)
+            unrest = np.std((velocity - columns @ weights)[resting]) * rate / near
+            return Reading(float(weights[-1]), course, float(unrest))
+        course = integral(velocity - columns @ weights, rate)
+        course -= course[max(begin - near, 0) : begin].mean()
+        height = float(course[end : end + near].mean())
+        speeds = np.diff(course[begin - 1 : end])
+        way = np.cumsum(speeds * (np.abs(speeds) > _MOVING * np.abs(speeds).max()))
+        if way[-1]:
+            done[begin:end] = np.clip(way / way[-1], 0, 1)
+    return Reading(
+        height,
+        course,
+        float(np.std((course - height * done)[resting])),
+        other=float(abs(weights[-1]) * ((end - begin) / rate) ** 2 / 8),
+        speed=float(abs(weights[-2]) / (np.abs(moved[begin:end]).max() or 1)),
+    )

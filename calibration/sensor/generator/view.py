@@ -1,0 +1,70 @@
+"""The view of a measured generator constant."""
+
+from dataclasses import asdict
+
+from calibration.report.titles import title_of
+from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.sensor.generator.constant import GeneratorConstant
+from calibration.sensor.generator.figure import generator_figure
+from calibration.sensor.verdict.view import OPENINGS, coverage_notes
+
+_KEYS = (
+    *("generator", "unit", "method", "size", "errors", "period", "damping", "stated"),
+    *("tolerance", "verdict", "reason", "checked", "unchecked", "hints"),
+)
+
+
+def generator_view(result: GeneratorConstant) -> View:
+    used = sum(not step.reason for step in result.steps)
+    aside = len(result.steps) - used
+    size = f"{1e3 * result.size:.4g} {'mm' if result.method == 'displacement' else 'mm/s²'}"
+    verdict = (
+        f"Generator constant {cell(result.generator)} {result.unit}, from "
+        f"{counted(used, f'{result.method} step')} of {size}{f'; {aside} set aside' * bool(aside)}."
+    )
+    if result.verdict and result.stated:
+        verdict = (
+            f"{OPENINGS[result.verdict]}. {verdict} That is "
+            f"{result.generator.value / result.stated - 1:+z.1%} from the stated "
+            f"{cell(result.stated)}."
+        )
+    if result.reason:
+        verdict += f" {result.reason[0].upper()}{result.reason[1:]}."
+    origin = "fitted" if result.fit else "taken as"
+    steps = [
+        (
+            n,
+            Fixed(s.begin, 1),
+            Fixed(s.end, 1),
+            "+" if s.direction > 0 else "−",
+            s.generator,
+            s.reason,
+        )
+        for n, s in enumerate(result.steps, 1)
+    ]
+    return View(
+        title=f"Generator constant of {title_of(result._record)}",
+        verdict=verdict,
+        ok=result.verdict in (None, "pass"),
+        data={key: getattr(result, key) for key in _KEYS}
+        | {"steps": [asdict(step) for step in result.steps]},
+        tables=[
+            Grid(
+                "Standard deviation",
+                ["from", "%"],
+                [(name, Fixed(100 * error, 2)) for name, error in result.errors.items()],
+            ),
+            Grid("Steps", ["step", "from (s)", "to (s)", "sign", result.unit, "set aside"], steps),
+        ],
+        notes=[
+            f"Period {origin} {cell(result.period)} s, damping {cell(result.damping)}.",
+            *coverage_notes(result if result.verdict else None),
+        ],
+        warnings=result.warnings,
+        figures={
+            "The record, the steps as they were measured, and the constant that each gives.": drawn(
+                generator_figure, result
+            )
+        },
+        emulated=result._subject.emulated,
+    )

@@ -1,0 +1,1 @@
+"""Judge and correct metadata by any of the calibrations."""

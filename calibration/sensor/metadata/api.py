@@ -1,0 +1,277 @@
+"""Judge metadata by a fit or by a second sensor, and correct it."""
+
+import math
+import os
+import re
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from calibration.fitting.result import FitResult
+from calibration.readings import calibrated_network
+from calibration.report.public_function import public
+from calibration.sensor.colocated.relative_calibration import RelativeCalibration
+from calibration.sensor.fit.corrected_metadata import (
+    calibration_comment,
+    chain_to_write,
+    counted_fits,
+    is_nominal,
+)
+from calibration.sensor.fit.gain_check import GainCheck
+from calibration.sensor.fit.run_fits import RunsResult
+from calibration.sensor.generator.constant import GeneratorConstant
+from calibration.sensor.orient.azimuths import Orientation
+from calibration.sensor.sine.series import SineSeries
+from calibration.sensor.verdict import metadata_check
+from calibration.sensor.verdict.metadata_check import CURVE_TOLERANCE, MetadataCheck
+from calibration.sensor.verdict.metadata_files import is_inventory
+from calibration.sensor.verdict.summary import Verdict, joint_verdict, left_wrong
+from calibration.sensor.verdict.view import metadata_view
+from instrument_sim.arguments import checked, is_a, wrong
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch, Network
+from stepdata.dates import TimeLike, as_time
+from stepdata.files import PathLike
+from stepdata.formats.responses import corrected
+from stepdata.formats.responses.comments import has_comment
+from stepdata.formats.responses.export import response_of
+from stepdata.formats.responses.inventory import as_read, chain_of, read_inventory, response_format
+from stepdata.intake import warn
+from stepdata.models import ModelLike, NetworkLike, as_network, find_epoch, load_model, load_network
+from stepdata.record import Record
+from stepdata.recordfile import RecordLike, as_record
+
+if TYPE_CHECKING:
+    from obspy.core.inventory import Inventory, Response
+
+FitLike: TypeAlias = "FitResult | RunsResult | MetadataCheck | GainCheck"
+BenchLike: TypeAlias = "GeneratorConstant | SineSeries | RelativeCalibration | Orientation"
+#: The end of the name of a chain that was read as a channel.
+_CHANNEL = re.compile(r":(\w*\.\w+\.[\w-]*\.\w+)$")
+
+
+def _fit_of(given: Any, name: str) -> FitResult:
+    if isinstance(given, RunsResult):
+        if given.result is None:
+            raise InputError("no run could be fitted. See the reasons in its `runs`.")
+        return given.result
+    found = given._fit if isinstance(given, MetadataCheck) else given
+    found = found.fit if isinstance(found, GainCheck) else found
+    if not isinstance(found, FitResult):
+        raise wrong(name, given, "the result of fit, fit_runs, check_metadata or verify_gain")
+    return found
+
+
+def _sound(result: FitResult) -> FitResult:
+    if not result.converged:
+        raise InputError(
+            "the fit has not converged, so it corrects nothing. Mend what its warnings name, and "
+            "fit again."
+        )
+    return result
+
+
+def _measured(result: GeneratorConstant | SineSeries | RelativeCalibration) -> Chain:
+    if isinstance(result, RelativeCalibration):
+        known = result.converged
+    else:
+        found = result.parameters.values() if isinstance(result, SineSeries) else [result.generator]
+        known = all(math.isfinite(each.std) for each in found)
+        known &= not (isinstance(result, GeneratorConstant) and result._too_vague)
+    if result.chain is None or not known:
+        raise InputError(
+            "the test has not determined the response, so it corrects nothing. Mend what its "
+            "reason or its warnings name, and measure again."
+        )
+    return result.chain
+
+
+def _azimuths(result: Orientation) -> list[tuple[Epoch, float, float]]:
+    if not result.sound:
+        raise InputError(f"the azimuths correct nothing, as {result.reason}.")
+    found = [(c._epoch, c.azimuth.value, c.azimuth.std) for c in result.channels if c._epoch]
+    if result.measured_from != "north" or len(found) < len(result.channels):
+        raise InputError(
+            "the azimuths correct nothing. Measure them with an inventory that holds the tested "
+            "channels and the reference's azimuths."
+        )
+    return found
+
+
+def _inventory(given: Any) -> Any:
+    if isinstance(given, str | os.PathLike):
+        if not is_inventory(response_format(given)):
+            raise InputError(f"{given}: is no inventory. Give StationXML, RESP or SEED.")
+        return read_inventory(given)
+    if not is_a(given, "obspy", "Inventory"):
+        raise wrong("inventory", given, "an ObsPy Inventory or Response, or its file")
+    return given
+
+
+def _corrected(inventory: Any, chain: Chain, record: Any) -> tuple[Any, list[str]]:
+    if is_a(inventory, "obspy", "Response"):
+        return corrected.corrected_response(inventory, chain)
+    epoch = _epoch_of(inventory := _inventory(inventory), chain.name, record)
+    return corrected.corrected_inventory(as_read(inventory), epoch, chain)
+
+
+def _after_fit(inventory: Any, result: FitLike, record: Record | None) -> tuple[Any, list[str]]:
+    fitted = _sound(_fit_of(result, "result"))
+    fits = counted_fits(result) if isinstance(result, RunsResult) else [fitted]
+    check = result if isinstance(result, MetadataCheck) else None
+
+    def to_write(stated: Chain) -> tuple[Chain, list[str]]:
+        checks = (
+            [check] if check else [metadata_check.check_metadata(each, stated) for each in fits]
+        )
+        joint = joint_verdict({n: Verdict.of(each) for n, each in enumerate(checks, 1)})
+        return chain_to_write(fitted, stated, joint.verdict)
+
+    if is_a(inventory, "obspy", "Response"):
+        chain, kept = to_write(chain_of(inventory, fitted.chain.name or "the response"))
+        new, notes = corrected.corrected_response(inventory, chain)
+    else:
+        network = as_network(inventory := _inventory(inventory))
+        comment = calibration_comment(fits, record)
+        # A channel that this record has corrected before may have lost the nominal codes by which
+        # the fit knows it.
+        is_fitted_record = record is not None and record.source == fitted._subject.source
+        origin = find_epoch(network, record=record).origin if is_fitted_record else None
+        again = origin is not None and has_comment(origin[2], comment)
+        epoch = _epoch_of(inventory, "" if again else fitted.chain.name, record)
+        chain, kept = to_write(epoch.chain)
+        if record and is_nominal(network, record):
+            new, notes = corrected.new_inventory(epoch, chain, comment, record)
+        else:
+            new, notes = corrected.corrected_inventory(as_read(inventory), epoch, chain, comment)
+    if left := left_wrong(fits, chain, check.curve_tolerance if check else CURVE_TOLERANCE):
+        notes.append(f"the corrected response {left}")
+    return new, kept + notes
+
+
+def _after_bench(inventory: Any, result: BenchLike, record: Any) -> tuple[Any, list[str]]:
+    alone = is_a(inventory, "obspy", "Response")
+    if isinstance(result, Orientation):
+        if alone:
+            raise InputError("a Response holds no azimuth. Give the Inventory.")
+        return corrected.with_azimuths(_inventory(inventory), _azimuths(result)), []
+    chain = _measured(result)
+    if isinstance(result, GeneratorConstant):
+        return _corrected(inventory, chain, result._record if record is None else record)
+    if isinstance(result, SineSeries):
+        return _corrected(inventory, chain, record)
+    if chain.output_unit != "counts":
+        raise InputError(
+            f"the fitted response ends in {chain.output_unit}, so it cannot replace a channel's. "
+            "Give the reference's response with its digitiser."
+        )
+    if alone:
+        return response_of(chain), [result._validity]
+    epoch = _epoch_of(inventory := _inventory(inventory), f":{chain.name}", record)
+    return corrected.with_response(inventory, epoch, chain, result._validity), [result._validity]
+
+
+def _epoch_of(stations: Any, chain_name: str, record: Any) -> Epoch:
+    """The epoch of the record, which must be of the fit's channel."""
+    network, fitted = as_network(stations), _CHANNEL.search(chain_name)
+    record = None if record is None else as_record(record)
+    if record is None and fitted:
+        *station, location, channel = fitted[1].split(".")
+        epoch = network.epoch(".".join(station).lstrip("."), f"{location}.{channel}")
+    else:
+        epoch = find_epoch(network, record=record)
+    if not (record and record.time) and len(network.epochs_of(epoch.station, epoch.recorder)) > 1:
+        raise InputError(
+            f"{epoch.station} {epoch.recorder} has several epochs. Give the dated record that was "
+            "fitted, as record=."
+        )
+    if fitted and fitted[1].lstrip(".") != f"{epoch.station}.{epoch.recorder}":
+        raise InputError(
+            f"the fit is of {fitted[1]}, not of {epoch}. Give the record that was fitted."
+        )
+    return epoch
+
+
+@public(metadata_view)
+def check_metadata(
+    result: FitLike,
+    model: ModelLike,
+    *,
+    tolerance: float = 0.01,
+    curve_tolerance: float | None = None,
+    record: "RecordLike | None" = None,
+) -> MetadataCheck:
+    """Judge the response that a fit's record shows against that of the stated `model`.
+
+    `tolerance` is the fraction by which period, damping and gain may differ. `curve_tolerance`
+    bounds the response's amplitude as a fraction and its phase in radians; by default it is
+    `tolerance`, but at least 0.02, which sound metadata of real broadband sensors meet.
+    The fitted `record` picks the channel and epoch of metadata that has several.
+    """
+    result = _fit_of(result, "result")
+    several = isinstance(model, Network) or is_a(model, "obspy", "Inventory")
+    stated = load_model(
+        _epoch_of(model, result.chain.name, record) if several else model, record=record
+    )
+    warn(note for note in stated.notes if note not in result.warnings)
+    return metadata_check.check_metadata(
+        result, stated, tolerance=tolerance, curve_tolerance=curve_tolerance
+    )
+
+
+@checked
+def correct_inventory(
+    inventory: "Inventory | Response | PathLike",
+    result: "FitLike | BenchLike",
+    *,
+    record: "RecordLike | None" = None,
+) -> "Inventory | Response":
+    """A copy of an ObsPy Inventory (or Response, or response file) with a fit's values in it.
+
+    The fitted `record` picks the channel and epoch, if there are several. The whole epoch changes:
+    its fitted poles and zeros with their errors, its normalisation and its sensitivity. Unless the
+    fit measured a gain, the generator constant is kept. All else stays as it is.
+
+    If the stated response passes, a parameter keeps its stated value if that lies within its 95 %
+    interval. The result of `check_metadata` brings its verdict; any other fit is judged with the
+    default tolerances.
+
+    The channel gets a comment with the date of the `record`. An inventory whose only channel has
+    other codes than the `record` is a nominal response. The copy then holds the record's channel
+    instead, from the record's start, with its rate and without a place.
+
+    The results of `measure_generator` and `fit_sines` count as fits. That of `calibrate_relative`
+    replaces the whole response, with its band in a comment; that of `measure_orientation` sets the
+    azimuths.
+
+    A fit that has not converged is refused. What the metadata cannot hold, and what the record
+    still shows against the corrected response, come as Python warnings.
+    """
+    if isinstance(result, GeneratorConstant | SineSeries | RelativeCalibration | Orientation):
+        new, notes = _after_bench(inventory, result, record)
+    else:
+        new, notes = _after_fit(inventory, result, None if record is None else as_record(record))
+    warn(notes)
+    return new
+
+
+@checked
+def with_calibration(
+    network: NetworkLike,
+    station: str,
+    fitted: "FitLike | ModelLike",
+    *,
+    time: "TimeLike | None" = None,
+) -> Network:
+    """The network with the parameters that a fit determined, in the station's epoch at `time`.
+
+    `fitted` is a fit's result or its chain. Every recorder of the station that has these
+    parameters takes them; of a response file's channels, only the one that was fitted does. A
+    station with several epochs needs the `time`; a number is seconds since 1970 (UTC).
+    """
+    is_result = isinstance(fitted, FitResult | RunsResult | MetadataCheck | GainCheck)
+    return calibrated_network.with_calibration(
+        network if isinstance(network, Network) else load_network(network),
+        station,
+        _sound(_fit_of(fitted, "fitted")).chain if is_result else load_model(fitted),
+        time=None if time is None else as_time(time),
+    )

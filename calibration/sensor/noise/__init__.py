@@ -1,0 +1,1 @@
+"""The command `noise`: power spectra and self-noise."""

@@ -1,0 +1,1 @@
+"""The command `orient`: the azimuths of horizontal components."""

@@ -1,0 +1,75 @@
+"""The view of a sensor's orientation."""
+
+from calibration.report.view import Fixed, Grid, View, cell, drawn
+from calibration.sensor.orient.azimuths import Orientation
+from calibration.sensor.orient.bearing import wrapped
+from calibration.sensor.orient.figure import orientation_figure
+from calibration.sensor.side_by_side.excluded_intervals import aside_grid
+
+
+def _assumed(result: Orientation) -> list[str]:
+    names, first, last = result.reference, result.channels[0], result.channels[-1]
+    trusted = [f"The stated orientation of {' and '.join(names)} is trusted"]
+    trusted *= result.measured_from == "north"
+    if len(names) == 2:
+        return trusted or [f"{names[1]} is taken to lie 90° clockwise of {names[0]}"]
+    turn = (last.azimuth.value - first.azimuth.value) % 360
+    return [
+        *trusted,
+        f"One reference channel cannot show the angle or the wiring of a pair, so {last.id} is "
+        f"taken to lie {turn:.4g}° clockwise of {first.id}",
+    ]
+
+
+def orientation_view(result: Orientation) -> View:
+    channels = result.channels
+    keys = ("azimuth", "orthogonality", "measured_from", "reference", "verdict", "reason", "hints")
+    turn = wrapped(result.azimuth.value)
+    return View(
+        title=result._subject.source,
+        verdict=(f"{result.verdict.upper()}: {result.reason}. " if result.verdict else "")
+        + f"{channels[0].id} points {cell(result.azimuth)}° clockwise from {result.measured_from}"
+        + f", which is {-turn:.1f}° anticlockwise" * (turn < 0)
+        + "."
+        + f" The horizontals are {cell(result.orthogonality)}° apart." * bool(result.orthogonality),
+        ok=result.verdict in (None, "pass"),
+        data={
+            **{key: getattr(result, key) for key in keys},
+            "band_hz": result.band,
+            "set_aside": result.set_aside,
+            "channels": [
+                {key: getattr(each, key) for key in ("id", "azimuth", "stated", "coherence")}
+                | {"stretches": [stretch._asdict() for stretch in each.stretches]}
+                for each in channels
+            ],
+        },
+        tables=[
+            Grid(
+                f"From {result.band[0]:.3g} to {result.band[1]:.3g} Hz",
+                ["channel", "azimuth (°)", "stated (°)", "coherence"],
+                [(c.id, c.azimuth, c.stated, Fixed(c.coherence, 3)) for c in channels],
+            ),
+            Grid(
+                "Over time, with the errors from noise alone",
+                ["from (s)", "to (s)", *(f"{c.id} (°)" for c in channels), "coherence"],
+                [
+                    (
+                        Fixed(row[0].begin, 0),
+                        Fixed(row[0].end, 0),
+                        *(each.azimuth for each in row),
+                        Fixed(min(each.coherence for each in row), 3),
+                    )
+                    for row in zip(*(each.stretches for each in channels), strict=True)
+                ],
+            ),
+            aside_grid(result.set_aside),
+        ],
+        notes=[f"{each}; an error in that is not in the error bars." for each in _assumed(result)],
+        warnings=[*result.warnings, *result.hints],
+        figures={
+            "The azimuths over time, and the coherence with the reference.": drawn(
+                orientation_figure, result
+            )
+        },
+        emulated=result._subject.emulated,
+    )

@@ -1,0 +1,1 @@
+"""The command `pulse`: calibration pulses digitised from paper or film."""

@@ -1,0 +1,108 @@
+"""The force behind a pulse, and the magnification that follows from the pulse's height."""
+
+import math
+from dataclasses import dataclass
+
+from calibration.fitting.solver import Solution
+from calibration.sensor.pulse.digitised_trace import fit_shape
+from calibration.sensor.pulse.free_constants import adjustable, couplings, is_pen
+from instrument_sim import limits
+from instrument_sim.chain import Chain, title_of
+from instrument_sim.errors import InputError, Option
+from instrument_sim.stages.polezero import PoleZero
+from stepdata.formats.tables.points import MILLIMETRES, Points
+
+#: σ² cannot reach 1; the WWSSN's highest is 0.805. The least is as good as none.
+MOST_COUPLING, _LEAST_COUPLING = 0.95, 1e-6
+#: Coupling and magnification are brought to agree within this fraction, in so many rounds.
+_SETTLED, _ROUNDS = 0.002, 12
+#: At this share of its period, a pen's magnification is the static one.
+_STATIC = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Force:
+    """Either `force_per_mass` (m/s²), or `current` (A), `motor_constant` (N/A) and `mass` (kg)."""
+
+    force_per_mass: float | None = None
+    current: float | None = None
+    motor_constant: float | None = None
+    mass: float | None = None
+
+    def acceleration(self) -> float | None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        for name, value in given.items():
+            if not limits.SMALLEST < (value if name == "mass" else abs(value)) < limits.LARGEST:
+                flag = Option(name).on_command_line
+                raise InputError(f"{flag} is {value:g}. Give a number above 0, in SI units.", name)
+        if not given or (self.force_per_mass and len(given) == 1):
+            return self.force_per_mass and abs(self.force_per_mass)
+        if self.force_per_mass or not (self.current and self.motor_constant and self.mass):
+            raise InputError(
+                "the force is stated twice or in part. Give either --force-per-mass, or all of "
+                "--current, --motor-constant and --mass.",
+                "force_per_mass",
+                "current",
+                "motor_constant",
+                "mass",
+            )
+        return abs(self.current * self.motor_constant / self.mass)
+
+
+def reference_period(chain: Chain) -> float:
+    """Where magnification is quoted: at the seismometer's nominal period, or where poles and zeros
+    are normalised; 0 for a pen's static one."""
+    periods = [name for name in adjustable(chain) if name.endswith("period")]
+    if not periods or chain.output_unit != "mm":
+        raise InputError(
+            f"{title_of(chain)} is no pendulum that writes a trace in mm, so it has no "
+            "magnification. Name such a model, or give no force."
+        )
+    if is_pen(chain):
+        return 0.0
+    first = chain.stages[0]
+    if isinstance(first, PoleZero) and first.frequency:
+        return 1 / first.frequency
+    return chain.parameters[periods[0]]
+
+
+def magnification_of(chain: Chain, period: float) -> float:
+    period = period or _STATIC * math.tau / float(abs(chain.poles).min())
+    return float(abs(chain.response(1 / period, per="m"))) / 1000
+
+
+def per_weight(points: Points, acceleration: float) -> float:
+    """True over modelled gain, for a fitted weight of 1."""
+    if points.unit not in MILLIMETRES:
+        remedy = "Convert it to mm of trace." if points.unit else "Give --unit mm or cm."
+        raise InputError(
+            f"{points.source}: a magnification needs the deflection as a length on the original "
+            f"record, and its unit is {points.unit or 'not stated'}. {remedy}",
+            Option("unit", "mm"),
+        )
+    return MILLIMETRES[points.unit] / acceleration
+
+
+def fit_coupled(points: Points, nominal: Chain, acceleration: float | None) -> Solution:
+    """The shape, with the coupling that belongs to the pulse's own magnification, for a model
+    whose coupling follows its setting.
+
+    The attenuator between seismometer and galvanometer sets both, so σ² grows as the square of
+    the magnification: the WWSSN's tables follow that within 8 % from 750 to 6000.
+    """
+    solution = fit_shape(points, nominal)
+    if acceleration is None:
+        return solution
+    period, scale = reference_period(nominal), per_weight(points, acceleration)
+    for _ in range(_ROUNDS):
+        chain = solution.problem.variables.path
+        found = abs(solution.point.weights[0]) * scale * magnification_of(chain, period)
+        growth = float(found / magnification_of(nominal, period)) ** 2
+        wanted = {
+            name: min(max(nominal.parameters[name] * growth, _LEAST_COUPLING), MOST_COUPLING)
+            for name in couplings(nominal)
+        }
+        if all(abs(value - chain.parameters[name]) < _SETTLED for name, value in wanted.items()):
+            break
+        solution = fit_shape(points, nominal.with_parameters(wanted))
+    return solution

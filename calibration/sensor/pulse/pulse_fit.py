@@ -1,0 +1,274 @@
+"""Which instrument wrote a pulse, how clearly, and with what constants."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from calibration.fitting.solver import Solution
+from calibration.sensor.pulse import calibration_force
+from calibration.sensor.pulse.digitised_trace import (
+    LEAST_SPAN,
+    SIGNIFICANT,
+    held,
+    is_better,
+    peak_of,
+    size_of,
+    tracing_of,
+)
+from calibration.sensor.pulse.free_constants import (
+    HELD_WITHIN,
+    Constants,
+    constants_of,
+    couplings,
+    is_pen,
+)
+from calibration.sensor.pulse.pen_friction import check_friction
+from calibration.statistics.estimate import Estimate
+from instrument_sim.arrays import Floats
+from instrument_sim.chain import Chain
+from instrument_sim.display import Result, Subject
+from stepdata.formats.tables.points import Points
+from stepdata.formats.tables.pulselog import Occasion
+
+#: A model fits up to this misfit with its nominal constants, and up to the second with those
+#: freed. Real pulses with ground noise on them leave up to 10 % and 7 % with the right one.
+FITS, _FITS_FREED = 0.15, 0.10
+#: If the first point lies later than this share of the rise, the pulse's foot is a guess.
+_LATE_START = 0.25
+#: A magnification this factor from the model's points to a slip in a unit; settings span 16.
+_SLIP = 8
+#: Fewer points than this on the rise and the peak leave the shape open.
+_FEWEST_ON_RISE = 3
+#: A change of σ² by this much moves a Kirnos's period by 5 %.
+_NOTABLE_COUPLING = 0.1
+#: The drawn curve has so many points.
+_DRAWN = 600
+_FRICTION_EVIDENT = (
+    "The pulse fits clearly better with dry friction of the pen than without it. Friction biases "
+    "the period and the damping, so no constants and no magnification are given. Use a pulse with "
+    "a larger deflection, or work out the damping ratio ε and the friction r from successive "
+    "extremes, which follow a' = (a − r)/ε − r."
+)
+_FRICTION_POSSIBLE = (
+    "The pulse fits as well with dry friction of the pen, and the constants then change by more "
+    f"than {SIGNIFICANT} standard deviations. The results and their errors hold only if the "
+    "friction is negligible. Check it in the station's records, or digitise a cleaner pulse."
+)
+
+
+class Drawing(NamedTuple):
+    """Seconds after the onset and deflection from the baseline: of the points, with the skew
+    taken out, and of each model's curve. `skewed` are the points' times as digitised."""
+
+    times: Floats
+    skewed: Floats
+    deflections: Floats
+    residual: Floats
+    fitted: tuple[Floats, Floats]
+    nominal: dict[str, tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PulseFit(Result):
+    """One calibration pulse, `record`, compared with nominal instruments.
+
+    `misfits` holds √(Σ residual² / Σ pulse²) of each with its constants held, and `best` names
+    the lowest. The `verdict` is "clear", "undecided" (the next is about as good), "fits" (there is
+    no other) or "none fits". `misfit` is that of `best` with its `constants` freed, which are those
+    that the pulse determines (periods in s, dampings as fractions of critical); `chain` has them,
+    and the model's own gain.
+
+    `height` is in `unit`, that of the points, and `skew` in s per `unit`: a point's time is its
+    abscissa less skew times its deflection. Given the force, `magnification` is trace over ground
+    displacement at `period` seconds, or the static one if that is 0. `time` is in seconds since
+    1970, and NaN if unknown.
+    """
+
+    record: str
+    station: str
+    time: float
+    best: str
+    verdict: Literal["clear", "undecided", "fits", "none fits"]
+    misfit: float
+    misfits: Mapping[str, float]
+    skew: Estimate
+    height: Estimate
+    unit: str
+    constants: Mapping[str, Estimate]
+    chain: Chain
+    magnification: Estimate | None
+    period: float | None
+    warnings: tuple[str, ...]
+    _drawing: Drawing = field(repr=False)
+
+
+def fit_points(
+    points: Points,
+    models: Mapping[str, Chain],
+    occasion: Occasion,
+    acceleration: float | None,
+    attenuated: Collection[str],
+) -> PulseFit:
+    """The coupling of the `attenuated` models follows their magnification; others keep theirs."""
+    shapes = {
+        name: calibration_force.fit_coupled(
+            points, model, acceleration if name in attenuated else None
+        )
+        for name, model in models.items()
+    }
+    best, *others = sorted(shapes, key=lambda name: shapes[name].point.cost)
+    nominal, found = models[best], constants_of(points, shapes[best])
+    size = size_of(found.solution)  # one for all models, so that misfits rank as residuals do
+    misfits = {name: math.sqrt(shape.point.cost) / size for name, shape in shapes.items()}
+    misfit = math.sqrt(found.solution.point.cost) / size
+    friction = check_friction(found, largest_misfit=_FITS_FREED)
+    fault = _FRICTION_EVIDENT if friction.evident else _fault(found, misfit)
+    verdict: Literal["clear", "undecided", "fits", "none fits"] = "fits"
+    near = misfits[best] <= FITS
+    if fault or not (near or is_pen(nominal)):  # a pen's period and damping are set at will
+        verdict = "none fits"
+    elif others:
+        verdict = "clear" if near and is_better(shapes[best], shapes[others[0]]) else "undecided"
+    warnings = list(points.notes)
+    if fault:
+        warnings.append(fault)
+    else:
+        if friction.possible:
+            warnings.append(_FRICTION_POSSIBLE)
+        warnings += _departures(found, nominal, best)
+    magnification = period = None
+    if acceleration and not fault:
+        period = calibration_force.reference_period(nominal)
+        magnification, remarks = _magnification(points, found, nominal, acceleration)
+        warnings += remarks
+        if magnification and best not in attenuated:
+            warnings += _held_coupling(nominal, magnification.value, period)
+    if magnification and verdict == "undecided":
+        warnings.append(f"The magnification holds only if the instrument is {best}.")
+    return PulseFit(
+        record=points.source,
+        station=occasion.station,
+        time=occasion.time,
+        best=best,
+        verdict=verdict,
+        misfit=misfit,
+        misfits=misfits,
+        skew=found.skew,
+        height=found.weighted(lambda chain: peak_of(held(chain).transfer({}))),
+        unit=points.unit,
+        constants={} if fault else found.estimates,
+        chain=nominal if fault else found.chain,
+        magnification=magnification,
+        period=period,
+        warnings=tuple(warnings),
+        _drawing=_drawing(found.solution, shapes),
+        _subject=Subject(points.source, points.emulated, points.unit),
+    )
+
+
+def _fault(found: Constants, misfit: float) -> str:
+    """Why the fit gives no constants and no magnification; empty if it does."""
+    tracing, solution = tracing_of(found.solution), found.solution
+    elapsed = tracing.elapsed(solution.problem.timing(solution.point.theta))
+    if min(np.ptp(tracing.x), elapsed.max()) < LEAST_SPAN * tracing.rise:
+        return (
+            f"The points span {np.ptp(tracing.x):.3g} s and do not cover the model's pulse, which "
+            f"takes {tracing.rise:.3g} s to rise. Check --time-unit, or digitise the whole pulse."
+        )
+    if misfit > _FITS_FREED:
+        return (
+            f"The misfit stays at {misfit:.0%}, so no constants are given. Check the models, "
+            "--time-unit, and that the points outline one pulse. If the station's periods were "
+            "not the preset's, give a model file or a station book's row with them."
+        )
+    if np.count_nonzero((elapsed > 0) & (elapsed < LEAST_SPAN * tracing.rise)) < _FEWEST_ON_RISE:
+        return "Too few points lie on the pulse's rise. Digitise more, or check --time-unit."
+    return ""
+
+
+def _departures(found: Constants, nominal: Chain, name: str) -> list[str]:
+    return [
+        f"{address} is {estimate!r}, but {stated:g} in {name}. Others may be off instead."
+        for address, estimate in found.estimates.items()
+        for stated in [nominal.parameters[address]]
+        if abs(estimate.value - stated)
+        > SIGNIFICANT * math.hypot(estimate.std, HELD_WITHIN * stated)
+    ]
+
+
+def _magnification(
+    points: Points, found: Constants, nominal: Chain, acceleration: float
+) -> tuple[Estimate | None, list[str]]:
+    solution, tracing = found.solution, tracing_of(found.solution)
+    first = tracing.elapsed(solution.problem.timing(solution.point.theta)).min()
+    if first > _LATE_START * tracing.rise:
+        return None, ["The points miss the onset, so there is no magnification. Digitise it too."]
+    period, scale = (
+        calibration_force.reference_period(nominal),
+        calibration_force.per_weight(points, acceleration),
+    )
+    value = found.weighted(lambda chain: scale * calibration_force.magnification_of(chain, period))
+    stated, remarks = calibration_force.magnification_of(nominal, period), []
+    if any(
+        found.chain.parameters[name] >= calibration_force.MOST_COUPLING
+        for name in couplings(nominal)
+    ):
+        return None, [
+            f"The height asks for a magnification near {value.value:.2g}, beyond what the model's "
+            "coupling allows. Check the force, which is in SI units, and --unit."
+        ]
+    if not stated / _SLIP < value.value < stated * _SLIP:
+        remarks.append(
+            f"The magnification is far from the model's {stated:.0f}. Check the force, which is "
+            "in SI units, and --unit."
+        )
+    if is_pen(nominal) and first > 0:
+        remarks.append("The magnification holds only if the points begin with the first swing.")
+    return value, remarks
+
+
+def _held_coupling(nominal: Chain, magnification: float, period: float) -> list[str]:
+    growth = (magnification / calibration_force.magnification_of(nominal, period)) ** 2
+    return [
+        f"The coupling is held at the model's {stated:g}. If that belongs to the model's "
+        f"magnification, it was nearer {min(stated * growth, 1):.2g} here, which shifts the "
+        "constants beyond their errors. Give a model with the right one."
+        for stated in (nominal.parameters[name] for name in couplings(nominal))
+        if abs(growth - 1) * stated > _NOTABLE_COUPLING
+    ]
+
+
+def _drawing(solution: Solution, shapes: Mapping[str, Solution]) -> Drawing:
+    tracing, point = tracing_of(solution), solution.point
+    timing = solution.problem.timing(point.theta)
+    times = tracing.elapsed(timing)
+    deflections = point.weights[0] * point.driven.dense()[0] + point.residual
+
+    def curve(each: Solution) -> tuple[Floats, Floats]:
+        """Laid on the paper with its own skew and baseline, and taken off as the points were."""
+        own, (onset, skew) = tracing_of(each), each.point.theta[-2:]
+        elapsed = own.elapsed(each.point.theta[-2:])
+        grid = np.linspace(elapsed.min(), elapsed.max(), _DRAWN)
+        pulse = each.point.weights[0] * own.answer(each.point.transfer, grid)
+        x = grid + onset + skew * pulse
+        for _ in range(2):  # the baseline hardly changes over the skew's shift
+            y = pulse + baseline(each, x)
+            x = grid + onset + skew * y
+        return x - timing[1] * y - timing[0], y - baseline(solution, x)
+
+    def baseline(each: Solution, x: Floats) -> Floats:
+        drift, offset = each.point.weights[1:]
+        first = solution.problem.data[0] - tracing.y[0]
+        return offset - first + drift * (x - tracing.x.min()) / np.ptp(tracing.x)
+
+    return Drawing(
+        times,
+        times + timing[1] * deflections,
+        deflections,
+        point.residual,
+        curve(solution),
+        {name: curve(shape) for name, shape in shapes.items()},
+    )

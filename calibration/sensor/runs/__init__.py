@@ -1,0 +1,1 @@
+"""Find the calibrations in a record."""

@@ -1,0 +1,1 @@
+"""What the tests of sensors side by side share."""

@@ -1,0 +1,126 @@
+"""The responses of records made side by side."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from calibration.sensor.verdict.metadata_files import metadata_format
+from instrument_sim.arguments import is_a
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError, located
+from instrument_sim.network import Epoch, Network
+from stepdata.files import is_file
+from stepdata.formats.responses.inventory import response_format
+from stepdata.formats.waveforms.traces import waveform_format
+from stepdata.models import as_network, find_epoch, load_model, load_network, whole_network
+from stepdata.record import Record
+
+
+def listed(given: Any) -> list[Any]:
+    """Return an argument that may be one thing or several as a list."""
+    return list(given) if isinstance(given, list | tuple | Iterator) else [given]
+
+
+def records_and_responses(records: Any, inventory: Any) -> tuple[Any, list[Any]]:
+    """Move the response files that a wildcard leaves among the records over to the inventory."""
+    sources = [] if inventory is None else listed(inventory)
+    if not isinstance(records, list | tuple | Iterator):
+        return records, sources
+    waveforms: list[Any] = []
+    for each in records:
+        is_other_file = _is_name(each) and is_file(each) and not waveform_format(each)
+        (sources if is_other_file and response_format(each) else waveforms).append(each)
+    return waveforms, sources
+
+
+def stations_of(sources: Sequence[Any]) -> Network:
+    """Return the channels that the sources describe; a bare model describes none."""
+    epochs: list[Epoch] = []
+    for source in sources:
+        if _is_name(source) or isinstance(source, Network) or is_a(source, "obspy", "Inventory"):
+            try:
+                epochs += as_network(source).epochs
+            except InputError:
+                load_model(source)  # refuses what is no model either
+    return Network("the inventory", tuple(epochs))
+
+
+def responses_of(records: Sequence[Record], sources: Sequence[Any]) -> list[Chain]:
+    """Each record's own channel; failing that, a nominal response.
+
+    That is a source of a single channel which is none of the records': one for all, or one for
+    each in their order.
+    """
+    if sources and all(map(_is_name, sources)):
+        return _in_files(records, [os.fspath(each) for each in sources])
+    return _in_objects(records, sources)
+
+
+def _is_name(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _in_objects(records: Sequence[Record], sources: Sequence[Any]) -> list[Chain]:
+    """The source at a record's place in the list serves it, unless only another has its channel."""
+    networks = [stations_of([source]) for source in sources]
+    chains = []
+    for index, record in enumerate(records):
+        found = [n for n, network in enumerate(networks) if _holds(network, record.codes)]
+        if len(sources) in (1, len(records)):
+            own = index % len(sources)
+            if not found or own in found or not networks[own].epochs:
+                found = [own]
+        if not found:
+            raise InputError(
+                f"there are {len(sources)} responses for {len(records)} records. Give one for all, "
+                "or one for each."
+            )
+        source = sources[found[0]] if len(found) == 1 else as_network([sources[n] for n in found])
+        chains.append(load_model(source, record=record))
+    return chains
+
+
+def _in_files(records: Sequence[Record], sources: Sequence[str]) -> list[Chain]:
+    try:
+        network = load_network(*sources)
+    except InputError:
+        if len(sources) not in (1, len(records)):
+            raise
+        network = Network("", ())  # a model file is no network; a faulty one is refused below
+    chains = []
+    for index, record in enumerate(records):
+        chain = None
+        if not _holds(network, record.codes) and len(sources) in (1, len(records)):
+            chain = _nominal(sources[index % len(sources)], record, records)
+        if chain is None:
+            described = network if network.epochs else load_network(sources[index % len(sources)])
+            with located(record.source):
+                chain = described.chain(*record.codes, time=record.time)
+        chains.append(chain)
+    return chains
+
+
+def _holds(network: Network, codes: tuple[str, str]) -> bool:
+    try:
+        return bool(network.epochs_of(*codes))
+    except InputError:
+        return False
+
+
+def _nominal(source: str, record: Record, records: Sequence[Record]) -> Chain | None:
+    if whole_network(source) is not None:
+        return None
+    epoch = find_epoch(source, record=record)
+    own = Network(source, (epoch,))
+    if epoch.recorder and any(_holds(own, each.codes) for each in records):
+        return None
+    note = f"{record.source}: {source} names another channel or none; it is taken as nominal."
+    return replace(epoch.chain, notes=(*epoch.chain.notes, note))
+
+
+def describes_reference_alone(sources: Sequence[Any], record: Record) -> bool:
+    """A lone GSE file of another channel is the reference's, not a nominal response for both."""
+    if len(sources) != 1 or not _is_name(sources[0]) or metadata_format(sources[0]) != "GSE":
+        return False
+    return not _holds(load_network(sources[0]), record.codes)

@@ -1,0 +1,1 @@
+"""The command `sine`: calibration with sines."""

@@ -1,0 +1,217 @@
+"""A sensor's constants from sines of several frequencies, and whether its metadata agree."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calibration.fitting.free_parameters import Variables, variables_of
+from calibration.fitting.frequency_response import Measured, ResponseFit, fit_response
+from calibration.fitting.options import FitOptions
+from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
+from calibration.sensor.verdict.response_ratio import (
+    Curve,
+    percent,
+    require_tolerance,
+    verdict_on,
+    worst_of,
+)
+from calibration.statistics.estimate import Estimate
+from instrument_sim import units
+from instrument_sim.chain import Chain, derivatives
+from instrument_sim.display import Result
+from instrument_sim.errors import InputError, Option
+from instrument_sim.network import Epoch
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: A coil's force is an acceleration.
+_COIL = "m/s^2"
+#: No sensor follows its model more closely, so that no one sine outweighs the others.
+_MODEL_ERROR = 0.001
+#: With more harmonics a record is clipped, and its sine is too small by about as much.
+_DISTORTED = 0.02
+#: A ratio with a larger relative error is mostly noise.
+_NOISY = 0.1
+#: Frequencies within this ratio are one; so many different ones show a delay beside a corner.
+_SAME, _SHOW_DELAY = 1.02, 3
+#: Another kind of drive explains the ratios if it leaves less than this share of the cost.
+_CLEARLY = 0.25
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SineSeries(Result):
+    """`sines` hold the ratio and phase at each frequency; the constants rest on those `used`.
+
+    `parameters` are the constants (periods and `delay` in s); one that the series does not
+    determine has an infinite error. They are empty, and `chain` is None, if there are too few
+    frequencies or the model does not follow them; `converged` is False only in the second case.
+    `verdict` is "pass", "fail" or "undecided" on the model's `stated` values, or None if no
+    tolerance was given, and `reason` says why. `response` is then measured over stated, at the
+    sines used and without a delay or an unknown gain. The ratios are `per` m, m/s or m/s^2.
+    """
+
+    sines: tuple[SineRatio, ...]
+    used: tuple[bool, ...]
+    per: str
+    parameters: dict[str, Estimate]
+    chain: Chain | None = field(repr=False)
+    converged: bool
+    stated: dict[str, float]
+    response: Curve | None = field(repr=False)
+    verdict: str | None
+    reason: str
+    warnings: tuple[str, ...]
+    #: The factor from the chain's response to the ratios, without the delay.
+    _factor: float = field(default=1.0, repr=False)
+    #: The epoch of the stated model.
+    _epoch: Epoch | None = field(default=None, repr=False)
+
+    @property
+    def frame(self) -> "pd.DataFrame":
+        """A row for each sine that is used. `write_table` writes it, and `fit_sines` reads that."""
+        import pandas as pd
+
+        frame = pd.DataFrame(sine_rows(self.sines))[list(self.used)]
+        return frame.assign(emulated=True) if self._subject.emulated else frame
+
+
+def fit_series(
+    sines: Sequence[SineRatio],
+    model: Chain,
+    options: FitOptions,
+    *,
+    per: str | None = None,
+    tolerance: float | None = None,
+) -> SineSeries:
+    """Of the `options`, those that choose parameters count, and the coil constant."""
+    if tolerance is not None:
+        require_tolerance(tolerance, example=0.02)
+    sines = sorted(sines, key=lambda each: each.frequency)
+    faults = [_fault(each) for each in sines]
+    warnings = [fault for fault in faults if fault]
+    constant = options.coil_constant
+    measured = _measured([s for s, fault in zip(sines, faults, strict=True) if not fault], constant)
+    variables = variables_of(model, options)
+    variables = replace(variables, power=derivatives(model, per or _COIL))
+    amplitudes, phases = _distinct(measured), _distinct(measured[measured.phased])
+    delay, absolute = phases >= _SHOW_DELAY, constant is not None
+    fit = None
+    if amplitudes > 1 and amplitudes + phases > len(variables.names) + delay + 1:
+        fit = fit_response(measured, variables, delay=delay, absolute=absolute)
+        if per is None and all(math.isnan(each.begin) for each in sines):
+            _require_coil(measured, variables, fit, delay)
+        warnings += _remarks(fit, assumed=bool(phases) and not delay)
+    verdict, reason, response = None, "", None
+    if tolerance is not None:
+        verdict, reason = "undecided", "one frequency cannot show the response's shape"
+    if tolerance is not None and amplitudes > 1:
+        held = fit_response(measured, replace(variables, names=()), delay=delay, absolute=absolute)
+        response = Curve(measured.frequencies, held.ratio, measured.std)
+        verdict, reason = _judged(response, fit, model, tolerance, absolute)
+    sound = fit if fit and fit.sound else None
+    parameters = sound.parameters if sound else {}
+    size = parameters["gain"].value if "gain" in parameters else 1.0
+    return SineSeries(
+        sines=tuple(sines),
+        used=tuple(not fault for fault in faults),
+        per=per or _COIL,
+        parameters=parameters,
+        chain=sound.chain if sound else None,
+        converged=fit is None or fit.sound,
+        stated={n: model.parameters[n] for n in parameters if verdict and n in model.parameters},
+        response=response,
+        verdict=verdict,
+        reason=reason,
+        warnings=(*warnings, *variables.remarks),
+        _factor=size * (constant or 1.0) * (-1 if sound and sound.reversed_polarity else 1),
+    )
+
+
+def _fault(sine: SineRatio) -> str:
+    place = f"{sine.source}: the sine of {sine.frequency:.4g} Hz"
+    if not sine.ratio.std < _NOISY * sine.ratio.value:
+        return f"{place} hardly stands out from the noise, and is not used. Drive it more strongly."
+    if sine.distortion > _DISTORTED + 3 * sine.ratio.std / sine.ratio.value:
+        return (
+            f"{place} has {sine.distortion:.0%} of harmonics, and is not used. If it is clipped, "
+            "its ratio is too low; drive it less strongly."
+        )
+    return ""
+
+
+def _measured(sines: Sequence[SineRatio], constant: float | None) -> Measured:
+    sizes = np.array([each.ratio.value for each in sines])
+    phases = np.radians([each.phase.value if each.phase else 0.0 for each in sines])
+    return Measured(
+        np.array([each.frequency for each in sines]),
+        sizes * np.exp(1j * phases) / (constant or 1.0),
+        np.hypot(np.array([each.ratio.std for each in sines]) / sizes, _MODEL_ERROR),
+        np.array([each.phase is not None for each in sines], dtype=bool),
+    )
+
+
+def _distinct(measured: Measured) -> int:
+    count, last = 0, 0.0
+    for frequency in measured.frequencies:
+        if frequency > _SAME * last:
+            count, last = count + 1, frequency
+    return count
+
+
+def _require_coil(measured: Measured, variables: Variables, fit: ResponseFit, delay: bool) -> None:
+    """A table does not say what drove the sensor."""
+    for per in units.GROUND.keys() - {_COIL}:
+        other = replace(variables, power=derivatives(variables.path, per))
+        rival = fit_response(measured, other, delay=delay, absolute=False)
+        if rival.sound and rival.cost < _CLEARLY * fit.cost and fit.cost > len(measured.std):
+            raise InputError(
+                f"the table looks like a response per {per}, not like the answer to a coil. Give "
+                f"--per {per}, or --per {_COIL} if it is a coil's.",
+                Option("per", per),
+                Option("per", _COIL),
+            )
+
+
+def _remarks(fit: ResponseFit, *, assumed: bool) -> list[str]:
+    if not fit.sound:
+        return [
+            f"the model misses a sine by {fit.departure:.1%} beyond its noise, so no constants "
+            "are given. Confine the frequencies with --band, or choose another --model or --free."
+        ]
+    remarks = ["the polarity is reversed against the input."] * fit.reversed_polarity
+    if fit.undetermined:
+        remarks.append(
+            f"the series does not determine {' and '.join(fit.undetermined)}. Add sines on both "
+            "sides of the corner."
+        )
+    clocks = "two frequencies cannot show a delay, so the clocks and filters are taken to agree."
+    return remarks + [clocks] * assumed
+
+
+def _judged(
+    response: Curve, fit: ResponseFit | None, model: Chain, tolerance: float, absolute: bool
+) -> tuple[str, str]:
+    if response.off(tolerance).any():
+        return "fail", response.finding(tolerance)
+    if fit is None or not fit.sound:
+        return "undecided", "the sines give no constants"
+    if absolute and fit.reversed_polarity:
+        return "fail", "the polarity is reversed"
+    verdicts = {
+        name: verdict_on(Estimate(each.value / stated, each.std / abs(stated)), tolerance)
+        for name, each in fit.parameters.items()
+        if (stated := model.parameters.get(name))
+    }
+    verdict = worst_of("pass", *verdicts.values())
+    names = " and ".join(name for name, own in verdicts.items() if own == verdict)
+    if verdict == "fail":
+        return verdict, f"{names}: off by more than {percent(tolerance)}"
+    if verdict == "undecided":
+        return verdict, f"the sines cannot hold {names} to {percent(tolerance)}"
+    if response.doubtful(tolerance).any():
+        return "undecided", response.finding(tolerance)
+    return verdict, f"the constants and the ratios are within {percent(tolerance)}"

@@ -1,0 +1,1 @@
+"""Judge a stated response by a measured one."""

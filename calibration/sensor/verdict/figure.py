@@ -1,0 +1,64 @@
+"""Panels of measured over stated response."""
+
+import math
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from calibration.report.figure_style import COLOURS, GREY, PALE, Figure, literal, panels, plain_log
+from calibration.sensor.verdict.summary import Ratios
+from calibration.statistics.estimate import Z95
+
+
+def ratio_figure(response: Ratios, tolerance: float | None) -> Figure:
+    figure, axes = panels("ab", 3.0)
+    draw_ratio(axes["a"], axes["b"], response, tolerance)
+    return figure
+
+
+def ratios_figure(responses: Mapping[str, Ratios], tolerance: float | None) -> Figure:
+    """Several channels together; their markers differ, for printing in grey."""
+    figure, axes = panels("ab", 3.0)
+    _draw(axes["a"], axes["b"], responses, tolerance)
+    return figure
+
+
+def draw_ratio(amplitude: Any, phase: Any, response: Ratios, tolerance: float | None) -> None:
+    """Draw the columns of `response` into two axes, scaled to the points that were judged."""
+    _draw(amplitude, phase, {"measured": response}, tolerance)
+
+
+def _draw(
+    amplitude: Any, phase: Any, responses: Mapping[str, Ratios], tolerance: float | None
+) -> None:
+    every = np.concatenate([response.frequency_hz for response in responses.values()])
+    for axis, names, centre, unit in (
+        (amplitude, ("ratio", "ratio_std"), 1, 1),
+        (phase, ("phase_deg", "phase_std_deg"), 0, math.degrees(1)),
+    ):
+        allowed = unit * (tolerance or 0)
+        if allowed:
+            axis.axhspan(centre - allowed, centre + allowed, color=PALE, label="tolerance")
+        axis.axhline(centre, color=GREY, linewidth=0.6)
+        reach = max(2 * allowed, 0.005 * unit)
+        low, high = centre - reach, centre + reach
+        for (name, response), own, marker in zip(responses.items(), COLOURS, cycle("os^")):
+            f, judged = np.array(response.frequency_hz), np.array(response.judged, dtype=bool)
+            main = judged if judged.any() or len(responses) > 1 else ~judged
+            values, std = np.array([getattr(response, column) for column in names])
+            for chosen, colour, label in ((~main, "#A8A8A8", "not judged"), (main, own, name)):
+                if chosen.any():
+                    style = {"fmt": marker, "markersize": 2.5, "elinewidth": 0.7, "color": colour}
+                    errors = Z95 * std[chosen]
+                    axis.errorbar(f[chosen], values[chosen], errors, label=literal(label), **style)
+            low, high = values[main].min(initial=low), values[main].max(initial=high)
+        margin = 0.15 * (high - low)
+        axis.set(xscale="log", xlabel="Frequency (Hz)", ylim=(low - margin, high + margin))
+        plain_log(axis.xaxis, (1,) if every.max() > 100 * every.min() else (1, 2, 5))
+    amplitude.set(title="Measured over stated", ylabel="Amplitude ratio")
+    phase.set(ylabel="Phase (degrees)")
+    keys = {label: key for key, label in zip(*phase.get_legend_handles_labels(), strict=True)}
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98)}
+    phase.legend(keys.values(), keys, ncols=5, columnspacing=0.8, handletextpad=0.3, **place)

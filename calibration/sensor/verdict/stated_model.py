@@ -1,0 +1,29 @@
+"""The model that a bench test is judged against, and which its result may correct."""
+
+import os
+from dataclasses import replace
+from functools import partial
+
+from calibration.sensor.verdict.metadata_files import metadata_format
+from instrument_sim.arguments import is_a
+from instrument_sim.chain import as_chain
+from instrument_sim.network import Epoch
+from stepdata.dates import TimeLike, as_time
+from stepdata.models import ModelLike, find_epoch, load_model
+from stepdata.record import Record
+
+
+def stated_epoch(model: ModelLike, time: "TimeLike | None", record: Record | None) -> Epoch:
+    """Return the model's epoch at `time`, or at the record's. A result that keeps it can pickle."""
+    if isinstance(model, str | os.PathLike):
+        epoch = find_epoch(model, time=None if time is None else as_time(time), record=record)
+        return replace(epoch, build=partial(as_chain, epoch.chain))
+    chain = load_model(model, time=time, record=record)
+    return Epoch(station="", recorder="", build=partial(as_chain, chain))
+
+
+def is_metadata(model: ModelLike) -> bool:
+    """Whether the model is a response file, or what ObsPy reads from one."""
+    if isinstance(model, str | os.PathLike):
+        return metadata_format(os.fspath(model)) is not None
+    return is_a(model, "obspy", "Inventory", "Channel", "Response", "Trace", "Stream")

@@ -1,0 +1,1 @@
+"""Filters that several features apply to records."""

@@ -1,1 +1,0 @@
-"""The absolute generator constant, from steps of known mechanical size."""

@@ -1,1 +1,0 @@
-"""Calibration pulses digitised from paper or film, and the history that they tell."""

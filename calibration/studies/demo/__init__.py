@@ -1,0 +1,1 @@
+"""The command `demo`: the whole job on an emulated network."""

@@ -1,0 +1,1 @@
+"""The command `reproduce`: the papers' figures, computed again."""
