@@ -17,6 +17,7 @@ def rendered(
     path: str | os.PathLike[str] | None = None,
 ) -> str:
     """A value's report as text, as HTML for a notebook, as JSON or as a whole page."""
+    import calibration.instruments.values.view  # noqa: F401  (it registers the views of values)
     from calibration.report import notebook
 
     if form == "json":
@@ -27,6 +28,7 @@ def rendered(
 
 
 def figure_of(value: object) -> "Figure":
+    import calibration.instruments.values.view  # noqa: F401
     from calibration.report.notebook import figure
 
     return figure(value)

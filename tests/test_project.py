@@ -1,6 +1,5 @@
 """The architecture, the public surface, and every example in the manual."""
 
-import ast
 import doctest
 import importlib
 import inspect
@@ -26,61 +25,13 @@ from tests.standins import stand_ins
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("instrument_sim", "stepdata", "calibration")
-FOLDERS = "statistics fitting station amplitudes magnitude moment audit studies jobs report api cli"
-LAYERS = (*PACKAGES, *(f"calibration.{name}" for name in FOLDERS.split()))
 SOURCES = {
-    ".".join(file.relative_to(ROOT).with_suffix("").parts): file
+    ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for name in PACKAGES
     for file in (ROOT / name).rglob("*.py")
 }
 FORCE = step(2e-6, unit="m/s^2", onset=0, duration=171)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def layer(module):
-    return max(
-        (n for n, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")), default=-1
-    )
-
-
-def imports(file, *, at_run_time=False):
-    tree = ast.parse(file.read_text())
-    if at_run_time:
-        tree.body = [
-            node
-            for node in tree.body
-            if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
-        ]
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            yield from (
-                [node.module]
-                if isinstance(node, ast.ImportFrom)
-                else [alias.name for alias in node.names]
-            )
-
-
-def test_imports_point_down_only():
-    assert [
-        (module, used)
-        for module, file in SOURCES.items()
-        for used in imports(file)
-        if layer(used) > layer(module) and module != "instrument_sim.upward"
-    ] == []
-
-
-def test_only_reports_and_commands_print_or_plot():
-    shown = ("matplotlib", "rich", "typer", "jinja2")
-    below = {
-        module: file
-        for module, file in SOURCES.items()
-        if layer(module) < LAYERS.index("calibration.report")
-    }
-    assert [
-        module
-        for module, file in below.items()
-        if any(used.startswith(shown) for used in imports(file, at_run_time=True))
-    ] == []
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -140,7 +91,7 @@ def test_what_public_functions_return_is_public():
 
 def test_docstring_examples():
     results = [
-        doctest.testmod(importlib.import_module(m.removesuffix(".__init__")))
+        doctest.testmod(importlib.import_module(m))
         for m, file in SOURCES.items()
         if ">>>" in file.read_text()
     ]

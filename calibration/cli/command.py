@@ -10,8 +10,9 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, is_dataclass, replace
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from typer import Option
@@ -24,9 +25,25 @@ from stepdata.intake import intake
 if TYPE_CHECKING:
     from calibration.report.view import View
 
+F = TypeVar("F", bound=Callable[..., "View"])
+
 _GIVEN: ContextVar[dict[str, Any]] = ContextVar("given")
 _ARCHIVES = (".h5", ".hdf5")
-_WITHOUT_FIGURE = ("wa", "amplitudes", "archive", "reproduce", "demo")
+
+
+class Heading(StrEnum):
+    """The headings under which the help lists the commands."""
+
+    START = "Start here"
+    CALIBRATE = "Calibrate a sensor"
+    SIDE_BY_SIDE = "Test sensors side by side"
+    LEGACY = "Convert legacy amplitudes"
+    MAGNITUDES = "Compute magnitudes"
+    AUDIT = "Audit a network"
+    INSTRUMENTS = "Describe and emulate instruments"
+
+
+COMMANDS: dict[Heading, list[Callable[..., None]]] = {heading: [] for heading in Heading}
 
 
 @dataclass
@@ -40,9 +57,14 @@ class Rendering:
     ] = None
 
 
-def register(app: typer.Typer, *commands: Callable[..., "View"]) -> None:
-    for command in commands:
-        app.command()(_wrapped(command))
+def command(heading: Heading, *, figure: bool = True) -> Callable[[F], F]:
+    """Register a function as a command. Without a `figure` it has no option --plot."""
+
+    def register(function: F) -> F:
+        COMMANDS[heading].append(_wrapped(function, figure))
+        return function
+
+    return register
 
 
 def run_provenance() -> dict[str, Any]:
@@ -58,8 +80,8 @@ def run_provenance() -> dict[str, Any]:
     )
 
 
-def _wrapped(command: Callable[..., "View"]) -> Callable[..., None]:
-    own = inspect.signature(command).parameters
+def _wrapped(function: Callable[..., "View"], figure: bool) -> Callable[..., None]:
+    own = inspect.signature(function).parameters
     groups: dict[str, Any] = {
         name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
     }
@@ -71,7 +93,7 @@ def _wrapped(command: Callable[..., "View"]) -> Callable[..., None]:
             if parameter and name not in groups
             else inspect.signature(groups.get(name, Rendering)).parameters.values()
         )
-        if flat.name != "plot" or command.__name__ not in _WITHOUT_FIGURE
+        if flat.name != "plot" or figure
     ]
 
     def run(**given: Any) -> None:
@@ -88,7 +110,7 @@ def _wrapped(command: Callable[..., "View"]) -> Callable[..., None]:
         rendering = built(Rendering)
         with _guard(given):
             with intake() as read_as, status_line():
-                view = command(
+                view = function(
                     **{name: built(groups[name]) if name in groups else given[name] for name in own}
                 )
             view = replace(view, read_as=read_as)
@@ -96,7 +118,7 @@ def _wrapped(command: Callable[..., "View"]) -> Callable[..., None]:
         _print(view, rendering)
         raise typer.Exit(0 if view.ok else 1)
 
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__name__, run.__doc__ = function.__name__, function.__doc__
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -6,73 +6,17 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from calibration.audit.pkp import command as audits
-from calibration.cli.command import register
-from calibration.instruments.response import command as models
-from calibration.instruments.simulate import command as simulate
-from calibration.legacy.convert import command as reading
-from calibration.legacy.replay import command as replay
-from calibration.legacy.restore import command as records
-from calibration.magnitude.compare import command as compare
-from calibration.magnitude.compute import command as catalogue
-from calibration.magnitude.measure import command as amplitudes
-from calibration.moment.mwspec import command as mwspec
-from calibration.moment.sites import command as sites
-from calibration.moment.tensor import command as tensor
-from calibration.sensor.colocated import command as sensors
-from calibration.sensor.fit import command as calibrate
-from calibration.sensor.generator import command as generator
-from calibration.sensor.noise import command as noise
-from calibration.sensor.orient import command as orient
-from calibration.sensor.pulse import command as pulse
-from calibration.sensor.sine import command as sine
-from calibration.studies.demo import command as demo
+import calibration.cli.commands  # noqa: F401
+from calibration.cli.command import COMMANDS, Heading
 from instrument_sim.errors import InputError
 
 _NO_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
-
-#: The commands under their headings in the help.
-JOBS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "Start here": (demo.demo,),
-    "Calibrate a sensor": (
-        calibrate.gain,
-        calibrate.fit,
-        sine.sine,
-        generator.generator,
-        pulse.pulse,
-    ),
-    "Test sensors side by side": (sensors.colocated, noise.noise, orient.orient),
-    "Convert legacy amplitudes": (reading.reading, catalogue.wa, records.restore, replay.replay),
-    "Compute magnitudes": (
-        amplitudes.amplitudes,
-        catalogue.ml,
-        catalogue.magnitude,
-        mwspec.mwspec,
-        tensor.tensor,
-        compare.compare,
-    ),
-    "Audit a network": (
-        audits.pkp,
-        audits.residuals,
-        audits.scale,
-        sites.sites,
-        audits.hv,
-        audits.detect,
-    ),
-    "Describe and emulate instruments": (
-        models.response,
-        simulate.simulate,
-        models.archive,
-        audits.reproduce,
-    ),
-}
 
 
 class _ByJob(TyperGroup):
@@ -80,10 +24,11 @@ class _ByJob(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
-        for job, commands in JOBS.items():
-            with formatter.section(job):
+        for heading in Heading:
+            summaries = {run.__name__: run.__doc__ or "" for run in COMMANDS[heading]}
+            with formatter.section(heading):
                 formatter.write_dl(
-                    [(c.__name__.ljust(width), (c.__doc__ or "").split("\n")[0]) for c in commands]
+                    [(n.ljust(width), s.split("\n")[0]) for n, s in summaries.items()]
                 )
 
 
@@ -98,7 +43,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-register(app, *(command for commands in JOBS.values() for command in commands))
+for _heading in Heading:
+    for _run in COMMANDS[_heading]:
+        app.command()(_run)
 
 
 def _print_version(wanted: bool) -> None:

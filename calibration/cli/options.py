@@ -50,6 +50,11 @@ ConversionSettings = Annotated[
     Option(metavar="FILE", help="The conversion's constants and adjustments, as replay -o writes."),
 ]
 ScaleName = Annotated[str, Option("--scale", metavar="SCALE", help=SCALE_HELP)]
+Models = Annotated[list[str], Argument(metavar="MODEL...", help=MODEL_HELP)]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE,…", help="Change parameters, as in amplifier.gain=1000."),
+]
 
 
 def output(text: str, *names: str) -> Any:

@@ -8,11 +8,10 @@ import pandas as pd
 
 from calibration.coercion import network_if_given
 from calibration.magnitude.scales.scale import Scale
-from calibration.magnitude.scales.scale_file import load_scale, read_station_terms
+from calibration.magnitude.scales.scale_file import read_station_terms
 from calibration.readings.conversion.convert import Inputs
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.readings.station_corrections import Correction
-from instrument_sim.arguments import wrong
 from instrument_sim.errors import InputError, located
 from instrument_sim.network import Network
 from stepdata.dates import as_time
@@ -23,7 +22,6 @@ from stepdata.models import NetworkLike, load_network
 from stepdata.readings import ReadingsLike, as_readings, read_readings
 from stepdata.table import Table
 
-ScaleLike: TypeAlias = "Scale | str | os.PathLike[str]"
 NetworksLike: TypeAlias = "NetworkLike | Sequence[NetworkLike] | None"
 GainsLike: TypeAlias = Sequence[Correction] | pd.DataFrame | PathLike | None
 
@@ -60,14 +58,6 @@ def read_inputs(
         _gains(gains, date_order),
         as_conversion(conversion, settings),
     )
-
-
-def as_scale(given: Any, name: str = "scale") -> Scale:
-    if isinstance(given, Scale):
-        return given
-    if not isinstance(given, str | os.PathLike):
-        raise wrong(name, given, 'a Scale, a scale file or a name such as "hutton-boore"')
-    return load_scale(given)
 
 
 def _table(readings: ReadingsLike, options: dict[str, Any], *, durations: bool) -> Table:

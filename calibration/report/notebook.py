@@ -8,7 +8,6 @@ from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import calibration
-from calibration.instruments.values import view as values
 from calibration.report.public_function import Call
 from calibration.report.view import VIEWS, Grid, View, counted
 from instrument_sim.errors import InputError
@@ -69,7 +68,7 @@ def _with_units(value: object) -> View:
     units = {
         topic: fact for topic, fact in facts.items() if topic in _UNITS or topic.endswith("_unit")
     }
-    if units and VIEWS.get(type(value)) not in (values.table_view, values.record_view):
+    if units and type(value).__module__.startswith("calibration"):
         return replace(view, notes=(sentence("the readings", units), *view.notes))
     return view
 

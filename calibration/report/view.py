@@ -127,3 +127,7 @@ def shows(kind: type) -> Callable[[F], F]:
         return view
 
     return register
+
+
+def public_fields(result: object) -> dict[str, Any]:
+    return {name: value for name, value in vars(result).items() if not name.startswith("_")}

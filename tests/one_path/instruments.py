@@ -1,7 +1,10 @@
 """Commands about models, and the demo."""
 
-from calibration.instruments.response.api import describe_response, list_archive, simulate
-from calibration.studies.demo.api import reproduce, run_demo
+from calibration.instruments.archive.api import list_archive
+from calibration.instruments.response.api import describe_response
+from calibration.instruments.simulate.api import simulate
+from calibration.studies.demo.api import run_demo
+from calibration.studies.reproduce.api import reproduce
 
 SIE, FILM = "sed1983:SIE:adc", "sed1983:SIE:develocorder"
 

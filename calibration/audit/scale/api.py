@@ -1,47 +1,20 @@
-"""Read, write and fit magnitude scales."""
+"""The public functions for a fitted magnitude scale."""
 
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
-from calibration.audit.pkp.view import scale_fit_view
 from calibration.audit.scale import attenuation, magnitude_classes
 from calibration.audit.scale.attenuation import ScaleFit
-from calibration.magnitude.inputs import (
-    GainsLike,
-    NetworksLike,
-    ReadingOptions,
-    ScaleLike,
-    as_scale,
-    read_inputs,
-)
-from calibration.magnitude.scales import scale_file
-from calibration.magnitude.scales import view as scales  # noqa: F401  (it registers the view of a Scale)
-from calibration.magnitude.scales.scale import Scale
+from calibration.audit.scale.view import scale_fit_view
+from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.settings import Conversion
 from calibration.report.public_function import public
-from instrument_sim.arguments import checked
 from instrument_sim.errors import InputError, Option, suggest
-from stepdata.files import PathLike
 from stepdata.readings import ReadingsLike
 
 _METHODS = ("joint", "paper")
 _PAPER_CROSSOVER_KM = 60.0
-
-
-@checked
-def load_scale(scale: ScaleLike) -> Scale:
-    """A named scale or a scale file. Its `attenuation` takes km.
-
-    >>> float(load_scale("sed-1984").attenuation(100.0)[0])
-    3.0
-    """
-    return as_scale(scale)
-
-
-@checked
-def write_scale(path: PathLike, scale: ScaleLike) -> None:
-    """Write a scale, with its station corrections, as a TOML file that `load_scale` reads."""
-    scale_file.write_scale(path, as_scale(scale))
 
 
 @public(scale_fit_view)

@@ -1,22 +1,16 @@
-"""Commands about models: response and archive."""
+"""The command line for responses."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument, Context, Option
+from typer import Context, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import run_provenance
-from calibration.cli.options import MODEL_HELP, Time, output
+from calibration.cli.command import Heading, command, run_provenance
+from calibration.cli.options import Changes, Models, Time, output
 
 if TYPE_CHECKING:
     from calibration.report.view import View
-
-Models = Annotated[list[str], Argument(metavar="MODEL...", help=MODEL_HELP)]
-Changes = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE,…", help="Change parameters, as in amplifier.gain=1000."),
-]
 
 
 def _if_given(context: Context, value: str) -> str | None:
@@ -24,6 +18,7 @@ def _if_given(context: Context, value: str) -> str | None:
     return None if source and source.name == "DEFAULT" else value
 
 
+@command(Heading.INSTRUMENTS)
 def response(
     models: Models,
     freq: Annotated[
@@ -94,14 +89,3 @@ def response(
         provenance=run_provenance() if export else None,
     )
     return view_of(report)
-
-
-def archive(file: Annotated[str, Argument(help="An HDF5 archive.")]) -> "View":
-    """List the records, models and fits in an archive.
-
-    Example: seiscal archive calibrations.h5
-    """
-    from calibration.instruments.response.api import list_archive
-    from calibration.report.notebook import view_of
-
-    return view_of(list_archive(file))

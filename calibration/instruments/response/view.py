@@ -1,4 +1,4 @@
-"""Views of models, emulations and archives."""
+"""Tables and sentences for responses."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,14 +11,12 @@ from calibration.instruments.response.figure import (
     magnification_figure,
     response_figure,
 )
-from calibration.instruments.simulate.figure import records_figure
-from calibration.report.view import Grid, View, cell, counted, drawn
+from calibration.report.view import Grid, View, cell, drawn
 from instrument_sim import units
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.magnification import curve_peak, magnification_at
 from instrument_sim.network import Network
 from instrument_sim.stages.seismographs import Seismograph
-from stepdata.record import Record
 from stepdata.seismographs import doubts_of
 
 FREQUENCIES = (0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0)
@@ -192,42 +190,4 @@ def export_view(network: Network, path: object, written: int, warnings: Sequence
         verdict=verdict + (f"; {skipped} skipped." if skipped else "."),
         data={"stations": network.stations, "written": written, "skipped": skipped},
         warnings=warnings,
-    )
-
-
-def records_view(records: Sequence[Record], notes: Sequence[str], warnings: Sequence[str]) -> View:
-    rows = [
-        (r.source, len(r.samples), r.rate, float(np.abs(r.samples).max()), r.unit) for r in records
-    ]
-    keys = ("source", "samples", "rate", "peak", "unit")
-    return View(
-        title="Emulation",
-        verdict=f"{counted(len(records), 'record')} of {records[0].duration:g} s.",
-        data={"records": [dict(zip(keys, row, strict=True)) for row in rows]},
-        tables=[Grid("", ["record", "samples", "samples/s", "peak", "unit"], rows)],
-        notes=notes,
-        warnings=warnings,
-        figures={"The emulated records.": drawn(records_figure, records[:12])},
-        emulated=True,
-    )
-
-
-def archive_view(path: object, contents: Mapping[str, list[str]]) -> View:
-    nouns = {kind: kind[:-1] for kind in contents} | {"greens_functions": "Green's function set"}
-    counts = (counted(len(names), nouns[kind]) for kind, names in contents.items())
-    return View(
-        title=f"Archive {path}",
-        verdict=", ".join(counts) + ".",
-        data=dict(contents),
-        tables=[
-            Grid(
-                "",
-                ["kind", "address"],
-                [
-                    (nouns[kind], f"{path}:{name}")
-                    for kind, names in contents.items()
-                    for name in names
-                ],
-            )
-        ],
     )

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from calibration.cli import parsing
-from calibration.cli.command import run_provenance
-from calibration.cli.options import BandOption, Time, output
-from calibration.instruments.response.command import Changes, Models
+from calibration.cli.command import Heading, command, run_provenance
+from calibration.cli.options import BandOption, Changes, Models, Time, output
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -66,6 +65,7 @@ class FaultOptions:
     dropouts: Annotated[float, Option(help="Half-second losses of the carrier, per hour.")] = 0.0
 
 
+@command(Heading.INSTRUMENTS)
 def simulate(
     models: Models,
     signal: DriveOptions,
@@ -89,7 +89,7 @@ def simulate(
 
     Example: seiscal simulate sed1983:SIE:adc --step-volts 0.00011 --protocol sed1983 -o sie.mseed
     """
-    from calibration.instruments.response import api
+    from calibration.instruments.simulate import api
     from calibration.report.notebook import view_of
     from stepdata.recordfile import write_records
 

@@ -1,14 +1,20 @@
-"""One reading, without a table."""
+"""The public functions for converted readings."""
+
+from typing import Unpack
 
 from calibration.legacy.convert import single_reading
 from calibration.legacy.convert.single_reading import ConvertedReading
-from calibration.legacy.convert.view import reading_view
-from calibration.magnitude.inputs import ScaleLike, as_scale
+from calibration.legacy.convert.view import conversion_view, reading_view
+from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
+from calibration.readings.conversion.convert import Converted
+from calibration.readings.conversion.convert import convert as converted
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.report.public_function import public
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
 from stepdata.models import ModelLike, load_model
+from stepdata.readings import ReadingsLike
 
 
 @public(reading_view)
@@ -52,4 +58,38 @@ def convert_reading(
         component=component,
         variant=variant,
         conversion=as_conversion(conversion, conversion_settings),
+    )
+
+
+@public(conversion_view)
+def convert(
+    readings: ReadingsLike,
+    network: NetworksLike = None,
+    *,
+    variant: str = "wood-anderson",
+    default_period: float = 0.3,
+    gains: GainsLike = (),
+    conversion: str | Conversion = "sine",
+    **reading: Unpack[ReadingOptions],
+) -> Converted:
+    """Each reading as ground displacement (µm) and Wood-Anderson trace (mm), by its epoch.
+
+    "sine" takes the ground to move in one sine of the reading's period, or of `default_period`
+    (s). "broadband" gives the peaks to be expected of an earthquake. `conversion_settings` is a
+    file of other settings for either, as `load_conversion` reads it.
+
+    `network` is anything that `load_network` takes, or a list of such. The fits in the archive
+    `calibration` ("FILE" or "FILE:NAME") replace its values. `gains` are factors of true over
+    assumed gain, as `check_gains` finds them, or a table of station, factor, start and end.
+    `columns`, `unit`, `channels`, `peak_to_peak`, `date_order`, `encoding` and `skip_bad` are those
+    of `read_readings`.
+    """
+    given = read_inputs(readings, network, gains, conversion, reading)
+    return converted(
+        given.table,
+        given.network,
+        variant=variant,
+        default_period=default_period,
+        gains=given.gains,
+        conversion=given.conversion,
     )

@@ -1,15 +1,26 @@
-"""The command that converts one reading."""
+"""The command line for converted readings."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from calibration.cli.options import SCALE_HELP, ConversionMethod, ConversionSettings, Time
+from calibration.cli.command import Heading, command
+from calibration.cli.options import (
+    SCALE_HELP,
+    ConversionMethod,
+    ConversionSettings,
+    ReadingsInput,
+    Time,
+    Variant,
+    output,
+)
 
 if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.LEGACY)
 def reading(
     amplitude: Annotated[
         float, Argument(help="Zero to peak, in the model's unit (mm or counts), or in --unit.")
@@ -71,3 +82,28 @@ def reading(
         conversion_settings=conversion_settings,
     )
     return reading_view(result)
+
+
+@command(Heading.LEGACY, figure=False)
+def wa(
+    given: ReadingsInput,
+    variant: Variant = "wood-anderson",
+    default_period: Annotated[
+        float, Option(metavar="S", help="For readings without a period.")
+    ] = 0.3,
+    output_: Annotated[Path | None, output("The table, with wa_mm and ground_um added.")] = None,
+) -> "View":
+    """Convert film and count readings to Wood-Anderson amplitudes.
+
+    Example: seiscal wa readings.csv --network sed1983 -o converted.csv
+    """
+    from calibration.legacy.convert.api import convert
+    from calibration.legacy.convert.view import conversion_view
+    from stepdata.formats.tables.delimited import write_table
+
+    result = convert(
+        given.readings, variant=variant, default_period=default_period, **given.keywords()
+    )
+    if output_:
+        write_table(output_, result.rows)
+    return conversion_view(result, written=output_ is not None)

@@ -1,9 +1,11 @@
-"""The figure of one reading: how much its period matters."""
+"""Figures of converted readings."""
 
 import numpy as np
 
 from calibration.legacy.convert.single_reading import ConvertedReading
+from calibration.readings.conversion.convert import Converted
 from calibration.report.figure_style import BLUE, RED, Figure, panels, plain_log
+from calibration.report.scatter_plots import cloud
 
 
 def reading_figure(result: ConvertedReading) -> Figure:
@@ -30,4 +32,20 @@ def reading_figure(result: ConvertedReading) -> Figure:
         xlabel="Period (s)",
         ylabel="Ground displacement (µm)",
     )
+    return figure
+
+
+def conversion_figure(result: Converted) -> Figure:
+    figure, axes = panels("ab", 3.6, sharey=True)
+    done = (result.wa_mm > 0) & (result.ground_um > 0)
+    for name, values, label in (
+        ("a", result.ground_um, "Ground displacement (µm)"),
+        ("b", result.period_s, "Period (s)"),
+    ):
+        cloud(axes[name], values[done], result.wa_mm[done], color=BLUE)
+        axes[name].set_xlabel(label)
+        if done.any():
+            axes[name].set(xscale="log", yscale="log")
+            plain_log(axes[name].xaxis, (1,) if name == "a" else (1, 2, 5))
+    axes["a"].set(title="Converted readings", ylabel="Wood-Anderson amplitude (mm)")
     return figure

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.magnitude.compute.magnitudes import Magnitudes, local_magnitudes
-from calibration.magnitude.compute.scale_ranges import ranges_of
-from calibration.magnitude.scales.scale import Scale
+from calibration.magnitude.scales.scale import Scale, ranges_of
 from calibration.readings.conversion.convert import Converted, convert
 from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S
 from calibration.readings.conversion.settings import Conversion

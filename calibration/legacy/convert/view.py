@@ -1,13 +1,18 @@
-"""The view of one converted reading."""
+"""Tables and sentences for converted readings."""
 
 import math
+from typing import TYPE_CHECKING
 
-from calibration.legacy.convert.figure import reading_figure
+from calibration.legacy.convert.figure import conversion_figure, reading_figure
 from calibration.legacy.convert.single_reading import ConvertedReading
-from calibration.legacy.replay.view import conversion_remarks
 from calibration.magnitude.compute.magnitudes import STATION_SCATTER
+from calibration.readings.conversion.convert import Converted
 from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S
-from calibration.report.view import Fixed, Grid, View, cell, drawn
+from calibration.readings.conversion.view import conversion_remarks, flags_grid
+from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+
+if TYPE_CHECKING:
+    pass
 
 _NUMBERS = ("ground_um", "wa_mm", "magnitude")
 
@@ -64,4 +69,37 @@ def reading_view(result: ConvertedReading) -> View:
         }
         if moved
         else {},
+    )
+
+
+def conversion_view(result: Converted, written: bool = False) -> View:
+    rows, table = result.rows, result._marks.table
+    shown = [
+        name
+        for name in (
+            "event",
+            "station",
+            "amplitude",
+            "unit",
+            "period_s",
+            "wa_mm",
+            "wa_mm_std",
+            "ground_um",
+            "flags",
+        )
+        if name in rows
+    ]
+    done = int(rows["wa_mm"].notna().sum())
+    counts = result.flag_counts
+    method, notes = conversion_remarks(result)
+    return View(
+        title=f"Wood-Anderson amplitudes of {table.source}",
+        verdict=f"{done} of {counted(len(rows), 'reading')} converted ({result.variant}).",
+        data={"count": len(rows), "converted": done, "flags": counts, **method}
+        | ({} if written else {"readings": rows}),
+        tables=[Grid.of("", rows[shown].head(10 if written else len(rows))), flags_grid(counts)],
+        notes=notes,
+        warnings=result.warnings,
+        figures={"The converted readings.": drawn(conversion_figure, result)},
+        emulated=table.is_emulated,
     )

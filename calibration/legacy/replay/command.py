@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import MODEL_HELP, ConversionSettings, DateOrder, Time, Variant, output
 
 if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.LEGACY)
 def replay(
     waveforms: Annotated[
         list[str], Argument(metavar="WAVEFORMS...", help="Modern records of local earthquakes.")
@@ -55,8 +57,8 @@ def replay(
 
     Example: seiscal replay quake.mseed --unit m/s --model sed1983:SIE:adc -o region.toml
     """
+    from calibration.legacy.replay.api import replay as replayed
     from calibration.legacy.replay.view import replay_view
-    from calibration.legacy.restore.api import replay as replayed
     from stepdata.formats.tables.delimited import write_table
 
     result = replayed(

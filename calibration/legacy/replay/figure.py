@@ -1,27 +1,9 @@
-"""Figures of converted readings and of replays."""
+"""Figures of a replay."""
 
 import numpy as np
 import pandas as pd
 
-from calibration.magnitude.compute.figure import cloud
-from calibration.readings.conversion.convert import Converted
 from calibration.report.figure_style import BLUE, GREY, RED, Figure, binnable, panels, plain_log
-
-
-def conversion_figure(result: Converted) -> Figure:
-    figure, axes = panels("ab", 3.6, sharey=True)
-    done = (result.wa_mm > 0) & (result.ground_um > 0)
-    for name, values, label in (
-        ("a", result.ground_um, "Ground displacement (µm)"),
-        ("b", result.period_s, "Period (s)"),
-    ):
-        cloud(axes[name], values[done], result.wa_mm[done], color=BLUE)
-        axes[name].set_xlabel(label)
-        if done.any():
-            axes[name].set(xscale="log", yscale="log")
-            plain_log(axes[name].xaxis, (1,) if name == "a" else (1, 2, 5))
-    axes["a"].set(title="Converted readings", ylabel="Wood-Anderson amplitude (mm)")
-    return figure
 
 
 def replay_figure(traces: pd.DataFrame) -> Figure:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import run_provenance
+from calibration.cli.command import Heading, command, run_provenance
 from calibration.cli.options import (
     MODEL_HELP,
     RECORD_HELP,
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.LEGACY)
 def restore(
     record: Annotated[str, Argument(help=RECORD_HELP)],
     model: Annotated[

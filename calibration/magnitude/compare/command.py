@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from calibration.bulletins.options import WriteBack
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import output
 from instrument_sim.errors import InputError
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.MAGNITUDES)
 def compare(
     first: Annotated[
         str,
@@ -49,9 +51,9 @@ def compare(
 
     Example: seiscal compare agencies.csv:ml_sed agencies.csv:ml_ldg -o relation.toml
     """
-    from calibration.audit.pkp import api
-    from calibration.audit.pkp.view import comparison_view, converted_view
+    from calibration.magnitude.compare import api
     from calibration.magnitude.compare.relation_file import write_relation
+    from calibration.magnitude.compare.view import comparison_view, converted_view
 
     if apply:
         try:

@@ -1,58 +1,15 @@
-"""From readings to Wood-Anderson amplitudes and magnitudes."""
+"""The public functions for magnitudes."""
 
 from typing import Unpack
 
-from calibration.legacy.replay.view import conversion_view
 from calibration.magnitude.compute import magnitudes as methods
 from calibration.magnitude.compute.magnitudes import Magnitudes
 from calibration.magnitude.compute.view import magnitudes_view
-from calibration.magnitude.inputs import (
-    GainsLike,
-    NetworksLike,
-    ReadingOptions,
-    ScaleLike,
-    as_scale,
-    read_inputs,
-)
-from calibration.readings.conversion.convert import Converted
-from calibration.readings.conversion.convert import convert as converted
+from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.settings import Conversion
 from calibration.report.public_function import public
 from stepdata.readings import ReadingsLike
-
-
-@public(conversion_view)
-def convert(
-    readings: ReadingsLike,
-    network: NetworksLike = None,
-    *,
-    variant: str = "wood-anderson",
-    default_period: float = 0.3,
-    gains: GainsLike = (),
-    conversion: str | Conversion = "sine",
-    **reading: Unpack[ReadingOptions],
-) -> Converted:
-    """Each reading as ground displacement (µm) and Wood-Anderson trace (mm), by its epoch.
-
-    "sine" takes the ground to move in one sine of the reading's period, or of `default_period`
-    (s). "broadband" gives the peaks to be expected of an earthquake. `conversion_settings` is a
-    file of other settings for either, as `load_conversion` reads it.
-
-    `network` is anything that `load_network` takes, or a list of such. The fits in the archive
-    `calibration` ("FILE" or "FILE:NAME") replace its values. `gains` are factors of true over
-    assumed gain, as `check_gains` finds them, or a table of station, factor, start and end.
-    `columns`, `unit`, `channels`, `peak_to_peak`, `date_order`, `encoding` and `skip_bad` are those
-    of `read_readings`.
-    """
-    given = read_inputs(readings, network, gains, conversion, reading)
-    return converted(
-        given.table,
-        given.network,
-        variant=variant,
-        default_period=default_period,
-        gains=given.gains,
-        conversion=given.conversion,
-    )
 
 
 @public(magnitudes_view)

@@ -1,4 +1,4 @@
-"""Commands for the catalogue seismologist: wa, ml, magnitude."""
+"""The command line for magnitudes."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from calibration.bulletins.options import WriteBack
+from calibration.cli.command import Heading, command
 from calibration.cli.options import (
     ReadingsInput,
     ScaleName,
-    Variant,
     output,
 )
 
@@ -27,30 +27,7 @@ MagnitudesOutput = Annotated[
 EventsOutput = Annotated[Path | None, output("A table of the events.", "--events-output")]
 
 
-def wa(
-    given: ReadingsInput,
-    variant: Variant = "wood-anderson",
-    default_period: Annotated[
-        float, Option(metavar="S", help="For readings without a period.")
-    ] = 0.3,
-    output_: Annotated[Path | None, output("The table, with wa_mm and ground_um added.")] = None,
-) -> "View":
-    """Convert film and count readings to Wood-Anderson amplitudes.
-
-    Example: seiscal wa readings.csv --network sed1983 -o converted.csv
-    """
-    from calibration.legacy.replay.view import conversion_view
-    from calibration.magnitude.compute.api import convert
-    from stepdata.formats.tables.delimited import write_table
-
-    result = convert(
-        given.readings, variant=variant, default_period=default_period, **given.keywords()
-    )
-    if output_:
-        write_table(output_, result.rows)
-    return conversion_view(result, written=output_ is not None)
-
-
+@command(Heading.MAGNITUDES)
 def ml(
     given: ReadingsInput,
     scale: ScaleName,
@@ -69,6 +46,7 @@ def ml(
     return _saved(result, back, output_, events_output)
 
 
+@command(Heading.MAGNITUDES)
 def magnitude(
     given: ReadingsInput,
     scale: ScaleName,

@@ -12,9 +12,9 @@ from calibration.magnitude.compute.event_averages import STATION_SCATTER as STAT
 from calibration.magnitude.compute.event_averages import catalogue_error as catalogue_error
 from calibration.magnitude.compute.event_averages import event_averages, own_errors
 from calibration.magnitude.compute.observations import Observations, observe
-from calibration.magnitude.compute.scale_ranges import attenuation_of, ranges_of
+from calibration.magnitude.compute.scale_ranges import attenuation_of
 from calibration.magnitude.compute.station_values import once_per_station
-from calibration.magnitude.scales.scale import Scale
+from calibration.magnitude.scales.scale import Scale, ranges_of
 from calibration.readings.conversion.convert import Inputs
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.readings.flags import REMARKS, Flag, Marks

@@ -1,15 +1,13 @@
 """A scale's curve at each reading, within its ranges of distance, depth and period."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from calibration.magnitude.compute.observations import Observations
-from calibration.magnitude.scales.scale import Formula, Scale
+from calibration.magnitude.scales.scale import Scale
 from calibration.readings.flags import ASIDE, Flag
 from instrument_sim.arrays import Floats
-from stepdata.physical import KM_PER_DEGREE
 
 
 def attenuation_of(seen: Observations, scale: Scale) -> Floats:
@@ -51,31 +49,3 @@ def _require_depths(seen: Observations, scale: Scale) -> None:
                 f"{scale.name} holds; give {'--depth' if marks.alone else 'depth_km'}."
             ),
         )
-
-
-def ranges_of(scale: Scale) -> str:
-    """
-    >>> from calibration import load_scale
-    >>> ranges_of(load_scale("ms-20"))
-    'distances of 20 to 160°, periods of 18 to 22 s, depths to 60 km'
-    """
-    size, along = (KM_PER_DEGREE, "°") if scale.in_degrees else (1.0, " km")
-    near, far = scale.reach_km
-    branches = scale.curve.branches if isinstance(scale.curve, Formula) else ()
-    spans = {
-        "distances": (max(near, scale.count_from_km) / size, far / size, along),
-        "periods": (scale.min_period_s, scale.max_period_s, " s"),
-        "depths": (0, scale.max_depth_km, " km"),
-    }
-    phrases = []
-    for name, (low, high, unit) in spans.items():
-        if math.isfinite(high):
-            phrases.append(f"{name} {f'of {low:g} ' * bool(low)}to {high:g}{unit}")
-        elif low:
-            phrases.append(f"{name} from {low:g}{unit}")
-    phrases += [
-        f"nothing from {before.up_to_km / size:g} to {branch.up_to_km / size:g}{along}"
-        for before, branch in pairwise(branches)
-        if math.isnan(branch.constant)
-    ]
-    return ", ".join(phrases) or "any distance"

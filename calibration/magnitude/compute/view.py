@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from calibration.legacy.replay.view import conversion_remarks, flags_grid
 from calibration.magnitude.compute.figure import magnitudes_figure
 from calibration.magnitude.compute.magnitudes import Magnitudes
-from calibration.magnitude.compute.scale_ranges import ranges_of
+from calibration.magnitude.scales.scale import ranges_of
+from calibration.readings.conversion.view import conversion_remarks, flags_grid
 from calibration.readings.flags import Flag
 from calibration.readings.station_corrections import station_terms
 from calibration.report.view import Grid, View, counted, drawn

@@ -9,12 +9,12 @@ import pandas as pd
 from calibration.batch.executor import ExecutorLike
 from calibration.batch.measuring import Inputs, Measured, measuring
 from calibration.coercion import band_of
-from calibration.legacy.replay.view import amplitudes_view
 from calibration.magnitude.measure.measurement import (
     AmplitudeMeter,
     AmplitudeOptions,
     MeasuredReadings,
 )
+from calibration.magnitude.measure.view import amplitudes_view
 from calibration.report.public_function import public
 from instrument_sim.arguments import checked, require_options
 from instrument_sim.errors import InputError

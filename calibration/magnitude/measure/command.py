@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import (
     BandOption,
     Channels,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.MAGNITUDES, figure=False)
 def amplitudes(
     waveforms: Annotated[
         list[str],
@@ -70,8 +72,8 @@ def amplitudes(
 
     Example: seiscal amplitudes day.mseed --inventory net.xml --events origins.xml -o readings.csv
     """
-    from calibration.legacy.replay.view import amplitudes_view
     from calibration.magnitude.measure.api import measure_readings
+    from calibration.magnitude.measure.view import amplitudes_view
     from stepdata.formats.tables.delimited import write_table
 
     result = measure_readings(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from instrument_sim.arguments import by_name
 from instrument_sim.arrays import Floats
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, suggest
+from stepdata.physical import KM_PER_DEGREE
 from stepdata.quantities import family_of
 
 _CHOICES = {
@@ -206,3 +208,31 @@ class Scale(Shown):
             value += self.constant
         value[~((distance >= self.min_km) & (distance <= self.max_km))] = np.nan
         return value
+
+
+def ranges_of(scale: Scale) -> str:
+    """
+    >>> from calibration import load_scale
+    >>> ranges_of(load_scale("ms-20"))
+    'distances of 20 to 160°, periods of 18 to 22 s, depths to 60 km'
+    """
+    size, along = (KM_PER_DEGREE, "°") if scale.in_degrees else (1.0, " km")
+    near, far = scale.reach_km
+    branches = scale.curve.branches if isinstance(scale.curve, Formula) else ()
+    spans = {
+        "distances": (max(near, scale.count_from_km) / size, far / size, along),
+        "periods": (scale.min_period_s, scale.max_period_s, " s"),
+        "depths": (0, scale.max_depth_km, " km"),
+    }
+    phrases = []
+    for name, (low, high, unit) in spans.items():
+        if math.isfinite(high):
+            phrases.append(f"{name} {f'of {low:g} ' * bool(low)}to {high:g}{unit}")
+        elif low:
+            phrases.append(f"{name} from {low:g}{unit}")
+    phrases += [
+        f"nothing from {before.up_to_km / size:g} to {branch.up_to_km / size:g}{along}"
+        for before, branch in pairwise(branches)
+        if math.isnan(branch.constant)
+    ]
+    return ", ".join(phrases) or "any distance"

@@ -1,10 +1,11 @@
 """Scales to and from TOML files; the named scales are such files."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from calibration.magnitude.scales.curve_file import curve_of, listed, number
 from calibration.magnitude.scales.scale import Formula, Scale
 from calibration.readings.station_corrections import Correction, sensor_name, split_sensor
+from instrument_sim.arguments import wrong
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.modelfile import check_keys, check_version
 from instrument_sim.network import iso_time
@@ -27,6 +29,7 @@ _TEXT = [f.name for f in fields(Scale) if f.type is str]
 #: The rules that version 2 added. A scale that leaves them as they are is written as version 1.
 _LATER = ("quantity", "slope", "min_period_s", "max_period_s", "count_from_km", "seismograph")
 _IN_DEGREES = {f"{name}_deg": f"{name}_km" for name in ("min", "max", "prefer_from", "count_from")}
+ScaleLike: TypeAlias = "Scale | str | os.PathLike[str]"
 
 
 def load_scale(scale: PathLike) -> Scale:
@@ -161,3 +164,11 @@ def write_station_terms(path: PathLike, terms: Sequence[Correction], column: str
     rows = [(*split_sensor(t.station), iso_time(t.start), iso_time(t.end), t.value) for t in terms]
     frame = pd.DataFrame(rows, columns=["station", "channel", "start", "end", column])
     write_table(path, frame if any(row[1] for row in rows) else frame.drop(columns="channel"))
+
+
+def as_scale(given: Any, name: str = "scale") -> Scale:
+    if isinstance(given, Scale):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise wrong(name, given, 'a Scale, a scale file or a name such as "hutton-boore"')
+    return load_scale(given)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from calibration.magnitude.compute.figure import attenuation_figure
+from calibration.magnitude.scales.figure import attenuation_figure
 from calibration.magnitude.scales.scale import Scale
 from calibration.report.view import Fixed, Grid, View, counted, drawn, shows
 from stepdata.physical import KM_PER_DEGREE
@@ -15,7 +15,7 @@ _DEGREES = (3.0, 10.0, 20.0, 60.0, 90.0, 150.0)
 
 @shows(Scale)
 def scale_view(scale: Scale) -> View:
-    from calibration.magnitude.compute.scale_ranges import ranges_of
+    from calibration.magnitude.scales.scale import ranges_of
 
     unit, km = ("°", KM_PER_DEGREE) if scale.in_degrees else ("km", 1.0)
     distances = np.array(_DEGREES if scale.in_degrees else _DISTANCES_KM)

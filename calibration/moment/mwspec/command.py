@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from calibration.bulletins.options import WriteBack
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import Channels, DateOrder, Parallel, output
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ class SpectraInput:
         return {name: value for name, value in values.items() if value is not None}
 
 
+@command(Heading.MAGNITUDES)
 def mwspec(
     given: SpectraInput,
     parallel: Parallel,

@@ -8,7 +8,7 @@ from typing import Any
 
 from calibration.batch.executor import ExecutorLike
 from calibration.batch.measuring import Inputs
-from calibration.magnitude.inputs import ScaleLike, as_scale
+from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.moment.mwspec.api import measuring_spectra, spectral_settings
 from calibration.moment.mwspec.settings import SpectralSettings
 from calibration.moment.sites import site_terms as terms

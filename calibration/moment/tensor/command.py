@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import Channels, DateOrder, Parallel, output
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ def _text(metavar: str, text: str) -> object:
     return Option(metavar=metavar, help=text)
 
 
+@command(Heading.MAGNITUDES)
 def tensor(
     waveforms: Annotated[
         list[str],

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import RECORD_HELP, BandOption, output
 from instrument_sim.errors import InputError
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.SIDE_BY_SIDE)
 def colocated(
     record: Annotated[str, Argument(help=RECORD_HELP)],
     reference: Annotated[str, Option(metavar="FILE", help="The record of the trusted sensor.")],

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import run_provenance
+from calibration.cli.command import Heading, command, run_provenance
 from calibration.cli.options import (
     MODEL_HELP,
     RECORD_HELP,
@@ -74,6 +74,36 @@ class Tuning:
         }
 
 
+@command(Heading.CALIBRATE)
+def gain(
+    record: Annotated[str, Argument(help=RECORD_HELP)],
+    tuning: Tuning,
+    model: Annotated[str, Option("--model", metavar="MODEL", help=MODEL_HELP)],
+    step_volts: Annotated[float, Option(metavar="U", help="The height of the first step.")],
+    expected: Annotated[
+        float | None, Option(help="The gain to verify. Default: the model's.")
+    ] = None,
+    tolerance: Annotated[float, Option(help="By what fraction the gain may differ.")] = 0.1,
+) -> "View":
+    """Verify an amplifier's gain from a voltage step test.
+
+    Example: seiscal gain sie.mseed --model sed1983:SIE:adc --step-volts 0.00011 --plot sie.png
+    """
+    from calibration.sensor.fit.api import verify_gain
+    from calibration.sensor.fit.sheet_view import gain_sheet
+    from calibration.sensor.fit.summary import summary_of
+    from stepdata.archive import Archive
+
+    check = verify_gain(
+        record, model, step=step_volts, expected=expected, tolerance=tolerance, **tuning.keywords()
+    )
+    if tuning.archive:
+        stored = summary_of(check._job, check.fit).stored(check._job)
+        Archive(tuning.archive).add([stored], provenance=run_provenance())
+    return gain_sheet(check)
+
+
+@command(Heading.CALIBRATE)
 def fit(
     records: Annotated[
         list[str],
@@ -176,31 +206,3 @@ def fit(
     if tuning.archive:
         result.archive(tuning.archive, provenance=run_provenance())
     return calibration_view(result)
-
-
-def gain(
-    record: Annotated[str, Argument(help=RECORD_HELP)],
-    tuning: Tuning,
-    model: Annotated[str, Option("--model", metavar="MODEL", help=MODEL_HELP)],
-    step_volts: Annotated[float, Option(metavar="U", help="The height of the first step.")],
-    expected: Annotated[
-        float | None, Option(help="The gain to verify. Default: the model's.")
-    ] = None,
-    tolerance: Annotated[float, Option(help="By what fraction the gain may differ.")] = 0.1,
-) -> "View":
-    """Verify an amplifier's gain from a voltage step test.
-
-    Example: seiscal gain sie.mseed --model sed1983:SIE:adc --step-volts 0.00011 --plot sie.png
-    """
-    from calibration.sensor.fit.api import verify_gain
-    from calibration.sensor.fit.sheet_view import gain_sheet
-    from calibration.sensor.fit.summary import summary_of
-    from stepdata.archive import Archive
-
-    check = verify_gain(
-        record, model, step=step_volts, expected=expected, tolerance=tolerance, **tuning.keywords()
-    )
-    if tuning.archive:
-        stored = summary_of(check._job, check.fit).stored(check._job)
-        Archive(tuning.archive).add([stored], provenance=run_provenance())
-    return gain_sheet(check)

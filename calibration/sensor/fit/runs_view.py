@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from calibration.report.titles import title_of
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.sensor.fit.figure import runs_figure
 from calibration.sensor.fit.run_fits import RunFit, RunsResult
-from calibration.sensor.fit.runs_figure import runs_figure
 from calibration.sensor.fit.summary import FitSummary, file_summary
 from calibration.sensor.fit.view import fit_view
 from calibration.sensor.sine.view import sine_grid, sine_phrase, sine_rows

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import (
     MODEL_HELP,
     RECORD_HELP,
+    Changes,
     SampleColumn,
     TableRate,
     Time,
     TimeColumn,
     output,
 )
-from calibration.instruments.response.command import Changes
 from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
@@ -89,6 +90,7 @@ def _fraction(text: str) -> Any:
     return Option(metavar="FRACTION", help=text)
 
 
+@command(Heading.CALIBRATE)
 def generator(
     record: Annotated[str, Argument(help=RECORD_HELP)],
     bench: Bench,

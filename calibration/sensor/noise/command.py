@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import RECORD_HELP
 
 if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.SIDE_BY_SIDE)
 def noise(
     records: Annotated[list[str], Argument(help=RECORD_HELP)],
     inventory: Annotated[

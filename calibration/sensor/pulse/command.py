@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from calibration.cli.command import Heading, command
 from calibration.cli.options import DateOrder, output
 
 if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.CALIBRATE)
 def pulse(
     files: Annotated[
         list[str],

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
+from calibration.cli.command import Heading, command
 from calibration.cli.options import MODEL_HELP, RECORD_HELP, BandOption, Time, output
 from instrument_sim.errors import InputError
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.CALIBRATE)
 def sine(
     records: Annotated[
         list[str],

@@ -1,18 +1,15 @@
-"""The two studies that come with seiscal: the demo, and the papers' figures."""
+"""The public functions for the demo."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from calibration.instruments.response.api import Report, report_view
 from calibration.report.figure_style import save_figure
 from calibration.report.html_page import write_page
 from calibration.report.public_function import public
+from calibration.report.result import Report, report_view
 from calibration.studies.demo.view import FIGURES, demo_view
 from calibration.studies.demo.walkthrough import work_through
-from calibration.studies.reproduce.arithmetic import arithmetic
-from calibration.studies.reproduce.claims import reproduce as computed_claims
-from calibration.studies.reproduce.view import claims_view
 from stepdata.files import PathLike
 from stepdata.provenance import provenance as provenance_of
 
@@ -35,9 +32,3 @@ def run_demo(
         folder / "report.html", view, provenance or provenance_of(options={"output": str(folder)})
     )
     return Report(view)
-
-
-@public(report_view)
-def reproduce() -> Report:
-    """Recompute the figures of the papers behind seiscal, and list them beside the printed ones."""
-    return Report(claims_view(computed_claims(), arithmetic()))

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from calibration.cli.command import run_provenance
+from calibration.cli.command import Heading, command, run_provenance
 
 if TYPE_CHECKING:
     from calibration.report.view import View
 
 
+@command(Heading.START, figure=False)
 def demo(
     out: Annotated[
         Path,

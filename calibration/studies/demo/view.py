@@ -11,11 +11,12 @@ from calibration.instruments.response.figure import inverse_figure
 from calibration.instruments.simulate.figure import film_figure, records_figure
 from calibration.legacy.replay.comparison import Replay
 from calibration.legacy.replay.view import replay_view
-from calibration.magnitude.compute.figure import correction_figure, magnitudes_figure
+from calibration.magnitude.compute.figure import magnitudes_figure
 from calibration.magnitude.compute.magnitudes import Magnitudes
 from calibration.report.view import Fixed, Grid, View, drawn
 from calibration.sensor.fit.figure import fit_figure, gains_figure
 from calibration.sensor.fit.gain_check import GainCheck
+from calibration.studies.demo.figure import correction_figure
 from calibration.studies.demo.walkthrough import FAULT, Demo, RealRecord
 from instrument_sim.emulation.peak import largest_peak
 from instrument_sim.network import Network, iso_time

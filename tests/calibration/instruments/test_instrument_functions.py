@@ -5,7 +5,9 @@ import obspy
 import pytest
 from scipy import signal
 
-from calibration.instruments.response.api import describe_response, list_archive, simulate
+from calibration.instruments.archive.api import list_archive
+from calibration.instruments.response.api import describe_response
+from calibration.instruments.simulate.api import simulate
 from instrument_sim import Amplifier, Faults, InputError, Seismometer, step
 from stepdata import Archive, load_model, load_network, read_record
 

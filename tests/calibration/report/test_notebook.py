@@ -12,6 +12,7 @@ import pytest
 from lxml import html
 
 import calibration as cal
+import calibration.instruments.values.view
 from calibration.legacy.replay.comparison import Motion, replay
 from calibration.report.notebook import LINES, WIDTH
 from calibration.report.view import VIEWS

@@ -11,6 +11,7 @@ from obspy.core.event import Event, Magnitude, Origin
 from scipy import integrate, stats
 
 from calibration.batch.measuring import Inputs
+from calibration.magnitude.scales.scale_file import SCALES
 from calibration.moment.mwspec.amplifications import read_amplifications
 from calibration.moment.mwspec.api import measuring_spectra
 from calibration.moment.mwspec.scattering import shortfall

@@ -13,9 +13,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy import signal
 
 from calibration import fit_runs
+from calibration.sensor.fit.figure import runs_figure
 from calibration.sensor.fit.run_combination import mean_of
 from calibration.sensor.fit.run_fits import RunFit, RunsResult
-from calibration.sensor.fit.runs_figure import runs_figure
 from calibration.sensor.runs.run_finder import Run, find_runs
 from calibration.sensor.runs.sine_detection import sine_in
 from calibration.sensor.verdict.summary import Verdict, joint_verdict

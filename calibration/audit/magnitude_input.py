@@ -1,0 +1,37 @@
+"""The magnitudes that an audit starts from: given, or computed from readings."""
+
+from calibration.magnitude.compute.magnitudes import Magnitudes, magnitudes_of
+from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
+from calibration.readings.conversion.settings import Conversion
+from instrument_sim.arguments import wrong
+from instrument_sim.errors import InputError
+from stepdata.intake import taken
+from stepdata.readings import ReadingsLike
+
+
+class MagnitudeOptions(ReadingOptions, total=False):
+    """The keywords that turn readings into magnitudes."""
+
+    scale: ScaleLike
+    network: NetworksLike
+    gains: GainsLike
+    conversion: str | Conversion
+
+
+def _as_magnitudes(given: "Magnitudes | ReadingsLike", options: MagnitudeOptions) -> Magnitudes:
+    if isinstance(given, Magnitudes):
+        if options:
+            raise InputError(
+                f"these magnitudes have been computed already. Give {next(iter(options))}=… to "
+                "local_magnitudes, or give the readings here."
+            )
+        if given.read_as:
+            taken(given._seen.marks.table.source, **given.read_as)
+        return given
+    if "scale" not in options:
+        raise wrong("magnitudes", given, "a Magnitudes, or readings with scale=…")
+    scale = as_scale(options.pop("scale"))
+    network, gains = options.pop("network", None), options.pop("gains", ())
+    inputs = read_inputs(given, network, gains, options.pop("conversion", "sine"), options, scale)
+    return magnitudes_of(inputs, scale)

@@ -1,0 +1,46 @@
+"""Tables and sentences for a fitted magnitude scale."""
+
+from calibration.audit.scale.attenuation import ScaleFit
+from calibration.audit.scale.figure import scale_figure
+from calibration.report.view import Grid, View, counted, drawn
+
+
+def scale_fit_view(fit: ScaleFit) -> View:
+    keys = (
+        "coefficients",
+        "corrections",
+        "scatter",
+        "scatter_before",
+        "gamma",
+        "q",
+        "events",
+        "covariance",
+    )
+    kept = f"The curve of {fit._kept} is kept, and these corrections replace any that it had."
+    return View(
+        title=f"Magnitude scale from {fit._subject.source}",
+        verdict=f"Fitted to {counted(len(fit.points), 'reading')} of "
+        f"{counted(len(fit.events), 'event')}; the corrections cut the scatter from "
+        f"{fit.scatter_before:.3f} to {fit.scatter:.3f}.",
+        data={key: getattr(fit, key) for key in keys},
+        tables=[
+            Grid(
+                "−log A0 (distances in km)",
+                ["coefficient", "value"],
+                list(fit.coefficients.items()),
+            ),
+            Grid("Equivalent Airy law beyond 60 km", ["γ (1/km)", "Q"], [(fit.gamma, fit.q)]),
+        ]
+        * bool(fit.coefficients)
+        + [
+            Grid(
+                f"Station corrections, added to {fit.scale.magnitude_type}",
+                ["station", "correction"],
+                list(fit.corrections.items()),
+            ),
+        ],
+        notes=[kept] if fit._kept else [],
+        warnings=fit.warnings,
+        figures={"The fitted attenuation and station corrections.": drawn(scale_figure, fit)},
+        emulated=fit._subject.emulated,
+    )

@@ -1,0 +1,1 @@
+"""The command `archive`: the contents of an HDF5 archive."""

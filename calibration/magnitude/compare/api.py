@@ -1,0 +1,89 @@
+"""The public functions for comparisons and conversions of magnitudes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calibration.magnitude.compare import comparison, event_pairing
+from calibration.magnitude.compare.relation import ConvertedMagnitudes, Relation, convert_list
+from calibration.magnitude.compare.relation_file import load_relation
+from calibration.magnitude.compare.view import comparison_view, converted_view
+from calibration.report.public_function import public
+from instrument_sim.arguments import wrong
+from instrument_sim.arrays import Floats
+from instrument_sim.errors import InputError
+from stepdata.files import PathLike
+from stepdata.formats.tables.magnitudelists import read_magnitude_list
+
+
+@public(comparison_view)
+def compare_magnitudes(
+    first: "ArrayLike",
+    second: "ArrayLike",
+    *,
+    first_std: "ArrayLike | None" = None,
+    second_std: "ArrayLike | None" = None,
+) -> comparison.Comparison:
+    """The mean difference of two lists of magnitudes, and York's regression with errors in both.
+
+    Pairs with a NaN are skipped. Errors default to Deichmann's (2009), 0.1 to 0.2 by magnitude.
+    """
+    return comparison.compare_magnitudes(
+        _numbers("first", first),
+        _numbers("second", second),
+        first_std=None if first_std is None else _numbers("first_std", first_std),
+        second_std=None if second_std is None else _numbers("second_std", second_std),
+    )
+
+
+@public(comparison_view)
+def compare_catalogues(
+    first: PathLike,
+    second: PathLike,
+    *,
+    errors: Sequence[float] | None = None,
+    within: Sequence[float] | None = None,
+) -> comparison.Comparison:
+    """`compare_magnitudes` of two files: "TABLE:COLUMN", "BULLETIN:TYPE" or "BULLETIN:TYPE:AGENCY".
+
+    Events are paired by name, else by origins `within` (seconds, km), by default (16, 100); those
+    with several candidates are left out. `errors` (first, second) replace the files' own.
+    """
+    if str(second).lower().endswith(".toml"):
+        raise InputError(f"{second}: a relation holds no magnitudes. Call convert_magnitudes.")
+    return event_pairing.compare_lists(
+        read_magnitude_list(first),
+        read_magnitude_list(second),
+        (str(first), str(second)),
+        None if errors is None else _pair("errors", errors),
+        event_pairing.WITHIN if within is None else _pair("within", within),
+    )
+
+
+@public(converted_view)
+def convert_magnitudes(
+    catalogue: PathLike, relation: "Relation | PathLike", *, std: float | None = None
+) -> ConvertedMagnitudes:
+    """Apply a relation to a table or bulletin, addressed as for `compare_catalogues`.
+
+    `std` (magnitude units) replaces the file's own errors. For bare numbers, use `Relation.apply`.
+    """
+    if std is not None and not 0 <= std < np.inf:
+        raise InputError(f"the error {std:g} is no standard deviation. Give 0 or more.")
+    rule = relation if isinstance(relation, Relation) else load_relation(relation)
+    return convert_list(read_magnitude_list(catalogue, rule.from_type), rule, std)
+
+
+def _pair(name: str, given: Sequence[float]) -> tuple[float, float]:
+    if len(given) != 2:
+        raise wrong(name, given, "two numbers")
+    return float(given[0]), float(given[1])
+
+
+def _numbers(name: str, given: Any) -> Floats:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise wrong(name, given, 'numbers, such as result.events["ml"]') from None

@@ -1,0 +1,24 @@
+"""The public functions for magnitude scales."""
+
+from calibration.magnitude.scales import scale_file
+from calibration.magnitude.scales import view as scales  # noqa: F401  (it registers the view of a Scale)
+from calibration.magnitude.scales.scale import Scale
+from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
+from instrument_sim.arguments import checked
+from stepdata.files import PathLike
+
+
+@checked
+def load_scale(scale: ScaleLike) -> Scale:
+    """A named scale or a scale file. Its `attenuation` takes km.
+
+    >>> float(load_scale("sed-1984").attenuation(100.0)[0])
+    3.0
+    """
+    return as_scale(scale)
+
+
+@checked
+def write_scale(path: PathLike, scale: ScaleLike) -> None:
+    """Write a scale, with its station corrections, as a TOML file that `load_scale` reads."""
+    scale_file.write_scale(path, as_scale(scale))

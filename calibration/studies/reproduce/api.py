@@ -1,0 +1,13 @@
+"""The public functions for the papers' figures."""
+
+from calibration.report.public_function import public
+from calibration.report.result import Report, report_view
+from calibration.studies.reproduce.arithmetic import arithmetic
+from calibration.studies.reproduce.claims import reproduce as computed_claims
+from calibration.studies.reproduce.view import claims_view
+
+
+@public(report_view)
+def reproduce() -> Report:
+    """Recompute the figures of the papers behind seiscal, and list them beside the printed ones."""
+    return Report(claims_view(computed_claims(), arithmetic()))

@@ -1,0 +1,20 @@
+"""The command line for the papers' figures."""
+
+from typing import TYPE_CHECKING
+
+from calibration.cli.command import Heading, command
+
+if TYPE_CHECKING:
+    from calibration.report.view import View
+
+
+@command(Heading.INSTRUMENTS, figure=False)
+def reproduce() -> "View":
+    """Recompute the papers' figures beside the printed ones.
+
+    Example: seiscal reproduce --report figures.html
+    """
+    from calibration.report.notebook import view_of
+    from calibration.studies.reproduce import api
+
+    return view_of(api.reproduce())
