@@ -23,7 +23,7 @@ from stepdata.formats.tables.delimited import read_table, write_table
 from stepdata.physical import KM_PER_DEGREE
 
 VERSION = 2
-SCALES = {file.stem: file for file in sorted(Path(__file__).with_name("named").glob("*.toml"))}
+SCALES = {file.stem: file for file in sorted(Path(__file__).parent.glob("*.toml"))}
 _RULES = [f.name for f in fields(Scale) if f.name not in ("curve", "corrections")]
 _TEXT = [f.name for f in fields(Scale) if f.type is str]
 #: The rules that version 2 added. A scale that leaves them as they are is written as version 1.

@@ -1,18 +1,16 @@
 """The view of moment magnitudes from spectra."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from calibration.moment.mwspec.brune_fit import ABOVE, BELOW, RESOLVED
 from calibration.moment.mwspec.figure import spectra_figure
 from calibration.moment.mwspec.magnitudes import SpectralMagnitudes, refusals
 from calibration.moment.mwspec.settings import load_spectral_settings
 from calibration.moment.mwspec.spectra import REMEDIES
+from calibration.report.figure_style import Figure
 from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, drawn
 from calibration.statistics.estimate import Estimate
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 #: A report draws so many figures, each of so many stations.
 _MOST_FIGURES, _STATIONS = 40, 16
