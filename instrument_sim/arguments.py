@@ -42,7 +42,7 @@ def wrong(name: str, value: object, wanted: str) -> WrongArgument:
 
 
 def is_a(value: object, library: str, *names: str) -> bool:
-    """`isinstance` for the classes of a library that is slow to import."""
+    """Test like `isinstance` for classes of a library, without the slow import of that library."""
     return any(
         kind.__name__ in names and kind.__module__.partition(".")[0] == library
         for kind in type(value).__mro__
@@ -50,12 +50,12 @@ def is_a(value: object, library: str, *names: str) -> bool:
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
-    """Hold each call to the signature and its annotations. Those in quotes are not checked.
+    """Decorate a function so that each call is checked against its unquoted type annotations.
 
     `**keywords: Unpack[SomeTypedDict]` takes that dictionary's keys and no others. Where a boolean
     is wanted, words such as "no" arrive as False.
     """
-    signature = _unpacked(inspect.signature(function))
+    signature = _with_unpacked_keywords(inspect.signature(function))
     parameters = signature.parameters
     single = {
         n: p for n, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
@@ -66,7 +66,7 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         if not any_keyword:
             _require_known(function.__name__, keywords, single)
-        bound = _bound(function.__name__, signature, arguments, keywords)
+        bound = _bind_arguments(function.__name__, signature, arguments, keywords)
         for name, value in list(bound.arguments.items()):
             if name not in single:
                 continue
@@ -81,8 +81,8 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-def _unpacked(signature: inspect.Signature) -> inspect.Signature:
-    """The signature with a keyword for each key of an `Unpack`ed TypedDict."""
+def _with_unpacked_keywords(signature: inspect.Signature) -> inspect.Signature:
+    """Return the signature with one keyword parameter for each key of an `Unpack`ed TypedDict."""
     parameters = []
     for p in signature.parameters.values():
         if p.kind is p.VAR_KEYWORD and typing.get_origin(p.annotation) is typing.Unpack:
@@ -107,14 +107,14 @@ def by_name(kind: type[T]) -> type[T]:
             create(self, *values, **keywords)
         except TypeError:
             _require_known(kind.__name__, keywords, parameters)
-            _bound(kind.__name__, signature, values, keywords)
+            _bind_arguments(kind.__name__, signature, values, keywords)
             raise
 
     kind.__init__ = construct  # type: ignore[method-assign, assignment]
     return kind
 
 
-def _bound(
+def _bind_arguments(
     function: str, signature: inspect.Signature, values: Sequence[Any], keywords: Mapping[str, Any]
 ) -> inspect.BoundArguments:
     try:
@@ -134,13 +134,13 @@ def require_annotated_types(instance: object, wanted: Mapping[str, str]) -> None
     `wanted` says what to give for a field, where it can say more than the annotation does.
     """
     for name, hint in type(instance).__annotations__.items():
-        if not _conforms(value := getattr(instance, name), hint):
-            remedy = wanted.get(name) or _described(hint)
+        if not _matches_type(value := getattr(instance, name), hint):
+            remedy = wanted.get(name) or _describe_type(hint)
             raise WrongArgument(f"{name} is {brief(value)}. Give {remedy}.")
 
 
 def require_options(function: Callable[..., Any], options: Iterable[str], fields: type) -> None:
-    """The `**options` of a function must be fields of the dataclass."""
+    """Refuse any of a function's `**options` that is not a field of the dataclass `fields`."""
     if not options:  # reading the signatures takes a noticeable part of a quick fit
         return
     named = [name for name in inspect.signature(function).parameters if name != "options"]
@@ -154,55 +154,60 @@ def _require_known(function: str, keywords: Iterable[str], known: Collection[str
 
 
 def _is_blank(value: object, parameter: inspect.Parameter) -> bool:
-    """False or an empty container stands for None, in a keyword that takes no such thing."""
+    """Tell whether False or an empty container was given to mean None for an optional keyword."""
     blank = value is False or (isinstance(value, list | tuple | set | dict | str) and not value)
     optional = parameter.kind is parameter.KEYWORD_ONLY and parameter.default is None
-    return blank and optional and not _conforms(value, parameter.annotation)
+    return blank and optional and not _matches_type(value, parameter.annotation)
 
 
 def _says_no(value: object, hint: Any) -> bool:
-    """Whether it is a word for False, given where a boolean is wanted and text is not."""
+    """Tell whether a word for False was given to a parameter that takes a boolean but no text."""
     if not isinstance(value, str) or value.casefold() not in _NO:
         return False
-    return bool in (hint, *typing.get_args(hint)) and not _conforms(value, hint)
+    return bool in (hint, *typing.get_args(hint)) and not _matches_type(value, hint)
 
 
 def _require(name: str, value: object, hint: Any) -> None:
-    if not _conforms(value, hint):
-        raise wrong(name, value, _described(hint))
+    if not _matches_type(value, hint):
+        raise wrong(name, value, _describe_type(hint))
 
 
-def _conforms(value: Any, hint: Any) -> bool:
+def _matches_type(value: Any, hint: Any) -> bool:
     kind, parts = typing.get_origin(hint) or hint, typing.get_args(hint)
     if kind in (UnionType, typing.Union):
-        return any(_conforms(value, part) for part in parts)
+        return any(_matches_type(value, part) for part in parts)
+    if kind in _PLAIN:
+        return _is_plain_kind(value, kind)
+    if kind is Mapping:
+        return hasattr(value, "items") and all(
+            _matches_type(key, parts[0]) and _matches_type(item, parts[1])
+            for key, item in value.items()
+        )
+    if kind in (Sequence, Iterable):
+        if not isinstance(value, Iterable):
+            return False
+        # Looking into a generator would use it up.
+        return iter(value) is value or all(_matches_type(item, parts[0]) for item in value)
+    unchecked = kind in (Any, inspect.Parameter.empty) or not isinstance(kind, type)
+    return unchecked or isinstance(value, kind)
+
+
+def _is_plain_kind(value: Any, kind: type) -> bool:
     if kind in (float, int, bool) and isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if kind is int and isinstance(value, float | np.floating):
         return float(value).is_integer()
     if kind is bool and isinstance(value, str):  # "no" would count as true
         return value.casefold() in ("", *_YES)
-    if kind in _PLAIN:
-        return isinstance(value, _PLAIN[kind][0]) and not (kind is float and math.isnan(value))
-    if kind is Mapping:
-        return hasattr(value, "items") and all(
-            _conforms(key, parts[0]) and _conforms(item, parts[1]) for key, item in value.items()
-        )
-    if kind in (Sequence, Iterable):
-        if not isinstance(value, Iterable):
-            return False
-        # Looking into a generator would use it up.
-        return iter(value) is value or all(_conforms(item, parts[0]) for item in value)
-    unchecked = kind in (Any, inspect.Parameter.empty) or not isinstance(kind, type)
-    return unchecked or isinstance(value, kind)
+    return isinstance(value, _PLAIN[kind][0]) and not (kind is float and math.isnan(value))
 
 
-def _described(hint: Any) -> str:
+def _describe_type(hint: Any) -> str:
     kind, parts = typing.get_origin(hint) or hint, typing.get_args(hint)
     if kind in (UnionType, typing.Union):
-        return " or ".join(_described(part) for part in parts if part is not NoneType)
+        return " or ".join(_describe_type(part) for part in parts if part is not NoneType)
     if kind is Mapping:
-        return f"a dict from {_described(parts[0])} to {_described(parts[1])}"
+        return f"a dict from {_describe_type(parts[0])} to {_describe_type(parts[1])}"
     if kind in (Sequence, Iterable):
-        return f"a list in which each is {_described(parts[0])}"
+        return f"a list in which each is {_describe_type(parts[0])}"
     return _PLAIN[kind][1] if kind in _PLAIN else f"a {getattr(kind, '__name__', 'value')}"

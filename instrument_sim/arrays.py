@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 
 
 def floats_of(values: Any, name: str) -> Floats:
-    """Real numbers as an array of any shape."""
+    """Convert real numbers to an array of floats of the same shape, and refuse anything else."""
     try:
         if values is not None and not np.iscomplexobj(values):
             return np.asarray(values, dtype=float)

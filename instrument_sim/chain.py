@@ -1,4 +1,4 @@
-"""A chain of stages in signal order, and everything that derives from it."""
+"""An instrument as a chain of stages, with its response, poles, state space and formula."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ from instrument_sim.arguments import by_name, checked
 from instrument_sim.arrays import Complexes, Floats, floats_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, brief, require_type, suggest
-from instrument_sim.linear.propagation import response_std
+from instrument_sim.linear.propagation import Covariance, response_std
 from instrument_sim.linear.transfer import Section, Transfer
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.hardware import Digitizer, Galvanometer
@@ -25,14 +25,6 @@ if TYPE_CHECKING:
     import control
     import sympy
     from obspy.core.inventory import Response
-
-
-@dataclass(frozen=True)
-class Covariance:
-    """The covariance of the named parameters of a chain, as a fit found it."""
-
-    names: tuple[str, ...]
-    matrix: tuple[tuple[float, ...], ...]
 
 
 class RootError(NamedTuple):
@@ -48,7 +40,7 @@ class RootError(NamedTuple):
 @by_name
 @dataclass(frozen=True)
 class Chain(Shown):
-    """Stages whose units meet. Parameters are addressed as "stage.parameter".
+    """An instrument as stages in signal order. Its parameters are named "stage.parameter".
 
     A python-control system counts as a stage if its input and output are named by their units.
     A SciPy system, a SymPy expression in s or ObsPy's pole-zero dictionary takes its neighbours'.
@@ -69,7 +61,7 @@ class Chain(Shown):
     root_errors: tuple[RootError, ...] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        stages, assumptions = _stages(self.stages)
+        stages, assumptions = _stages_and_notes(self.stages)
         object.__setattr__(self, "stages", stages)
         if assumptions:
             object.__setattr__(self, "notes", (*self.notes, *assumptions))
@@ -108,7 +100,7 @@ class Chain(Shown):
         }
 
     def with_parameters(self, values: Mapping[str, float]) -> "Chain":
-        """A copy with some parameters changed."""
+        """Return a copy with some parameters changed."""
         require_type(values, Mapping, "values", 'a dictionary, such as {"sensor.period": 2.0}')
         known = self.parameters
         changes: dict[str, dict[str, float]] = {}
@@ -125,7 +117,7 @@ class Chain(Shown):
         return replace(self, stages=tuple(stages))
 
     def after_sensor(self) -> "Chain":
-        """The electronics: what a voltage meets with the seismometer unplugged."""
+        """Return the chain without its sensor: the electronics that a test voltage passes."""
         for index, stage in enumerate(self.stages):
             if stage.input_unit == "V":
                 return Chain(self.stages[index:], name=self.name, root_errors=self.root_errors)
@@ -144,7 +136,7 @@ class Chain(Shown):
         return value
 
     def response_std(self, frequencies: ArrayLike) -> tuple[Floats, Floats]:
-        """What `covariance` leaves open at `frequencies` (Hz), through exact derivatives.
+        """Return the uncertainty of the response at `frequencies` (Hz) that a fit has left.
 
         Returns the standard deviations of the amplitude, as a fraction of it, and of the phase,
         in radians. They are zero for a chain without a covariance.
@@ -210,12 +202,12 @@ class Chain(Shown):
 
 
 def is_stages(model: object) -> bool:
-    """Whether it is a stage, another library's system, or a list of those."""
+    """Tell whether a model is a stage, another library's linear system, or a list of those."""
     return isinstance(model, Stage | list | tuple) or is_system(model)
 
 
 def as_chain(model: Any) -> Chain:
-    """A chain from a chain, stages, another library's system, or whatever `load_model` takes."""
+    """Make a chain from stages, another library's system, or anything that `load_model` takes."""
     if isinstance(model, Chain):
         return model
     if is_stages(model):
@@ -231,8 +223,8 @@ def as_chain(model: Any) -> Chain:
     return loaded
 
 
-def _stages(given: Any) -> tuple[tuple[Stage, ...], list[str]]:
-    """The stages, and notes on what was assumed for those that state no units."""
+def _stages_and_notes(given: Any) -> tuple[tuple[Stage, ...], list[str]]:
+    """Convert the items to stages, and return them with a note on each unit that was assumed."""
     if isinstance(given, Stage | str) or is_system(given) or not isinstance(given, Iterable):
         given = [given]
     stages, notes = list(given), []
@@ -253,7 +245,7 @@ def _stages(given: Any) -> tuple[tuple[Stage, ...], list[str]]:
 
 
 def sections_of(chain: Chain, changes: Mapping[str, Any] | None = None) -> list[Section]:
-    """All sections; `changes` may hold arrays, to evaluate many models at once."""
+    """Return the transfer function's factors. `changes` to parameters may be arrays, for a scan."""
     sections = []
     for stage in chain.stages:
         own = {
@@ -265,12 +257,12 @@ def sections_of(chain: Chain, changes: Mapping[str, Any] | None = None) -> list[
 
 
 def transfer_of(chain: Chain, per: str | None = None) -> Transfer:
-    """The analog part of the chain, with the gains of its other stages."""
+    """Return the transfer function of the analog stages, times the gains of the other stages."""
     return Transfer.of(sections_of(chain)).times_s(derivatives(chain, per))
 
 
 def derivatives(chain: Chain, per: str | None) -> int:
-    """The power of s that turns the response per input unit into that per `per`."""
+    """Return the power of s that converts the response to one per the ground motion unit `per`."""
     if per is None or per == chain.input_unit:
         return 0
     require_type(per, str, "per", '"m", "m/s" or "m/s^2"')
@@ -283,5 +275,5 @@ def derivatives(chain: Chain, per: str | None) -> int:
 
 
 def title_of(chain: Chain) -> str:
-    """For a message; a chain need not have a name."""
+    """Return the words that name a chain in a message, even if it has no name."""
     return f"model {chain.name}" if chain.name else "the model"

@@ -1,4 +1,4 @@
-"""How values and results show themselves. The reports lie above, and are imported when asked."""
+"""Base classes that let results print, plot and export themselves."""
 
 import os
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Shown:
-    """Prints as a small report, renders in a notebook, and gives its figure, JSON and page."""
+    """A value that prints as a small report, renders in a notebook, and gives a figure and JSON."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -47,6 +47,6 @@ class Subject(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Result(Shown):
-    """What a method returns. It remembers its input, so that its report can name and label it."""
+    """The base of a method's result. It remembers its input, so that its report can name it."""
 
     _subject: Subject = field(default=Subject(), kw_only=True, compare=False)

@@ -1,4 +1,4 @@
-"""The one exception that means "the input is at fault"."""
+"""The exception for bad input, and helpers that word its message."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -57,13 +57,13 @@ def require_type(value: object, kind: Any, name: str, wanted: str) -> None:
 
 
 def brief(value: object) -> str:
-    """A plain value as it is written, and any other by its type."""
+    """Describe a value for a message: a plain one as it is written, any other by its type."""
     plain = isinstance(value, str | int | float | complex | tuple | list | None)
     return f"{value!r:.60}" if plain else f"of type {type(value).__name__}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence offering the nearest of the known names, or listing them."""
+    """Return a sentence that offers the nearest of the known names, or lists them."""
     names = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(str(word)[:80].casefold(), names, n=1, cutoff=0.7)
     if close:

@@ -34,9 +34,9 @@ _LEAST_DAMPING = 1e-3
 @by_name
 @dataclass(frozen=True)
 class Inverse(Shown):
-    """What turns the record of `chain` into `to`, between the two frequencies (Hz) of `band`.
+    """The filter that turns a record of `chain` into ground motion or another instrument's record.
 
-    `to` is a unit of the chain's input ("m", "m/s", "m/s^2") or another instrument's chain.
+    `band` is its two corners in Hz. `to` is "m", "m/s", "m/s^2" or the other instrument's chain.
     A chain may also be a preset's name, a file, an ObsPy `Response` or a python-control system.
 
     `response` is exact within the band, in amplitude and phase, and is for whole records.
@@ -97,20 +97,20 @@ class Inverse(Shown):
         return np.where(np.isfinite(value), value, 0) * taper
 
     def causal_response(self, frequencies: ArrayLike) -> Complexes:
-        """The value of `symbolic` and `state_space` at `frequencies` (Hz)."""
+        """Return the complex response of the causal form of the filter at `frequencies` (Hz)."""
         s = 1j * math.tau * floats_of(frequencies, "frequencies")
-        return np.asarray(product_at(_sections(self._causal()), s))
+        return np.asarray(product_at(_sections(self._causal_transfer()), s))
 
     @property
     def poles(self) -> Complexes:
-        """Of the causal filter, in rad/s."""
-        return self._causal().poles
+        """The poles of the causal form of the filter, in rad/s."""
+        return self._causal_transfer().poles
 
     def state_space(self) -> "control.StateSpace":
         """The causal filter as a cascade of scaled sections."""
         from instrument_sim.linear.statespace import as_control
 
-        return as_control(self._causal())
+        return as_control(self._causal_transfer())
 
     def symbolic(self, *, numbers: bool = False) -> "sympy.Expr":
         """The causal filter in `s`.
@@ -122,8 +122,8 @@ class Inverse(Shown):
 
         s = sympy.Symbol("s")
         own = transfer_of(self.chain).numerators
-        if numbers or any(_stable(factor) != factor for factor in own):
-            return sympy.sympify(product_at(_sections(self._causal()), s))
+        if numbers or any(_mirror_roots(factor) != factor for factor in own):
+            return sympy.sympify(product_at(_sections(self._causal_transfer()), s))
         expression = 1 / self.chain.symbolic(per=self._per)
         if isinstance(self.to, Chain):
             target = self.to.symbolic()
@@ -153,17 +153,17 @@ class Inverse(Shown):
             (-1) ** mirrored * target.gain / own.gain,
             target.power - own.power,
             (*target.numerators, *own.denominators),
-            (*target.denominators, *map(_stable, own.numerators)),
+            (*target.denominators, *map(_mirror_roots, own.numerators)),
         )
 
-    def _causal(self) -> Transfer:
+    def _causal_transfer(self) -> Transfer:
         quotient = self._quotient()
         low, high = (math.tau * corner for corner in self.band)
         return Transfer.of([*_sections(quotient), *_band_pass(quotient, low, high)])
 
 
-def _stable(factor: Polynomial) -> Polynomial:
-    """The monic factor with its roots in the left half-plane, and the same amplitude."""
+def _mirror_roots(factor: Polynomial) -> Polynomial:
+    """Mirror a monic factor's roots into the left half-plane, which keeps its amplitude."""
     if len(factor) == 2:
         return (1.0, abs(factor[1]))
     _, middle, last = factor
@@ -173,7 +173,7 @@ def _stable(factor: Polynomial) -> Polynomial:
 
 
 def _sections(transfer: Transfer) -> list[Section]:
-    """Numerators and denominators in turn, so that no partial product overflows."""
+    """Pair numerators with denominators as sections, so that no partial product overflows."""
     above = [*transfer.numerators, *[(1, 0)] * transfer.power]
     below = [*transfer.denominators, *[(1, 0)] * -transfer.power]
     spare = [(1,)] * abs(len(above) - len(below))
@@ -182,7 +182,7 @@ def _sections(transfer: Transfer) -> list[Section]:
 
 
 def _band_pass(quotient: Transfer, low: Any, high: Any) -> list[Section]:
-    """Butterworth filters at two corners (rad/s) that make `quotient` vanish at either end."""
+    """Return Butterworth filters at two corners (rad/s) that take `quotient` to 0 at both ends."""
 
     def denominators(needed: int, omega: Any) -> list[tuple[Any, ...]]:
         pairs = math.ceil((max(needed, 0) + _SPARE_ORDER) / 2)

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.chain import Chain
+from instrument_sim.units import MM_PER_M
 
-if TYPE_CHECKING:
-    from instrument_sim.chain import Chain
-
-#: A response in mm of trace per metre of ground is this many times the magnification.
-MM_PER_M = 1000.0
 #: Station books give the periods at which the magnification is at least this part of its peak.
 BAND_LEVEL = 0.9
 #: Periods (s) searched for the peak, 0.3 % apart.
@@ -32,18 +29,18 @@ class Peak(NamedTuple):
     longest: float
 
 
-def magnification_at(chain: "Chain", periods: ArrayLike) -> Floats:
-    """Trace over ground displacement at `periods` (s), for a chain that ends in mm."""
+def magnification_at(chain: Chain, periods: ArrayLike) -> Floats:
+    """Return trace over ground displacement at `periods` (s), for a chain that ends in mm."""
     return np.abs(chain.response(1 / np.asarray(periods, dtype=float), per="m")) / MM_PER_M
 
 
-def curve_peak(chain: "Chain") -> Peak:
-    """Of a chain from the ground to mm."""
+def curve_peak(chain: Chain) -> Peak:
+    """Return the peak of the magnification curve of a chain that writes a trace in mm."""
     return peak_of(lambda frequencies: chain.response(frequencies, per="m"))
 
 
 def peak_of(response: Callable[[Floats], Complexes]) -> Peak:
-    """`response` gives mm per metre of ground displacement at frequencies in Hz."""
+    """Find the peak magnification of a `response` in mm per metre of ground, a function of Hz."""
 
     def curve(periods: Floats) -> Floats:
         with np.errstate(all="ignore"):

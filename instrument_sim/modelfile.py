@@ -1,4 +1,4 @@
-"""Chains to and from the plain tables of a TOML model file."""
+"""Convert chains to and from the tables of a TOML model file."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields
@@ -9,7 +9,6 @@ import numpy as np
 from instrument_sim import limits
 from instrument_sim.chain import Chain, Covariance, transfer_of
 from instrument_sim.errors import InputError, located, suggest
-from instrument_sim.magnification import MM_PER_M
 from instrument_sim.stages.base import Stage, is_number
 from instrument_sim.stages.filters import Amplifier, Bessel, FirstOrder, SecondOrder
 from instrument_sim.stages.formula import FormulaStage
@@ -17,6 +16,7 @@ from instrument_sim.stages.hardware import Digitizer, Galvanometer, Line, Seismo
 from instrument_sim.stages.polezero import PoleZero
 from instrument_sim.stages.sampled import Digital, Tabulated
 from instrument_sim.stages.seismographs import Electromagnetic, Mechanical
+from instrument_sim.units import MM_PER_M
 
 KINDS: dict[str, type[Stage]] = {
     kind.KIND: kind
@@ -108,14 +108,14 @@ def _stage_from(table: Any) -> Stage:
     if defaults["name"] is MISSING:
         values.setdefault("name", word.replace("-", "_"))
     required = [name for name, default in defaults.items() if default is MISSING]
-    if kind is Electromagnetic and _instead(values, "peak_magnification", "magnification"):
+    if kind is Electromagnetic and _is_given_instead(values, "peak_magnification", "magnification"):
         peak = values.pop("peak_magnification")
         check_keys(values | {"magnification": 1.0}, defaults, required)
         return Electromagnetic(**values, magnification=1.0).with_peak(peak)
-    if kind is Mechanical and _instead(values, "damping_ratio", "damping"):
+    if kind is Mechanical and _is_given_instead(values, "damping_ratio", "damping"):
         values["damping"] = Mechanical.damping_of(values.pop("damping_ratio"))
-    if kind in (PoleZero, Amplifier) and _instead(values, "magnification", "gain"):
-        values = _with_gain(values)
+    if kind in (PoleZero, Amplifier) and _is_given_instead(values, "magnification", "gain"):
+        values = _magnification_as_gain(values)
     if kind is PoleZero and ("poles" in values or "zeros" in values):
         check_keys(
             values,
@@ -123,21 +123,21 @@ def _stage_from(table: Any) -> Stage:
             required,
         )
         return PoleZero.from_roots(
-            _roots(values.pop("poles", [])), _roots(values.pop("zeros", [])), **values
+            _parse_roots(values.pop("poles", [])), _parse_roots(values.pop("zeros", [])), **values
         )
     check_keys(values, defaults, required)
     return kind(**values)
 
 
-def _instead(values: Mapping[str, Any], key: str, usual: str) -> bool:
-    """Whether `key` is given in place of the `usual` one."""
+def _is_given_instead(values: Mapping[str, Any], key: str, usual: str) -> bool:
+    """Tell whether `key` is given in place of the `usual` key, and refuse both together."""
     if key in values and usual in values:
         raise InputError(f"{usual} and {key} say the same thing. Give one of them.")
     return key in values
 
 
-def _with_gain(values: dict[str, Any]) -> dict[str, Any]:
-    """A plain magnification, as the gain in mm per metre."""
+def _magnification_as_gain(values: dict[str, Any]) -> dict[str, Any]:
+    """Replace a stage's plain magnification by the same gain in mm per metre."""
     units = {"input_unit": "m", "output_unit": "mm"}
     magnification = values.pop("magnification")
     if not is_number(magnification) or any(values.get(k, v) != v for k, v in units.items()):
@@ -148,7 +148,7 @@ def _with_gain(values: dict[str, Any]) -> dict[str, Any]:
     return values | units | {"gain": MM_PER_M * magnification}
 
 
-def _roots(entries: Any) -> list[complex]:
+def _parse_roots(entries: Any) -> list[complex]:
     if isinstance(entries, list):
         pairs = [entry if isinstance(entry, list) else [entry, 0] for entry in entries]
         if all(len(pair) == 2 and all(map(is_number, pair)) for pair in pairs):

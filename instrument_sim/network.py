@@ -36,14 +36,14 @@ _COMPONENTS = {
 }
 
 
-def _seconds(time: Time, name: str) -> float:
+def _as_seconds(time: Time, name: str) -> float:
     if isinstance(time, float):
         return time
     return float(upward.as_time(time, name))
 
 
 def iso_time(seconds: float) -> str:
-    """Seconds since 1970 (UTC) as ISO 8601; empty if there is no time."""
+    """Format seconds since 1970 (UTC) as ISO 8601, or as empty text if there is no time."""
     if not math.isfinite(seconds):
         return ""
     if not -6e10 < seconds < 2.534e11:
@@ -86,7 +86,7 @@ class Epoch:
             require_type(self.build, Callable, "build", "a function, such as lambda: chain")
         for name, open_end in (("start", -math.inf), ("end", math.inf)):
             time = getattr(self, name)
-            object.__setattr__(self, name, open_end if time is None else _seconds(time, name))
+            object.__setattr__(self, name, open_end if time is None else _as_seconds(time, name))
 
     @cached_property
     def chain(self) -> Chain:
@@ -101,8 +101,9 @@ class Epoch:
 @by_name
 @dataclass(frozen=True)
 class Network(Shown):
-    """Station epochs. `default_recorders` names the recorder for readings in each output unit.
+    """A seismic network as the epochs of its stations' recorders.
 
+    `default_recorders` names the recorder for readings in each output unit.
     Times are seconds since 1970, `UTCDateTime`, `datetime` or ISO text; without a zone, UTC.
 
     >>> from instrument_sim import Seismometer
@@ -168,7 +169,7 @@ class Network(Shown):
     def epoch(
         self, station: str, recorder: str | None = None, *, time: Time | None = None
     ) -> Epoch:
-        """The epoch at `time`; without a time, the latest."""
+        """Return the station's epoch at `time`, or without a time its latest."""
         epochs = self.epochs_of(station, recorder)
         recorders = list(dict.fromkeys(epoch.recorder for epoch in epochs))
         if len(recorders) > 1:
@@ -178,11 +179,10 @@ class Network(Shown):
         if time is None:
             for before, after in pairwise(epochs):
                 if before.end > after.start + 1:
-                    raise _overlap(
-                        before, after, "Pick one with a time (--time) that only it covers, or end"
-                    )
+                    remedy = "Pick one with a time (--time) that only it covers, or end"
+                    raise _overlap_error(before, after, remedy, "time")
             return epochs[-1]
-        time = _seconds(time, "time")
+        time = _as_seconds(time, "time")
         index = epoch_indices(epochs, np.array([time]))[0]
         if index < 0:
             raise InputError(
@@ -195,7 +195,7 @@ class Network(Shown):
     def chain(
         self, station: str, recorder: str | None = None, *, time: Time | None = None
     ) -> Chain:
-        """The chain at `time`; without a time, the latest."""
+        """Return the station's instrument at `time`, or without a time its latest."""
         return self.epoch(station, recorder, time=time).chain
 
     def to_obspy(self) -> "Inventory":
@@ -207,7 +207,7 @@ class Network(Shown):
 
 
 def component_of(text: str) -> str:
-    """Z, N or E for the ways that books write them; any other text in capitals.
+    """Return Z, N or E for any way that station books write them, and other text in capitals.
 
     >>> [component_of(text) for text in ("N-S", "ew", "vertical", "lpz")]
     ['N', 'E', 'Z', 'LPZ']
@@ -217,7 +217,7 @@ def component_of(text: str) -> str:
 
 
 def matching_codes(code: str, known: Mapping[str, object]) -> list[str]:
-    """`code` if it is known; else those that equal it but for a network code on one side only."""
+    """Return the known station codes that `code` can mean, with or without a network code."""
     if code in known:
         return [code]
     if "." in code:
@@ -226,7 +226,7 @@ def matching_codes(code: str, known: Mapping[str, object]) -> list[str]:
 
 
 def epoch_indices(epochs: list[Epoch], times: Floats) -> Integers:
-    """For each time the index of its epoch, or −1. Two epochs at one time are an error."""
+    """Return the index of the epoch at each time, or −1. Two epochs at one time are an error."""
     found = np.full(len(times), -1)
     for index, epoch in enumerate(epochs):
         inside = (times >= epoch.start) & (times < epoch.end)
@@ -234,12 +234,13 @@ def epoch_indices(epochs: list[Epoch], times: Floats) -> Integers:
             inside |= np.isnan(times)
         taken = found[inside]
         if np.any(taken >= 0):
-            raise _overlap(epochs[taken.max()], epoch)
+            raise _overlap_error(epochs[taken.max()], epoch)
         found[inside] = index
     return found
 
 
-def _overlap(first: Epoch, second: Epoch, remedy: str = "End") -> InputError:
+def _overlap_error(first: Epoch, second: Epoch, remedy: str = "End", *options: str) -> InputError:
     return InputError(
-        f"two epochs overlap: {first}, and {second}. {remedy} one before the other starts."
+        f"two epochs overlap: {first}, and {second}. {remedy} one before the other starts.",
+        *options,
     )

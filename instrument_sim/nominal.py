@@ -1,4 +1,4 @@
-"""A model that takes its setting after a colon: a nominal magnification, or an attenuation."""
+"""Set a model to the magnification or attenuation in its name, as in "wwssn-sp:50000"."""
 
 import math
 import re
@@ -10,10 +10,10 @@ import numpy as np
 
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, located
-from instrument_sim.magnification import MM_PER_M
 from instrument_sim.modelfile import check_keys
 from instrument_sim.stages.base import is_number
 from instrument_sim.stages.seismographs import Electromagnetic, Seismograph
+from instrument_sim.units import MM_PER_M
 
 #: No station's attenuator goes further (dB); a larger number is a magnification.
 _MOST_ATTENUATION = 120
@@ -22,16 +22,19 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d00|[1-9]\d?\.\d{3}")
 
 
 def at_setting(chain: Chain, table: Mapping[str, Any], text: str | None) -> tuple[Chain, str]:
-    """The chain at the setting `text`, by its file's [nominal] `table`, and what that means."""
+    """Return the chain at the setting `text`, and a phrase that says what was set.
+
+    `table` is the [nominal] table of the model's file.
+    """
     with located("nominal"):
-        _check(chain, table)
+        _check_nominal_table(chain, table)
     attenuator, period = table.get("attenuator"), table.get("period")
     meaning = f"magnification at {period:g} s" if period else "magnification"
     if not period and isinstance(chain.stages[0], Seismograph):
         meaning = f"{'normal' if 'coupling' in chain.stages[0].PARAMETERS else 'static'} {meaning}"
         meaning += " (V0)"
     meaning = "attenuation in dB" if attenuator else meaning
-    value = _number(text or "", bool(attenuator))
+    value = _parse_setting(text or "", bool(attenuator))
     if value is None:
         given = f'"{text:.40}" is no {meaning}' if text else f"stations differ in their {meaning}"
         example = f"{chain.name}:{table.get('example', 1000)}"
@@ -41,7 +44,7 @@ def at_setting(chain: Chain, table: Mapping[str, Any], text: str | None) -> tupl
         gain = chain.parameters[attenuator] * 10 ** (-value / 20)
         return chain.with_parameters({attenuator: gain}), fact
     if "coupling" in table:
-        coupling = _coupling(table["coupling"], value)
+        coupling = _coupling_at(table["coupling"], value)
         chain = chain.with_parameters({f"{chain.stages[0].name}.coupling": coupling})
         fact += f", with a coupling of {coupling:.3g}"
     scale = next(f"{stage.name}.{stage.SCALE}" for stage in chain.stages if stage.SCALE)
@@ -51,7 +54,7 @@ def at_setting(chain: Chain, table: Mapping[str, Any], text: str | None) -> tupl
     return chain.with_parameters({scale: value}), fact
 
 
-def _number(text: str, decibels: bool) -> float | None:
+def _parse_setting(text: str, decibels: bool) -> float | None:
     found = re.fullmatch(
         r"(\d{1,12}(?:\.\d{1,12})?(?:e\+?\d{1,2})?)" + ("(db)?" if decibels else "(k)?"),
         re.sub(r"[\s_']", "", text.casefold()),
@@ -63,9 +66,11 @@ def _number(text: str, decibels: bool) -> float | None:
     return float(found[1]) * (1000 if found[2] else 1) or None
 
 
-def _coupling(rows: list[list[float]], magnification: float) -> float:
-    """σ is proportional to the current through the galvanometer, so σ²/V² hardly changes; it is
-    interpolated, and held beyond the table."""
+def _coupling_at(rows: list[list[float]], magnification: float) -> float:
+    """Interpolate the coupling σ² for a magnification V from rows of (V, σ²).
+
+    σ is proportional to the current through the galvanometer, so σ²/V² hardly changes.
+    """
     known, couplings = np.array(sorted(rows), dtype=float).T
     ratio = np.interp(math.log(magnification), np.log(known), couplings / known**2)
     if ratio * magnification**2 > 1:
@@ -76,7 +81,7 @@ def _coupling(rows: list[list[float]], magnification: float) -> float:
     return float(f"{ratio * magnification**2:.12g}")
 
 
-def _check(chain: Chain, table: Mapping[str, Any]) -> None:
+def _check_nominal_table(chain: Chain, table: Mapping[str, Any]) -> None:
     check_keys(table, ("period", "coupling", "attenuator", "example"))
     if "attenuator" in table:
         if str(table["attenuator"]) not in chain.parameters:
@@ -88,13 +93,15 @@ def _check(chain: Chain, table: Mapping[str, Any]) -> None:
         raise InputError('key "period" is missing. Give the period (s) of the magnification.')
     if "period" in table and not (is_number(table["period"]) and table["period"] > 0):
         raise InputError(f"period is {table['period']!r:.40}. Give seconds, above 0.")
-    if "coupling" in table and not (
-        isinstance(chain.stages[0], Electromagnetic)
-        and isinstance(rows := table["coupling"], list)
-        and rows
-        and all(isinstance(row, list) and len(row) == 2 for row in rows)
-        and all(is_number(cell) and cell > 0 for row in rows for cell in row)
-    ):
+    coupled = isinstance(chain.stages[0], Electromagnetic)
+    if "coupling" in table and not (coupled and _are_positive_pairs(table["coupling"])):
         raise InputError(
             "give coupling as [magnification, σ²] pairs, for an electromagnetic stage."
         )
+
+
+def _are_positive_pairs(rows: object) -> bool:
+    if not rows or not isinstance(rows, list):
+        return False
+    paired = all(isinstance(row, list) and len(row) == 2 for row in rows)
+    return paired and all(is_number(cell) and cell > 0 for row in rows for cell in row)

@@ -8,6 +8,8 @@ from instrument_sim.errors import InputError
 GROUND = {"m": 0, "m/s": 1, "m/s^2": 2}
 #: "mm" is a trace on film or paper; ground motion is always in metres.
 KNOWN = (*GROUND, "V", "A", "counts", "mm")
+#: A response in mm of trace per metre of ground is this many times the magnification.
+MM_PER_M = 1000.0
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9}
 _PER_TIME = {"": "m", "/s": "m/s", "/s2": "m/s^2", "/s/s": "m/s^2"}
@@ -20,7 +22,7 @@ _OTHER = {
 
 
 def parse_unit(text: str, *, trace: bool = False) -> tuple[str, float]:
-    """The known unit that `text` measures, and the size of `text` in it.
+    """Return the known unit of the quantity that `text` names, and the size of `text` in it.
 
     With `trace`, "mm" is millimetres of record instead of ground displacement.
 
@@ -42,7 +44,7 @@ def parse_unit(text: str, *, trace: bool = False) -> tuple[str, float]:
 
 
 def spelt(text: str) -> str:
-    """The known unit that `text` is another spelling of; otherwise `text`.
+    """Return the usual spelling of a known unit, and any other text unchanged.
 
     >>> spelt("M/S**2"), spelt("nm/s")
     ('m/s^2', 'nm/s')

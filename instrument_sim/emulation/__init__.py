@@ -1,1 +1,1 @@
-"""What a station would have recorded, flaws included."""
+"""Emulate what a station would have recorded, with the flaws of its hardware."""

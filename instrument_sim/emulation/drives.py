@@ -23,9 +23,9 @@ _TIME_CODE_START = datetime(1983, 9, 1, 12, 0)
 @by_name
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HeldDrive:
-    """A signal that changes by `jumps` at `onsets` (s). `switches` are the onsets made by hand.
+    """A test signal made of steps: it changes by `jumps` at `onsets` (s) and is level between.
 
-    The jumps are in `unit`, and the record lasts `duration` seconds.
+    The jumps are in `unit`, and it lasts `duration` s. `switches` are the onsets made by hand.
     """
 
     onsets: Floats
@@ -144,7 +144,7 @@ def sine(
 def random_binary(
     amplitude: float, clock: float, *, unit: str = "V", duration: float = 60.0, seed: int | None = 0
 ) -> HeldDrive:
-    """±`amplitude` (in `unit`), drawn anew `clock` times a second for `duration` s."""
+    """Make a random binary signal of ±`amplitude`, drawn anew `clock` times a second."""
     if seed is not None and seed < 0:
         raise InputError(f"the seed is {seed}. Give a whole number of 0 or more.")
     _require_positive(clock=clock, duration=duration)
@@ -160,7 +160,7 @@ def random_binary(
 
 
 def _dcf_bits(moment: datetime) -> list[int]:
-    """The 59 bits of DCF77 that announce `moment`; second 59 has no pulse."""
+    """Return the 59 bits of the DCF77 time signal for `moment`; second 59 has no pulse."""
 
     def field(*parts: tuple[int, int]) -> list[int]:
         bits = [

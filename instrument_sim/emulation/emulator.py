@@ -32,7 +32,7 @@ _GLITCH_S = 0.02
 
 
 def output_rate(chain: Chain, drive: Drive) -> float:
-    """The chain's own rate; failing that, 100 samples/s or the drive's rate if that is higher."""
+    """Return the chain's sampling rate, or else the higher of 100 Hz and the drive's rate."""
     return chain.rate or max(DEFAULT_RATE, drive.rate if isinstance(drive, SampledDrive) else 0)
 
 
@@ -57,16 +57,11 @@ def emulate(
     640
     """
     given, chain = chain, as_chain(chain)
-    if is_stages(given):
-        for note in chain.notes:
-            warnings.warn(note, stacklevel=3)
+    for note in chain.notes if is_stages(given) else ():
+        warnings.warn(note, stacklevel=3)
     faults = faults or Faults()
     rate = output_rate(chain, drive) if rate is None else rate
-    if link not in LINKS:
-        raise InputError(f'link "{link}" is unknown. {suggest(link, LINKS)}')
-    limits.enforce(drive.duration * rate, limits.SAMPLES, "samples", "Shorten the record.")
-    if not drive.duration * rate >= 2 or seed < 0:
-        raise InputError("the record needs two samples or more, and the seed must not be negative.")
+    _check_request(link, drive.duration * rate, seed)
     count = round(drive.duration * rate)
     rng = np.random.default_rng(seed)
     path = chain.after_sensor() if drive.unit == "V" else chain
@@ -75,7 +70,7 @@ def emulate(
         ahead = Chain(path.stages[: inner[-1]], name=chain.name)
         own_rate = rate * (ahead.rate or rate) / (path.rate or rate)
         counts = emulate(ahead, drive, faults=faults, link=link, rate=own_rate, seed=seed)
-        return _behind_digitizer(Chain(path.stages[inner[-1] :]), counts, own_rate, rate, count)
+        return _pass_later_stages(Chain(path.stages[inner[-1] :]), counts, own_rate, rate, count)
     drive = _with_glitch(drive, faults.glitch)
     # Filters that are not analog act on a finer grid, before the samples are taken.
     finer = 1 if all(stage.rational for stage in path.stages) else 4
@@ -89,12 +84,30 @@ def emulate(
     if faults.sensor_noise:
         output = output + _sensor_noise(path, faults.sensor_noise, finer * rate, finer * count, rng)
     if finer > 1:
-        output = _through_remainder(path, output, finer * rate)[::finer]
-    if faults.hum:
-        phase = math.tau * (faults.hum_frequency * np.arange(count) / rate + rng.random())
-        output = output + faults.hum * _full_scale(path, output) * np.sin(phase)
-    if faults.noise:
-        output = output + rng.normal(0, faults.noise, count)
+        output = _apply_digital_stages(path, output, finer * rate)[::finer]
+    return _quantise_if_digital(path, _add_hum_and_noise(path, output, faults, rate, rng))
+
+
+def _check_request(link: str, samples: float, seed: int) -> None:
+    if link not in LINKS:
+        raise InputError(f'link "{link}" is unknown. {suggest(link, LINKS)}')
+    limits.enforce(samples, limits.SAMPLES, "samples", "Shorten the record.")
+    if not samples >= 2 or seed < 0:
+        raise InputError("the record needs two samples or more, and the seed must not be negative.")
+
+
+def _add_hum_and_noise(
+    path: Chain, output: Floats, faults: Faults, rate: float, rng: np.random.Generator
+) -> Floats:
+    if faults.hum:  # as a share of the ADC's range; without one, of the largest value recorded
+        last = path.stages[-1]
+        scale = last.full_scale if isinstance(last, Digitizer) else float(np.abs(output).max())
+        phase = math.tau * (faults.hum_frequency * np.arange(len(output)) / rate + rng.random())
+        output = output + faults.hum * scale * np.sin(phase)
+    return output + rng.normal(0, faults.noise, len(output)) if faults.noise else output
+
+
+def _quantise_if_digital(path: Chain, output: Floats) -> Floats:
     last = path.stages[-1]
     return last.quantise(output) if isinstance(last, Digitizer) else output
 
@@ -106,7 +119,7 @@ def linear_response(transfer: Transfer, drive: Drive, rate: float, count: int) -
     return resample(forced_response(system, drive.samples, drive.rate), drive.rate, rate, count)
 
 
-def _behind_digitizer(
+def _pass_later_stages(
     path: Chain, counts: Floats, own_rate: float, rate: float, count: int
 ) -> Floats:
     """Pass a digitiser's clipped and rounded samples, at `own_rate`, through the later stages."""
@@ -116,14 +129,13 @@ def _behind_digitizer(
     else:
         output = transfer.gain * counts
     if not all(stage.rational for stage in path.stages):
-        output = _through_remainder(path, output, own_rate)
+        output = _apply_digital_stages(path, output, own_rate)
     stride = round(own_rate / rate)
     if math.isclose(stride * rate, own_rate):
         output = output[np.minimum(stride * np.arange(count), len(output) - 1)]
     else:
         output = resample(output, own_rate, rate, count)
-    last = path.stages[-1]
-    return last.quantise(output) if isinstance(last, Digitizer) else output
+    return _quantise_if_digital(path, output)
 
 
 def _with_glitch(drive: Drive, size: float) -> Drive:
@@ -137,8 +149,8 @@ def _with_glitch(drive: Drive, size: float) -> Drive:
     return replace(drive, onsets=onsets, jumps=np.append(drive.jumps, [height, -height]))
 
 
-def _split(path: Chain, unit: str) -> tuple[Transfer, Line, Transfer]:
-    """The transfer functions ahead of and behind the FM link."""
+def _split_at_link(path: Chain, unit: str) -> tuple[Transfer, Line, Transfer]:
+    """Split the chain at its FM link: the transfer function ahead, the line, and that behind."""
     line = next(stage for stage in path.stages if isinstance(stage, Line))
     at = path.stages.index(line)
     sections = [stage.sections(stage.parameters, math.tau) for stage in path.stages]
@@ -156,8 +168,8 @@ def _link_effect(
     count: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """What the link changes at the output. Only stretches where it does anything are computed."""
-    ahead, line, behind = _split(path, drive.unit)
+    """Return what saturation and faults of the FM link add to the output, where they act at all."""
+    ahead, line, behind = _split_at_link(path, drive.unit)
     finer = math.ceil(_LINK_RATE / rate)
     fine = finer * rate
     volts_at = _vco_input(
@@ -193,7 +205,7 @@ def _link_effect(
 def _vco_input(
     ahead: Transfer, drive: Drive, fine: float, limit: float
 ) -> Callable[[float, int], Floats | None]:
-    """A function giving the VCO's input from a time on, or None if it stays within `limit`."""
+    """Return a function that gives the VCO's input from a time on, or None while within `limit`."""
     system = realise(ahead)
     samples: Floats = np.zeros(0)
     start, rate = 0.0, fine
@@ -228,20 +240,14 @@ def _sensor_noise(
     return linear_response(transfer_of(path, shaking.unit), shaking, rate, count)
 
 
-def _through_remainder(path: Chain, samples: Floats, rate: float) -> Floats:
+def _apply_digital_stages(path: Chain, samples: Floats, rate: float) -> Floats:
     """Apply digital filters and tables; nothing passes outside a table or above a filter's band."""
     count = len(samples)
     padded = np.pad(samples, (0, fft.next_fast_len(2 * count) - count), mode="linear_ramp")
     f = fft.rfftfreq(len(padded), 1 / rate)
     spectrum = fft.rfft(padded)
     for stage in path.stages:
-        spectrum *= np.nan_to_num(stage.remainder(f)) * (
-            f <= getattr(stage, "rate", math.inf) / 2 if not stage.rational else 1
-        )
+        spectrum *= np.nan_to_num(stage.remainder(f))
+        if not stage.rational:
+            spectrum[f > getattr(stage, "rate", math.inf) / 2] = 0
     return fft.irfft(spectrum, len(padded))[:count]
-
-
-def _full_scale(path: Chain, output: Floats) -> float:
-    """The ADC's range; without one, the largest value recorded."""
-    last = path.stages[-1]
-    return last.full_scale if isinstance(last, Digitizer) else float(np.abs(output).max())

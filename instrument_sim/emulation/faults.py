@@ -1,4 +1,4 @@
-"""What can go wrong between the ground and the record."""
+"""The noise and faults that an emulation can add between the ground and the record."""
 
 from dataclasses import dataclass, fields
 
@@ -10,7 +10,7 @@ from instrument_sim.errors import InputError
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class Faults:
-    """All absent by default.
+    """The noise and faults to add to an emulated record. All are absent by default.
 
     noise: white, at the recorder; rms in the output unit.
     sensor_noise: white ground acceleration, in (m/s²)/√Hz.

@@ -10,9 +10,8 @@ from instrument_sim.arrays import Floats
 
 class Peak(NamedTuple):
     amplitude: float
-    period: (
-        float  # twice the time between the zero crossings around the peak; NaN if one is missing
-    )
+    #: Twice the time between the zero crossings around the peak; NaN if one is missing.
+    period: float
     time: float  # seconds after the first sample
 
 

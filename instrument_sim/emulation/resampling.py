@@ -19,7 +19,7 @@ _BLOCK = 20_000
 def resample(
     samples: Floats, rate: float, new_rate: float, count: int, start: float = 0.0
 ) -> Floats:
-    """The signal at `start` + k/`new_rate` seconds; it aliases just as an ADC would."""
+    """Sample the signal at `start` + k/`new_rate` seconds. It aliases just as an ADC would."""
     if rate == new_rate and start == 0 and count <= len(samples):
         return samples[:count]
     ratio = Fraction(rate / new_rate).limit_denominator(2000)

@@ -1,4 +1,4 @@
-"""The Bessel prototype, as `scipy.signal.besselap` gives it.
+"""Compute the poles of a Bessel low-pass filter, as `scipy.signal.besselap` does.
 
 Importing `scipy.signal` for it would add 0.8 s of CPU to commands that take 0.8 to 1.2 s, such as
 `response` on a Swiss preset.
@@ -16,7 +16,7 @@ from instrument_sim.arrays import Complexes
 
 @cache
 def bessel_coefficients(order: int, norm: str = "mag") -> tuple[tuple[float, float], ...]:
-    """(a, b) of each section 1/(1 + a·S + b·S²), S = s/ω_c, as filter tables list them."""
+    """Return (a, b) of each section 1/(1 + a·S + b·S²), S = s/ω_c, as filter tables list them."""
     pairs = []
     for pole in sorted(bessel_poles(order, norm), key=lambda pole: abs(pole.imag)):
         if abs(pole.imag) < 1e-9:
@@ -31,7 +31,9 @@ def bessel_poles(order: int, norm: str) -> Complexes:
     slopes = [term * (order - k) for k, term in enumerate(terms[:-1])]
     poles: Complexes = np.roots(np.array(terms, dtype=float)).astype(complex) + 1e-3j
     for _ in range(100):  # Aberth's method
-        newton = np.array([exactly(terms, pole) / exactly(slopes, pole) for pole in poles])
+        newton = np.array(
+            [precise_polyval(terms, pole) / precise_polyval(slopes, pole) for pole in poles]
+        )
         gaps = poles[:, None] - poles + np.diag(np.full(order, np.inf))
         change = newton / (1 - newton * np.sum(1 / gaps, axis=1))
         poles = poles - change
@@ -47,8 +49,8 @@ def bessel_poles(order: int, norm: str) -> Complexes:
     return poles / corner
 
 
-def exactly(terms: Sequence[float], z: complex) -> complex:
-    """The polynomial at `z`, in 60 digits: near its roots, floats cancel to nothing."""
+def precise_polyval(terms: Sequence[float], z: complex) -> complex:
+    """Evaluate a polynomial at `z` with 60 digits, since floats cancel out near its roots."""
     with localcontext(prec=60):
         x, y, real, imaginary = Decimal(z.real), Decimal(z.imag), Decimal(0), Decimal(0)
         for term in terms:

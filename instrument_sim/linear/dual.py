@@ -11,7 +11,7 @@ from instrument_sim.arrays import Floats
 
 
 class Dual:
-    """A `value`, and its `slopes` by each of some parameters."""
+    """A dual number: a `value` together with its derivatives (`slopes`) by some parameters."""
 
     __array_ufunc__ = None  # NumPy's scalars then leave the operation to this class
 
@@ -19,18 +19,18 @@ class Dual:
         self.value, self.slopes = value, slopes
 
     def __add__(self, other: Any) -> "Dual":
-        other = self.lifted(other)
+        other = self.as_dual(other)
         return Dual(self.value + other.value, self.slopes + other.slopes)
 
     def __mul__(self, other: Any) -> "Dual":
-        other = self.lifted(other)
+        other = self.as_dual(other)
         return Dual(self.value * other.value, self.slopes * other.value + other.slopes * self.value)
 
     def __pow__(self, exponent: float) -> "Dual":
         if isinstance(exponent, Dual):
             return NotImplemented
         if not exponent or not self.slopes.any():
-            return self.lifted(self.value**exponent)
+            return self.as_dual(self.value**exponent)
         return Dual(self.value**exponent, exponent * self.value ** (exponent - 1) * self.slopes)
 
     def __neg__(self) -> "Dual":
@@ -43,13 +43,13 @@ class Dual:
         return -self + other
 
     def __truediv__(self, other: Any) -> "Dual":
-        return self * self.lifted(other) ** -1
+        return self * self.as_dual(other) ** -1
 
     def __rtruediv__(self, other: Any) -> "Dual":
         return self**-1 * other
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def lifted(self, other: Any) -> "Dual":
-        """`other`, as a constant if it is a plain number."""
+    def as_dual(self, other: Any) -> "Dual":
+        """Return `other` as a dual number; a plain number has derivatives of zero."""
         return other if isinstance(other, Dual) else Dual(other, np.zeros_like(self.slopes))

@@ -1,4 +1,4 @@
-"""Split a polynomial of any order into real factors of the first and second."""
+"""Split a polynomial of any order into real factors of the first and second order."""
 
 import math
 from functools import lru_cache
@@ -8,7 +8,7 @@ import numpy as np
 from instrument_sim import limits
 from instrument_sim.arrays import Complexes, Floats
 from instrument_sim.errors import InputError
-from instrument_sim.linear.bessel import exactly
+from instrument_sim.linear.bessel import precise_polyval
 
 #: Factors whose product is this near the polynomial are as good as its rounded coefficients.
 _ROUNDING = 1e-12
@@ -36,9 +36,9 @@ def real_factors(monic: tuple[float, ...]) -> Factors:
     shift = round(math.log2(abs(monic[-1])) / order)
     terms = np.ldexp(np.array(monic, dtype=float), -shift * np.arange(order + 1))
     roots = np.roots(terms).astype(complex)
-    factors = _paired(roots)
+    factors = _factors_of_roots(roots)
     if _misfit(factors, terms, roots) > _ROUNDING:
-        polished = _paired(_polished(terms, roots))
+        polished = _factors_of_roots(_refine_roots(terms, roots))
         factors = min(factors, polished, key=lambda found: _misfit(found, terms, roots))
     if not _misfit(factors, terms, roots) <= _USABLE:
         raise InputError(
@@ -47,12 +47,12 @@ def real_factors(monic: tuple[float, ...]) -> Factors:
         )
     return tuple(
         tuple(math.ldexp(term, shift * power) for power, term in enumerate(factor))
-        for factor in _quadratic(factors)
+        for factor in _join_linear_factors(factors)
     )
 
 
-def _quadratic(factors: Factors) -> Factors:
-    """Join real roots two by two, the smallest first."""
+def _join_linear_factors(factors: Factors) -> Factors:
+    """Join the linear factors two by two into quadratic ones, the smallest roots first."""
     real = [factor[1] for factor in factors if len(factor) == 2]
     pairs = [factor for factor in factors if len(factor) == 3]
     pairs += [(1.0, a + b, a * b) for a, b in zip(real[::2], real[1::2], strict=False)]
@@ -60,7 +60,7 @@ def _quadratic(factors: Factors) -> Factors:
     return (*sorted(pairs, key=lambda factor: abs(factor[2])), *odd)
 
 
-def _paired(roots: Complexes) -> Factors:
+def _factors_of_roots(roots: Complexes) -> Factors:
     factors: list[tuple[float, ...]] = []
     for root in sorted(roots, key=abs):
         if abs(root.imag) <= 1e-13 * abs(root):
@@ -71,7 +71,7 @@ def _paired(roots: Complexes) -> Factors:
 
 
 def _misfit(factors: Factors, terms: Floats, roots: Complexes) -> float:
-    """The worst error of a coefficient, against the size it would have without cancellation."""
+    """Return the worst error of the product's coefficients, relative to their uncancelled size."""
     product: Floats = np.ones(1)
     for factor in factors:
         product = np.convolve(product, factor)
@@ -81,8 +81,8 @@ def _misfit(factors: Factors, terms: Floats, roots: Complexes) -> float:
     return float(np.max(np.abs(product - terms) / np.maximum(sizes, 1e-300)))
 
 
-def _polished(terms: Floats, roots: Complexes) -> Complexes:
-    """Aberth's method: eigenvalues lose the small roots when sizes span many decades."""
+def _refine_roots(terms: Floats, roots: Complexes) -> Complexes:
+    """Refine roots by Aberth's method, since eigenvalues lose those that are decades smaller."""
     order = len(roots)
     exact = [float(term) for term in terms]
     slopes = [term * (order - k) for k, term in enumerate(exact[:-1])]
@@ -90,8 +90,8 @@ def _polished(terms: Floats, roots: Complexes) -> Complexes:
     roots = roots + (1e-3 * np.abs(roots) + 1e-30) * np.exp(1j * np.arange(1, order + 1))
     with np.errstate(all="ignore"):
         for _ in range(200):
-            newton = np.array([exactly(exact, z) for z in roots]) / np.array(
-                [exactly(slopes, z) for z in roots]
+            newton = np.array([precise_polyval(exact, z) for z in roots]) / np.array(
+                [precise_polyval(slopes, z) for z in roots]
             )
             gaps = roots[:, None] - roots + np.diag(np.full(order, np.inf))
             change = newton / (1 - newton * np.sum(1 / gaps, axis=1))

@@ -1,4 +1,4 @@
-"""Read a formula in s into a tree. Only the tokens listed here exist; nothing is evaluated."""
+"""Parse a transfer function that is typed as a formula in s. The text is never evaluated."""
 
 import re
 import unicodedata
@@ -10,8 +10,11 @@ from instrument_sim.errors import InputError
 
 
 class Node(NamedTuple):
-    """By `kind`: a "number" or a "name" has its `value`; "s" and "pi" have nothing; a "sum" has
-    `parts` (node, sign) and a "product" `parts` (node, exponent)."""
+    """A node of a parsed formula.
+
+    A "number" or a "name" has its `value`; "s" and "pi" have nothing; a "sum" has `parts`
+    (node, sign), and a "product" has `parts` (node, exponent).
+    """
 
     kind: str
     value: Any = None
@@ -35,13 +38,13 @@ _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 
 def plain_name(name: str) -> str:
-    """One spelling for names that look alike: ω₀ is ω0."""
+    """Normalise a parameter's name, so that look-alikes such as ω₀ and ω0 are the same."""
     return unicodedata.normalize("NFKC", name)
 
 
 @lru_cache(maxsize=64)
 def parse(text: str) -> Node:
-    """The tree of `text`, or an InputError that says where it goes wrong."""
+    """Parse a formula into a tree, or raise an InputError that says where it goes wrong."""
     limits.enforce(len(text), limits.FORMULA_LENGTH, "characters of formula", "Split the stage.")
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda raised: f"^({raised[0].translate(_RAISED)})", text)
     # What manuals put in front; "H(s) =" is no part of the function.
@@ -54,7 +57,7 @@ def parse(text: str) -> Node:
 
 
 def names_in(node: Node) -> list[str]:
-    """The parameters and s, as often as they occur."""
+    """List the parameters and the variable s in a parsed formula, as often as they occur."""
     if node.kind in ("name", "s"):
         return [node.value or "s"]
     return [name for part, _ in node.parts for name in names_in(part)]
@@ -131,7 +134,7 @@ class _Parser:
         return Node("product", parts=((base, whole),))
 
     def exponent(self) -> float:
-        """A number with its sign; in brackets, also a fraction."""
+        """Read an exponent: a number with its sign, or a fraction in brackets."""
         closing = _CLOSING[self.take()] if self.ahead in _CLOSING else ""
         sign = -1 if self.ahead in ("+", "-") and self.take() == "-" else 1
         remedy = "an exponent must be a number, such as 2, -1 or (1/2). Write it so."

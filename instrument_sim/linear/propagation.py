@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,13 +12,25 @@ from instrument_sim.linear.dual import Dual
 from instrument_sim.linear.transfer import Section, Transfer
 from instrument_sim.stages.base import Stage
 
-if TYPE_CHECKING:
-    from instrument_sim.chain import Chain
-
 #: The relative step of the central difference, for a custom stage that is no plain arithmetic.
 _STEP = 1e-5
 #: A polynomial's slope below this share of its terms' sizes marks a repeated root.
 _REPEATED = 1e-6
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The covariance of the named parameters of a chain, as a fit found it."""
+
+    names: tuple[str, ...]
+    matrix: tuple[tuple[float, ...], ...]
+
+
+class _FittedChain(Protocol):
+    @property
+    def stages(self) -> tuple[Stage, ...]: ...
+    @property
+    def covariance(self) -> Covariance | None: ...
 
 
 class Factor(NamedTuple):
@@ -32,7 +45,7 @@ class Factor(NamedTuple):
 
 
 def factors_of(stage: Stage, addresses: Sequence[str]) -> list[Factor]:
-    """The stage's polynomials, with their exact derivatives by each "stage.parameter"."""
+    """Return a stage's polynomials, with their exact derivatives by each "stage.parameter"."""
     values, zero = stage.parameters, Dual(0.0, np.zeros(len(addresses)))
     seeds = {
         name: np.array([float(address == f"{stage.name}.{name}") for address in addresses])
@@ -46,13 +59,13 @@ def factors_of(stage: Stage, addresses: Sequence[str]) -> list[Factor]:
             )
             for section in stage.sections(duals, math.tau)
             for side, polynomial in zip((1, -1), section, strict=True)
-            for terms in [[zero.lifted(term) for term in polynomial]]
+            for terms in [[zero.as_dual(term) for term in polynomial]]
         ]
     except (TypeError, ZeroDivisionError):  # a call such as math.exp, or a root of zero
-        return _by_differences(stage, seeds, len(addresses))
+        return _factors_by_differences(stage, seeds, len(addresses))
 
 
-def _by_differences(stage: Stage, seeds: dict[str, Floats], count: int) -> list[Factor]:
+def _factors_by_differences(stage: Stage, seeds: dict[str, Floats], count: int) -> list[Factor]:
     def polynomials(**changes: float) -> list[Floats]:
         sections = stage.sections(stage.parameters | changes, math.tau)
         return [np.real(np.array(side)).astype(float) for section in sections for side in section]
@@ -69,8 +82,8 @@ def _by_differences(stage: Stage, seeds: dict[str, Floats], count: int) -> list[
     return factors
 
 
-def response_std(chain: "Chain", frequencies: Floats) -> tuple[Floats, Floats]:
-    """Standard deviations of the amplitude (relative) and the phase (rad) at `frequencies` (Hz)."""
+def response_std(chain: _FittedChain, frequencies: Floats) -> tuple[Floats, Floats]:
+    """Return the standard deviations of the relative amplitude and the phase (rad) at each Hz."""
     if chain.covariance is None:
         return np.zeros(frequencies.shape), np.zeros(frequencies.shape)
     f, names = frequencies.ravel(), chain.covariance.names
@@ -89,12 +102,12 @@ def response_std(chain: "Chain", frequencies: Floats) -> tuple[Floats, Floats]:
                 step = _STEP * (value or 1)
                 moved = stage.with_parameters({name: value + step})
                 slopes[row] += np.log(moved.remainder(f) / stage.remainder(f)) / step
-    amplitude, phase = _spread(chain, slopes)
+    amplitude, phase = _std_of_parts(chain, slopes)
     return amplitude.reshape(frequencies.shape), phase.reshape(frequencies.shape)
 
 
-def root_std(chain: "Chain", index: int, side: str) -> Complexes:
-    """Standard deviations (rad/s) of the real and imaginary parts of "poles" or "zeros"."""
+def root_std(chain: _FittedChain, index: int, side: str) -> Complexes:
+    """Return the standard deviations (rad/s) of both parts of a stage's "poles" or "zeros"."""
     stage = chain.stages[index]
     roots = getattr(Transfer.of(stage.sections(stage.parameters, math.tau)), side)
     if chain.covariance is None:
@@ -109,14 +122,17 @@ def root_std(chain: "Chain", index: int, side: str) -> Complexes:
     slopes = np.zeros((len(chain.covariance.names), len(roots)), dtype=complex)
     for place, column in enumerate(columns, len(roots) - len(columns)):  # the origin comes first
         slopes[:, place] = column
-    real, imaginary = _spread(chain, slopes)
+    real, imaginary = _std_of_parts(chain, slopes)
     errors = real + 1j * imaginary
     # A repeated root is fitted as one, so each copy has that error.
     return np.array([max(errors[roots == root], key=abs) for root in roots], dtype=complex)
 
 
 def _root_slopes(factor: Factor, root: complex) -> Complexes:
-    """−∂P/∂p over ∂P/∂s. A repeated root moves as the simple root of a derivative of P does."""
+    """Return the derivatives of a root of P by the parameters p, which are −(∂P/∂p)/(∂P/∂s).
+
+    A repeated root moves as the simple root of a derivative of P does.
+    """
     terms, changes = np.polyder(factor.terms), list(factor.slopes.T)
     while len(terms) > 1 and (
         abs(np.polyval(terms, root)) <= _REPEATED * np.polyval(np.abs(terms), abs(root))
@@ -125,7 +141,7 @@ def _root_slopes(factor: Factor, root: complex) -> Complexes:
     return -np.array([np.polyval(change, root) for change in changes]) / np.polyval(terms, root)
 
 
-def _spread(chain: "Chain", slopes: Complexes) -> tuple[Floats, Floats]:
+def _std_of_parts(chain: _FittedChain, slopes: Complexes) -> tuple[Floats, Floats]:
     assert chain.covariance is not None
     matrix = np.array(chain.covariance.matrix).reshape(len(slopes), len(slopes))
     real, imaginary = (

@@ -1,4 +1,4 @@
-"""A parsed formula as sections, in plain arithmetic. What was written as factors stays factored."""
+"""Turn a parsed formula into ratios of polynomials, keeping the factors that it was typed in."""
 
 from collections.abc import Mapping
 from itertools import zip_longest
@@ -12,17 +12,20 @@ Terms = tuple[Any, ...]
 
 
 class _Factored(NamedTuple):
-    """gain · Π polynomial^power. A factor is known by the part of the formula that it came from,
-    so the denominators of a closed loop G/(1 + G·B) cancel whatever the parameters are."""
+    """A part of a formula as a gain times powers of polynomials.
+
+    A polynomial is known by the node that it came from, so the denominators of a closed loop
+    G/(1 + G·B) cancel whatever the parameters are.
+    """
 
     gain: Any
     powers: dict[Node, int]
 
 
 def sections_of_tree(tree: Node, values: Mapping[str, Any], turn: Any) -> list[Section]:
-    """`values` and `turn` (2π) may be floats, arrays or symbols."""
+    """Return a parsed formula's sections. `values` and `turn` (2π) may be arrays or symbols."""
     polynomials: dict[Node, Terms] = {Node("s"): (1, 0)}
-    gain, powers = _factored(tree, values, turn, polynomials)
+    gain, powers = _factorise(tree, values, turn, polynomials)
     above, below = (
         [polynomials[key] for key, power in powers.items() for _ in range(side * power)]
         for side in (1, -1)
@@ -31,7 +34,7 @@ def sections_of_tree(tree: Node, values: Mapping[str, Any], turn: Any) -> list[S
 
 
 def value_of_tree(node: Node, values: Mapping[str, Any]) -> Any:
-    """The formula as it was written; `values` also holds "s", "pi" and the unit "#one"."""
+    """Evaluate a parsed formula as written. `values` also holds "s", "pi" and the number "#one"."""
     if node.kind == "sum":
         return sum(sign * value_of_tree(part, values) for part, sign in node.parts)
     if node.kind == "product":
@@ -44,7 +47,7 @@ def value_of_tree(node: Node, values: Mapping[str, Any]) -> Any:
     return values["#one"] * node.value if node.kind == "number" else values[node.value or node.kind]
 
 
-def _factored(
+def _factorise(
     node: Node, values: Mapping[str, Any], turn: Any, polynomials: dict[Node, Terms]
 ) -> _Factored:
     if node.kind == "s":
@@ -55,7 +58,7 @@ def _factored(
         return _Factored(values[node.value], {})
     if node.kind == "number":  # as a float: whole numbers would grow without limit under powers
         return _Factored(float(node.value), {})
-    parts = [(_factored(part, values, turn, polynomials), n) for part, n in node.parts]
+    parts = [(_factorise(part, values, turn, polynomials), n) for part, n in node.parts]
     result = _product(parts) if node.kind == "product" else _sum(node, parts, polynomials)
     for side in (1, -1):
         _check_degree({key: side * power for key, power in result.powers.items()}, polynomials)
@@ -89,7 +92,7 @@ def _sum(
         terms: Terms = (sign * part.gain,)
         for key, power in left.items():
             for _ in range(power):
-                terms = _times(terms, polynomials[key])
+                terms = _multiply_polynomials(terms, polynomials[key])
         total = tuple(a + b for a, b in zip_longest(total[::-1], terms[::-1], fillvalue=0))[::-1]
     common = {key: power for key, power in common.items() if power}
     if len(total) == 1:
@@ -98,7 +101,7 @@ def _sum(
     return _Factored(1.0, common | {node: 1})
 
 
-def _times(one: Terms, other: Terms) -> Terms:
+def _multiply_polynomials(one: Terms, other: Terms) -> Terms:
     product: list[Any] = [0] * (len(one) + len(other) - 1)
     for i, a in enumerate(one):
         for j, b in enumerate(other):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class System(NamedTuple):
-    """x' = a·x + b·u, y = c·x + d·u."""
+    """A linear system in state-space form: x' = a·x + b·u, y = c·x + d·u."""
 
     a: Floats
     b: Floats
@@ -33,12 +33,12 @@ def realise(transfer: Transfer) -> System:
             "the response grows without bound with frequency, so it has no time response. "
             "Add a low-pass stage, or drive it with ground velocity or acceleration."
         )
-    system = cascade(_paired(transfer))
+    system = cascade(_pair_factors(transfer))
     return system._replace(c=system.c * transfer.gain, d=system.d * transfer.gain)
 
 
 def as_control(transfer: Transfer, **signals: str) -> "control.StateSpace":
-    """The transfer function for python-control; `signals` name its `inputs` and `outputs`."""
+    """Convert a transfer function for python-control; `signals` name its `inputs` and `outputs`."""
     import control
 
     system = realise(transfer)
@@ -75,7 +75,7 @@ def _corner(factor: Polynomial) -> float:
     return float(abs(factor[-1]) ** (1 / (len(factor) - 1)))
 
 
-def _paired(transfer: Transfer) -> list[tuple[Polynomial, Polynomial]]:
+def _pair_factors(transfer: Transfer) -> list[tuple[Polynomial, Polynomial]]:
     """Give each numerator factor to the nearest denominator that has room for it."""
     below = [*transfer.denominators, *[(1.0, 0.0)] * -transfer.power]
     above: list[Polynomial] = [(1.0,)] * len(below)

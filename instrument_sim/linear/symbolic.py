@@ -1,4 +1,4 @@
-"""The stages' sections, fed with SymPy symbols."""
+"""Build a chain's transfer function as a SymPy expression."""
 
 from collections.abc import Iterable
 
@@ -11,7 +11,7 @@ from instrument_sim.stages.formula import FormulaStage
 
 
 def transfer_function(stages: Iterable[Stage], power: int, *, numbers: bool) -> sympy.Expr:
-    """s^power times the stages; the parameter `sensor.period` is the symbol `sensor_period`."""
+    """Return s^power times the stages, with `sensor.period` as the symbol `sensor_period`."""
     s = sympy.Symbol("s")
     expression = s**power
     for stage in stages:

@@ -32,13 +32,13 @@ _DERIVATIVES = np.linalg.inv(np.vander(_NODES, increasing=True)) * np.array(
 
 
 def interpolation_kernel(lag: Floats) -> Floats:
-    """A tapered sinc: the weight of a sample that lies `lag` samples away."""
+    """Return the weight, a tapered sinc, in interpolation of a sample `lag` samples away."""
     arc = np.sqrt(np.maximum(1 - (lag / REACH) ** 2, 0))
     return np.sinc(lag) * (np.cosh(10 * arc) - 1) / (math.cosh(10) - 1)
 
 
 def windows_of(samples: Floats, first: int, width: int, stride: int, count: int) -> Floats:
-    """Overlapping windows as rows, from sample `first`; the end samples stand for those beyond."""
+    """Cut samples into overlapping windows from sample `first`, padded with the end samples."""
     length = (count - 1) * stride + width
     before = min(max(-first, 0), length)
     inner = samples[max(first, 0) :][: length - before]
@@ -48,19 +48,19 @@ def windows_of(samples: Floats, first: int, width: int, stride: int, count: int)
 
 
 def free_decays(a: Floats, c: Floats, rate: float, count: int) -> Floats:
-    """c·exp(a·k/rate) for k < count: a row for each state, the output when it starts at 1."""
+    """Return the output of a free system for each state that starts at 1, a row for each state."""
     rows = np.zeros((len(c), count))
     rows[:, :1] = c[:, None]
     power, done = expm(a / rate).T if len(c) else a, 1
     while done < count:
         more = min(done, count - done)
         np.matmul(power, rows[:, :more], out=rows[:, done : done + more])
-        power, done = _flushed(power @ power), done + more
+        power, done = _flush_to_zero(power @ power), done + more
     return rows
 
 
 class StepResponse:
-    """A system's answer to unit steps whose onsets fall anywhere between the samples."""
+    """The response of a system to unit steps whose onsets may fall between the samples."""
 
     def __init__(self, system: System, rate: float, count: int) -> None:
         self._a, c = _with_held_input(system)
@@ -95,12 +95,12 @@ class SampledInput:
                 whole: windows_of(self._samples, -REACH - whole, _WIDTH, _BLOCK, blocks)
             }
         windows, kernel = self._windows[whole], _kernel_at_nodes(delay * rate - whole)
-        step, intake = _discretised(system, rate, _DERIVATIVES @ kernel)
+        step, intake = _discretise(system, rate, _DERIVATIVES @ kernel)
         powers = _powers(step)
         within, carried = _block_matrices(system, powers[:-1] @ intake, kernel[0])
         output = windows @ within
         if len(step):
-            states = _accumulated(windows @ carried.T, powers[-1])
+            states = _run_recursion(windows @ carried.T, powers[-1])
             output[1:] += states[:-1] @ (system.c @ powers[:-1]).T
         return output.ravel()[:count]
 
@@ -112,13 +112,13 @@ def forced_response(system: System, samples: Floats, rate: float, delay: float =
 
 @lru_cache(maxsize=4)
 def _kernel_at_nodes(fraction: float) -> Floats:
-    """The weights of the neighbouring samples at each node, for a delay of under one sample."""
+    """Return the neighbouring samples' weights at each node, for a delay of under one sample."""
     kernel = interpolation_kernel(np.arange(-REACH, REACH + 1) + fraction - _NODES[:, None])
     return kernel / kernel.sum(axis=1, keepdims=True)
 
 
 def held_response(system: System, onsets: Floats, jumps: Floats, rate: float, count: int) -> Floats:
-    """The answer to an input that changes by `jumps` at the rising times `onsets`."""
+    """Return a system's response to an input of steps: `jumps` at the rising times `onsets`."""
     a, c = _with_held_input(system)
     blocks = -(-count // _BLOCK)
     inside = onsets < blocks * _BLOCK / rate
@@ -131,38 +131,38 @@ def held_response(system: System, onsets: Floats, jumps: Floats, rate: float, co
         state = jump * expm(a * max(sample / rate - onset, 0))[:, -1]
         output[block, offset:] += state @ decays[:, : _BLOCK - offset]
         kicks[block] += jump * expm(a * ((block + 1) * _BLOCK / rate - onset))[:, -1]
-    output[1:] += _accumulated(kicks, expm(a * _BLOCK / rate))[:-1] @ decays
+    output[1:] += _run_recursion(kicks, expm(a * _BLOCK / rate))[:-1] @ decays
     return output.ravel()[:count]
 
 
 def _with_held_input(system: System) -> tuple[Floats, Floats]:
-    """(a, c) with the input as one more state, which stays constant."""
+    """Return the matrices (a, c) of the system with its input as one more, constant, state."""
     a = np.vstack([np.column_stack([system.a, system.b]), np.zeros(len(system.b) + 1)])
     return a, np.append(system.c, system.d)
 
 
-def _discretised(system: System, rate: float, derivatives: Floats) -> tuple[Floats, Floats]:
-    """The state's step over one sample, and what each neighbouring input sample adds to it."""
+def _discretise(system: System, rate: float, derivatives: Floats) -> tuple[Floats, Floats]:
+    """Return the state's transition over one sample, and what each nearby input sample adds."""
     order = len(system.b)
     joint = np.eye(order + _DEGREE + 1, k=1)  # the input polynomial is a chain of integrators
     joint[:order] = 0
     joint[:order, :order], joint[:order, order] = system.a / rate, system.b / rate
     step = expm(joint)
-    return _flushed(step[:order, :order]), step[:order, order:] @ derivatives
+    return _flush_to_zero(step[:order, :order]), step[:order, order:] @ derivatives
 
 
 def _powers(step: Floats) -> Floats:
-    """The matrix to the powers 0, 1, … up to a block's length."""
+    """Return the powers 0, 1, … of a matrix, up to the length of a block."""
     powers = np.empty((_BLOCK + 1, *step.shape))
     powers[0], powers[1], done = np.eye(len(step)), step, 1
     while done < _BLOCK:
         powers[done + 1 : 2 * done + 1] = powers[done] @ powers[1 : done + 1]
         done *= 2
-    return _flushed(powers)
+    return _flush_to_zero(powers)
 
 
 def _block_matrices(system: System, later: Floats, direct: Floats) -> tuple[Floats, Floats]:
-    """From one block's inputs to its outputs, and to the state at its end.
+    """Return the matrices from a block's inputs to its outputs, and to the state at its end.
 
     `later` is what an input window has added to the state 1, 2, … samples later.
     """
@@ -174,18 +174,18 @@ def _block_matrices(system: System, later: Floats, direct: Floats) -> tuple[Floa
     within = outputs[_LAG, _BLOCK - _LAG + np.arange(_WIDTH)]
     if system.d:
         within[_LAG, _LAG + _TAP] += system.d * direct
-    return _flushed(within.T), _flushed(kicks.sum(axis=0).T)
+    return _flush_to_zero(within.T), _flush_to_zero(kicks.sum(axis=0).T)
 
 
-def _accumulated(kicks: Floats, step: Floats) -> Floats:
-    """x[k] = step·x[k−1] + kicks[k], by doubling the reach each pass."""
-    reach, power = 1, _flushed(step.T)
+def _run_recursion(kicks: Floats, step: Floats) -> Floats:
+    """Run the recursion x[k] = step·x[k−1] + kicks[k], doubling its reach with each pass."""
+    reach, power = 1, _flush_to_zero(step.T)
     while reach < len(kicks) and power.any():
         kicks[reach:] += kicks[:-reach] @ power
-        reach, power = 2 * reach, _flushed(power @ power)
+        reach, power = 2 * reach, _flush_to_zero(power @ power)
     return kicks
 
 
-def _flushed(matrix: Floats) -> Floats:
-    """Zero for what has decayed away: subnormal numbers slow a processor a hundredfold."""
+def _flush_to_zero(matrix: Floats) -> Floats:
+    """Set to zero what has decayed away, since subnormal numbers slow a processor a hundredfold."""
     return matrix * (np.abs(matrix) >= 1e-30)

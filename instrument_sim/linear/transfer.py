@@ -54,7 +54,10 @@ def roots_of(factor: Polynomial) -> list[complex]:
 
 @dataclass(frozen=True)
 class Transfer:
-    """gain · s^power · Π numerators / Π denominators; the factors are monic, none zero at s = 0."""
+    """A transfer function: gain · s^power · Π numerators / Π denominators.
+
+    The factors are monic polynomials, and none is zero at s = 0.
+    """
 
     gain: float
     power: int
@@ -84,7 +87,7 @@ class Transfer:
 
     @property
     def relative_degree(self) -> int:
-        """Poles less zeros; negative if the response grows without bound with frequency."""
+        """The number of poles less that of zeros; negative if the response grows without bound."""
         order = sum(len(factor) - 1 for factor in self.denominators)
         return order - sum(len(factor) - 1 for factor in self.numerators) - self.power
 

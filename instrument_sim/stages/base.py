@@ -1,4 +1,4 @@
-"""What every stage has: a name, two units, parameters, and sections made from them."""
+"""The base class of the stages that an instrument is made of."""
 
 import math
 import re
@@ -79,16 +79,16 @@ class Stage:
         return replace(self, **changes)
 
     def sections(self, p: Values, turn: Any) -> list[Section]:
-        """The physics, in plain arithmetic on the parameters `p` and `turn`, which is 2π."""
+        """Return the transfer function's factors for the parameters `p` and `turn` (2π)."""
         raise NotImplementedError
 
     @property
     def rational(self) -> bool:
-        """Whether the sections are the whole response."""
+        """Whether the response is a ratio of polynomials in s, with no digital filter or table."""
         return True
 
     def remainder(self, frequencies: Floats) -> Complexes:
-        """The factor of the response that sections cannot express."""
+        """Return the part of the response, such as a digital filter, that is no ratio in s."""
         return np.ones(np.shape(frequencies), dtype=complex)
 
     def response(self, frequencies: ArrayLike) -> Complexes:
@@ -141,17 +141,17 @@ class Stage:
 
 
 def is_number(value: object) -> bool:
-    """Whether `value` is a finite real number (and not a truth value)."""
+    """Tell whether `value` is a finite real number, and not True or False."""
     real = isinstance(value, int | float | np.integer | np.floating)
     return real and not isinstance(value, bool) and abs(value) < 1e300  # type: ignore[arg-type]
 
 
 def first_order(period: Any, turn: Any) -> tuple[Any, ...]:
-    """s + ω₀."""
+    """Return the coefficients of s + ω₀, for the corner's period."""
     return (1, turn / period)
 
 
 def second_order(period: Any, damping: Any, turn: Any) -> tuple[Any, ...]:
-    """s² + 2hω₀s + ω₀²."""
+    """Return the coefficients of s² + 2hω₀s + ω₀², for a period and a damping h."""
     omega = turn / period
     return (1, 2 * damping * omega, omega**2)

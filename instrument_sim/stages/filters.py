@@ -13,7 +13,7 @@ from instrument_sim.stages.base import Stage, Values, first_order, second_order
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class Amplifier(Stage):
-    """gain · s^derivative; with units of its own, any frequency-independent transducer."""
+    """An amplifier or other transducer with the response gain · s^derivative."""
 
     KIND = "amplifier"
     PARAMETERS = ("gain",)
@@ -33,7 +33,7 @@ class Amplifier(Stage):
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class FirstOrder(Stage):
-    """ω₀/(s + ω₀) (`shape` "lowpass") or s/(s + ω₀) ("highpass"); ω₀ = 2π/`period`, in s."""
+    """A first-order filter of `period` s: ω₀/(s + ω₀) for `shape` "lowpass", or "highpass"."""
 
     KIND = "first-order"
     PARAMETERS = ("period",)
@@ -52,7 +52,10 @@ class FirstOrder(Stage):
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class SecondOrder(Stage):
-    """ω₀², ω₀s or s² ("lowpass", "bandpass", "highpass") over s² + 2hω₀s + ω₀²."""
+    """A second-order filter: ω₀², ω₀s or s² over s² + 2hω₀s + ω₀².
+
+    These are the `shape`s "lowpass", "bandpass" and "highpass".
+    """
 
     KIND = "second-order"
     PARAMETERS = ("period", "damping")

@@ -25,14 +25,14 @@ _ROOT_SIZES = (1e-10, 1e10)
 _GAIN_SIZES = (1e-150, 1e150)
 
 
-class _Frozen(dict[str, float]):
-    """A table that can be part of a frozen value."""
+class _FrozenDict(dict[str, float]):
+    """A dictionary that cannot be changed, so that it can be a field of a frozen stage."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Frozen, (dict(self),)
+        return _FrozenDict, (dict(self),)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("a stage is frozen. Use with_parameters.")
@@ -44,7 +44,7 @@ class _Frozen(dict[str, float]):
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class FormulaStage(Stage):
-    """`transfer`, a rational function of s (rad/s) as text, in `output_unit` per `input_unit`.
+    """A stage whose `transfer` function of s (rad/s) is typed as text, from input to output unit.
 
     `parameters` gives each name in it a value, of any sign. The text may hold numbers, names, s,
     pi, sqrt(…), + - * / ^ ** and brackets. It is parsed, never run. Poles must be stable.
@@ -67,7 +67,7 @@ class FormulaStage(Stage):
     input_unit: str = field()
     output_unit: str = field()
     transfer: str
-    parameters: dict[str, float] = _Frozen()  # type: ignore[misc]  # noqa: RUF009
+    parameters: dict[str, float] = _FrozenDict()  # type: ignore[misc]  # noqa: RUF009
 
     @cached_property
     def SCALE(self) -> str | None:  # type: ignore[override]
@@ -93,7 +93,7 @@ class FormulaStage(Stage):
                 raise InputError(f'it is {self.transfer!r:.40}. Give text, such as "1/(s + a)".')
             used = dict.fromkeys(names_in(parse(self.transfer)))
         with located(f"{self.name}.parameters"):
-            object.__setattr__(self, "parameters", _checked(self.parameters))
+            object.__setattr__(self, "parameters", _checked_parameters(self.parameters))
         for name in used:
             if name in ("i", "j") and name not in self.parameters:
                 raise InputError(
@@ -114,9 +114,9 @@ class FormulaStage(Stage):
                     "remove it."
                 )
         with located(self.name):
-            _check_roots(self._factored())
+            _check_roots(self._checked_transfer())
 
-    def _factored(self) -> Transfer:
+    def _checked_transfer(self) -> Transfer:
         try:
             sections = self.sections(self.parameters, math.tau)
             terms = [term for section in sections for side in section for term in side]
@@ -152,7 +152,7 @@ def _check_roots(transfer: Transfer) -> None:
             )
 
 
-def _checked(parameters: Any) -> _Frozen:
+def _checked_parameters(parameters: Any) -> _FrozenDict:
     if not isinstance(parameters, Mapping):
         raise InputError("give a table of names and values, such as { a = 2.5 }.")
     limits.enforce(len(parameters), limits.FORMULA_PARAMETERS, "parameters", "Split the stage.")
@@ -167,7 +167,7 @@ def _checked(parameters: Any) -> _Frozen:
         if not is_number(value) or (value and not limits.SMALLEST <= abs(value) <= limits.LARGEST):
             raise InputError(f"{name} is {value!r:.40}. Give 0 or a number of size 1e-30 to 1e30.")
         values[name] = float(value)
-    return _Frozen(values)
+    return _FrozenDict(values)
 
 
 def _multipliers(node: Node) -> list[str]:

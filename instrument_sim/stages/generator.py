@@ -21,7 +21,7 @@ _IN_BAND = 1e-4
 
 
 def with_generator_kept(stated: Chain, fitted: Chain) -> Chain:
-    """`fitted`, with each pole-zero stage at the pass-band level that it has in `stated`.
+    """Rescale the fitted chain's pole-zero stages to the pass-band level of the `stated` chain.
 
     A fit that measured a gain is absolute already, and is returned as it is.
     """
@@ -35,7 +35,7 @@ def with_generator_kept(stated: Chain, fitted: Chain) -> Chain:
         old = before.get(stage.name)
         if isinstance(old, PoleZero) and isinstance(stage, PoleZero) and old != stage:
             low = _corners_below_band(old)
-            factor = _level(old, low) / _level(stage, low)
+            factor = _pass_band_level(old, low) / _pass_band_level(stage, low)
             if abs(factor - 1) > _IN_BAND:
                 stage = replace(stage, gain=stage.gain * factor)
         stages.append(stage)
@@ -43,13 +43,13 @@ def with_generator_kept(stated: Chain, fitted: Chain) -> Chain:
 
 
 def _corners(stage: PoleZero) -> dict[tuple[int, int], Corner]:
-    """By (1 for a zero or −1 for a pole, its place in the list)."""
+    """Return a stage's corners, keyed by 1 for a zero or −1 for a pole and by their index."""
     sides = ((1, stage.zero_corners), (-1, stage.pole_corners))
     return {(side, n): corner for side, corners in sides for n, corner in enumerate(corners)}
 
 
 def _corners_below_band(stage: PoleZero) -> set[tuple[int, int]]:
-    """Those that level off the rise from 0 Hz, and any far below the frequency of the gain."""
+    """Find the corners that level off the rise from 0 Hz, or lie far below the gain's frequency."""
     corners = sorted(_corners(stage).items(), key=lambda item: -abs(item[1][0]))
     slope = stage.zeros_at_origin
     if stage.input_unit in units.GROUND and corners:
@@ -66,8 +66,8 @@ def _corners_below_band(stage: PoleZero) -> set[tuple[int, int]]:
     return low
 
 
-def _level(stage: PoleZero, low: set[tuple[int, int]]) -> float:
-    """The asymptote above the corners in `low` and below the others."""
+def _pass_band_level(stage: PoleZero, low: set[tuple[int, int]]) -> float:
+    """Return the pass-band level: the asymptote above the corners in `low` and below the others."""
     level = abs(Transfer.of(stage.sections(stage.parameters, math.tau)).gain)
     for (side, index), corner in _corners(stage).items():
         if (side, index) not in low:

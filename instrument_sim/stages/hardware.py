@@ -8,8 +8,8 @@ import numpy as np
 from instrument_sim.arguments import by_name
 from instrument_sim.arrays import Floats
 from instrument_sim.linear.transfer import Section
-from instrument_sim.magnification import MM_PER_M
 from instrument_sim.stages.base import Stage, Values, first_order, second_order
+from instrument_sim.units import MM_PER_M
 
 
 @by_name
@@ -83,7 +83,7 @@ class Line(Stage):
             self._require(name)
 
     def sections(self, p: Values, turn: Any) -> list[Section]:
-        """The first section lies ahead of the VCO, the second behind the discriminator."""
+        """Return the line's two sections: ahead of the VCO, and behind the discriminator."""
         below = second_order(p["second_period"], p["damping"], turn)
         return [
             Section((1, 0), first_order(p["first_period"], turn)),
@@ -159,6 +159,6 @@ class Digitizer(Stage):
         return [Section((p["gain"],))]
 
     def quantise(self, counts: Floats) -> Floats:
-        """`counts`, rounded to the resolution and clipped at full scale."""
+        """Round `counts` to the digitiser's resolution, and clip them at its full scale."""
         step = self.resolution
         return np.clip(np.rint(counts / step) * step, -self.full_scale, self.full_scale - step)

@@ -83,7 +83,7 @@ class PoleZero(Stage):
                 "in its pass band."
             ) from None
 
-    def _named(self, kind: str) -> list[tuple[list[str], Corner]]:
+    def _corners_with_names(self, kind: str) -> list[tuple[list[str], Corner]]:
         named = []
         for index, corner in enumerate(getattr(self, f"{kind}_corners"), 1):
             prefix = "" if (kind, index) == ("pole", 1) else f"{kind}{index}_"
@@ -93,7 +93,7 @@ class PoleZero(Stage):
     @property
     def parameters(self) -> dict[str, float]:
         values: dict[str, float] = {}
-        for names, corner in self._named("pole") + self._named("zero"):
+        for names, corner in self._corners_with_names("pole") + self._corners_with_names("zero"):
             values.update(zip(names, corner, strict=True))
         return values | {"gain": float(self.gain)}
 
@@ -101,7 +101,7 @@ class PoleZero(Stage):
         self._require_known(values)
         p = self.parameters | dict(values)
         poles, zeros = (
-            tuple(tuple(p[name] for name in names) for names, _ in self._named(kind))
+            tuple(tuple(p[name] for name in names) for names, _ in self._corners_with_names(kind))
             for kind in ("pole", "zero")
         )
         return replace(self, gain=p["gain"], pole_corners=poles, zero_corners=zeros)
@@ -112,7 +112,7 @@ class PoleZero(Stage):
         sections = [origin] * abs(self.zeros_at_origin)
         scale = p["gain"] / omega**self.zeros_at_origin
         for kind in ("zero", "pole"):
-            for names, _ in self._named(kind):
+            for names, _ in self._corners_with_names(kind):
                 if len(names) == 1:
                     factor = first_order(p[names[0]], turn)
                     size = (factor[1] ** 2 + omega**2) ** 0.5
@@ -132,7 +132,7 @@ def _is_corner(corner: Any, *, stable: bool) -> bool:
 
 
 def _corners(roots: list[complex], kind: str) -> list[Corner]:
-    """Pair the roots away from the origin, longest period first."""
+    """Convert the roots away from the origin to (period,) or (period, damping), longest first."""
     if not all(root == 0 or 1e-10 < abs(root) < 1e10 for root in roots):
         raise InputError(f"a {kind} is not 0 or a number of size 1e-10 to 1e10 rad/s. Check them.")
     left = sorted((root for root in roots if root != 0), key=abs)

@@ -18,7 +18,7 @@ from instrument_sim.stages.base import Stage, Values
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class Digital(Stage):
-    """gain · Σ bₖz⁻ᵏ / Σ aₖz⁻ᵏ at `rate` samples/s, then every `decimation`-th sample.
+    """A digital filter, gain · Σ bₖz⁻ᵏ / Σ aₖz⁻ᵏ at `rate` samples/s, followed by `decimation`.
 
     `correction` is the delay (s) that the digitiser has taken off its time stamps.
     """
@@ -62,7 +62,7 @@ class Digital(Stage):
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class Tabulated(Stage):
-    """`gain` times `amplitudes` at `frequencies` (Hz), interpolated on log-log axes.
+    """A response given as a table of `amplitudes` at `frequencies` (Hz), interpolated log-log.
 
     The phase is zero unless `phases_deg` gives it. Outside the table the response is undefined.
     """

@@ -7,13 +7,14 @@ from typing import Any, Self
 from instrument_sim.arguments import by_name
 from instrument_sim.errors import InputError
 from instrument_sim.linear.transfer import Section
-from instrument_sim.magnification import MM_PER_M, peak_of
+from instrument_sim.magnification import peak_of
 from instrument_sim.stages.base import Stage, Values, is_number, second_order
+from instrument_sim.units import MM_PER_M
 
 
 @dataclass(frozen=True, kw_only=True)
 class Seismograph(Stage):
-    """From metres of ground to mm of trace. `magnification` is a plain number, as in books."""
+    """The base of the seismographs that turn metres of ground into mm of trace."""
 
     FILE_VERSION = 2
     SCALE = "magnification"
@@ -33,7 +34,7 @@ class Seismograph(Stage):
             )
 
     def with_peak(self, magnification: float) -> Self:
-        """A copy whose curve has this largest magnification (Vm)."""
+        """Return a copy that is scaled to this peak magnification (Vm)."""
         if not is_number(magnification) or magnification == 0:
             raise InputError(
                 f"{self.name}.peak_magnification is {magnification!r}. Give a number other than 0."
@@ -100,7 +101,7 @@ class Mechanical(Seismograph):
 
     @staticmethod
     def damping_of(ratio: float) -> float:
-        """h for the damping ratio ε: one extreme over the next, half a period later."""
+        """Convert the damping ratio ε, one extreme over the next, to a fraction of critical."""
         if not is_number(ratio) or ratio < 1:
             raise InputError(
                 f"damping_ratio is {ratio!r}. Give ε, which is 1 or more (4 for 4:1), or give a "

@@ -37,26 +37,26 @@ _Converter = Callable[[Any, float, dict[str, Any]], Stage]
 
 
 def is_system(value: object) -> bool:
-    """Whether it is the linear system of another library."""
+    """Tell whether a value is a linear system of python-control, SciPy, SymPy or ObsPy."""
     return is_a(value, "control", "InputOutputSystem") or lacks_units(value)
 
 
 def lacks_units(value: object) -> bool:
-    """Whether it is a SciPy system, a SymPy expression or ObsPy's pole-zero dictionary."""
+    """Tell whether it is a SciPy system, a SymPy expression or an ObsPy pole-zero dictionary."""
     if isinstance(value, Mapping):
         return "poles" in value
     return is_a(value, "scipy", "LinearTimeInvariant") or is_a(value, "sympy", "Expr")
 
 
 def stage_of(system: Any, spare_name: str) -> Stage:
-    """The stage of a python-control system: of poles and zeros, or digital if it is discrete."""
+    """Convert a python-control system to a pole-zero stage, or a digital one if it is discrete."""
     import control
 
     with located(f"python-control system {system.name}"):
         if not isinstance(system, control.TransferFunction | control.StateSpace):
             raise InputError("it has no poles and zeros. Give a TransferFunction or a StateSpace.")
         _require_siso(system.ninputs, system.noutputs, "Pick one of each, as system[0, 0].")
-        takes, gives = _units(system)
+        takes, gives = _signal_units(system)
         name = system.name if re.fullmatch(NAME, system.name) else _name(takes, spare_name)
         return _stage(_from_control, system, name, takes, gives)
 
@@ -69,7 +69,7 @@ def stage_with_units(
     *,
     stated: bool = False,
 ) -> tuple[Stage, list[str]]:
-    """The stage of a system that `lacks_units`, and a note on each thing that was assumed.
+    """Convert a system that states no units to a stage, with a note on each assumption.
 
     The units are those of its neighbours in a chain, unless the user has `stated` them. Without
     them it takes m/s, and turns ground motion into V, or into counts if it is ObsPy's.
@@ -113,7 +113,7 @@ def _require_siso(inputs: int, outputs: int, remedy: str) -> None:
         raise InputError(f"it has {inputs} inputs and {outputs} outputs. {remedy}")
 
 
-def _units(system: Any) -> tuple[_Unit, _Unit]:
+def _signal_units(system: Any) -> tuple[_Unit, _Unit]:
     (takes,), (gives,) = system.input_labels, system.output_labels
     try:
         # Control engineers call signals "v" and "a" for velocity and acceleration.
@@ -129,11 +129,11 @@ def _units(system: Any) -> tuple[_Unit, _Unit]:
 
 def _from_control(system: Any, factor: float, fields: dict[str, Any]) -> Stage:
     if system.isdtime(strict=True):
-        return _digital(system, factor, fields)
-    poles, zeros = _cleaned(system.poles()), np.asarray(system.zeros(), dtype=complex)
+        return _digital_stage(system, factor, fields)
+    poles, zeros = _snap_poles(system.poles()), np.asarray(system.zeros(), dtype=complex)
     if poles.any():
-        zeros = _tidied(zeros, *_span(poles))
-    return _analog(poles, zeros, lambda s: factor * system(s), fields)
+        zeros = _snap_zeros(zeros, *_corner_range(poles))
+    return _analog_stage(poles, zeros, lambda s: factor * system(s), fields)
 
 
 def _from_scipy(system: Any, factor: float, fields: dict[str, Any]) -> Stage:
@@ -173,7 +173,7 @@ def _obspy_notes(paz: Mapping[str, Any]) -> list[str]:
 
 
 def _from_sympy(expression: Any, factor: float, fields: dict[str, Any]) -> Stage:
-    """Each factor is solved by itself, because one expanded polynomial loses accuracy."""
+    """Convert a SymPy expression factor by factor, since one expanded polynomial loses accuracy."""
     import sympy
 
     if others := sorted({str(symbol) for symbol in expression.free_symbols} - {"s"}):
@@ -201,7 +201,7 @@ def _from_sympy(expression: Any, factor: float, fields: dict[str, Any]) -> Stage
 
 
 def _from_roots(poles: Any, zeros: Any, gain: complex, fields: dict[str, Any]) -> PoleZero:
-    """The stage gain · Π(s − zero) / Π(s − pole)."""
+    """Make the stage gain · Π(s − zero) / Π(s − pole)."""
     try:
         poles, zeros = (np.asarray_chkfinite(list(map(complex, side))) for side in (poles, zeros))
     except (TypeError, ValueError):
@@ -210,31 +210,31 @@ def _from_roots(poles: Any, zeros: Any, gain: complex, fields: dict[str, Any]) -
     def response(s: Complexes) -> Complexes:
         return gain * np.prod(s[:, None] - zeros, axis=1) / np.prod(s[:, None] - poles, axis=1)
 
-    return _analog(_cleaned(poles), zeros, response, fields)
+    return _analog_stage(_snap_poles(poles), zeros, response, fields)
 
 
-def _cleaned(given: Any) -> Complexes:
-    """The poles, with those that only rounding keeps off the origin or the axis put there."""
+def _snap_poles(given: Any) -> Complexes:
+    """Move poles onto the origin or the imaginary axis if only rounding keeps them off it."""
     poles = np.array(given, dtype=complex)
     poles[np.abs(poles) < _ROUNDING * np.abs(poles).max(initial=0)] = 0
     poles.real[np.abs(poles.real) < _ROUNDING * np.abs(poles)] = 0
     return poles
 
 
-def _span(poles: Complexes) -> tuple[float, float]:
-    """The lowest and the highest corner, in rad/s."""
+def _corner_range(poles: Complexes) -> tuple[float, float]:
+    """Return the lowest and the highest corner frequency of the poles, in rad/s."""
     corners = np.abs(poles[poles != 0])
     return (corners.min(), corners.max()) if len(corners) else (math.tau, math.tau)
 
 
-def _analog(
+def _analog_stage(
     poles: Complexes,
     zeros: Complexes,
     response: Callable[[Complexes], Complexes],
     fields: dict[str, Any],
 ) -> PoleZero:
-    """The stage with these roots, scaled to the `response` in s and checked against it."""
-    low, high = _span(poles)
+    """Make the pole-zero stage with these roots, scaled to `response` and checked against it."""
+    low, high = _corner_range(poles)
     roots = np.concatenate([poles, zeros])
     frequency = 1.0 if np.all(np.abs(roots - 1j * math.tau) > _AGREES) else 1.1
     shape = PoleZero.from_roots(poles, zeros, gain=1.0, frequency=frequency, **fields)
@@ -250,7 +250,8 @@ def _analog(
     return shape.with_parameters({"gain": gain})
 
 
-def _tidied(zeros: Complexes, low: float, high: float) -> Complexes:
+def _snap_zeros(zeros: Complexes, low: float, high: float) -> Complexes:
+    """Undo rounding in zeros: put those near the origin onto it, and drop the infinite ones."""
     zeros = np.array(sorted(zeros[np.isfinite(zeros)], key=abs), dtype=complex)
     for count in range(len(zeros), 0, -1):
         if np.abs(np.poly(zeros[:count] / low)[1:]).max() < _UNSEEN:
@@ -262,7 +263,7 @@ def _tidied(zeros: Complexes, low: float, high: float) -> Complexes:
     return zeros
 
 
-def _digital(system: Any, factor: float, fields: dict[str, Any]) -> Digital:
+def _digital_stage(system: Any, factor: float, fields: dict[str, Any]) -> Digital:
     import control
 
     if system.dt is True:
