@@ -1,1 +1,1 @@
-"""Scales, station and event magnitudes, and what a catalogue says about its scale."""
+"""Measure amplitudes, compute magnitudes on any scale, and compare the magnitudes of catalogues."""

@@ -1,4 +1,4 @@
-"""Readings, their network, gains and scale, as the public functions take them."""
+"""Read the readings, network and gain factors that public functions get as files or objects."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ GainsLike: TypeAlias = Sequence[Correction] | pd.DataFrame | PathLike | None
 
 
 class ReadingOptions(TypedDict, total=False):
-    """The further keywords of every function that takes readings; `convert` describes them."""
+    """The optional keywords of every function that takes readings; `convert` describes them."""
 
     columns: Mapping[str, str] | None
     unit: str | None
@@ -48,19 +48,19 @@ def read_inputs(
     options: ReadingOptions,
     scale: Scale | None = None,
 ) -> Inputs:
-    """Read whichever of them are files. A bulletin's durations are kept if `scale` takes them."""
+    """Load the inputs that are files. A bulletin's durations are kept if `scale` takes them."""
     given: dict[str, Any] = {name: value for name, value in options.items() if value}
     calibration, settings = given.pop("calibration", None), given.pop("conversion_settings", None)
     date_order = given.get("date_order")
     return Inputs(
-        _table(readings, given, durations=scale is not None and scale.quantity == "duration"),
-        _network(network, calibration, date_order),
-        _gains(gains, date_order),
+        _as_table(readings, given, durations=scale is not None and scale.quantity == "duration"),
+        _as_network(network, calibration, date_order),
+        _as_gains(gains, date_order),
         as_conversion(conversion, settings),
     )
 
 
-def _table(readings: ReadingsLike, options: dict[str, Any], *, durations: bool) -> Table:
+def _as_table(readings: ReadingsLike, options: dict[str, Any], *, durations: bool) -> Table:
     if not isinstance(readings, Table):
         if options:
             return read_readings(readings, durations=durations, **options)
@@ -76,7 +76,7 @@ def _table(readings: ReadingsLike, options: dict[str, Any], *, durations: bool) 
     return readings
 
 
-def _network(given: Any, calibration: PathLike | None, date_order: str | None) -> Network | None:
+def _as_network(given: Any, calibration: PathLike | None, date_order: str | None) -> Network | None:
     if given is not None and date_order:
         sources = given if isinstance(given, list | tuple) else [given]
         given = load_network(*sources, date_order=date_order)
@@ -84,16 +84,13 @@ def _network(given: Any, calibration: PathLike | None, date_order: str | None) -
     if calibration is None:
         return network
     if network is None:
-        raise InputError(
-            "--calibration changes a network's models. Give --network too.",
-            "calibration",
-            "network",
-        )
-    return _calibrated(network, calibration)
+        message = "--calibration changes a network's models. Give --network too."
+        raise InputError(message, "calibration", "network")
+    return _apply_archived_fits(network, calibration)
 
 
-def _calibrated(network: Network, address: PathLike) -> Network:
-    """The network with the fits of an archive, or with the one that "FILE:NAME" names."""
+def _apply_archived_fits(network: Network, address: PathLike) -> Network:
+    """Return the network with an archive's fits applied, or only the one named as "FILE:NAME"."""
     from calibration.readings.calibrated_network import with_calibration
     from stepdata.archive import Archive
 
@@ -110,8 +107,8 @@ def _calibrated(network: Network, address: PathLike) -> Network:
     return network
 
 
-def _gains(gains: GainsLike, date_order: str | None) -> Sequence[Correction]:
-    """With their times in seconds since 1970."""
+def _as_gains(gains: GainsLike, date_order: str | None) -> Sequence[Correction]:
+    """Return gain factors from a file, a DataFrame or a list, with times in seconds since 1970."""
     if isinstance(gains, pd.DataFrame):
         gains = frames.held(gains)
     if isinstance(gains, str | os.PathLike):

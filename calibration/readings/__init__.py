@@ -1,1 +1,1 @@
-"""Tables of amplitude readings: whose each is, what it measures, and its flags."""
+"""Tables of amplitude readings: their stations, units, distances, instruments and quality flags."""

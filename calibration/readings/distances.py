@@ -1,11 +1,11 @@
-"""Distances of readings: from the table, or from coordinates."""
+"""Find the distance of each reading, from the table's columns or from coordinates."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from calibration.readings.flags import ASIDE, Flag, Marks
+from calibration.readings.flags import Cause, Flag, Marks
 from calibration.readings.identity import station_codes_of
 from calibration.statistics.grouping import groups_of
 from instrument_sim.arrays import Floats, Mask
@@ -24,7 +24,7 @@ def geodesic_km(
     latitude2: Floats | float,
     longitude2: Floats | float,
 ) -> Floats:
-    """On the WGS84 ellipsoid, by Lambert's formula: good to metres, and it takes arrays."""
+    """Return the distance on the WGS84 ellipsoid by Lambert's formula, which is good to metres."""
     one, two = (
         np.arctan((1 - _FLATTENING) * np.tan(np.radians(x))) for x in (latitude1, latitude2)
     )
@@ -43,7 +43,10 @@ def geodesic_km(
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    """Of each row, in km. Either kind follows from the other; an unknown depth is taken as 0."""
+    """The hypocentral and epicentral distance of each reading, in km.
+
+    A missing one is computed from the other, with an unknown depth taken as 0.
+    """
 
     given_hypocentral: Floats
     given_epicentral: Floats
@@ -65,7 +68,7 @@ class Distances:
 
 
 def distances_of(marks: Marks, network: Network | None, kind: str) -> Distances:
-    """Rows that lack the depth needed for the given kind of distance are flagged."""
+    """Return the readings' distances, and flag rows that lack the depth needed for this `kind`."""
     table = marks.table
     names = ("distance_km", "epicentral_km", "depth_km")
     (hypocentral, epicentral, depth), unread = zip(*map(table.try_numbers, names), strict=True)
@@ -76,43 +79,25 @@ def distances_of(marks: Marks, network: Network | None, kind: str) -> Distances:
             marks.state(distances=f"{computed} from coordinates")
         lacking &= np.isnan(epicentral)
     bad = unread[0] | unread[1] | unread[2] | (hypocentral < 0) | (epicentral < 0)
-    marks.reject(
-        [
-            (
-                bad,
-                Flag.NO_DISTANCE,
-                lambda row: "the distance or depth is negative or not a number. Give km.",
-            ),
-            (
-                lacking
-                & ~bad
-                & ~marks.has(
-                    Flag.NO_DISTANCE
-                    | Flag.NOT_DETECTED
-                    | Flag.GAP
-                    | Flag.NO_RESPONSE
-                    | Flag.TOO_SLOW
-                ),
-                Flag.NO_DISTANCE,
-                lambda row: (
-                    "the distance is missing. Give distance_km, or epicentral_km and "
-                    "depth_km, or the coordinates of the event and the station (--network). "
-                    + table.hint("distance_km", "epicentral_km")
-                ).strip(),
-            ),
-        ],
-        "network",
+    explained = Flag.NO_DISTANCE | Flag.NOT_DETECTED | Flag.GAP | Flag.NO_RESPONSE | Flag.TOO_SLOW
+    missing = (
+        "the distance is missing. Give distance_km, or epicentral_km and depth_km, or the "
+        "coordinates of the event and the station (--network). "
+        + table.hint("distance_km", "epicentral_km")
     )
+    faults: list[tuple[Mask, Flag, Cause]] = [
+        (bad, Flag.NO_DISTANCE, "the distance or depth is negative or not a number. Give km."),
+        (lacking & ~bad & ~marks.has(explained), Flag.NO_DISTANCE, missing.strip()),
+    ]
+    marks.reject(faults, "network")
     distances = Distances(hypocentral, epicentral, depth)
-    _doubt(marks, distances)
-    marks.add(
-        np.isnan(hypocentral if kind == "hypocentral" else epicentral) & ~lacking & np.isnan(depth),
-        Flag.NO_DEPTH,
-    )
+    _flag_unusual_distances(marks, distances)
+    derived = np.isnan(hypocentral if kind == "hypocentral" else epicentral) & ~lacking
+    marks.add(derived & np.isnan(depth), Flag.NO_DEPTH)
     return distances
 
 
-def _doubt(marks: Marks, distances: Distances) -> None:
+def _flag_unusual_distances(marks: Marks, distances: Distances) -> None:
     table = marks.table
     if "depth_km" in table:
         marks.doubt(physical.DEPTH, distances.depth)
@@ -127,9 +112,12 @@ def _doubt(marks: Marks, distances: Distances) -> None:
         )
         if marks.alone or str(table.read_as.get("distances")).startswith("km and not degrees"):
             continue  # the option or the reader has settled the unit
-        some = given[:: 1 + len(given) // 5000]
-        some = some[some > 0]
-        if len(some) and (median := float(np.median(some))) < physical.TYPICAL_DISTANCE.usual[0]:
+        sample = given[:: 1 + len(given) // 5000]
+        sample = sample[sample > 0]
+        if (
+            len(sample)
+            and (median := float(np.median(sample))) < physical.TYPICAL_DISTANCE.usual[0]
+        ):
             marks.warnings.append(f"{table.title}: {physical.TYPICAL_DISTANCE.doubt(median)}")
             return
 
@@ -141,17 +129,17 @@ def _from_coordinates(marks: Marks, network: Network | None, wanted: Mask) -> Fl
         for name in ("event", "station")
     )
     if network:
-        _place(marks, network, wanted & np.isnan(site[0]), *site)
+        _fill_station_coordinates(marks, network, wanted & np.isnan(site[0]), *site)
     swapped = wanted & ((np.abs(event[0]) > 90) | (np.abs(site[0]) > 90))
     cause = "a latitude lies beyond 90°. Check the order of latitude and longitude."
-    marks.reject([(swapped, Flag.NO_DISTANCE, lambda row: cause)])
+    marks.reject([(swapped, Flag.NO_DISTANCE, cause)])
     return np.where(swapped, np.nan, geodesic_km(event[0], event[1], site[0], site[1]))
 
 
-def _place(
+def _fill_station_coordinates(
     marks: Marks, network: Network, wanted: Mask, latitude: Floats, longitude: Floats
 ) -> None:
-    """Fill in each station's place at the reading's time, or at the time nearest to it."""
+    """Fill in each station's coordinates from the epoch at, or nearest to, the reading's time."""
     stations, times = station_codes_of(marks.table), marks.table.times("time")
     guessed = np.zeros(len(wanted), dtype=bool)
     for rows in groups_of(stations.codes):
@@ -171,8 +159,8 @@ def _place(
             nearest = np.where(np.isnan(times[rows]), -1, np.argmin(away, axis=1))
             guessed[rows] = ~(away.min(axis=1) == 0)
         latitude[rows], longitude[rows] = north[nearest], east[nearest]
-    marks.warn(
-        np.flatnonzero(guessed & ~marks.has(ASIDE)),
+    marks.warn_where(
+        guessed,
         lambda row: (
             f"station {stations[row]:.40} has moved, and no epoch covers this reading's time. Its "
             f"{'latest' if np.isnan(times[row]) else 'nearest'} place is used; check the time."

@@ -1,4 +1,4 @@
-"""What is special about a row, as bits in one integer per row."""
+"""The quality flags of readings, kept as the bits of one integer for each row of a table."""
 
 import re
 from collections.abc import Callable
@@ -50,12 +50,14 @@ class Flag(IntFlag):
 
 REMARKS = Flag.DEFAULT_PERIOD | Flag.NO_DEPTH | Flag.TAPER | Flag.OUTLIER | Flag.UNUSUAL
 REMARKS |= Flag.AS_SINE
-#: Rows that were never meant to count, so that their faults need no message.
+#: Rows that are set aside: they were never meant to count, so their faults need no message.
 ASIDE = Flag.OTHER_TYPE | Flag.OTHER_QUANTITY | Flag.OTHER_SENSOR | Flag.NOT_PREFERRED
 #: Flags of the measurement itself, which a readings table passes on.
 _MEASURED = Flag.CLIPPED | Flag.LOW_SNR | Flag.INCOMPLETE | Flag.GAP | Flag.TAPER | Flag.NO_RESPONSE
 _MEASURED |= Flag.NOT_PREFERRED | Flag.TOO_SLOW
 _BY_NAME = {str(flag.name).lower(): flag for flag in Flag}
+#: A message about some rows, or a function that words it for the first of them.
+Cause = str | Callable[[int], str]
 
 
 def flag_names(bits: int) -> str:
@@ -63,87 +65,92 @@ def flag_names(bits: int) -> str:
 
 
 class OneReading(Table):
-    """A reading that was given as options. Its messages name no line, column or event."""
+    """A table of one reading given as options, whose messages name no line, column or event."""
 
     def describe(self, rows: Integers, cause: Callable[[int], str]) -> str:
         return cause(int(rows[0]))
 
 
 class Marks:
-    """The flags of a table's rows, the warnings that go with them, and how it was read."""
+    """Collects the flags of a table's rows, the warnings about them, and how the table was read."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
         self.alone = isinstance(table, OneReading)
         self.warnings = list(table.notes)
         self.read_as: Facts = dict(table.read_as)
-        self.bits: Integers = table.labels("flags").map(_measured, np.int32)
+        self.bits: Integers = table.labels("flags").map(_measurement_flags, np.int32)
         self.add(table.ticked("clipped"), Flag.CLIPPED)
 
     def add(self, rows: Mask | Integers, flag: Flag) -> None:
         self.bits[rows] |= int(flag)
 
     def has(self, flags: int) -> Mask:
-        found = np.empty(len(self.bits), dtype=bool)  # filled without a large array between
-        return np.bitwise_and(self.bits, int(flags), out=found, casting="unsafe")
+        flagged = np.empty(len(self.bits), dtype=bool)  # filled without a large array between
+        return np.bitwise_and(self.bits, int(flags), out=flagged, casting="unsafe")
 
     @property
     def usable(self) -> Mask:
         return ~self.has(~int(REMARKS))
 
-    def reject(self, faults: list[tuple[Mask, Flag, Callable[[int], str]]], *options: str) -> None:
-        """Refuse rows for these causes, all in one message; in a lenient table, flag them.
+    def reject(self, faults: list[tuple[Mask, Flag, Cause]], *options: str) -> None:
+        """Refuse the table with one message for all faults, or only flag the rows if it is lenient.
 
-        The `options` are those that the causes name.
+        A fault is a mask of rows, their flag and the cause. `options` are those that the causes
+        name.
         """
         messages = []
         for bad, flag, cause in faults:
             if bad.any():
                 if len(rows := np.flatnonzero(bad & ~self.has(ASIDE))):
-                    messages.append(self.table.describe(rows, cause))
+                    messages.append(self._describe(rows, cause))
                 self.add(bad & ~self.has(Flag.OTHER_TYPE), flag)
         if messages and not self.table.lenient:
-            raise InputError(
-                " ".join([*messages, "(--skip-bad flags such rows and goes on.)"]),
-                Option("skip_bad", True),
-                *options,
-            )
+            messages.append("(--skip-bad flags such rows and goes on.)")
+            raise InputError(" ".join(messages), Option("skip_bad", True), *options)
         self.warnings += messages
 
-    def warn(self, rows: Integers, cause: Callable[[int], str]) -> None:
+    def warn(self, rows: Integers, cause: Cause) -> None:
         if len(rows):
-            self.warnings.append(self.table.describe(rows, cause))
+            self.warnings.append(self._describe(rows, cause))
+
+    def warn_where(self, rows: Mask, cause: Cause) -> None:
+        """Add one warning about the rows of a mask, leaving out those that are set aside."""
+        self.warn(np.flatnonzero(rows & ~self.has(ASIDE)), cause)
+
+    def _describe(self, rows: Integers, cause: Cause) -> str:
+        return self.table.describe(rows, cause if callable(cause) else lambda row: cause)
 
     def state(self, **facts: str | float) -> None:
-        """Add to the account of how the table was read."""
+        """Record facts about how the table was read, for the report to list."""
         self.read_as = {**self.read_as, **taken(self.table.source, **facts)}
 
     def doubt(
         self, limits: Range, values: Floats, cause: Callable[[int], str] | None = None
     ) -> None:
-        """Flag the values outside the range, and warn of those in rows that raised no doubt yet."""
+        """Flag values outside a physical range, and warn of rows that have no such warning yet."""
         if limits.holds(values):
             return
         outside = limits.outside(values) & ~self.has(Flag.BAD_VALUE | Flag.OTHER_TYPE)
         impossible = outside & limits.outside(values, possible=True)
-        silent = ~self.has(ASIDE | Flag.IMPOSSIBLE | Flag.ZERO_WEIGHT)
-        say = cause or (lambda row: limits.doubt(values[row]))
+        unwarned = ~self.has(ASIDE | Flag.IMPOSSIBLE | Flag.ZERO_WEIGHT)
+        describe = cause or (lambda row: limits.doubt(values[row]))
         outcome = "" if self.alone else " It is not averaged."
-        self.warn(np.flatnonzero(impossible & silent), lambda row: say(row) + outcome)
-        self.warn(np.flatnonzero(outside & ~impossible & silent & ~self.has(Flag.UNUSUAL)), say)
+        self.warn(np.flatnonzero(impossible & unwarned), lambda row: describe(row) + outcome)
+        self.warn(
+            np.flatnonzero(outside & ~impossible & unwarned & ~self.has(Flag.UNUSUAL)), describe
+        )
         self.add(impossible, Flag.IMPOSSIBLE)
         self.add(outside & ~self.has(Flag.IMPOSSIBLE), Flag.UNUSUAL)
 
     def column(self) -> pd.Categorical:
-        """The flags as words, after those of the user's own that the table had."""
-        own = self.table.labels("flags").relabel(
+        """Return each row's flags as words, after any words of the user's in the flags column."""
+        custom = self.table.labels("flags").relabel(
             lambda text: " ".join(w for w in _words(text) if w.lower() not in _BY_NAME)
         )
-        codes, keys = pd.factorize(self.bits.astype(np.int64) * len(own.values) + own.codes)
-        texts = [
-            f"{own.values[key % len(own.values)]} {flag_names(key // len(own.values))}".strip()
-            for key in keys.tolist()
-        ]
+        codes, keys = pd.factorize(self.bits.astype(np.int64) * len(custom.values) + custom.codes)
+        pairs = (divmod(key, len(custom.values)) for key in keys.tolist())
+        texts = [f"{custom.values[code]} {flag_names(bits)}".strip() for bits, code in pairs]
         return pd.Categorical.from_codes(codes, texts)
 
     def counts(self, rows: Mask | None = None, flags: int = -1) -> dict[str, int]:
@@ -160,5 +167,5 @@ def _words(text: str) -> list[str]:
     return [word for word in re.split(r"[\s,;|]+", text) if word]
 
 
-def _measured(text: str) -> int:
+def _measurement_flags(text: str) -> int:
     return sum({int(_BY_NAME.get(word.lower(), 0)) for word in _words(text)}) & int(_MEASURED)

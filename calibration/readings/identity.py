@@ -1,4 +1,4 @@
-"""Whose each reading is: its event, station, sensor and component, however they are spelled."""
+"""Identify the event, station, sensor and component of each reading, however they are spelled."""
 
 import re
 from dataclasses import replace
@@ -26,14 +26,14 @@ _LONG_S, _APART_S = 3 * 3600, 25 * 3600
 
 @lru_cache(maxsize=4096)
 def split_identifier(text: str) -> tuple[str, str]:
-    """The station and the channel in a station's name, in capitals.
+    """Split a name such as "ch.sie.00.hhz" into its station and its channel, in capitals.
 
     >>> [split_identifier(text) for text in ("ch.sie.00.hhz", "SIE_HHZ", "CH.SIE")]
     [('CH.SIE', '00.HHZ'), ('SIE', 'HHZ'), ('CH.SIE', '')]
     """
     name = text.upper()
-    if found := re.fullmatch(r"FDSN:(\w*?)_([^_]+)_([^_]*)_(\w)_(\w)_(\w)", name):
-        name = "{}.{}.{}.{}{}{}".format(*found.groups())
+    if match := re.fullmatch(r"FDSN:(\w*?)_([^_]+)_([^_]*)_(\w)_(\w)_(\w)", name):
+        name = "{}.{}.{}.{}{}{}".format(*match.groups())
     parts = name.split("." if "." in name else "_")
     is_channel = bool(re.fullmatch(_SEED_CHANNEL, parts[-1]))
     if len(parts) == 4 and (is_channel or "." in name):
@@ -50,7 +50,7 @@ def split_identifier(text: str) -> tuple[str, str]:
 
 
 def station_codes_of(table: Table) -> Labels:
-    """In capitals and as full as the table has them, for looking a station up."""
+    """Return each reading's station code in capitals, with the network code if it is known."""
     stations = table.labels("station").relabel(lambda text: split_identifier(text)[0])
 
     def joined(code: str, network: str) -> str:
@@ -61,7 +61,7 @@ def station_codes_of(table: Table) -> Labels:
 
 
 def stations_of(table: Table) -> Labels:
-    """One name a station. A network column joins the code only where two networks share it."""
+    """Return one name for each station; a network column is added only to tell two apart."""
     full = station_codes_of(table)
     networks: dict[str, list[str]] = {}
     for name in full.values:
@@ -79,38 +79,40 @@ def stations_of(table: Table) -> Labels:
 
 
 def channels_of(table: Table) -> Labels:
-    """As "LOC.CHA" where the location is stated, else "CHA"."""
+    """Return each reading's channel as "LOC.CHA" where the location is stated, else as "CHA"."""
 
-    def joined(own: str, named: str) -> str:
-        own = ".".join(own.upper().split(".")[-2:]).removeprefix("--")
-        if "." in own or "." not in named:
-            return own or named
-        return f"{named.partition('.')[0]}.{own}" if own else named
+    def joined(stated: str, named: str) -> str:
+        stated = ".".join(stated.upper().split(".")[-2:]).removeprefix("--")
+        if "." in stated or "." not in named:
+            return stated or named
+        return f"{named.partition('.')[0]}.{stated}" if stated else named
 
     named = table.labels("station").relabel(lambda text: split_identifier(text)[1])
     if "location" in table:
         named = named.paired(
             table.labels("location"),
-            lambda code, place: code if "." in code or not place else f"{_place(place)}.{code}",
+            lambda code, place: (
+                code if "." in code or not place else f"{_location_code(place)}.{code}"
+            ),
         )
-    coded = table.labels("component").relabel(lambda text: text.upper() * _is_code(text))
+    coded = table.labels("component").relabel(lambda text: text.upper() if _is_code(text) else "")
     return table.labels("channel").paired(coded.paired(named, joined), joined)
 
 
 def _is_code(text: str) -> bool:
-    """Many programs call a channel (EHZ, SZ) or a sensor (BH) its component."""
+    """Check whether a component cell holds a channel (EHZ, SZ) or sensor code, as is common."""
     return bool(re.fullmatch(rf"{_SEED_CHANNEL}|[EHSBLA] ?[HLZNE]|[SL]P[ZNE]", text.upper()))
 
 
 def _given_components(table: Table) -> Labels:
     def component(text: str) -> str:
-        return _WORDS.get(text.upper(), text.upper() * (not _is_code(text)))
+        return _WORDS.get(text.upper(), "" if _is_code(text) else text.upper())
 
     return table.labels("component").relabel(component)
 
 
-def _place(text: str) -> str:
-    """Spreadsheets turn the location 00 into the number 0."""
+def _location_code(text: str) -> str:
+    """Return a location code in two digits, since spreadsheets turn 00 into the number 0."""
     place = text.upper().strip("-").removesuffix(".0")
     return place.zfill(2) if place.isdigit() else place
 
@@ -123,19 +125,21 @@ def _named_component(channel: str) -> str:
 
 
 def components_of(table: Table, network: Network | None = None) -> Labels:
-    """The component column; else the network's dip and azimuth; else the channel's last letter.
+    """Return each reading's component: from its column, the network's dip, or the channel's name.
 
-    "?" is a channel that is oblique, or whose name does not tell.
+    These are tried in that order. "?" is a channel that is oblique, or whose name does not tell.
     """
     channels = channels_of(table)
-    found = channels.relabel(_named_component)
+    inferred = channels.relabel(_named_component)
     if network and channels.values != [""] and any(np.isfinite(e.dip) for e in network.epochs):
-        found = _oriented(table, network, channels).paired(found, lambda dip, name: dip or name)
-    return _given_components(table).paired(found, lambda first, second: first or second)
+        inferred = _components_from_dips(table, network, channels).paired(
+            inferred, lambda dip, name: dip or name
+        )
+    return _given_components(table).paired(inferred, lambda first, second: first or second)
 
 
-def _oriented(table: Table, network: Network, channels: Labels) -> Labels:
-    """By the epoch at each reading's time, where a channel was turned between its epochs."""
+def _components_from_dips(table: Table, network: Network, channels: Labels) -> Labels:
+    """Return the components that dip and azimuth give, in the epoch at each reading's time."""
     stations = station_codes_of(table)
     names, codes = ["", "?", *COMPONENTS], np.zeros(len(table), dtype=np.int32)
     for rows in groups_of(stations.paired(channels, lambda *both: " ".join(both)).codes):
@@ -150,12 +154,12 @@ def _oriented(table: Table, network: Network, channels: Labels) -> Labels:
 
 
 def sensors_of(table: Table) -> Labels:
-    """The location, band and instrument: "00.BH" for the channel 00.BHZ."""
+    """Return each reading's sensor as location, band and instrument code: "00.BH" for 00.BHZ."""
     channels = channels_of(table)
     # HN is an accelerometer, and not the north of H, if a row gives it another component.
     whole = channels.paired(
         _given_components(table),
-        lambda channel, component: channel * (component not in ("", channel[-1:])),
+        lambda channel, component: "" if component in ("", channel[-1:]) else channel,
     ).values
 
     def sensor(channel: str) -> str:
@@ -172,22 +176,20 @@ def sensors_of(table: Table) -> Labels:
 
 
 def identified(marks: Marks) -> tuple[Labels, Labels]:
-    """The events and the stations."""
+    """Return the event and the station of each reading, and refuse rows that lack either."""
     table = marks.table
     require_columns(table, "event", "station")
     events, stations = table.labels("event"), stations_of(table)
     if "" in events.values or "" in stations.values:
         blank = ~(events.map(bool, bool) & stations.map(bool, bool))
-        marks.reject(
-            [(blank, Flag.BAD_VALUE, lambda row: "the event or the station is empty. Name it.")]
-        )
+        marks.reject([(blank, Flag.BAD_VALUE, "the event or the station is empty. Name it.")])
     if any(split_identifier(text)[1] for text in table.labels("station").values):
         marks.state(stations="split from their channel codes")
-    return _told_apart(marks, events), stations
+    return _split_reused_names(marks, events), stations
 
 
-def _told_apart(marks: Marks, events: Labels) -> Labels:
-    """One name at times more than a day apart stands for several events; each gets its date."""
+def _split_reused_names(marks: Marks, events: Labels) -> Labels:
+    """Split an event whose readings lie over a day apart into events named with their dates."""
     table = marks.table
     if "time" not in table or table.follows("time", events):
         return events
@@ -215,7 +217,7 @@ def _told_apart(marks: Marks, events: Labels) -> Labels:
 
 
 def _rough_times(table: Table) -> Floats:
-    """Either order of day and month shows whether two dates differ."""
+    """Return times good enough to tell dates apart, even if day and month may be swapped."""
     for order in dict.fromkeys([table.date_order, "dmy"]):
         try:
             return replace(table, date_order=order).times("time")

@@ -1,12 +1,11 @@
-"""What each reading measures: its size, quantity and period, checked against what is physical."""
+"""Read the amplitude, unit and period of each reading, and check that they are physical."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from calibration.readings.flags import ASIDE, Flag, Marks
+from calibration.readings.flags import ASIDE, Cause, Flag, Marks
 from instrument_sim.arrays import Floats, Integers, Mask
 from instrument_sim.errors import InputError
 from stepdata import physical
@@ -16,7 +15,11 @@ from stepdata.table import Labels, Table
 
 Readings: TypeAlias = Table | pd.DataFrame
 _USUAL_UNITS = "mm, count, nm, um, nm/s, wa-mm, wa-nm or wa-m"
-#: The range of each quantity, and its unit in that of the quantity.
+_BAD_AMPLITUDE = (
+    "is not a positive number. Give the zero-to-peak value, or leave it empty for not detected."
+)
+_BAD_PERIOD = "is not a positive number. Give seconds, or leave it empty."
+#: The physical range of each quantity, and the size of the range's unit in the quantity's unit.
 _RANGES = {
     Quantity.FILM: (physical.FILM, 1.0),
     Quantity.COUNTS: (physical.COUNTS, 1.0),
@@ -29,7 +32,7 @@ _RANGES = {
 
 
 class Measured(NamedTuple):
-    """`size` is in the unit that its `Quantity` notes; a `quantity` of −1 is unknown."""
+    """Each reading's amplitude (`size`, in its quantity's unit), quantity (or −1) and period."""
 
     size: Floats
     quantity: Integers
@@ -45,15 +48,8 @@ def as_table(readings: Readings) -> Table:
 
 
 def require_columns(table: Table, *columns: str) -> None:
-    _require(table, columns, "Add it, or map another column to it with --columns.", "columns")
-
-
-def _require(table: Table, columns: Sequence[str], remedy: str, option: str) -> None:
-    """`Table.require`, with a `remedy` that names the `option`."""
-    try:
-        table.require(*columns, remedy=remedy)
-    except InputError as error:
-        raise InputError(error.message, option) from None
+    remedy = "Add it, or map another column to it with --columns."
+    table.require(*columns, remedy=remedy, options=["columns"])
 
 
 def units_of(table: Table) -> Labels:
@@ -65,61 +61,42 @@ def quantities_of(table: Table) -> Integers:
 
 
 def is_recorded(quantity: Integers) -> Mask:
-    """Film and counts, which mean nothing without the station's response."""
+    """Return which readings are in mm of film or in counts, and so need the station's response."""
     # Against a member instead of its value, NumPy would first widen every row to eight bytes.
     return (quantity == Quantity.FILM.value) | (quantity == Quantity.COUNTS.value)
 
 
 def measured(marks: Marks, periods: physical.Range = physical.PERIOD) -> Measured:
-    """The readings' values. Those that are unreadable or outside their range are reported."""
+    """Return the readings' amplitudes and periods, and report unreadable or unusual ones."""
     table = marks.table
     require_columns(table, "amplitude")
-    _require(table, ["unit"], f"Add it, or give --unit with one of {_USUAL_UNITS}.", "unit")
+    remedy = f"Add it, or give --unit with one of {_USUAL_UNITS}."
+    table.require("unit", remedy=remedy, options=["unit"])
     amplitude, unread = table.try_numbers("amplitude")
     period, bad_period = table.try_numbers("period_s")
     units, quantity = units_of(table), quantities_of(table)
     empty = np.isnan(amplitude) & ~unread
     unknown = (quantity < 0) & ~empty
     if unknown.any():
-        unknown &= ~_undecided(marks, units, unknown, ~empty)
+        unknown &= ~_flag_doubtful_units(marks, units, unknown, ~empty)
 
-    def cell(column: str, row: int) -> str:
-        return f'{column} "{table.labels(column)[row]:.40}"'
+    def quoting(column: str, fault: str) -> Cause:
+        return lambda row: f'{column} "{table.labels(column)[row]:.40}" {fault}'
 
-    marks.reject(
-        [
-            (
-                unread | (amplitude <= 0),
-                Flag.BAD_VALUE,
-                lambda row: (
-                    f"{cell('amplitude', row)} is not a positive number. Give the zero-to-peak "
-                    "value, or leave it empty for not detected."
-                ),
-            ),
-            (
-                unknown,
-                Flag.BAD_VALUE,
-                lambda row: (
-                    f"{cell('unit', row)} may mean three things. {METRES_REMEDY}"
-                    if units[row] == METRES
-                    else f"{cell('unit', row)} is unknown. Use {_USUAL_UNITS}."
-                ),
-            ),
-            (
-                (bad_period | (period <= 0)) & ~empty,
-                Flag.BAD_VALUE,
-                lambda row: (
-                    f"{cell('period_s', row)} is not a positive number. Give seconds, or leave "
-                    "it empty."
-                ),
-            ),
-        ],
-        "unit",
-    )
-    marks.add(
-        empty & ~marks.has(Flag.GAP | Flag.NO_RESPONSE | Flag.INCOMPLETE | Flag.TOO_SLOW),
-        Flag.NOT_DETECTED,
-    )
+    def unit_fault(row: int) -> str:
+        cell = f'unit "{table.labels("unit")[row]:.40}"'
+        if units[row] == METRES:
+            return f"{cell} may mean three things. {METRES_REMEDY}"
+        return f"{cell} is unknown. Use {_USUAL_UNITS}."
+
+    faults: list[tuple[Mask, Flag, Cause]] = [
+        (unread | (amplitude <= 0), Flag.BAD_VALUE, quoting("amplitude", _BAD_AMPLITUDE)),
+        (unknown, Flag.BAD_VALUE, unit_fault),
+        ((bad_period | (period <= 0)) & ~empty, Flag.BAD_VALUE, quoting("period_s", _BAD_PERIOD)),
+    ]
+    marks.reject(faults, "unit")
+    explained = Flag.GAP | Flag.NO_RESPONSE | Flag.INCOMPLETE | Flag.TOO_SLOW
+    marks.add(empty & ~marks.has(explained), Flag.NOT_DETECTED)
     valid = ~empty & (quantity >= 0) & ~marks.has(Flag.BAD_VALUE | Flag.OTHER_TYPE)
     sizes = {name: UNITS[name].size if name in UNITS else 1.0 for name in units.values}
     if any(size != 1 for size in sizes.values()):
@@ -127,15 +104,17 @@ def measured(marks: Marks, periods: physical.Range = physical.PERIOD) -> Measure
     present = {UNITS[name].quantity for name in units.values if name in UNITS}
     for kind in sorted(present & _RANGES.keys()):
         limits, size = _RANGES[kind]
-        own = amplitude if len(units.values) == 1 else np.where(quantity == kind, amplitude, np.nan)
-        marks.doubt(limits, own if size == 1 else own / size)
+        part = (
+            amplitude if len(units.values) == 1 else np.where(quantity == kind, amplitude, np.nan)
+        )
+        marks.doubt(limits, part if size == 1 else part / size)
     if "period_s" in table:
         marks.doubt(periods, period)
     return Measured(amplitude, quantity, period, valid)
 
 
-def _undecided(marks: Marks, units: Labels, unknown: Mask, filled: Mask) -> Mask:
-    """The rows whose unit a bulletin's evidence left open; its notes say why."""
+def _flag_doubtful_units(marks: Marks, units: Labels, unknown: Mask, filled: Mask) -> Mask:
+    """Flag and return the rows whose unit a bulletin leaves in doubt; the table's notes say why."""
     doubts = [note for note in marks.table.notes if " is in doubt: " in note]
     rows = unknown & units.map(lambda name: name in (METRES, UNKNOWN), bool) & bool(doubts)
     wanted = filled & ~marks.has(ASIDE)

@@ -1,4 +1,4 @@
-"""Which of a station's sensors count: those that the user names, or the best by a fixed rule."""
+"""Choose which of a station's sensors count: those that the user names, or the best by rule."""
 
 import re
 from collections.abc import Sequence
@@ -20,12 +20,12 @@ _SLOW = re.compile(r"[MLVU][HNLGP].")
 
 
 def is_wanted(channel: str, patterns: Sequence[str]) -> bool:
-    """Without patterns, every channel is."""
+    """Check whether a channel matches one of the patterns. Without patterns, every channel does."""
     return not patterns or channel_rank(channel, patterns) < len(patterns)
 
 
 def channel_rank(channel: str, patterns: Sequence[str]) -> int:
-    """The first pattern that "LOC.CHA" matches, or their number if none does.
+    """Return the index of the first pattern that "LOC.CHA" matches, or their count if none does.
 
     >>> [channel_rank(code, ["HH", "00.BH?"]) for code in (".HHZ", "00.BHN", "10.BHN")]
     [0, 1, 2]
@@ -34,18 +34,19 @@ def channel_rank(channel: str, patterns: Sequence[str]) -> int:
     for rank, pattern in enumerate(patterns):
         place, dot, wanted = pattern.upper().strip().rpartition(".")
         # Two letters name all of a sensor's components; SeisComP's amplitudes have only those.
-        named = any(fnmatchcase(code + end, wanted + "*" * (len(wanted) < 3)) for end in ("", "?"))
+        wanted = f"{wanted}*" if len(wanted) < 3 else wanted
+        named = any(fnmatchcase(code + end, wanted) for end in ("", "?"))
         if named and (not dot or fnmatchcase(location, place.strip("-"))):
             return rank
     return len(patterns)
 
 
 def keep_named_channels(marks: Marks) -> None:
-    """Flag the rows that the table's `channels` do not name."""
+    """Flag the readings whose channels are not among those that the user asked for."""
     table = marks.table
     if not table.channels:
         return
-    other = ranks_of(marks) == len(table.channels)
+    other = channel_ranks(marks) == len(table.channels)
     if other.all():
         codes = dict.fromkeys(code.lstrip(".") for code in channels_of(table).values if code)
         raise InputError(
@@ -56,21 +57,20 @@ def keep_named_channels(marks: Marks) -> None:
     marks.state(channels=", ".join(table.channels))
 
 
-def ranks_of(marks: Marks) -> Integers:
+def channel_ranks(marks: Marks) -> Integers:
     patterns = marks.table.channels
     return channels_of(marks.table).map(lambda code: channel_rank(code, patterns), int)
 
 
 def preference(sensor: str) -> tuple[bool, bool, int, str, str]:
-    """A key that sorts the sensors of a station, the best first."""
+    """Return a key that sorts the sensors of a station, the best first."""
     location, _, code = sensor.rpartition(".")
     band = _BANDS.index(code[0]) if code and code[0] in _BANDS else len(_BANDS)
     return not code, code[1:2] in ("N", "G", "L") or code == "A", band, location, code
 
 
 def flag_slow_channels(marks: Marks, simulated: Mask) -> None:
-    """A Wood-Anderson simulated from a long-period channel lacks most of its amplitude."""
+    """Flag Wood-Anderson amplitudes simulated from long-period channels, which are far too low."""
     channels = channels_of(marks.table)
-    if any(slow := [bool(_SLOW.fullmatch(code.rpartition(".")[2])) for code in channels.values]):
-        by_code = dict(zip(channels.values, slow, strict=True))
-        marks.add(simulated & channels.map(by_code.__getitem__, bool), Flag.TOO_SLOW)
+    if slow := {code for code in channels.values if _SLOW.fullmatch(code.rpartition(".")[2])}:
+        marks.add(simulated & channels.map(slow.__contains__, bool), Flag.TOO_SLOW)

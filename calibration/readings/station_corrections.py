@@ -1,4 +1,4 @@
-"""Look up, for each reading, a value that a station has for a span of time."""
+"""Look up the station correction or gain factor that holds at the time of each reading."""
 
 import math
 import re
@@ -20,7 +20,7 @@ _UNNAMED = "?"
 
 
 class Correction(NamedTuple):
-    """Added to a station's magnitudes from `start` up to `end` (seconds since 1970).
+    """A value added to a station's magnitudes from `start` up to `end` (seconds since 1970).
 
     A `station` such as "GRC3:10.BH" confines it to that sensor.
     """
@@ -32,84 +32,85 @@ class Correction(NamedTuple):
 
 
 def sensor_name(station: str, sensor: str) -> str:
-    """
-    >>> sensor_name("GRC3", "10.BH")
-    'GRC3:10.BH'
-    """
+    """Join a station and one of its sensors into a name such as "GRC3:10.BH"."""
     return f"{station}:{sensor or _UNNAMED}"
 
 
 def split_sensor(name: str) -> tuple[str, str]:
-    """The station, and the sensor if the name has one.
+    """Split a name into its station and its sensor, which is empty if the name has none.
 
     >>> split_sensor("GRC3:10.BH"), split_sensor("GRC3")
     (('GRC3', '10.BH'), ('GRC3', ''))
     """
-    found = re.fullmatch(r"(.+):((?:\w{0,8}\.)?[\w? ]{0,3})", name)
-    return (found[1], found[2]) if found and found[2] else (name, "")
+    match = re.fullmatch(r"(.+):((?:\w{0,8}\.)?[\w? ]{0,3})", name)
+    return (match[1], match[2]) if match and match[2] else (name, "")
+
+
+def _is_timeless(term: Correction) -> bool:
+    return math.isinf(term.start) and math.isinf(term.end)
 
 
 def _owners(table: Table, terms: Sequence[Correction]) -> tuple[Labels, list[list[Correction]]]:
-    """Each row's station or sensor, and the terms of each. A sensor's own replace its station's."""
+    """Return each row's station or sensor, and its terms. A sensor's replace its station's."""
     stations = station_codes_of(table)
     listed: dict[str, dict[str, list[Correction]]] = {}
     for term in terms:
         name = term.station.upper()
         code, sensor = (name, "") if name in stations.values else split_sensor(name)
         listed.setdefault(code, {}).setdefault(sensor, []).append(term)
-    found = {
+    matched = {
         code: listed[matches[0]] if len(matches := matching_codes(code, listed)) == 1 else {}
         for code in stations.values
     }
-    if not any(sensor for each in found.values() for sensor in each):
-        return stations, [found[code].get("", []) for code in stations.values]
+    if not any(sensor for by_name in matched.values() for sensor in by_name):
+        return stations, [matched[code].get("", []) for code in stations.values]
     sensors = sensors_of(table)
     named = np.bincount(stations.codes, sensors.map(bool, bool))[stations.codes] > 0
+    by_sensor = {
+        code for code in matched if matched[code] and not {"", _UNNAMED} & {*matched[code]}
+    }
     table.refuse(
-        ~named
-        & stations.map(
-            lambda code: bool(found[code]) and not {"", _UNNAMED} & {*found[code]}, bool
-        ),
+        ~named & stations.map(by_sensor.__contains__, bool),
         lambda row: (
-            f"station {stations[row]} has a value for sensor {next(iter(found[stations[row]]))} "
+            f"station {stations[row]} has a value for sensor {next(iter(matched[stations[row]]))} "
             "only, and its readings name no channel. Add a channel column, or empty that of the "
             "station's values."
         ),
     )
     owners = stations.paired(sensors, sensor_name)
     return owners, [
-        found[code].get(sensor) or found[code].get("", [])
+        matched[code].get(sensor) or matched[code].get("", [])
         for code, _, sensor in (name.rpartition(":") for name in owners.values)
     ]
 
 
 def gain_factors(marks: Marks, gains: Sequence[Correction]) -> Floats:
-    """Each row's factor, or 1. The `marks` say how many readings have one."""
+    """Return each reading's gain factor, or 1, and record how many readings have one."""
+    if not all(term.value > 0 for term in gains):
+        raise InputError("a gain factor is not above 0. Give true over assumed gain.")
     factors = station_terms(marks.table, gains, np.nan)
-    found = ~np.isnan(factors)
-    if count := int(np.sum(found & ~marks.has(ASIDE))):
+    known = ~np.isnan(factors)
+    if count := int(np.sum(known & ~marks.has(ASIDE))):
         marks.state(gain_factors=f"applied to {count} of the readings")
     else:
         names = ", ".join(dict.fromkeys(term.station for term in gains))
         marks.warnings.append(
             f"the gain factors ({names:.80}) apply to no reading. Check their stations and dates."
         )
-    return np.where(found, factors, 1.0)
+    return np.where(known, factors, 1.0)
 
 
 def station_terms(table: Table, terms: Sequence[Correction], default: float) -> Floats:
-    """Each row's value; `default` where its station or sensor has none at its time."""
-    stations, own = _owners(table, terms)
-    if all(
-        len(each) < 2 and all(math.isinf(t.start) and math.isinf(t.end) for t in each)
-        for each in own
-    ):
-        return np.array([each[0].value if each else default for each in own])[stations.codes]
+    """Return the term of each reading's station or sensor at its time, or else `default`."""
+    stations, by_owner = _owners(table, terms)
+    if all(len(listed) < 2 and all(map(_is_timeless, listed)) for listed in by_owner):
+        values = np.array([listed[0].value if listed else default for listed in by_owner])
+        return values[stations.codes]
     times, values = table.times("time"), np.full(len(table), np.nan)
     undated = np.zeros(len(table), dtype=bool)
     for rows in groups_of(stations.codes):
-        for term in own[stations.codes[rows[0]]]:
-            always = math.isinf(term.start) and math.isinf(term.end)
+        for term in by_owner[stations.codes[rows[0]]]:
+            always = _is_timeless(term)
             undated[rows] |= np.isnan(times[rows]) & (not always)
             inside = rows[always | ((times[rows] >= term.start) & (times[rows] < term.end))]
             if not np.isnan(values[inside]).all():

@@ -1,1 +1,1 @@
-"""The command `compare`: relations between two kinds of magnitude."""
+"""The command `compare`, which fits and applies relations between two types of magnitude."""

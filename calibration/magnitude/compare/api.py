@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibration.magnitude.compare import comparison, event_pairing
+from calibration.magnitude.compare import comparison
 from calibration.magnitude.compare.relation import ConvertedMagnitudes, Relation, convert_list
 from calibration.magnitude.compare.relation_file import load_relation
 from calibration.magnitude.compare.view import comparison_view, converted_view
@@ -26,7 +26,7 @@ def compare_magnitudes(
     first_std: "ArrayLike | None" = None,
     second_std: "ArrayLike | None" = None,
 ) -> comparison.Comparison:
-    """The mean difference of two lists of magnitudes, and York's regression with errors in both.
+    """Return the mean difference of two sets of magnitudes, and York's line with errors in both.
 
     Pairs with a NaN are skipped. Errors default to Deichmann's (2009), 0.1 to 0.2 by magnitude.
     """
@@ -46,19 +46,20 @@ def compare_catalogues(
     errors: Sequence[float] | None = None,
     within: Sequence[float] | None = None,
 ) -> comparison.Comparison:
-    """`compare_magnitudes` of two files: "TABLE:COLUMN", "BULLETIN:TYPE" or "BULLETIN:TYPE:AGENCY".
+    """Compare two files' magnitudes, each given as "TABLE:COLUMN" or
+    "BULLETIN:TYPE[:AGENCY]".
 
     Events are paired by name, else by origins `within` (seconds, km), by default (16, 100); those
     with several candidates are left out. `errors` (first, second) replace the files' own.
     """
     if str(second).lower().endswith(".toml"):
         raise InputError(f"{second}: a relation holds no magnitudes. Call convert_magnitudes.")
-    return event_pairing.compare_lists(
+    return comparison.compare_lists(
         read_magnitude_list(first),
         read_magnitude_list(second),
         (str(first), str(second)),
         None if errors is None else _pair("errors", errors),
-        event_pairing.WITHIN if within is None else _pair("within", within),
+        comparison.WITHIN if within is None else _pair("within", within),
     )
 
 
@@ -66,7 +67,7 @@ def compare_catalogues(
 def convert_magnitudes(
     catalogue: PathLike, relation: "Relation | PathLike", *, std: float | None = None
 ) -> ConvertedMagnitudes:
-    """Apply a relation to a table or bulletin, addressed as for `compare_catalogues`.
+    """Convert a table's or bulletin's magnitudes, named as for `compare_catalogues`, by a relation.
 
     `std` (magnitude units) replaces the file's own errors. For bare numbers, use `Relation.apply`.
     """

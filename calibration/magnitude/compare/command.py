@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 @command(Heading.MAGNITUDES)
 def compare(
     first: Annotated[
-        str,
-        Argument(help="A table of event and ml, TABLE:COLUMN, or BULLETIN:TYPE[:AGENCY]."),
+        str, Argument(help="A table of event and ml, TABLE:COLUMN, or BULLETIN:TYPE[:AGENCY].")
     ],
     second: Annotated[
         str,

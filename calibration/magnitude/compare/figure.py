@@ -4,14 +4,7 @@ import numpy as np
 
 from calibration.magnitude.compare.comparison import Comparison
 from calibration.magnitude.compare.relation import ConvertedMagnitudes
-from calibration.report.figure_style import (
-    BLUE,
-    GREY,
-    Figure,
-    binnable,
-    literal,
-    panels,
-)
+from calibration.report.figure_style import BLUE, GREY, Figure, binnable, literal, panels
 from calibration.report.scatter_plots import cloud
 
 
@@ -19,9 +12,9 @@ def converted_figure(result: ConvertedMagnitudes) -> Figure:
     events, relation = result.events.dropna(subset="converted"), result.relation
     figure, axes = panels("a", 3.9)
     within = "range unknown" if np.isinf(relation.valid).all() else "within the relation's range"
-    for beyond, own in events.drop_duplicates("magnitude").groupby("extrapolated"):
+    for beyond, group in events.drop_duplicates("magnitude").groupby("extrapolated"):
         axes["a"].errorbar(
-            *(own[name] for name in ("magnitude", "converted", "converted_std")),
+            *(group[name] for name in ("magnitude", "converted", "converted_std")),
             fmt="o",
             markersize=3,
             linewidth=0.7,
@@ -43,18 +36,11 @@ def comparison_figure(result: Comparison, names: tuple[str, str]) -> Figure:
     ends = np.array([np.nanmin(first), np.nanmax(first)])
     cloud(axes["a"], first, second)
     axes["a"].plot(ends, ends, color=GREY, linewidth=0.7, label="equal")
-    axes["a"].plot(
-        ends,
-        result.intercept.value + result.slope.value * ends,
-        color=BLUE,
-        label=f"slope {result.slope.value:.2f}",
-    )
-    axes["a"].set(
-        title="Regression with errors in both",
-        xlabel=f"{literal(names[0])[-30:]}",
-        ylabel=f"{literal(names[1])[-30:]}",
-    )
+    line = result.intercept.value + result.slope.value * ends
+    axes["a"].plot(ends, line, color=BLUE, label=f"slope {result.slope.value:.2f}")
+    xlabel, ylabel = (literal(name)[-30:] for name in names)
+    axes["a"].set(title="Regression with errors in both", xlabel=xlabel, ylabel=ylabel)
     axes["a"].legend()
     axes["b"].hist(binnable(second - first), bins="sturges", color=BLUE)
-    axes["b"].set(title="Second less first", xlabel="Magnitude units", ylabel="Events")
+    axes["b"].set(title="Second minus first", xlabel="Magnitude units", ylabel="Events")
     return figure

@@ -1,4 +1,4 @@
-"""A relation that turns one type of magnitude into another, and what it gives for a catalogue."""
+"""A relation that converts one type of magnitude into another, and its result for a catalogue."""
 
 import math
 from dataclasses import dataclass, field
@@ -16,8 +16,10 @@ from stepdata.formats.tables.magnitudelists import MagnitudeList, are_alike
 
 @dataclass(frozen=True, kw_only=True)
 class Piece:
-    """c₀ + c₁·M + c₂·M² + … for M up to `up_to`. An empty `covariance` or a NaN `scatter` is
-    unknown. The scatter is that of measured magnitudes about the curve, for an exact M."""
+    """One piece of a relation: the polynomial c₀ + c₁·M + c₂·M² + … for M up to `up_to`.
+
+    `scatter` is about the curve, for an exact M. A NaN there, or an empty `covariance`, is unknown.
+    """
 
     coefficients: tuple[float, ...]
     up_to: float = math.inf
@@ -29,7 +31,7 @@ class Piece:
         if not size or not np.isfinite(self.coefficients).all() or self.scatter < 0:
             raise InputError("a piece needs finite coefficients, and no scatter below 0.")
         if self.covariance:
-            square = [len(row) for row in self.covariance] == [size] * size
+            square = {len(self.covariance), *map(len, self.covariance)} == {size}
             matrix = np.array(self.covariance) if square else np.array([np.nan])
             if not (
                 np.isfinite(matrix).all()
@@ -44,10 +46,10 @@ class Piece:
 
 @dataclass(frozen=True, kw_only=True)
 class Relation:
-    """Magnitudes of `from_type` to those of `to_type`, by polynomial `pieces` in rising order.
+    """A conversion of magnitudes from `from_type` to `to_type`, by polynomial `pieces`.
 
-    `valid` is the range of input magnitudes that it rests on. `input_std` is the usual error of
-    an input, in magnitude units; if NaN, that is Deichmann's (2009) 0.1 to 0.2.
+    The pieces are in rising order, and `valid` is the range of inputs that they rest on.
+    `input_std` is the usual error of an input; if NaN, that is Deichmann's (2009) 0.1 to 0.2.
     """
 
     name: str
@@ -67,7 +69,7 @@ class Relation:
             raise InputError("valid must be [lowest, highest], and input_std not below 0.")
 
     def apply(self, magnitudes: ArrayLike, std: ArrayLike = math.nan) -> pd.DataFrame:
-        """For each magnitude, with its error `std`: `converted`, `converted_std`, `extrapolated`.
+        """Convert magnitudes of error `std`; return `converted`, `converted_std`, `extrapolated`.
 
         The error is the root sum of squares of `std_relation` (from the coefficients),
         `std_scatter` and `std_input`. It is NaN if the scatter is unknown.
@@ -79,31 +81,25 @@ class Relation:
         value, fitted, scatter, carried = np.full((4, len(x)), np.nan)
         index = np.searchsorted([piece.up_to for piece in self.pieces[:-1]], x)
         for number, piece in enumerate(self.pieces):
-            own = (index == number) & np.isfinite(x)
+            rows = (index == number) & np.isfinite(x)
             curve = np.polynomial.Polynomial(piece.coefficients)
-            value[own], scatter[own] = curve(x[own]), piece.scatter
-            carried[own] = np.abs(curve.deriv()(x[own])) * errors[own]
+            value[rows], scatter[rows] = curve(x[rows]), piece.scatter
+            carried[rows] = np.abs(curve.deriv()(x[rows])) * errors[rows]
             if piece.covariance:
-                powers = np.vander(x[own], len(piece.coefficients), increasing=True)
-                fitted[own] = np.sqrt(np.abs((powers @ piece.covariance * powers).sum(axis=1)))
-        return pd.DataFrame(
-            {
-                "converted": value,
-                "converted_std": np.sqrt(np.nan_to_num(fitted) ** 2 + scatter**2 + carried**2),
-                "std_relation": fitted,
-                "std_scatter": scatter,
-                "std_input": carried,
-                "extrapolated": (x < self.valid[0])
-                | (x > min(self.valid[1], self.pieces[-1].up_to)),
-            }
+                powers = np.vander(x[rows], len(piece.coefficients), increasing=True)
+                fitted[rows] = np.sqrt(np.abs((powers @ piece.covariance * powers).sum(axis=1)))
+        total = np.sqrt(np.nan_to_num(fitted) ** 2 + scatter**2 + carried**2)
+        beyond = (x < self.valid[0]) | (x > min(self.valid[1], self.pieces[-1].up_to))
+        return pd.DataFrame({"converted": value, "converted_std": total}).assign(
+            std_relation=fitted, std_scatter=scatter, std_input=carried, extrapolated=beyond
         )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConvertedMagnitudes(Result):
-    """`events` has event, magnitude and error as read, and the columns of `Relation.apply`.
+    """A catalogue's magnitudes after conversion by a `relation`, with any `warnings`.
 
-    `warnings` say what is in doubt.
+    `events` has event, magnitude and error as read, and the columns of `Relation.apply`.
     """
 
     events: pd.DataFrame = field(repr=False)

@@ -1,4 +1,4 @@
-"""Relations to and from TOML files; the named relations are such files in `relations/`."""
+"""Read and write magnitude relations as TOML files; the named ones are in `relations/`."""
 
 import math
 from pathlib import Path
@@ -15,7 +15,7 @@ from stepdata.files import PathLike, is_file, read_toml, write_text
 
 VERSION = 1
 FOLDER = Path(__file__).with_name("relations")
-#: What each key holds: text, yes or no, or numbers in so many levels of lists.
+#: The type of each key; for keys of numbers, how deeply their lists are nested.
 _KEYS = {"name": str, "source": str, "from_type": str, "to_type": str, "emulated": bool}
 _NUMBERS = {"valid": 1, "input_std": 0}
 _PIECE = {"up_to": 0, "coefficients": 1, "covariance": 2, "scatter": 0}
@@ -23,7 +23,7 @@ _PIECE = {"up_to": 0, "coefficients": 1, "covariance": 2, "scatter": 0}
 
 @checked
 def load_relation(relation: PathLike) -> Relation:
-    """A named relation between two types of magnitude, or a relation file."""
+    """Load a relation between two types of magnitude, by its name or from its file."""
     named = {file.stem: file for file in sorted(FOLDER.glob("*.toml"))}
     path = Path(relation) if is_file(relation) else named.get(str(relation).casefold())
     if path is None:
@@ -35,9 +35,8 @@ def load_relation(relation: PathLike) -> Relation:
         check_keys(document, ("version", "piece", *_KEYS, *_NUMBERS))
         for key, kind in _KEYS.items():
             if not isinstance(document.get(key, kind()), kind):
-                raise InputError(
-                    f"{key} must be {'quoted text' if kind is str else 'true or false'}."
-                )
+                form = "quoted text" if kind is str else "true or false"
+                raise InputError(f"{key} must be {form}.")
         pieces = document.get("piece", [])
         if not isinstance(pieces, list) or not all(isinstance(piece, dict) for piece in pieces):
             raise InputError("each piece must be a [[piece]] table.")
@@ -68,7 +67,7 @@ def _numbers(table: dict[str, Any], depths: dict[str, int]) -> dict[str, Any]:
 
 @checked
 def write_relation(path: PathLike, relation: Relation) -> None:
-    """As TOML, for `load_relation`. A Comparison has its own as `relation`."""
+    """Write a relation, such as a Comparison's `relation`, as a TOML file for `load_relation`."""
 
     def known(value: object, keys: list[str]) -> dict[str, Any]:
         return {

@@ -1,1 +1,1 @@
-"""The commands `ml` and `magnitude`: station and event magnitudes."""
+"""The commands `ml` and `magnitude`, which compute station and event magnitudes from readings."""

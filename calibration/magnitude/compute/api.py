@@ -1,9 +1,8 @@
-"""The public functions for magnitudes."""
+"""The public functions that compute station and event magnitudes from readings."""
 
 from typing import Unpack
 
-from calibration.magnitude.compute import magnitudes as methods
-from calibration.magnitude.compute.magnitudes import Magnitudes
+from calibration.magnitude.compute.magnitudes import Magnitudes, magnitudes_of
 from calibration.magnitude.compute.view import magnitudes_view
 from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
@@ -23,7 +22,7 @@ def local_magnitudes(
     explain: str | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Magnitudes:
-    """Station and event magnitudes from a Table, DataFrame, ObsPy Catalog or file.
+    """Compute station and event magnitudes from a Table, DataFrame, ObsPy Catalog or file.
 
     `scale` is a Scale, a scale's name or its file. Readings in mm of film or in counts need the
     `network`, and so do those whose distance is to come from coordinates. The report shows every
@@ -39,7 +38,7 @@ def local_magnitudes(
     """
     rules = as_scale(scale)
     given = read_inputs(readings, network, gains, conversion, reading, rules)
-    return methods.magnitudes_of(given, rules, explain=explain)
+    return magnitudes_of(given, rules, explain=explain)
 
 
 @public(magnitudes_view)
@@ -53,7 +52,7 @@ def magnitudes(
     explain: str | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Magnitudes:
-    """Magnitudes on any scale: "mb", "ms-20", "mblg", "md-neic" and so on, the local ones too.
+    """Compute magnitudes on any scale: "mb", "ms-20", "mblg", "md-neic", the local ones and more.
 
     The arguments are those of `local_magnitudes`. `events` has event, magnitude, std, count, error
     (from the readings' own scatter) and outliers. 10 µm at 20 s and 100° is Ms 6.32:
@@ -66,4 +65,4 @@ def magnitudes(
     """
     rules = as_scale(scale)
     given = read_inputs(readings, network, gains, conversion, reading, rules)
-    return methods.magnitudes_of(given, rules, explain=explain, neutral=True)
+    return magnitudes_of(given, rules, explain=explain, neutral=True)

@@ -1,4 +1,4 @@
-"""The command line for magnitudes."""
+"""The commands `ml` and `magnitude`, which compute magnitudes from a file of readings."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,11 +7,7 @@ from typer import Option
 
 from calibration.bulletins.options import WriteBack
 from calibration.cli.command import Heading, command
-from calibration.cli.options import (
-    ReadingsInput,
-    ScaleName,
-    output,
-)
+from calibration.cli.options import ReadingsInput, ScaleName, output
 
 if TYPE_CHECKING:
     from calibration.magnitude.compute.magnitudes import Magnitudes
@@ -43,7 +39,7 @@ def ml(
     from calibration.magnitude.compute.api import local_magnitudes
 
     result = local_magnitudes(given.readings, scale, explain=explain, **given.keywords())
-    return _saved(result, back, output_, events_output)
+    return _save_and_view(result, back, output_, events_output)
 
 
 @command(Heading.MAGNITUDES)
@@ -62,10 +58,10 @@ def magnitude(
     from calibration.magnitude.compute.api import magnitudes
 
     result = magnitudes(given.readings, scale, explain=explain, **given.keywords())
-    return _saved(result, back, output_, events_output)
+    return _save_and_view(result, back, output_, events_output)
 
 
-def _saved(
+def _save_and_view(
     result: "Magnitudes", back: WriteBack, readings_file: Path | None, events_file: Path | None
 ) -> "View":
     from calibration.magnitude.compute.view import magnitudes_view
@@ -75,7 +71,6 @@ def _saved(
     if readings_file:
         view = back.write(readings_file, result, view)
     if events_file:
-        write_table(
-            events_file, result.events.assign(emulated=1) if view.emulated else result.events
-        )
+        events = result.events
+        write_table(events_file, events.assign(emulated=1) if view.emulated else events)
     return view

@@ -1,4 +1,4 @@
-"""An event's magnitude from its stations', and how sure it is."""
+"""Average station magnitudes into event magnitudes, and estimate their errors."""
 
 import math
 
@@ -17,13 +17,15 @@ _MEDIAN_OVER_MEAN = math.sqrt(math.pi / 2)
 
 
 def catalogue_error(magnitudes: Floats) -> Floats:
-    """Deichmann's (2009) error of a catalogue magnitude, from its size alone."""
+    """Return Deichmann's (2009) error of a catalogue magnitude, which depends on its size alone."""
     return np.select([magnitudes <= 1, magnitudes < 2, magnitudes >= 2], [0.20, 0.15, 0.10], np.nan)
 
 
-def own_errors(events: pd.DataFrame, average: str) -> Floats:
-    """Standard errors from the readings' scatter: an event's own, or with few stations the larger
-    of that and all events'. NaN if no event has two stations."""
+def standard_errors(events: pd.DataFrame, average: str) -> Floats:
+    """Return each event's standard error from its stations' scatter; NaN if none has two stations.
+
+    An event with few stations gets at least the pooled scatter of all events.
+    """
     count, std = events["count"].to_numpy(), events["std"].to_numpy()
     spare = np.maximum(count - 1, 0)
     pooled = math.sqrt(np.nansum(spare * std**2) / spare.sum()) if spare.any() else math.nan
@@ -35,12 +37,12 @@ def own_errors(events: pd.DataFrame, average: str) -> Floats:
 def event_averages(
     codes: Integers, values: Floats, weights: Floats, count: int, average: str
 ) -> tuple[pd.DataFrame, Floats]:
-    """The events with the errors of the Swiss ML, and their medians."""
+    """Return the event magnitudes with the errors of the Swiss ML, and the events' medians."""
     stations = np.bincount(codes, minlength=count)
     median = _medians(codes, values, weights, stations)
     with np.errstate(all="ignore"):
         mean = plain = np.bincount(codes, values, count) / stations
-        if len(codes) and not _are_even(weights):
+        if len(codes) and not _are_equal(weights):
             mean = np.bincount(codes, weights * values, count) / np.bincount(codes, weights, count)
         deviations = plain[codes]
         deviations -= values
@@ -48,26 +50,18 @@ def event_averages(
         std = np.where(stations > 1, np.sqrt(squares / (stations - 1)), np.nan)
         error = np.where(stations > 0, STATION_SCATTER / np.sqrt(stations), np.nan)
     ml = mean if average == "mean" else median.copy()
-    return pd.DataFrame(
-        {
-            "ml": ml,
-            "std": std,
-            "count": stations,
-            "error": error,
-            "catalogue_error": catalogue_error(ml),
-        },
-        copy=False,
-    ), median
+    columns = {"ml": ml, "std": std, "count": stations, "error": error}
+    return pd.DataFrame(columns | {"catalogue_error": catalogue_error(ml)}, copy=False), median
 
 
-def _are_even(weights: Floats) -> bool:
-    """A table without weights has one number spread over its rows, which need not be read."""
+def _are_equal(weights: Floats) -> bool:
+    """Check whether all weights are equal, without reading one that is broadcast over all rows."""
     return weights.strides == (0,) or bool(weights.min() == weights.max())
 
 
 def _medians(codes: Integers, values: Floats, weights: Floats, sizes: Integers) -> Floats:
     medians = np.full(len(sizes), np.nan)
-    even = not len(codes) or _are_even(weights)
+    even = not len(codes) or _are_equal(weights)
     for events, rows in equal_groups(codes, sizes):
         size = rows.shape[1]
         if even:
@@ -77,11 +71,8 @@ def _medians(codes: Integers, values: Floats, weights: Floats, sizes: Integers) 
         else:
             rows = np.take_along_axis(rows, np.argsort(values[rows]), axis=1)
             reached = np.cumsum(weights[rows], axis=1)
-            sides = [
-                np.sum(reached < half * reached[:, -1:], axis=1)
-                for half in (0.5 - 1e-9, 0.5 + 1e-9)
-            ]
-            medians[events] = values[np.take_along_axis(rows, np.transpose(sides), axis=1)].mean(
-                axis=1
-            )
+            halves = (0.5 - 1e-9, 0.5 + 1e-9)
+            sides = [np.sum(reached < half * reached[:, -1:], axis=1) for half in halves]
+            middle = np.take_along_axis(rows, np.transpose(sides), axis=1)
+            medians[events] = values[middle].mean(axis=1)
     return medians

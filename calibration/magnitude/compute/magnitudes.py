@@ -1,4 +1,4 @@
-"""Station and event magnitudes."""
+"""Compute station and event magnitudes from readings, and compare them with the agency's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from calibration.magnitude.compute.agency_magnitudes import beside_agency
 from calibration.magnitude.compute.event_averages import STATION_SCATTER as STATION_SCATTER
-from calibration.magnitude.compute.event_averages import catalogue_error as catalogue_error
-from calibration.magnitude.compute.event_averages import event_averages, own_errors
+from calibration.magnitude.compute.event_averages import event_averages, standard_errors
 from calibration.magnitude.compute.observations import Observations, observe
 from calibration.magnitude.compute.scale_ranges import attenuation_of
 from calibration.magnitude.compute.station_values import once_per_station
@@ -34,7 +32,7 @@ if TYPE_CHECKING:
 
 #: An outlier is this far from its event's median, and three times the catalogue's scatter.
 _OUTLIER = 0.5
-#: The columns' names where the scale may be any.
+#: The names of the columns for a scale that need not be ML.
 _NEUTRAL = {
     "ml": "magnitude",
     "station_ml": "station_magnitude",
@@ -44,7 +42,7 @@ _NEUTRAL = {
     "agency_station_ml": "agency_station_magnitude",
 }
 #: The units that amplitudes are likely in if their magnitudes are too large, and too small.
-_SLIPS = {
+_MISTAKEN_UNITS = {
     "mm": ("counts", "m"),
     "um": ("nm", "m"),
     "nm": ("counts", "m"),
@@ -52,13 +50,16 @@ _SLIPS = {
     "wa-m": ("mm (wa-mm)", "m at magnification 1 (iaspei-m)"),
     "wa-nm": ("nm of trace, with the magnification", "m (iaspei-m)"),
 }
+#: Regional scales and corrections rarely explain a larger difference from an agency's magnitude.
+_LARGE_DIFFERENCE = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Magnitudes(Shown):
-    """`events` has event, ml, std, count, error (0.33/√count), catalogue_error and outliers.
+    """The station and event magnitudes of a table of readings, on one scale.
 
-    Where the readings have the agency's own magnitude, it also has agency_ml and difference.
+    `events` has event, ml, std, count, error (0.33/√count), catalogue_error and outliers, and
+    agency_ml and difference where the readings have the agency's own magnitude.
     `station_ml` has an entry for each reading; two horizontals share their station's value.
     `counted` marks one row for each station that enters its event's average.
 
@@ -77,37 +78,35 @@ class Magnitudes(Shown):
     _neutral: bool = field(default=False, repr=False)
     _explained: str | None = field(default=None, repr=False)  # the event that the report is about
 
-    def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.rename(columns=_NEUTRAL) if self._neutral else frame
-
     @property
     def event_magnitude(self) -> Floats:
-        """One for each row of `events`."""
+        """The magnitude of each event, in the order of `events`."""
         return self.events["magnitude" if self._neutral else "ml"].to_numpy()
 
     @property
     def station_magnitude(self) -> Floats:
-        """One for each reading; another name for `station_ml`."""
+        """The station magnitude of each reading; another name for `station_ml`."""
         return self.station_ml
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is in doubt about the readings or the result."""
+        """The warnings about doubtful readings and magnitudes."""
         return tuple(self._seen.marks.warnings)
 
     @property
     def read_as(self) -> Facts:
-        """How the readings were understood."""
+        """The facts about how the table was understood, such as its format and units."""
         return self._seen.marks.read_as
 
     @property
     def flag_counts(self) -> dict[str, int]:
-        """How many readings carry each flag."""
+        """The number of readings that carry each flag."""
         return self._seen.marks.counts()
 
     @property
     def station_ml_std(self) -> Floats:
-        """What reading, calibration and conversion give each; path and site come on top."""
+        """Each station magnitude's error from reading, calibration and conversion, not path or
+        site."""
         if self.scale.quantity == "duration":
             return np.full(len(self.station_ml), np.nan)
         converted = self._seen.converted
@@ -129,13 +128,12 @@ class Magnitudes(Shown):
             "flags": seen.marks.column(),
         }
         frame = seen.marks.table.frame
-        frame = frame.rename(
-            columns={k: v for k, v in names.items() if k.startswith("agency") and v not in frame}
-        )
+        agency = {k: v for k, v in names.items() if k.startswith("agency") and v not in frame}
+        frame = frame.rename(columns=agency)
         return frame.assign(**{names.get(name, name): column for name, column in added.items()})
 
     def to_obspy(self, catalog: "Catalog | None" = None, *, preferred: bool = False) -> "Catalog":
-        """An ObsPy Catalog of these magnitudes, with amplitudes in m and station magnitudes.
+        """Return these magnitudes as an ObsPy Catalog, with amplitudes in m and station magnitudes.
 
         Given the `catalog` that the readings or their origins came from, it is a copy of that with
         the magnitudes appended and all else kept. The new magnitude becomes the preferred one if
@@ -146,7 +144,7 @@ class Magnitudes(Shown):
         return as_catalog(self, catalog, preferred=preferred)
 
     def terms(self, event: str | None = None) -> pd.DataFrame:
-        """Every term from reading to magnitude, for one event or all."""
+        """Return a table of every term from reading to magnitude, for one event or for all."""
         seen, converted = self._seen, self._seen.converted
         _require_event(seen, event)
         table = seen.marks.table
@@ -184,7 +182,8 @@ class Magnitudes(Shown):
             frame.loc[table.try_numbers("period_s")[0] != frame["period_s"], "period_s"] = np.nan
         if self.scale.in_degrees:
             frame["distance_deg"] = seen.distance / physical.KM_PER_DEGREE
-        return self._named(frame if event is None else frame[frame["event"] == event])
+        frame = frame if event is None else frame[frame["event"] == event]
+        return frame.rename(columns=_NEUTRAL) if self._neutral else frame
 
 
 def local_magnitudes(
@@ -195,7 +194,7 @@ def local_magnitudes(
     gains: Sequence[Correction] = (),
     conversion: str | Conversion = "sine",
 ) -> Magnitudes:
-    """`magnitudes_of` readings that need no reader. Those in mm or counts need the `network`."""
+    """Compute magnitudes from a table in memory. Readings in mm or counts need the `network`."""
     inputs = Inputs(as_table(readings), network, gains, as_conversion(conversion))
     return magnitudes_of(inputs, scale)
 
@@ -203,7 +202,7 @@ def local_magnitudes(
 def magnitudes_of(
     inputs: Inputs, scale: Scale, *, neutral: bool = False, explain: str | None = None
 ) -> Magnitudes:
-    """If `neutral`, or on a scale that is not of an amplitude, nothing is peculiar to ML."""
+    """Compute the magnitudes of loaded inputs. If `neutral`, names and errors are not ML's own."""
     neutral = neutral or scale.quantity != "amplitude"
     seen = observe(inputs, scale)
     _require_event(seen, explain)
@@ -215,19 +214,19 @@ def magnitudes_of(
     if "correction" in table:
         marks.doubt(physical.CORRECTION, table.numbers("correction"))
         correction += np.nan_to_num(table.numbers("correction"))
-    own = seen.log_amplitude + attenuation
-    own += seen.component_term
-    own += correction
-    own[marks.has(Flag.BAD_VALUE | Flag.NO_DISTANCE)] = np.nan
-    if not (finite := np.isfinite(own)).all():
+    values = seen.log_amplitude + attenuation
+    values += seen.component_term
+    values += correction
+    values[marks.has(Flag.BAD_VALUE | Flag.NO_DISTANCE)] = np.nan
+    if not (finite := np.isfinite(values)).all():
         marks.add(~finite & marks.usable, Flag.BAD_VALUE)
-    _doubt_sizes(marks, own, scale)
+    _flag_unusual_magnitudes(marks, values, scale)
     codes, count = seen.events.codes.astype(np.intp), len(seen.events.values)
     if scale.prefer_from_km:
         near = seen.distances.epicentral < scale.prefer_from_km
         others = np.bincount(codes, marks.usable & ~near, count) > 0
         marks.add(near & others[codes], Flag.TOO_NEAR)
-    station_ml, counted = once_per_station(seen, own, scale.horizontals)
+    station_ml, counted = once_per_station(seen, values, scale.horizontals)
     rows = selection(counted)
     events, median = event_averages(
         codes[rows], station_ml[rows], seen.weight[rows], count, scale.average
@@ -246,11 +245,11 @@ def magnitudes_of(
     if (empty := int(np.sum(events["count"] == 0))) and not marks.alone:
         marks.warnings.append(
             f"{empty} of {count} events have no usable reading. "
-            + _causes(marks, (events["count"].to_numpy() == 0)[codes], scale)
+            + _why_unusable(marks, (events["count"].to_numpy() == 0)[codes], scale)
         )
     if neutral:
-        events["error"] = own_errors(events, scale.average)
-    events = beside_agency(seen, scale, events, counted)
+        events["error"] = standard_errors(events, scale.average)
+    events = _with_agency_magnitudes(seen, scale, events, counted)
     if neutral:
         events = events.drop(columns="catalogue_error").rename(columns=_NEUTRAL)
         events["magnitude_type"] = scale.magnitude_type
@@ -275,29 +274,75 @@ def _require_event(seen: Observations, event: str | None) -> None:
         )
 
 
-def _causes(marks: Marks, rows: Mask, scale: Scale) -> str:
-    own = rows & ~marks.has(Flag.OTHER_TYPE)
-    causes = marks.counts(own, ~REMARKS) if own.any() else marks.counts(rows, Flag.OTHER_TYPE)
-    listed = ", ".join(f"{number} {name}" for name, number in causes.items())
-    reach = f" Distance, depth or period lie outside the range of {scale.name}."
-    reach += f" It takes {ranges_of(scale)}."
-    if len(causes) > 1:
-        reach = f" {scale.name} takes {ranges_of(scale)}."
-    if not own.any():
-        types = pd.unique(marks.table.labels("type").map(str, object)[rows])
-        theirs = ", ".join(types[:8])
-        reach = f" {scale.name} takes the types {', '.join(scale.types)}, not {theirs:.80}."
-    return f"Their flags: {listed}." + reach * (
-        bool({"out_of_range", "too_near"} & {*causes}) or not own.any()
+def _why_unusable(marks: Marks, rows: Mask, scale: Scale) -> str:
+    accepted = rows & ~marks.has(Flag.OTHER_TYPE)
+    causes = (
+        marks.counts(accepted, ~REMARKS) if accepted.any() else marks.counts(rows, Flag.OTHER_TYPE)
     )
+    listed = ", ".join(f"{number} {name}" for name, number in causes.items())
+    text = f"Their flags: {listed}."
+    if not accepted.any():
+        types = ", ".join(pd.unique(marks.table.labels("type").map(str, object)[rows])[:8])
+        return f"{text} {scale.name} takes the types {', '.join(scale.types)}, not {types:.80}."
+    if not {"out_of_range", "too_near"} & {*causes}:
+        return text
+    if len(causes) > 1:
+        return f"{text} {scale.name} takes {ranges_of(scale)}."
+    text += f" Distance, depth or period lie outside the range of {scale.name}."
+    return f"{text} It takes {ranges_of(scale)}."
 
 
-def _doubt_sizes(marks: Marks, magnitudes: Floats, scale: Scale) -> None:
+def _flag_unusual_magnitudes(marks: Marks, magnitudes: Floats, scale: Scale) -> None:
     limits = physical.MAGNITUDE if scale.instrument == "ground" else physical.LOCAL_MAGNITUDE
 
     def cause(row: int) -> str:
-        slips = _SLIPS.get(units_of(marks.table)[row])
-        unit = slips[int(magnitudes[row] < 0)] if slips else ""
-        return limits.doubt(round(magnitudes[row], 2), f"Is the amplitude in {unit}?" * bool(unit))
+        units = _MISTAKEN_UNITS.get(units_of(marks.table)[row])
+        hint = f"Is the amplitude in {units[int(magnitudes[row] < 0)]}?" if units else ""
+        return limits.doubt(round(magnitudes[row], 2), hint)
 
     marks.doubt(limits, magnitudes, cause)
+
+
+def _with_agency_magnitudes(
+    seen: Observations, scale: Scale, events: pd.DataFrame, counted: Mask
+) -> pd.DataFrame:
+    """Add agency_ml and difference to `events` if the readings have them; warn of large ones.
+
+    An event without the agency's magnitude gets the median of the agency's station magnitudes.
+    """
+    marks, table = seen.marks, seen.marks.table
+    if "type" in table and scale.is_local and not scale.components.get("Z", 1):
+        doubled = table.labels("type").map(lambda kind: kind.casefold() == "mlv", bool)
+        if np.any(doubled & counted) and "MLv" in table.read_as:
+            marks.warnings.append(
+                f"MLv doubles a vertical amplitude to stand for the horizontals, and {scale.name} "
+                "has no term for verticals: its magnitudes come out 0.30 lower for that alone."
+            )
+    if "agency_ml" not in table and "agency_station_ml" not in table:
+        return events
+    if scale.quantity == "duration" and "duration_s" in table:
+        return events  # the table's agency_ml is of its amplitudes
+    by_event, by_station = (
+        table.try_numbers(name)[0] for name in ("agency_ml", "agency_station_ml")
+    )
+    theirs = pd.Series(np.nan, index=events.index)
+    sources = (
+        (by_event, counted),
+        (by_station, marks.usable),
+        (by_event, ~marks.has(Flag.OTHER_TYPE)),
+    )
+    for values, rows in sources:
+        theirs = theirs.fillna(pd.Series(values[rows]).groupby(seen.events.codes[rows]).median())
+    if theirs.isna().all():
+        return events
+    events = events.assign(agency_ml=theirs, difference=events["ml"] - theirs)
+    far = events[events["difference"].abs() > _LARGE_DIFFERENCE]
+    if len(far):
+        worst = far.loc[far["difference"].abs().idxmax()]
+        shared = f" So do {len(far) - 1} more of {len(events)} events." if len(far) > 1 else ""
+        marks.warnings.append(
+            f"event {worst['event']:.80} differs from the agency's magnitude by "
+            f"{worst['difference']:+.2f} ({worst['ml']:.2f} against {worst['agency_ml']:.2f})."
+            f"{shared} Check that the scale is the agency's, and the amplitudes' unit (--unit)."
+        )
+    return events

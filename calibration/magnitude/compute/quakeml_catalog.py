@@ -1,4 +1,4 @@
-"""Magnitudes as a QuakeML catalogue, with amplitudes and station magnitudes linked."""
+"""Write magnitudes as a QuakeML catalogue, with their amplitudes and station magnitudes."""
 
 import io
 from collections.abc import Iterator
@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from calibration.magnitude.compute.catalog_merging import merged, summaries_of
-from calibration.magnitude.compute.magnitudes import Magnitudes
+from calibration.magnitude.compute.catalog_merging import (
+    MagnitudeResult,
+    merge_into_catalog,
+    summaries_of,
+)
 from calibration.readings.identity import channels_of
 from calibration.readings.measured_values import quantities_of
 from calibration.statistics.grouping import groups_of
@@ -25,34 +28,35 @@ from stepdata.table import Labels
 _UNITS = {"velocity": "m/s", "duration": "s"}
 
 
-def write_quakeml(path: PathLike, result: Magnitudes) -> None:
-    """Amplitudes are metres of Wood-Anderson trace (of ground, for a ground-motion scale).
+def write_quakeml(path: PathLike, result: MagnitudeResult) -> None:
+    """Write magnitudes as QuakeML, with amplitudes in m of Wood-Anderson trace or of the ground.
 
     An event gets an origin only if the readings give its time and place; QuakeML demands them.
     """
-    xmlwriter.write_new(path, _text(result))
+    xmlwriter.write_new(path, _quakeml_text(result))
 
 
-def as_catalog(result: Magnitudes, catalog: Any, *, preferred: bool) -> Any:
-    """The QuakeML as ObsPy reads it, or merged into a copy of `catalog`."""
+def as_catalog(result: MagnitudeResult, catalog: Any, *, preferred: bool) -> Any:
+    """Return the magnitudes as an ObsPy Catalog: a new one, or a copy of `catalog` with them."""
     import obspy
 
     if catalog is not None and not is_catalog(catalog):
         raise wrong("catalog", catalog, "the ObsPy Catalog that the readings came from")
-    ours = obspy.read_events(io.BytesIO("".join(_text(result)).encode()), format="QUAKEML")
+    ours = obspy.read_events(io.BytesIO("".join(_quakeml_text(result)).encode()), format="QUAKEML")
     if catalog is None:
         return ours
-    rows = [event.rows for event in _measurements(result, _amplitudes(result))]
-    return merged(catalog_of(catalog), ours, result._seen.marks.table, rows, preferred=preferred)
+    rows = [event.rows for event in _measurements(result, _si_amplitudes(result))]
+    table = result._seen.marks.table
+    return merge_into_catalog(catalog_of(catalog), ours, table, rows, preferred=preferred)
 
 
-def _text(result: Magnitudes) -> Iterator[str]:
+def _quakeml_text(result: MagnitudeResult) -> Iterator[str]:
     readings, emulated = _readings(result), result._seen.marks.table.is_emulated
     events = _measurements(result, readings.amplitudes)
     return xmlwriter.measurements_text(readings, events, emulated=emulated)
 
 
-def _measurements(result: Magnitudes, amplitudes: Floats) -> Iterator[Measurement]:
+def _measurements(result: MagnitudeResult, amplitudes: Floats) -> Iterator[Measurement]:
     seen, table = result._seen, result._seen.marks.table
     place = [table.numbers(f"event_{name}") for name in ("latitude", "longitude")]
     origins = np.column_stack([table.times("time"), *place, seen.distances.depth])
@@ -65,8 +69,8 @@ def _measurements(result: Magnitudes, amplitudes: Floats) -> Iterator[Measuremen
         yield Measurement(origin, value, std, int(count), group[sized[group]].tolist())
 
 
-def _amplitudes(result: Magnitudes) -> Floats:
-    """Each reading in the SI unit of the scale's quantity, or NaN if it has no size."""
+def _si_amplitudes(result: MagnitudeResult) -> Floats:
+    """Return each reading in the SI unit of the scale's quantity, or NaN if it has no size."""
     seen, scale, converted = result._seen, result.scale, result._seen.converted
     size = converted.ground_um * 1e-6 if scale.instrument == "ground" else converted.wa_mm * 1e-3
     if scale.quantity == "velocity":
@@ -75,10 +79,10 @@ def _amplitudes(result: Magnitudes) -> Floats:
     return np.where(np.isfinite(seen.log_amplitude), size, np.nan)
 
 
-def _readings(result: Magnitudes) -> Readings:
+def _readings(result: MagnitudeResult) -> Readings:
     seen, scale, table = result._seen, result.scale, result._seen.marks.table
     ground, unit = scale.instrument == "ground", _UNITS.get(scale.quantity, "m")
-    channels = channels_of(table).paired(seen.components, _channel)
+    channels = channels_of(table).paired(seen.components, _channel_code)
     guesses = Labels(seen.vertical.astype(int), ["H", "Z"])
     # A trace amplitude that came without its instrument's name leaves without it.
     named = table.labels("wood_anderson").map(bool, bool) | (quantities_of(table) != Quantity.TRACE)
@@ -92,7 +96,7 @@ def _readings(result: Magnitudes) -> Readings:
         phases=table.labels("phase").relabel(lambda phase: "AML" if scale.is_local else phase),
         instruments=Labels(named.astype(int), ["", "" if ground else seen.converted.variant]),
         comments=_comments(result, channels),
-        amplitudes=_amplitudes(result),
+        amplitudes=_si_amplitudes(result),
         periods_s=table.try_numbers("period_s")[0],
         distances_deg=seen.distances.epicentral / KM_PER_DEGREE,
         magnitudes=result.station_ml,
@@ -101,8 +105,8 @@ def _readings(result: Magnitudes) -> Readings:
     )
 
 
-def _comments(result: Magnitudes, channels: Labels) -> list[Labels]:
-    """Each row's flags, component and correction, for which QuakeML has no other place."""
+def _comments(result: MagnitudeResult, channels: Labels) -> list[Labels]:
+    """Return each row's flags, component and correction, which QuakeML holds only as comments."""
     seen, flags = result._seen, result._seen.marks.column()
     corrections, codes = np.unique(seen.marks.table.numbers("correction"), return_inverse=True)
     return [
@@ -115,7 +119,7 @@ def _comments(result: Magnitudes, channels: Labels) -> list[Labels]:
     ]
 
 
-def _channel(code: str, component: str) -> str:
-    """A channel code that names the component, as QuakeML has no other place for it."""
+def _channel_code(code: str, component: str) -> str:
+    """Return a channel code that ends in the component, as QuakeML has no other place for it."""
     name = code.rpartition(".")[2]
-    return code + component * (not name or (len(name) == 2 and name[1] != component))
+    return code + component if not name or (len(name) == 2 and name[1] != component) else code

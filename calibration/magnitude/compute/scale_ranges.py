@@ -1,4 +1,4 @@
-"""A scale's curve at each reading, within its ranges of distance, depth and period."""
+"""Evaluate a scale's distance correction, and flag readings outside the scale's valid ranges."""
 
 import math
 
@@ -11,7 +11,7 @@ from instrument_sim.arrays import Floats
 
 
 def attenuation_of(seen: Observations, scale: Scale) -> Floats:
-    """NaN, with a flag, where the scale does not hold."""
+    """Return each reading's distance correction; NaN, with a flag, where the scale is not valid."""
     marks, depth = seen.marks, seen.distances.depth
     attenuation = scale.attenuation(seen.distance, seen.converted.period_s, depth)
     if "depth_km" in marks.table:
@@ -39,13 +39,11 @@ def _require_depths(seen: Observations, scale: Scale) -> None:
     if scale.needs_depth:
         cause = f"the depth is missing, and {scale.name} depends on it. Give depth_km. "
         cause += marks.table.hint("depth_km")
-        marks.reject([(lacking, Flag.NO_DISTANCE | Flag.NO_DEPTH, lambda row: cause.strip())])
+        marks.reject([(lacking, Flag.NO_DISTANCE | Flag.NO_DEPTH, cause.strip())])
     elif math.isfinite(scale.max_depth_km):
         marks.add(lacking, Flag.NO_DEPTH)
-        marks.warn(
-            np.flatnonzero(lacking),
-            lambda row: (
-                f"the depth is missing. It is taken as under {scale.max_depth_km:g} km, to which "
-                f"{scale.name} holds; give {'--depth' if marks.alone else 'depth_km'}."
-            ),
+        marks.warn_where(
+            lacking,
+            f"the depth is missing. It is taken as under {scale.max_depth_km:g} km, to which "
+            f"{scale.name} holds; give {'--depth' if marks.alone else 'depth_km'}.",
         )

@@ -1,22 +1,18 @@
-"""One value for each station and event: from one sensor, with each of its components once."""
-
-from typing import TYPE_CHECKING
+"""Combine a station's readings of an event into one value, from its best sensor's components."""
 
 import numpy as np
 import pandas as pd
 
-from calibration.readings import sensor_choice as sensors
+from calibration.magnitude.compute.observations import Observations
 from calibration.readings.flags import Flag, Marks
 from calibration.readings.identity import sensors_of
+from calibration.readings.sensor_choice import RULE, channel_ranks, preference
 from calibration.statistics.grouping import selection
 from instrument_sim.arrays import Floats, Integers, Mask
 from stepdata.table import Labels
 
-if TYPE_CHECKING:
-    from calibration.magnitude.compute.observations import Observations
 
-
-def once_per_station(seen: "Observations", values: Floats, rule: str) -> tuple[Floats, Mask]:
+def once_per_station(seen: Observations, values: Floats, rule: str) -> tuple[Floats, Mask]:
     """Combine the usable rows of each station and event by `rule`; horizontals go before verticals.
 
     `values` are logarithms. Returns each row's combined value, and one row for each combination.
@@ -25,29 +21,27 @@ def once_per_station(seen: "Observations", values: Floats, rule: str) -> tuple[F
     marks, usable = seen.marks, seen.marks.usable
     if rule == "each":
         return values, usable
-    narrow = len(seen.events.values) * len(seen.stations.values) < 2**31
-    key = (
-        seen.events.codes * (np.int32 if narrow else np.int64)(len(seen.stations.values))
-        + seen.stations.codes
-    )
-    if _all_differ(key[selection(usable)], len(seen.events.values) * len(seen.stations.values)):
+    events, stations = len(seen.events.values), len(seen.stations.values)
+    integer = np.int32 if events * stations < 2**31 else np.int64
+    key = seen.events.codes * integer(stations) + seen.stations.codes
+    if _all_differ(key[selection(usable)], events * stations):
         return values, usable
     rows = np.flatnonzero(usable)
     rows = rows[of_best_sensor(marks, rows, key[rows], seen.components, seen.vertical)]
-    group, count = _numbered(key[rows])
-    passed = seen.vertical[rows] & (np.bincount(group, ~seen.vertical[rows], count) > 0)[group]
-    marks.add(rows[passed], Flag.SUPERSEDED)
-    rows, group = rows[~passed], group[~passed]
-    axis, axes = _numbered(group * len(seen.components.values) + seen.components.codes[rows])
+    group, count = _renumber(key[rows])
+    superseded = seen.vertical[rows] & (np.bincount(group, ~seen.vertical[rows], count) > 0)[group]
+    marks.add(rows[superseded], Flag.SUPERSEDED)
+    rows, group = rows[~superseded], group[~superseded]
+    axis, axes = _renumber(group * len(seen.components.values) + seen.components.codes[rows])
     if axes < len(rows):
-        kept = ~_duplicated(seen, rows, axis)
+        kept = ~_flag_duplicates(seen, rows, axis)
         rows, group, axis = rows[kept], group[kept], axis[kept]
-        axis, axes = _axes(seen, rows, axis)
+        axis, axes = _number_components(seen, rows, axis)
     of_axis = np.zeros(axes, dtype=int)
     of_axis[axis] = group
-    each = _merged(values[rows], axis, axes, "geometric-mean")
+    by_axis = _combine_logs(values[rows], axis, axes, "geometric-mean")
     combined, first = values.copy(), np.zeros(len(values), dtype=bool)
-    combined[rows] = _merged(each, of_axis, count, rule)[group]
+    combined[rows] = _combine_logs(by_axis, of_axis, count, rule)[group]
     if "weight" in marks.table:
         weights = np.bincount(group, seen.weight[rows], count) / np.bincount(group, minlength=count)
         seen.weight[rows] = weights[group]
@@ -60,23 +54,23 @@ def once_per_station(seen: "Observations", values: Floats, rule: str) -> tuple[F
 def of_best_sensor(
     marks: Marks, rows: Integers, key: Integers, components: Labels, vertical: Mask
 ) -> Mask:
-    """Which `rows` are of the one sensor that counts for their `key`; the others are flagged."""
+    """Return which `rows` are of the best sensor for their `key`, and flag the others."""
     names = sensors_of(marks.table)
-    station, stations = _numbered(key)
-    sensor, count = _numbered(station * len(names.values) + names.codes[rows])
+    station, stations = _renumber(key)
+    sensor, count = _renumber(station * len(names.values) + names.codes[rows])
     if count == stations:
         return np.ones(len(rows), dtype=bool)
-    level = ~vertical[rows]
+    horizontal = ~vertical[rows]
     fresh = ~pd.Series(sensor * len(components.values) + components.codes[rows]).duplicated()
     both = components.map(lambda name: name in ("H", ""), bool)[rows]
-    horizontals = np.minimum(np.bincount(sensor, level * fresh.to_numpy() * (1 + both)), 2)
-    order = {name: rank for rank, name in enumerate(sorted(names.values, key=sensors.preference))}
-    score = (sensors.ranks_of(marks)[rows] * 3 + 2 - horizontals[sensor]) * len(order)
+    horizontals = np.minimum(np.bincount(sensor, horizontal * fresh.to_numpy() * (1 + both)), 2)
+    order = {name: rank for rank, name in enumerate(sorted(names.values, key=preference))}
+    score = (channel_ranks(marks)[rows] * 3 + 2 - horizontals[sensor]) * len(order)
     score += names.map(order.__getitem__, int)[rows]
     best = pd.Series(score).groupby(station).transform("min").to_numpy()
     marks.add(rows[score != best], Flag.OTHER_SENSOR)
-    named = "the first of --channels, then " * bool(marks.table.channels)
-    marks.state(sensors=f"one a station: {named}{sensors.RULE}")
+    named = "the first of --channels, then " if marks.table.channels else ""
+    marks.state(sensors=f"one a station: {named}{RULE}")
     return score == best
 
 
@@ -89,12 +83,12 @@ def _all_differ(keys: Integers, possible: int) -> bool:
     return not np.any(ordered[1:] == ordered[:-1])
 
 
-def _numbered(keys: Integers) -> tuple[Integers, int]:
+def _renumber(keys: Integers) -> tuple[Integers, int]:
     codes, distinct = pd.factorize(keys)
     return codes, len(distinct)
 
 
-def _duplicated(seen: "Observations", rows: Integers, axis: Integers) -> Mask:
+def _flag_duplicates(seen: Observations, rows: Integers, axis: Integers) -> Mask:
     table = seen.marks.table
     cells = {"axis": axis, "size": seen.log_amplitude[rows], "km": seen.distance[rows]}
     cells["period"] = table.try_numbers("period_s")[0][rows]
@@ -110,8 +104,8 @@ def _duplicated(seen: "Observations", rows: Integers, axis: Integers) -> Mask:
     return again
 
 
-def _axes(seen: "Observations", rows: Integers, axis: Integers) -> tuple[Integers, int]:
-    """Horizontals without a name are taken as different ones; other repeats are of one axis."""
+def _number_components(seen: Observations, rows: Integers, axis: Integers) -> tuple[Integers, int]:
+    """Number the distinct components of each station; unnamed horizontals count as different."""
     unnamed = seen.components.map(lambda name: name in ("H", ""), bool)[rows] & ~seen.vertical[rows]
     turn = pd.Series(axis).groupby(axis).cumcount().to_numpy()
     seen.marks.warn(
@@ -121,10 +115,10 @@ def _axes(seen: "Observations", rows: Integers, axis: Integers) -> tuple[Integer
             f"{seen.events[row]:.40}; they are averaged."
         ),
     )
-    return _numbered(np.where(unnamed, -1 - np.arange(len(rows)), axis))
+    return _renumber(np.where(unnamed, -1 - np.arange(len(rows)), axis))
 
 
-def _merged(logs: Floats, group: Integers, count: int, rule: str) -> Floats:
+def _combine_logs(logs: Floats, group: Integers, count: int, rule: str) -> Floats:
     size = np.bincount(group, minlength=count)
     if rule == "larger":
         largest = np.full(count, -np.inf)

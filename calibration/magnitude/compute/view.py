@@ -1,17 +1,17 @@
-"""The view of magnitudes."""
+"""The tables and notes that report station and event magnitudes."""
 
 import numpy as np
 import pandas as pd
 
 from calibration.magnitude.compute.figure import magnitudes_figure
 from calibration.magnitude.compute.magnitudes import Magnitudes
-from calibration.magnitude.scales.scale import ranges_of
+from calibration.magnitude.scales.scale import describe_quantity, ranges_of
 from calibration.readings.conversion.view import conversion_remarks, flags_grid
 from calibration.readings.flags import Flag
 from calibration.readings.station_corrections import station_terms
 from calibration.report.view import Grid, View, counted, drawn
 
-#: A note names so many stations.
+#: A note names at most this many stations.
 _NAMED = 8
 _STEPS = (
     *("station", "amplitude", "unit", "period_s", "ground_um", "wa_mm"),
@@ -27,10 +27,8 @@ _SUMS = (
 def magnitudes_view(result: Magnitudes) -> View:
     events, scale, table = result.events, result.scale, result._seen.marks.table
     known = result.event_magnitude[events["count"] > 0]
-    verdict = (
-        f"{counted(len(known), 'event')} from "
-        f"{counted(int(events['count'].sum()), 'station magnitude')}"
-    )
+    stations = counted(int(events["count"].sum()), "station magnitude")
+    verdict = f"{counted(len(known), 'event')} from {stations}"
     if len(known):
         verdict += f", {scale.magnitude_type} {known.min():.2f}"
     verdict += f" to {known.max():.2f}." if len(known) > 1 else "."
@@ -53,18 +51,15 @@ def magnitudes_view(result: Magnitudes) -> View:
             f"{scale.average} of {counted(events['count'].iloc[row], 'station')}."
         )
         tables, notes = _explanation(result, terms)
+    caption = "Station magnitudes against distance, and the scale's curve."
     return View(
         title=f"Magnitudes of {table.source} on scale {scale.name}",
         verdict=verdict,
         data={**data, "events": events, "flags": counts, **method, **explained},
         tables=tables,
-        notes=notes + change + [f"Scale: {scale.source}."] * bool(scale.source),
+        notes=notes + change + ([f"Scale: {scale.source}."] if scale.source else []),
         warnings=result.warnings,
-        figures={
-            "Station magnitudes against distance, and the scale's curve.": drawn(
-                magnitudes_figure, result
-            )
-        },
+        figures={caption: drawn(magnitudes_figure, result)},
         emulated=table.is_emulated,
     )
 
@@ -85,7 +80,7 @@ def _notes(result: Magnitudes) -> list[str]:
         if names := [stations.values[code] for code in np.unique(stations.codes[bare])]:
             notes.append(
                 f"{scale.name} has no correction for readings of {counted(len(names), 'station')}"
-                f" ({', '.join(names[:_NAMED])}{', …' * (len(names) > _NAMED)}); 0 is taken."
+                f" ({', '.join(names[:_NAMED])}{', …' if len(names) > _NAMED else ''}); 0 is taken."
             )
     if "difference" in events and (differences := events["difference"].dropna()).size > 1:
         notes.append(
@@ -104,13 +99,8 @@ def _notes(result: Magnitudes) -> list[str]:
 
 def _explanation(result: Magnitudes, terms: pd.DataFrame) -> tuple[list[Grid], list[str]]:
     scale = result.scale
-    unit, slope = scale.amplitude_unit, f", times {scale.slope:g}" * (scale.slope != 1)
-    size = {
-        "amplitude": f"The amplitude is {scale.instrument} in {unit}",
-        "amplitude/period": f"The logarithm is of the ground's A/T in {unit}/s",
-        "velocity": f"The logarithm is of the ground's velocity in {unit}/s over 2π",
-        "duration": "The logarithm is of the duration in s",
-    }[scale.quantity]
+    slope = f", times {scale.slope:g}" if scale.slope != 1 else ""
+    size = f"The logarithm is of {describe_quantity(scale)}"
     note = (
         f"station {'magnitude' if result._neutral else 'ml'} = log amplitude + attenuation + "
         f"component term + correction. {size}{slope}, the distance {scale.distance}"
@@ -123,13 +113,13 @@ def _explanation(result: Magnitudes, terms: pd.DataFrame) -> tuple[list[Grid], l
         sums[1] = "amplitude"
         durations = terms[sums].rename(columns={"amplitude": "duration_s"})
         return [Grid.of("From duration to magnitude", durations)], [f"{note}."]
-    note += f"; two horizontals count once ({scale.horizontals})" * ("H" in scale.components)
-    if scale.quantity != "amplitude":
-        steps.remove("reading_std")
-        note += ". conversion std is in magnitude units, and holds only reading and "
+    if "H" in scale.components:
+        note += f"; two horizontals count once ({scale.horizontals})"
+    note += ". conversion std is in magnitude units"
+    if scale.quantity == "amplitude":
+        note += "; reading std is its part from reading and calibration."
     else:
-        note += ". conversion std is in magnitude units; reading std is its part from reading and "
-    return [
-        Grid.of("From reading to amplitude", terms[steps]),
-        Grid.of("From amplitude to magnitude", terms[sums]),
-    ], [f"{note}calibration."]
+        steps.remove("reading_std")
+        note += ", and holds only reading and calibration."
+    first = Grid.of("From reading to amplitude", terms[steps])
+    return [first, Grid.of("From amplitude to magnitude", terms[sums])], [note]

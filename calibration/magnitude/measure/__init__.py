@@ -1,1 +1,1 @@
-"""The command `amplitudes`: readings from waveforms."""
+"""The command `amplitudes`, which measures the amplitudes for magnitudes on waveforms."""

@@ -1,4 +1,4 @@
-"""From records of earthquakes to a table of readings."""
+"""The public functions that measure amplitudes on earthquake records and return readings."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,7 +34,7 @@ def measure_readings(
     executor: ExecutorLike = None,
     **options: Any,
 ) -> MeasuredReadings:
-    """A reading for each channel and origin that a record covers, with the warnings and a report.
+    """Measure an amplitude for each channel and origin that a record covers, and report on them.
 
     It takes a Stream, an Inventory and a Catalog, or their files; a folder of records is an SDS
     archive. `date_order` ("dmy" or "mdy") is for a table of origins, and `executor` shares out the
@@ -59,7 +59,7 @@ def measure_readings(
                 f"of an event in {inputs.source or 'the origins'}. Check times and codes{more}.",
                 "channels",
             )
-    found = sorted(measured.found, key=lambda each: (each[0], *_codes(each[1])))
+    found = sorted(measured.found, key=lambda item: (item[0], *_codes(item[1])))
     rows = pd.DataFrame([row for _, row in found])
     return MeasuredReadings(rows, tuple(measured.remarks), _complete=not measured.problems)
 
@@ -74,7 +74,7 @@ def measure_amplitudes(
     executor: ExecutorLike = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The table of `measure_readings` alone, with each event's rows in the order of the records.
+    """Return only the table of `measure_readings`, with each event's rows in the records' order.
 
     The warnings are Python's. If no record covers an origin, the table is empty.
 
@@ -97,9 +97,8 @@ def measure_amplitudes(
     for number, origin in enumerate(inputs.origins):
         for segment in inputs.waveforms.segments.around([origin], reach):
             places.setdefault((number, *segment.codes), len(places))
-    found = sorted(
-        measured.found, key=lambda each: (each[0], places.get((each[0], *_codes(each[1])), 0))
-    )
+    found = measured.found
+    found.sort(key=lambda item: (item[0], places.get((item[0], *_codes(item[1])), 0)))
     return pd.DataFrame([row for _, row in found])
 
 

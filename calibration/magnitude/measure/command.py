@@ -7,14 +7,7 @@ from typer import Argument, Option
 
 from calibration.cli import parsing
 from calibration.cli.command import Heading, command
-from calibration.cli.options import (
-    BandOption,
-    Channels,
-    DateOrder,
-    Parallel,
-    Variant,
-    output,
-)
+from calibration.cli.options import BandOption, Channels, DateOrder, Parallel, Variant, output
 
 if TYPE_CHECKING:
     from calibration.report.view import View

@@ -36,7 +36,7 @@ MARGIN_BEFORE, MARGIN_AFTER, _TAPER = 25.0, 10.0, 3.0
 #: Samples/s. Below this the band ends within a factor 3 of the Wood-Anderson's corner.
 _SLOWEST = 10.0
 #: Shaking outlasts the window if its last seconds reach this share of the peak. A later event
-#: follows a coda that has died down. So many seconds more are then looked at.
+#: follows a coda that has died down. This many seconds more are then looked at.
 _LAST_S, _STILL_STRONG, BEYOND_S = 5.0, 1 / 3, 30.0
 #: The same for a teleseismic P train, which swells and fades over longer times.
 _LAST_P_S = 20.0
@@ -78,20 +78,14 @@ class AmplitudeOptions:
                     f"{', '.join(PROCEDURES)}; for any local scale, leave it out."
                 )
             if self.phase != "ml" or self.method != "spectral" or self.highpass:
-                raise InputError(
-                    f"scale {self.scale} prescribes the wave and the filter. Leave out --phase, "
-                    "--method and --highpass.",
-                    "phase",
-                    "method",
-                    "highpass",
-                )
+                cause = f"scale {self.scale} prescribes the wave and the filter."
+                remedy = "Leave out --phase, --method and --highpass."
+                raise InputError(f"{cause} {remedy}", "phase", "method", "highpass")
         if isinstance(self.phase, str):
             object.__setattr__(self, "phase", self.phase.lower())
         for name, choices in (("phase", PHASES), ("method", ("spectral", "recursive"))):
-            if getattr(self, name) not in choices:
-                raise InputError(
-                    f'{name} "{getattr(self, name)}" is unknown. {suggest("", choices)}'
-                )
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f'{name} "{value}" is unknown. {suggest("", choices)}')
         wood_anderson(self.variant)
         if isinstance(self.channels, str):
             object.__setattr__(self, "channels", (self.channels,))
@@ -104,9 +98,9 @@ class AmplitudeOptions:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredReadings(Result):
-    """Amplitudes from waveforms. `rows` is a readings table, by event, station and channel.
+    """Amplitudes measured on waveforms, with `warnings` about what is unreadable or in doubt.
 
-    The `warnings` name what could not be read, and what is in doubt.
+    `rows` is a readings table, sorted by event, station and channel.
     """
 
     rows: pd.DataFrame
@@ -115,26 +109,26 @@ class MeasuredReadings(Result):
 
 
 class AmplitudeMeter:
-    """Keeps each channel's filter, so that further events cost two FFTs each."""
+    """Measures amplitudes on records. It keeps each filter, so a further event costs two FFTs."""
 
     def __init__(self, network: Network, options: AmplitudeOptions) -> None:
         self.network, self.options, self.channels = network, options, options.channels
         self.warnings: dict[str, None] = {}
         #: Each filter is kept with its chain, so that no other chain can get that one's id.
         self._filters: dict[tuple[int, float, int], tuple[Complexes, Chain]] = {}
-        self._procedure = own = PROCEDURES.get(options.scale or "")
-        self._local = options.phase == "ml" and not own
-        self._wanted_band = options.band or (own.band if own else _BANDS[options.phase])
+        self._procedure = procedure = PROCEDURES.get(options.scale or "")
+        self._local = options.phase == "ml" and not procedure
+        self._wanted_band = options.band or (procedure.band if procedure else _BANDS[options.phase])
         #: Seconds of record wanted before and after a window, and after an origin at most.
-        self.before = 2 * own.margin_s if own else MARGIN_BEFORE
-        self.after = own.margin_s if own else MARGIN_AFTER
-        self.latest = teleseismic.LATEST_S if own and own.speeds else LATEST_S
+        self.before = 2 * procedure.margin_s if procedure else MARGIN_BEFORE
+        self.after = procedure.margin_s if procedure else MARGIN_AFTER
+        self.latest = teleseismic.LATEST_S if procedure and procedure.speeds else LATEST_S
 
     def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
         return 2 * self.before, self.latest + self.after + 1
 
     def span(self, origin: Origin, station: str, recorder: str) -> tuple[float, float] | None:
-        """What to read of an archive."""
+        """Return the times between which an archive must be read for this origin and channel."""
         epoch = self.epoch(station, recorder, origin.time)[0]
         if not (epoch and (window := self.window(origin, epoch))):
             return None
@@ -145,11 +139,11 @@ class AmplitudeMeter:
         return window_of(origin, epoch, self._procedure or self.options.phase)
 
     def epoch(self, station: str, recorder: str, time: float) -> tuple[Epoch | None, bool]:
-        """The channel's epoch, or failing that its last, and whether it holds at `time`."""
+        """Return the channel's epoch at `time`, or else its last, and whether it holds then."""
         try:
             epochs = self.network.epochs_of(station, recorder)
         except InputError as error:
-            self.warnings[error.message] = None
+            self._warn(error.message)
             return None, False
         index = epoch_indices(epochs, np.array([time]))[0]
         return epochs[index], index >= 0
@@ -157,11 +151,11 @@ class AmplitudeMeter:
     def measure(
         self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
     ) -> list[dict[str, Any]]:
-        """Rows of a readings table. Their windows follow from the distance, not from picks."""
+        """Return the readings of one event; windows follow from the distance, not from picks."""
         return [row for record in records if (row := self._row(record, origin))]
 
     def _row(self, record: Record, origin: Origin) -> dict[str, Any] | None:
-        """One row of a readings table; None if the record does not touch the window."""
+        """Return one row of a readings table, or None if the record does not touch the window."""
         local, procedure = self._local, self._procedure
         station, recorder = record.codes
         lead = origin.time - record.start
@@ -171,19 +165,13 @@ class AmplitudeMeter:
         if not local and component != "Z":
             return None
         epoch, current = self.epoch(station, recorder, origin.time)
-        unplaced_s = self.latest if procedure else 300
-        window = (
-            self.window(origin, epoch)
-            if epoch
-            else Window(origin.time, origin.time, origin.time + unplaced_s, math.nan)
-        )
-        if (
-            window is None
-            or window.end <= record.start
-            or window.begin >= record.start + record.duration
-        ):
+        end = origin.time + (self.latest if procedure else 300)
+        unplaced = Window(origin.time, origin.time, end, math.nan)
+        window = self.window(origin, epoch) if epoch else unplaced
+        last = record.start + record.duration
+        if window is None or window.end <= record.start or window.begin >= last:
             return None
-        self.warnings |= dict.fromkeys(record.notes)
+        self._warn(*record.notes)
         row = {
             "event": origin.event,
             "station": station,
@@ -210,36 +198,38 @@ class AmplitudeMeter:
         flags = Flag.NO_RESPONSE
         if epoch and current:
             try:
-                require_unit(record, epoch.chain)
-                self.warnings |= dict.fromkeys(epoch.chain.notes)
-                flags = self._speed(record) or self._fill(row, record, epoch.chain, window)
+                require_unit(record, chain := epoch.chain)
+                self._warn(*chain.notes)
+                flags = self._rate_flag(record) or self._read_peak(row, record, chain, window)
             except InputError as error:
-                self.warnings[error.message] = None
+                self._warn(error.message)
         elif epoch:
             flags |= Flag.NO_EPOCH
         return row | {"flags": flag_names(flags)}
 
+    def _warn(self, *notes: str) -> None:
+        self.warnings |= dict.fromkeys(filter(None, notes))
+
     def _component(self, station: str, recorder: str, time: float) -> str:
         stated, note = component_of(self.network, station, recorder, time)
-        if note:
-            self.warnings[note] = None
+        self._warn(note)
         letter = recorder[-1:].upper()
         return stated or (letter if letter in COMPONENTS else "?" if "." in recorder else "H")
 
-    def _speed(self, record: Record) -> Flag:
-        """The record must hold the band; for ML, what a Wood-Anderson draws."""
+    def _rate_flag(self, record: Record) -> Flag:
+        """Flag a record whose sampling rate is too low for the band, or for a Wood-Anderson."""
         needed = _SLOWEST if self._local else self._wanted_band[1] / 0.375
         if self._procedure:
             needed = self._procedure.slowest_rate
             if record.rate < 0.99 * needed:
-                note = (
+                self._warn(
                     f"{record.id} has {record.rate:g} samples/s, and {self.options.scale} needs "
                     f"{needed:g}. Give a faster channel."
                 )
-                self.warnings[note] = None
         return Flag.TOO_SLOW if record.rate < 0.99 * min(needed, _SLOWEST) else Flag(0)
 
-    def _fill(self, row: dict[str, Any], record: Record, chain: Chain, window: Window) -> Flag:
+    def _read_peak(self, row: dict[str, Any], record: Record, chain: Chain, window: Window) -> Flag:
+        """Measure the peak in the window, enter it in `row`, and return the reading's flags."""
         rate = record.rate
         begin, needed, end = (round((time - record.start) * rate) for time in window[:3])
         quiet = round((min(window.begin, window.quiet) - record.start) * rate)
@@ -256,9 +246,7 @@ class AmplitudeMeter:
         if len(raw[inside]) < 8 or np.ptp(raw[inside]) == 0:
             return Flag.INCOMPLETE
         taper = _taper(len(raw), rate, self.after / 3 if self._procedure else _TAPER)
-        flags = Flag.INCOMPLETE if needed > len(raw) or begin < -2 * rate else Flag(0)
-        if begin < taper or end > len(raw) - taper:
-            flags |= Flag.TAPER
+        flags = _coverage_flags(begin, needed, end, len(raw), taper, rate)
         if off_scale(raw, chain)[inside].any():
             flags |= Flag.CLIPPED
         trace = self.simulate(raw, rate, chain, taper)
@@ -267,7 +255,7 @@ class AmplitudeMeter:
                 return flags | Flag.INCOMPLETE
             noise = _noise(trace, quiet - first, rate, procedure.margin_s, taper)
             amplitude = procedure.ground(peak)
-            self._doubt(record, chain, procedure, noise)
+            self._warn_of_record(record, chain, procedure, noise)
         else:
             peak, noise = largest_peak(trace[inside], rate), _noise(trace, begin, rate)
             amplitude = peak.amplitude
@@ -279,34 +267,33 @@ class AmplitudeMeter:
         last = np.abs(trace[inside][-round(ending * rate) :]).max()
         strong = last > peak.amplitude * max(_STILL_STRONG, self.options.min_snr / snr)
         if strong and window.latest > window.end and not flags & Flag.INCOMPLETE:
-            longer = self._fill(row, record, chain, window._replace(end=window.latest))
+            longer = self._read_peak(row, record, chain, window._replace(end=window.latest))
             return flags | Flag.INCOMPLETE if longer == Flag.GAP else longer
-        read = procedure and procedure.instrument and snr >= self.options.min_snr
-        if read and teleseismic.has_hump(trace[inside], rate, peak):
-            note = (
+        if not snr >= self.options.min_snr:  # it is NaN if the noise is unknown
+            return flags | (Flag.LOW_SNR if snr < self.options.min_snr else Flag(0))
+        if procedure and procedure.instrument and teleseismic.has_hump(trace[inside], rate, peak):
+            self._warn(
                 f"{record.id}, event {row['event']}: the largest swing has a second hump, so its "
                 f"period of {peak.period:.3g} s and its amplitude may be too large. Look at the "
                 f"record at {row['peak_time']}."
             )
-            self.warnings[note] = None
-        if strong and self._local and not flags and snr >= self.options.min_snr:
-            self._look_beyond(row, record, chain, window)
-        return flags | (Flag.LOW_SNR if snr < self.options.min_snr else Flag(0))
+        if strong and self._local and not flags:
+            self._warn_of_later_peak(row, record, chain, window)
+        return flags
 
-    def _doubt(self, record: Record, chain: Chain, procedure: Procedure, noise: float) -> None:
-        notes = []
+    def _warn_of_record(
+        self, record: Record, chain: Chain, procedure: Procedure, noise: float
+    ) -> None:
         if math.isnan(noise):
-            notes.append("has no stretch before the P wave, so signal is not told from noise")
+            cause = "has no stretch before the P wave, so signal is not told from noise"
+            self._warn(f"{record.id} {cause}. Look at the record.")
         slowest = procedure.periods_s[1]
         passed = np.abs(chain.response([1 / slowest, min(1, record.rate / 4)], per="m/s"))
         if passed[0] < _PASSED * passed[1]:
-            notes.append(
-                f"is of a short-period sensor, which hardly records waves of {slowest:g} s"
-            )
-        for note in notes:
-            self.warnings[f"{record.id} {note}. Look at the record."] = None
+            cause = f"is of a short-period sensor, which hardly records waves of {slowest:g} s"
+            self._warn(f"{record.id} {cause}. Look at the record.")
 
-    def _look_beyond(
+    def _warn_of_later_peak(
         self, row: dict[str, Any], record: Record, chain: Chain, window: Window
     ) -> None:
         """Warn if the shaking grows larger after the window, as it can in a basin."""
@@ -317,18 +304,19 @@ class AmplitudeMeter:
         trace = self.simulate(part.samples, rate, chain, _taper(len(part.samples), rate))
         after = np.abs(trace[round((window.end - part.start) * rate) :])
         if after.max(initial=0) > row["amplitude"]:
-            note = (
+            self._warn(
                 f"{record.id}, event {row['event']}: the shaking outlasts the window, and reaches "
                 f"{after.max():.4g} mm {after.argmax() / rate:.0f} s after it. The amplitude, "
                 f"{row['amplitude']:.4g} mm, is the largest within it. Look at the record."
             )
-            self.warnings[note] = None
 
     def peak_and_noise(
         self, record: Record, chain: Chain, window: Window
     ) -> tuple[Peak, float, Peak]:
-        """Of an unbroken record: the peak in the window, the noise before it or NaN, and the peak
-        of the whole. Both are timed from the record's start."""
+        """Return the window's peak, the noise before it (or NaN), and the whole record's peak.
+
+        The record must have no gaps. Both peaks are timed from its start.
+        """
         rate = record.rate
         begin, end = (round((time - record.start) * rate) for time in (window.begin, window.end))
         trace = self.simulate(record.samples, rate, chain, _taper(len(record.samples), rate))
@@ -340,8 +328,8 @@ class AmplitudeMeter:
         return peak, _noise(trace, begin, rate), largest_peak(trace, rate)
 
     def simulate(self, counts: Floats, rate: float, chain: Chain, taper: int) -> Floats:
-        """The Wood-Anderson trace in mm, ground displacement in nm, or a scale's own trace."""
-        length = _padded(len(counts) + round(2 * self.after * rate))
+        """Return the Wood-Anderson trace (mm), ground displacement (nm), or a scale's trace."""
+        length = _fft_length(len(counts) + round(2 * self.after * rate))
         key = (id(chain), rate, length)
         if key not in self._filters:
             if len(self._filters) > 500:
@@ -362,13 +350,10 @@ class AmplitudeMeter:
     def _filter(self, chain: Chain, f: Floats, rate: float) -> Complexes:
         options = self.options
         wanted: Any = self._procedure.response(f) if self._procedure else 1e9
-        if self._local:
-            recursive = options.method == "recursive"
-            wanted = (
-                1j * math.tau * f
-                if recursive
-                else wood_anderson(options.variant).response(f, per="m")
-            )
+        if self._local and options.method == "recursive":
+            wanted = 1j * math.tau * f
+        elif self._local:
+            wanted = wood_anderson(options.variant).response(f, per="m")
         if options.highpass:
             s = 1j * f / options.highpass
             wanted = wanted * math.prod(
@@ -377,20 +362,25 @@ class AmplitudeMeter:
         return wanted * deconvolution(chain, f, self._band(rate))
 
 
+def _coverage_flags(begin: int, needed: int, end: int, count: int, taper: int, rate: float) -> Flag:
+    """Flag a window that a record of `count` samples does not cover, or covers in its taper."""
+    flags = Flag.INCOMPLETE if needed > count or begin < -2 * rate else Flag(0)
+    return flags | Flag.TAPER if begin < taper or end > count - taper else flags
+
+
 def _taper(count: int, rate: float, seconds: float = _TAPER) -> int:
     return max(min(round(seconds * rate), count // 20), 1)
 
 
 def _noise(trace: Floats, begin: int, rate: float, seconds: float = 15, taper: int = 0) -> float:
-    """The largest value in the `seconds` before sample `begin`; NaN without a 15th of them."""
+    """Return the largest value in the `seconds` before sample `begin`; NaN without 1/15 of them."""
     first = max(taper or _taper(len(trace), rate), begin - round(seconds * rate))
     before = np.abs(trace[first : max(begin, 0)])
-    return (
-        float(before.max()) if len(before) > rate * seconds / 15 and before.max() > 0 else math.nan
-    )
+    known = len(before) > rate * seconds / 15 and before.max() > 0
+    return float(before.max()) if known else math.nan
 
 
-def _padded(count: int) -> int:
-    """Few distinct lengths, so that filters can be reused."""
+def _fft_length(count: int) -> int:
+    """Return an FFT length of at least `count`, one of few, so that filters can be reused."""
     power = 2 ** math.floor(math.log2(count))
     return next(size for size in (power * 5 // 4, power * 3 // 2, power * 2) if size >= count)

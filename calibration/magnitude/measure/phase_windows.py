@@ -1,4 +1,4 @@
-"""When a station's record holds the wave whose amplitude is measured."""
+"""Find the time window in which a station records the wave whose amplitude is measured."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ LATEST_S = 2400
 
 
 class Window(NamedTuple):
-    """In seconds since 1970. The record must reach `needed` for the peak to be in it.
+    """A time window in seconds since 1970. The record must reach `needed` to hold the peak.
 
     Noise is measured before `quiet`, if that is earlier than `begin`. A wave train that is still
     strong at `end` is followed up to `latest`, if that is later.
@@ -32,7 +32,7 @@ class Window(NamedTuple):
 
 
 def window_of(origin: Origin, epoch: Epoch, phase: str | Procedure) -> Window | None:
-    """Local: from before Pn to after Lg. Teleseismic: around the first arrival in iasp91."""
+    """Return the window from before Pn to after Lg, or around a teleseismic arrival in iasp91."""
     if not math.isfinite(epoch.latitude):
         raise InputError(
             f"{epoch.station} has no coordinates, so no travel time. Use StationXML or dataless "
@@ -45,9 +45,9 @@ def window_of(origin: Origin, epoch: Epoch, phase: str | Procedure) -> Window | 
         return None
     depth = min(max(origin.depth_km, 0), 800) if math.isfinite(origin.depth_km) else 0.0
     if isinstance(phase, Procedure):
-        if (found := teleseismic.times_of(phase, epicentral, depth)) is None:
+        if (offsets := teleseismic.times_of(phase, epicentral, depth)) is None:
             return None
-        begin, needed, end, *more = (origin.time + time for time in found)
+        begin, needed, end, *more = (origin.time + time for time in offsets)
         return Window(begin, needed, end, epicentral, *more)
     if phase == "ml":
         distance = math.hypot(epicentral, depth)

@@ -1,4 +1,4 @@
-"""IASPEI's (2013) amplitudes for mb, Ms_20, mB_BB and Ms_BB: the trace, its window, its swing."""
+"""Measure amplitudes for mb, Ms_20, mB_BB and Ms_BB as the IASPEI (2013) standards prescribe."""
 
 import math
 from functools import cache, lru_cache
@@ -15,7 +15,7 @@ from stepdata.physical import KM_PER_DEGREE
 
 
 class Procedure(NamedTuple):
-    """The swing is read on the preset `instrument`, or without one on ground velocity.
+    """How one type of amplitude is read: on the preset `instrument`, else on ground velocity.
 
     `speeds` are the group velocities (km/s) at which the window begins, must be reached by the
     record, and ends; without them it is the P wave's. `margin_s` is the length of the noise
@@ -35,13 +35,11 @@ class Procedure(NamedTuple):
         return "nm" if self.instrument else "nm/s"
 
     def response(self, f: Floats) -> Complexes:
-        """From metres of ground to the trace that is read."""
-        return (
-            _standard(self.instrument).response(f, per="m") if self.instrument else 2j * np.pi * f
-        )
+        """Return the response from metres of ground motion to the trace that is read."""
+        return _preset(self.instrument).response(f, per="m") if self.instrument else 2j * np.pi * f
 
     def ground(self, peak: Peak) -> float:
-        """The trace's swing in `unit`."""
+        """Return the ground amplitude, in `unit`, that corresponds to a swing of the trace."""
         gain = abs(self.response(np.array([1 / peak.period]))[0]) if self.instrument else 1.0
         return 1e9 * peak.amplitude / float(gain)
 
@@ -72,14 +70,14 @@ def travel_times() -> Any:
 
 
 @cache
-def _standard(name: str) -> Chain:
+def _preset(name: str) -> Chain:
     with intake():  # it is no input of the user's
         return load_model(name)
 
 
 @lru_cache(maxsize=4096)
 def times_of(procedure: Procedure, km: float, depth_km: float) -> tuple[float, ...] | None:
-    """Seconds after the origin: the fields of a Window, without the distance.
+    """Return the times of a measuring Window in seconds after the origin, without the distance.
 
     The P window holds pP and sP, and may be prolonged up to PP and S. None without that wave.
     """
@@ -105,7 +103,7 @@ def times_of(procedure: Procedure, km: float, depth_km: float) -> tuple[float, .
 
 
 def largest_swing(trace: Floats, rate: float, periods: tuple[float, float]) -> Peak | None:
-    """Half the largest step from a peak to the next trough, with one zero crossing between.
+    """Return half the largest step from a peak to the next trough, across one zero crossing.
 
     Its period is twice the time between them, and its time their middle. Swings of these
     `periods` come first; if there is none it is the largest of any, which no scale will take.
@@ -129,7 +127,7 @@ def largest_swing(trace: Floats, rate: float, periods: tuple[float, float]) -> P
 
 
 def has_hump(trace: Floats, rate: float, swing: Peak) -> bool:
-    """Whether the trace turns back on its way from the swing's peak to its trough."""
+    """Check whether the trace turns back on its way from a swing's peak to its trough."""
     first, last = (round((swing.time + side * swing.period / 4) * rate) for side in (-1, 1))
     steps = np.diff(trace[first : last + 1])
     return bool(np.abs(steps).sum() - abs(steps.sum()) > 4 * _HUMP * swing.amplitude)

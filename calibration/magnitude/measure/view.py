@@ -1,26 +1,12 @@
 """Tables and sentences for measured amplitudes."""
 
-from typing import TYPE_CHECKING
-
+from calibration.magnitude.measure.measurement import MeasuredReadings
 from calibration.report.view import Grid, View, counted
 
-if TYPE_CHECKING:
-    from calibration.magnitude.measure.measurement import MeasuredReadings
 
-
-def amplitudes_view(result: "MeasuredReadings") -> View:
+def amplitudes_view(result: MeasuredReadings) -> View:
     rows = result.rows
-    shown = [
-        "event",
-        "station",
-        "channel",
-        "amplitude",
-        "unit",
-        "period_s",
-        "snr",
-        "epicentral_km",
-        "flags",
-    ]
+    shown = ["event", "station", "channel", "amplitude", "unit", "period_s", "snr", "epicentral_km"]
     measured = int(rows["amplitude"].notna().sum())
     return View(
         title="Amplitudes",
@@ -28,7 +14,7 @@ def amplitudes_view(result: "MeasuredReadings") -> View:
         f"{counted(rows['event'].nunique(), 'event')}.",
         ok=result._complete,
         data={"readings": rows},
-        tables=[Grid.of("", rows[shown])],
+        tables=[Grid.of("", rows[[*shown, "flags"]])],
         warnings=result.warnings,
         emulated="emulated" in rows,
     )

@@ -1,1 +1,1 @@
-"""Magnitude scales, and their files."""
+"""Magnitude scales: their definitions, their TOML files, and the built-in scales."""

@@ -1,7 +1,6 @@
 """The public functions for magnitude scales."""
 
-from calibration.magnitude.scales import scale_file
-from calibration.magnitude.scales import view as scales  # noqa: F401  (it registers the view of a Scale)
+from calibration.magnitude.scales import scale_file, view  # noqa: F401  (it registers a view)
 from calibration.magnitude.scales.scale import Scale
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from instrument_sim.arguments import checked
@@ -10,7 +9,7 @@ from stepdata.files import PathLike
 
 @checked
 def load_scale(scale: ScaleLike) -> Scale:
-    """A named scale or a scale file. Its `attenuation` takes km.
+    """Load a magnitude scale by its name or from its TOML file. Its `attenuation` takes km.
 
     >>> float(load_scale("sed-1984").attenuation(100.0)[0])
     3.0

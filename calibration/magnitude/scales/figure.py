@@ -1,4 +1,4 @@
-"""Figures of magnitude scales."""
+"""The figure of a magnitude scale's distance correction."""
 
 import math
 from typing import Any
@@ -26,29 +26,30 @@ _DEPTHS_KM = (0.0, 200.0, 600.0)
 
 def attenuation_figure(scale: Scale) -> Figure:
     figure, axes = panels("a", 3.4)
-    _curve(axes["a"], scale)
+    draw_curve(axes["a"], scale)
     axes["a"].set_title(literal(f"Scale {scale.name}"))
     return figure
 
 
 def _distance_axis(scale: Scale) -> tuple[str, float]:
-    """Its label, and its unit in km."""
+    """Return the label of a scale's distance axis, and the length of its unit in km."""
     unit, km = ("degrees", KM_PER_DEGREE) if scale.in_degrees else ("km", 1.0)
     return f"{scale.distance.capitalize()} distance ({unit})", km
 
 
-def _curve(axis: Any, scale: Scale) -> None:
+def draw_curve(axis: Any, scale: Scale) -> None:
     (label, km), (near, far) = _distance_axis(scale), scale.reach_km
     distance = np.geomspace(max(near, 1), min(far, _FARTHEST_KM), 600)
     if math.isinf(far) and scale.is_local:
         distance = distance[distance <= max(_LOCAL_KM, 10 * near)]
-    for depth, colour in zip(
-        _DEPTHS_KM if scale.needs_depth else (0.0,), (BLUE, RED, GREY), strict=False
-    ):
+    depths = _DEPTHS_KM if scale.needs_depth else (0.0,)
+    for depth, colour in zip(depths, (BLUE, RED, GREY), strict=False):
         curve = scale.attenuation(distance, None, np.array(depth))
         axis.plot(distance / km, curve, color=colour, label=f"{depth:g} km deep")
     size = {"amplitude": "amplitudes", "amplitude/period": "A/T", "velocity": "V/2π"}
-    unit = scale.amplitude_unit.replace("um", "µm") + "/s" * (scale.quantity != "amplitude")
+    unit = scale.amplitude_unit.replace("um", "µm") + (
+        "" if scale.quantity == "amplitude" else "/s"
+    )
     term = f"for {size[scale.quantity]} in {unit}" if scale.quantity in size else "for seconds"
     axis.set(xlabel=label, ylabel=f"{'−log A0' if scale.is_local else 'Distance term'}, {term}")
     axis.grid(color=PALE)

@@ -29,7 +29,7 @@ _CHOICES = {
 
 
 class Branch(NamedTuple):
-    """constant + log·log₁₀R + linear·R, for R up to `up_to_km`. A NaN `constant` leaves a gap."""
+    """A curve's part up to `up_to_km`: constant + log·log₁₀R + linear·R. NaN leaves a gap."""
 
     up_to_km: float = math.inf
     constant: float = 0.0
@@ -40,7 +40,7 @@ class Branch(NamedTuple):
 @by_name
 @dataclass(frozen=True)
 class Formula:
-    """−log A0 in `branches`, by rising distance (km)."""
+    """A distance correction (−log A0) given as a formula in `branches`, by rising distance."""
 
     branches: tuple[Branch, ...]
 
@@ -65,9 +65,8 @@ class Formula:
         value *= distance
         value += constant[index]
         if log.any():
-            value += log[index] * np.log10(
-                np.where(distance > 0, distance, np.where(log[index], np.nan, 1))
-            )
+            positive = np.where(distance > 0, distance, np.where(log[index], np.nan, 1))
+            value += log[index] * np.log10(positive)
         if np.fmax.reduce(distance, axis=None, initial=0) > ends[-1]:
             value[distance > ends[-1]] = np.nan
         return value
@@ -76,7 +75,10 @@ class Formula:
 @by_name
 @dataclass(frozen=True)
 class Lookup:
-    """Values at `distances_km`, or for each of those at `periods_s` or `depths_km`, by rows."""
+    """A distance correction given as a table: a row of `values` for each of `distances_km`.
+
+    A row has one value, or one for each of `periods_s` or `depths_km`.
+    """
 
     distances_km: tuple[float, ...]
     values: tuple[float, ...]
@@ -85,10 +87,8 @@ class Lookup:
     depths_km: tuple[float, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        if self.interpolation not in ("linear", "nearest"):
-            raise InputError(
-                f'interpolation "{self.interpolation}" is unknown. Use linear or nearest.'
-            )
+        if (kind := self.interpolation) not in ("linear", "nearest"):
+            raise InputError(f'interpolation "{kind}" is unknown. Use linear or nearest.')
         if self.periods_s and self.depths_km:
             raise InputError("a table has periods or depths, not both. Remove one.")
         second = self.periods_s or self.depths_km
@@ -120,12 +120,12 @@ class Lookup:
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class Scale(Shown):
-    """M = slope·log₁₀A + curve(R, T, depth) + constant + component term + station correction.
+    """A magnitude scale: M = slope·log₁₀A + curve(R, T, depth) + constant + terms.
 
     A is the trace of `instrument` in mm; in "um" or "nm" it is taken without the magnification.
-    `components` gives the term of each component ("Z", "H") that the scale accepts. Stations
-    nearer than `prefer_from_km` (epicentral) count only if there is no other. Of `types`, each
-    event uses the first that the bulletin has.
+    The terms are the station's correction and that in `components` for "Z" or "H"; a component
+    without one is not accepted. Stations nearer than `prefer_from_km` (epicentral) count only if
+    there is no other. Of `types`, each event uses the first that the bulletin has.
 
     By `quantity`, A may instead be the ground's "amplitude/period", its "velocity" over 2π (both
     in `amplitude_unit` per second), or a "duration" in s. Stations nearer than `count_from_km` get
@@ -173,22 +173,22 @@ class Scale(Shown):
 
     @property
     def is_local(self) -> bool:
-        """Whether it is a local magnitude, of Richter's kind."""
+        """Whether the scale is a local magnitude, of Richter's kind."""
         return self.quantity == "amplitude" and family_of(self.magnitude_type) in ("", "local")
 
     @property
     def needs_depth(self) -> bool:
-        """Whether its curve depends on the source's depth."""
+        """Whether the scale's distance correction depends on the depth of the source."""
         return isinstance(self.curve, Lookup) and bool(self.curve.depths_km)
 
     @property
     def in_degrees(self) -> bool:
-        """Whether its distances are customarily shown in degrees."""
+        """Whether the scale's distances are customarily shown in degrees."""
         return family_of(self.magnitude_type) in ("body", "surface", "lg")
 
     @property
     def reach_km(self) -> tuple[float, float]:
-        """The nearest and the farthest distance at which it gives a magnitude."""
+        """The nearest and the farthest distance at which the scale gives a magnitude."""
         if isinstance(self.curve, Formula):
             return self.min_km, min(self.max_km, self.curve.branches[-1].up_to_km)
         nodes = self.curve.distances_km
@@ -197,11 +197,10 @@ class Scale(Shown):
     def attenuation(
         self, distance_km: Floats, period_s: Floats | None = None, depth_km: Floats | None = None
     ) -> Floats:
-        """−log A0; NaN outside the scale's range of distance."""
+        """Return the distance correction −log A0, which is NaN outside the scale's range."""
         distance = np.atleast_1d(np.asarray(distance_km, dtype=float))
-        period = np.broadcast_to(
-            self.default_period_s if period_s is None else period_s, distance.shape
-        )
+        period_s = np.array(self.default_period_s) if period_s is None else period_s
+        period = np.broadcast_to(period_s, distance.shape)
         depth = None if depth_km is None else np.broadcast_to(depth_km, distance.shape)
         value = self.curve(distance, period, depth)
         if self.constant:
@@ -210,8 +209,19 @@ class Scale(Shown):
         return value
 
 
+def describe_quantity(scale: Scale) -> str:
+    """Describe in words the quantity whose logarithm a scale takes."""
+    return {
+        "amplitude": f"{scale.instrument} amplitudes in {scale.amplitude_unit}",
+        "amplitude/period": f"the ground's A/T in {scale.amplitude_unit}/s",
+        "velocity": f"the ground's velocity in {scale.amplitude_unit}/s over 2π",
+        "duration": "durations in s",
+    }[scale.quantity]
+
+
 def ranges_of(scale: Scale) -> str:
-    """
+    """Describe in words the distances, periods and depths for which a scale is valid.
+
     >>> from calibration import load_scale
     >>> ranges_of(load_scale("ms-20"))
     'distances of 20 to 160°, periods of 18 to 22 s, depths to 60 km'
@@ -227,7 +237,7 @@ def ranges_of(scale: Scale) -> str:
     phrases = []
     for name, (low, high, unit) in spans.items():
         if math.isfinite(high):
-            phrases.append(f"{name} {f'of {low:g} ' * bool(low)}to {high:g}{unit}")
+            phrases.append(f"{name} {f'of {low:g} ' if low else ''}to {high:g}{unit}")
         elif low:
             phrases.append(f"{name} from {low:g}{unit}")
     phrases += [

@@ -1,1 +1,1 @@
-"""The conversion of readings to ground motion and Wood-Anderson amplitudes."""
+"""Convert amplitude readings to ground motion and to Wood-Anderson amplitudes."""

@@ -1,4 +1,4 @@
-"""What a model of earthquakes expects of readings that were converted as sines."""
+"""Predict from simulated earthquakes the bias and scatter of readings converted as sine waves."""
 
 import re
 from collections.abc import Callable
@@ -33,16 +33,16 @@ from stepdata.table import Labels, Table
 
 #: Responses this close are one instrument to an adjustment; a recalibration moves them less.
 _SAME_DB = 1.0
-#: Readings evaluated together; so many stay in the processor's cache.
+#: Readings evaluated together; this many stay in the processor's cache.
 _CHUNK = 8192
 #: What single precision holds; an absurd reading must not spoil its event's size.
 _SINGLE_RANGE = 1e-30, 1e30
-#: Of a longer table, a preview takes about so many readings, and so many simulations.
+#: A preview of a long table takes about this many readings, and this many simulations.
 _PREVIEW_ROWS, _PREVIEW_SIMULATIONS = 50_000, 500
 #: The one-sided 95 % point, and how fast a bias makes an interval one-sided.
 _Z90, _FOLD = 1.6449, 3.7
-#: From this share on, the doubt about surface waves exceeds the model's own scatter.
-_SWAMPED = 0.2
+#: From this share on, the error due to surface waves exceeds the model's own scatter.
+_SURFACE_WAVE_SHARE = 0.2
 _FAR_PHASE = re.compile(r"[ps]?(PK|SK|PP|SS|[PS]c[PS]|[PS]dif)\w*|L[RQ]M?|MLR")
 
 
@@ -54,7 +54,7 @@ class Situation(NamedTuple):
 
 
 def situation_of(table: Table, network: Network | None) -> Situation:
-    """As far as the table tells; nothing is refused."""
+    """Return the readings' events and distances as far as the table has them, refusing nothing."""
     scratch = Marks(replace(table, lenient=True))
     events = identified(scratch)[0] if "event" in table and "station" in table else None
     try:
@@ -64,8 +64,8 @@ def situation_of(table: Table, network: Network | None) -> Situation:
     return Situation(events or table.labels("event"), distance)
 
 
-def other_waves(table: Table) -> Mask:
-    """Rows whose type or phase is a teleseismic body wave or a surface wave."""
+def is_nonlocal_wave(table: Table) -> Mask:
+    """Return which readings are, by type or phase, of teleseismic body or surface waves."""
 
     def other(name: str) -> bool:
         return family_of(name) in ("body", "surface") or bool(_FAR_PHASE.fullmatch(name[:20]))
@@ -78,7 +78,7 @@ def adjusts(adjustment: Adjustment, shape: Fingerprint) -> bool:
 
 
 def variance_with_bias(bias: Floats, variance: Floats) -> Floats:
-    """That of a normal error about 0 whose 95 % interval is as wide as this biased one needs.
+    """Return the variance of an unbiased normal error whose 95 % interval covers this biased one.
 
     The mean square would overstate it: a biased error leaves the interval on one side only. This
     follows the quantile of the folded normal distribution to 1 %.
@@ -88,12 +88,12 @@ def variance_with_bias(bias: Floats, variance: Floats) -> Floats:
     return ((size + std * (_Z90 + (Z95 - _Z90) * both_sides)) / Z95) ** 2
 
 
-def _single(values: np.ndarray) -> Floats:
+def _float32(values: np.ndarray) -> Floats:
     return values.astype(np.float32, copy=False)
 
 
 class _Group(NamedTuple):
-    """Readings that share a regression."""
+    """Readings that share a regression; `timed` ones have a period, `located` ones a distance."""
 
     rows: Integers
     fit: Regression
@@ -104,11 +104,11 @@ class _Group(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Expectation:
-    """Nothing is simulated until it is asked for.
+    """The bias and variance that simulated earthquakes predict for readings converted as sines.
 
-    `wa_mm` is the sine conversion at `period_s`, which is `default_period` where `assumed`.
-    The model is not applied to `foreign` rows, and only `trusted` ones tell their event's size.
-    Results are in log₁₀, with a row for the ground and one for the Wood-Anderson.
+    Nothing is simulated until it is asked for. `wa_mm` is the sine conversion at `period_s`, which
+    is `default_period` where `assumed`. The model skips `foreign` rows, and takes an event's size
+    from `trusted` ones. Results are in log₁₀: a row for the ground, one for the Wood-Anderson.
     """
 
     conversion: Conversion
@@ -126,10 +126,9 @@ class Expectation:
     def _groups(self) -> list[_Group]:
         model, distance = self.conversion.earthquakes, self.situation.distance_km
         shapes: dict[Fingerprint, int] = {}
-        of_chain = {id(chain): chain for _, chain in self.recordings}
-        numbers = {
-            k: shapes.setdefault(Fingerprint.of(c), len(shapes)) for k, c in of_chain.items()
-        }
+        chains = {id(chain): chain for _, chain in self.recordings}
+        numbers = {k: shapes.setdefault(Fingerprint.of(c), len(shapes)) for k, c in chains.items()}
+        # A row's key is 1 + 4·shape + 2·located + assumed, or 0 if the model does not apply.
         key = np.zeros(len(self.wa_mm), dtype=np.min_scalar_type(-4 * len(shapes) - 5))
         for rows, chain in self.recordings if len(shapes) > 1 else ():
             key[rows] = 4 * numbers[id(chain)]
@@ -150,13 +149,13 @@ class Expectation:
                     if shortest < low or longest > high:
                         period = self.period_s[rows]
                         rows = rows[(period >= low) & (period <= high)]
-                own = [each for each in self.conversion.adjustments if adjusts(each, shape)]
-                groups.append(_Group(rows, fit, timed, located, own[-1] if own else None))
+                matches = [a for a in self.conversion.adjustments if adjusts(a, shape)]
+                groups.append(_Group(rows, fit, timed, located, matches[-1] if matches else None))
         return groups
 
     @cached_property
     def modelled(self) -> Mask:
-        """The rows to which the model applies."""
+        """Which readings the model of local earthquakes applies to."""
         return self._rows_of(lambda group: True)
 
     @property
@@ -172,51 +171,44 @@ class Expectation:
 
     @cached_property
     def _chunks(self) -> list[tuple[_Group, Integers, Floats | None, Floats | None]]:
-        """With the distances and the periods, where the group has them, in single precision."""
+        """The groups in chunks of rows, with any distances and periods in single precision."""
         nearest, chunks = self.conversion.earthquakes.distances_km[0], []
+        distance = self.situation.distance_km
         for group in self._groups:
             for first in range(0, len(group.rows), _CHUNK):
                 rows = group.rows[first : first + _CHUNK]
-                km = (
-                    _single(self.situation.distance_km.take(rows)).clip(nearest)
-                    if group.located
-                    else None
-                )
-                chunks.append(
-                    (group, rows, km, _single(self.period_s.take(rows)) if group.timed else None)
-                )
+                km = _float32(distance.take(rows)).clip(nearest) if group.located else None
+                period = _float32(self.period_s.take(rows)) if group.timed else None
+                chunks.append((group, rows, km, period))
         return chunks
 
     @cached_property
     def _sizes(self) -> list[Floats]:
-        """By chunk: each sine magnitude, less its station's departure from the event's mean."""
-        events, sizes, owns = self.situation.events, [], []
+        """Each chunk's sine magnitudes, minus each station's departure from its event's mean."""
+        events, sizes, corrected = self.situation.events, [], []
         total, count = np.zeros((2, len(events.values)))
         for group, rows, km, period in self._chunks:
-            wa_mm = _single(self.wa_mm.take(rows).clip(*_SINGLE_RANGE))
-            sizes.append(sine := _single(nominal_magnitude(wa_mm, km)))
-            owns.append(
-                sine + group.fit.shift(sine, km, period, first=1)[0] if group.located else sine
-            )
-            if group.located:
-                codes, trusted = (
-                    events.codes.take(rows).astype(np.intp),
-                    self.trusted.take(rows) * 1.0,
-                )
-                np.add.at(total, codes, owns[-1] * trusted)
-                np.add.at(count, codes, trusted)
+            wa_mm = _float32(self.wa_mm.take(rows).clip(*_SINGLE_RANGE))
+            sizes.append(sine := _float32(nominal_magnitude(wa_mm, km)))
+            if not group.located:
+                corrected.append(sine)
+                continue
+            corrected.append(sine + group.fit.shift(sine, km, period, first=1)[0])
+            codes, trusted = events.codes.take(rows).astype(np.intp), self.trusted.take(rows) * 1.0
+            np.add.at(total, codes, corrected[-1] * trusted)
+            np.add.at(count, codes, trusted)
         if "" in events.values:
             count[events.values.index("")] = 0
-        mean = _single(total / np.where(count > 0, count, np.nan))
-        for (group, rows, _, _), size, own in zip(self._chunks, sizes, owns, strict=True):
+        mean = _float32(total / np.where(count > 0, count, np.nan))
+        for (group, rows, _, _), size, station in zip(self._chunks, sizes, corrected, strict=True):
             if group.located:
-                departure = own - mean.take(events.codes.take(rows))
+                departure = station - mean.take(events.codes.take(rows))
                 np.subtract(size, departure, out=size, where=np.isfinite(departure))
         return sizes
 
     @cached_property
     def shift(self) -> Floats:
-        """The expected true amplitude over the sine conversion's; 0 where not `modelled`."""
+        """log₁₀ of the expected true amplitude over the sine conversion's; 0 if not modelled."""
         shift: np.ndarray = np.zeros((2, len(self.wa_mm)), dtype=np.float32)
         for (group, rows, km, period), size in zip(self._chunks, self._sizes, strict=True):
             ground, wa = group.fit.shift(size, km, period)
@@ -227,7 +219,7 @@ class Expectation:
 
     @cached_property
     def variance(self) -> Floats:
-        """Of the true amplitude about the expected one; 0 where not `modelled`."""
+        """The variance of the true log amplitude about the expected one; 0 if not modelled."""
         variance = np.zeros((2, len(self.wa_mm)))
         for (group, rows, km, period), size in zip(self._chunks, self._sizes, strict=True):
             ground, wa = group.fit.variance(size, km, period)
@@ -237,10 +229,10 @@ class Expectation:
         return variance
 
     @property
-    def swamped(self) -> Integers:
-        """The rows for which surface waves may draw a peak that the instrument hardly shows."""
+    def surface_wave_rows(self) -> Integers:
+        """The rows whose peak may be that of surface waves, which the instrument hardly shows."""
         rows = [
-            rows[group.fit.deaf[1] * surface_share(size, km) > _SWAMPED]
+            rows[group.fit.surface_loss[1] * surface_share(size, km) > _SURFACE_WAVE_SHARE]
             for (group, rows, km, _), size in zip(self._chunks, self._sizes, strict=True)
             if size.max() > SURFACE_SIZES[0]
         ]
@@ -248,11 +240,11 @@ class Expectation:
 
     @property
     def change(self) -> Floats:
-        """The Wood-Anderson's shift; NaN where not `modelled`."""
+        """The expected change of log₁₀ of the Wood-Anderson amplitude; NaN if not modelled."""
         return np.where(self.modelled, self.shift[1], np.nan).astype(float)
 
     def preview(self) -> Floats:
-        """The converted rows' `change`; of a long table, roughly, and for a sample."""
+        """Return `change` for the converted rows; for a long table, roughly and for a sample."""
         if (every := len(self.wa_mm) // _PREVIEW_ROWS) < 2:
             return self.change[self.wa_mm > 0]
         (events, distance), model = self.situation, self.conversion.earthquakes
@@ -261,16 +253,14 @@ class Expectation:
         rows = (runs[:, None] + np.arange(100)).ravel()
         place = np.full(len(self.wa_mm), -1, dtype=np.int32)
         place[rows] = np.arange(len(rows))
-        recordings = [(place[own], chain) for own, chain in self.recordings]
+        recordings = [(place[part], chain) for part, chain in self.recordings]
         few = replace(model, simulations=_PREVIEW_SIMULATIONS)
+        by_row = ("wa_mm", "period_s", "assumed", "foreign", "trusted")
         sample = replace(
             self,
             conversion=replace(self.conversion, earthquakes=few),
-            recordings=[(own[own >= 0], chain) for own, chain in recordings],
+            recordings=[(part[part >= 0], chain) for part, chain in recordings],
             situation=Situation(Labels(events.codes[rows], events.values), distance[rows]),
-            **{
-                name: getattr(self, name)[rows]
-                for name in ("wa_mm", "period_s", "assumed", "foreign", "trusted")
-            },
+            **{name: getattr(self, name)[rows] for name in by_row},
         )
         return sample.change[sample.wa_mm > 0]

@@ -1,4 +1,4 @@
-"""For one shape of response: how far the true peaks lie from the sine conversion's."""
+"""Fit the error of the sine conversion on simulated earthquakes, for one shape of response."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,10 +20,10 @@ _KEY_HZ = np.geomspace(0.02, 60, 36)
 #: A polynomial is not trusted beyond this many standard deviations of the simulated periods.
 _PERIOD_REACH = 3.0
 #: Beyond that, the error grows by this much for each decade of period.
-_DOUBT_PER_DECADE = 0.5
+_ERROR_PER_DECADE = 0.5
 #: Surface waves, which are not simulated, come to draw the peak between these sizes and these
 #: distances (km), and add up to this error. Last, their period. Set on Samos 2020 alone.
-SURFACE_SIZES, _SURFACE_KM, _SURFACE_DOUBT, _SURFACE_S = (5.7, 6.2), (100, 500), 0.4, 7.0
+SURFACE_SIZES, _SURFACE_KM, _SURFACE_ERROR, _SURFACE_S = (5.7, 6.2), (100, 500), 0.4, 7.0
 #: A period this many times outside all simulated ones is not that of a local earthquake.
 _FOREIGN_PERIOD = 2.0
 #: Bulletins give a period to one decimal or to two, and a reading does not say which.
@@ -40,7 +40,7 @@ _ORDER = 4
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """Equal for all chains that differ in gain alone; `chain` is one of them."""
+    """The shape of a response, equal for all chains that differ only in gain; `chain` is one."""
 
     key: tuple[bytes, float | None]
     chain: Chain = field(compare=False)
@@ -55,13 +55,13 @@ class Fingerprint:
 
     @property
     def decibels(self) -> Floats:
-        """At `SHAPE_HZ`, below the largest; what is 60 dB down draws no peak."""
+        """The response at `SHAPE_HZ` in dB below its peak, cut at −60 dB, which draws no peak."""
         size = np.abs(linear_response(self.chain, np.array(SHAPE_HZ)))
         return 20 * np.log10(np.maximum(size / (size.max() or 1), 1e-3))
 
 
 def nominal_magnitude(wa_mm: Floats, km: Floats | None) -> Floats:
-    """By Hutton and Boore's curve, at 100 km if the distance is unknown.
+    """Return the local magnitude by Hutton and Boore's curve, at 100 km if there is no distance.
 
     Simulations and readings are measured by the same curve, so the region's own is not needed.
     """
@@ -71,7 +71,7 @@ def nominal_magnitude(wa_mm: Floats, km: Floats | None) -> Floats:
 
 
 def surface_share(size: Floats, km: Floats | None) -> Floats:
-    """How likely surface waves are to draw the peak, from 0 to 1; without a distance, at 100 km."""
+    """Return how likely surface waves are to draw the peak (0 to 1), by default at 100 km."""
     return np.interp(size, SURFACE_SIZES, (0, 1)) * np.interp(
         _SURFACE_KM[0] if km is None else km, _SURFACE_KM, (0, 1)
     )
@@ -79,7 +79,7 @@ def surface_share(size: Floats, km: Floats | None) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Predictors:
-    """Size, distance and period as a polynomial's variables, held within what was simulated."""
+    """Turns size, distance and period into regression variables, clipped to the simulated range."""
 
     sizes: tuple[float, float]
     distances: tuple[float, float]
@@ -87,7 +87,7 @@ class Predictors:
     period_scatter: float
 
     def basis(self, size: Floats, km: Floats | None) -> Floats:
-        """Products of powers of size and log distance, by rising order; as precise as `size`."""
+        """Return products of powers of size and log distance by rising order, in `size`'s dtype."""
         basis = np.empty((_MEAN_TERMS[0], len(size)), dtype=size.dtype)
         basis[0], basis[1] = 1, _scaled(size, self.sizes)
         basis[2] = 0 if km is None else _scaled(np.log10(km), self.distances)
@@ -97,15 +97,15 @@ class Predictors:
             np.multiply(basis[first - 1], basis[2], out=basis[first + order])
         return basis
 
-    def oddness(self, basis: Floats, period: Floats) -> Floats:
-        """How far the period is from that usual at this size and distance; ±1 is the reach."""
+    def period_anomaly(self, basis: Floats, period: Floats) -> Floats:
+        """Return how far the period is from the usual one at this size and distance; ±1 is 3σ."""
         usual = self.usual_period.astype(basis.dtype) @ basis
         return (np.log10(period) - usual) / (_PERIOD_REACH * self.period_scatter)
 
     def terms(self, basis: Floats, period: Floats | None, counts: tuple[int, ...]) -> Floats:
         if period is None:
             return basis[: counts[0]]
-        z = self.oddness(basis, period).clip(-1, 1)
+        z = self.period_anomaly(basis, period).clip(-1, 1)
         return np.vstack([basis[:count] * z**power for power, count in enumerate(counts)])
 
 
@@ -115,22 +115,22 @@ def _scaled(values: Floats, ends: tuple[float, float]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Of log₁₀(true / sine), with a row for the ground and one for the Wood-Anderson."""
+    """A fit of log₁₀(true / sine amplitude), with rows for the ground and for the Wood-Anderson."""
 
     predictors: Predictors
     mean: Floats
     log_variance: Floats
     inexact: Floats  # 0 where the reading is the wanted amplitude itself, else 1
-    deaf: Floats  # 0 if it draws surface waves as the wanted one does; to 1 if less, −1 if more
+    surface_loss: Floats  # 0 if it draws surface waves as the wanted one does; 1 if less, −1 more
 
     def shift(
         self, size: Floats, km: Floats | None, period: Floats | None, first: int = 0
     ) -> Floats:
-        """From row `first`: `mean` times the terms, by Horner's rule in the period for speed."""
+        """Return the fitted mean from row `first` on, by Horner's rule in the period for speed."""
         basis, mean = self.predictors.basis(size, km), self.mean[first:].astype(size.dtype)
         if period is None:
             return mean @ basis
-        z, end = self.predictors.oddness(basis, period).clip(-1, 1), mean.shape[1] - 1
+        z, end = self.predictors.period_anomaly(basis, period).clip(-1, 1), mean.shape[1] - 1
         shift = mean[:, end:] * basis[0]
         for count in _MEAN_TERMS[-2::-1]:
             shift *= z
@@ -139,18 +139,19 @@ class Regression:
         return shift
 
     def variance(self, size: Floats, km: Floats | None, period: Floats | None) -> Floats:
-        own, basis = self.predictors, self.predictors.basis(size, km)
-        variance = np.exp(self.log_variance @ own.terms(basis, period, _VARIANCE_TERMS))
+        predictors, basis = self.predictors, self.predictors.basis(size, km)
+        variance = np.exp(self.log_variance @ predictors.terms(basis, period, _VARIANCE_TERMS))
         if period is not None:
-            beyond = _PERIOD_REACH * np.maximum(np.abs(own.oddness(basis, period)) - 1, 0)
-            variance += (_DOUBT_PER_DECADE * own.period_scatter * beyond) ** 2
-        variance += (_SURFACE_DOUBT * np.outer(self.deaf, surface_share(size, km))) ** 2
+            anomaly = predictors.period_anomaly(basis, period)
+            beyond = _PERIOD_REACH * np.maximum(np.abs(anomaly) - 1, 0)
+            variance += (_ERROR_PER_DECADE * predictors.period_scatter * beyond) ** 2
+        variance += (_SURFACE_ERROR * np.outer(self.surface_loss, surface_share(size, km))) ** 2
         return variance * self.inexact[:, None]
 
 
 @lru_cache(maxsize=1024)
 def _peaks(model: Earthquakes, shape: Fingerprint | None) -> tuple[Floats, Floats, Chain | None]:
-    """With the chain whose gain they have."""
+    """Return the simulated peaks and periods for a shape, and the chain whose gain they have."""
     chain = shape.chain if shape else None
     return *read_through(population(model), chain), chain
 
@@ -164,16 +165,18 @@ def period_range(model: Earthquakes, shape: Fingerprint) -> tuple[float, float]:
 def regression(
     model: Earthquakes, shape: Fingerprint, standard: Chain, assumed: float | None, located: bool
 ) -> Regression | None:
-    """For readings with a period, or converted at the `assumed` one; `located` if with a distance.
+    """Fit the sine conversion's error, or return None if the chain records too few earthquakes.
 
-    None if the chain records too few of the earthquakes.
+    Readings have a period unless one is `assumed`, and a distance if they are `located`.
     """
     quakes = population(model)
     peak, period, chain = _peaks(model, shape)
     wa, _, reference = _peaks(model, Fingerprint.of(standard))
     assert chain and reference
     wa = wa * abs(standard.response(1.0, per="m") / reference.response(1.0, per="m"))
-    period = _written(period * 10 ** (model.period_scatter * quakes.errors[0]), len(model.region))
+    period = _rounded_periods(
+        period * 10 ** (model.period_scatter * quakes.errors[0]), len(model.region)
+    )
     f = 1 / period if assumed is None else np.array([1 / assumed])
     with np.errstate(all="ignore"):
         ground = peak / np.abs(chain.response(f, per="m"))
@@ -188,34 +191,34 @@ def regression(
     low, high = np.quantile(size, [0.01, 0.99]).tolist()
     near, far = map(math.log10, model.distances_km)
     basis = Predictors((low, high), (near, far), np.zeros(0), 1.0).basis(size, km)
-    usual = _solved(basis, np.log10(period))
+    usual = _ridge_fit(basis, np.log10(period))
     scatter = float(np.std(np.log10(period) - usual @ basis))
     predictors = Predictors((low, high), (near, far), usual, scatter)
     terms, fewer = (
         predictors.terms(basis, period if assumed is None else None, counts)
         for counts in (_MEAN_TERMS, _VARIANCE_TERMS)
     )
-    squares = _left_out(terms, errors) ** 2 + _EXACT**2
+    squares = _leave_one_out_residuals(terms, errors) ** 2 + _EXACT**2
     log_variance = _log_variance(fewer, squares)
     weights = np.exp(-log_variance @ fewer / 2)
     weights /= weights.mean(axis=1, keepdims=True)
-    mean = np.array([_solved(terms * w, y * w) for y, w in zip(errors, weights, strict=True)])
+    mean = np.array([_ridge_fit(terms * w, y * w) for y, w in zip(errors, weights, strict=True)])
     inexact = (np.abs(errors).max(axis=1) > _EXACT) * 1.0
-    deaf = _deafness(chain, standard)
-    return Regression(predictors, mean * inexact[:, None], log_variance, inexact, deaf)
+    surface_loss = _surface_wave_loss(chain, standard)
+    return Regression(predictors, mean * inexact[:, None], log_variance, inexact, surface_loss)
 
 
-def _deafness(chain: Chain, standard: Chain) -> Floats:
-    """By how many decades, up to ±1, the chain slights surface waves beside those of 1 s."""
+def _surface_wave_loss(chain: Chain, standard: Chain) -> Floats:
+    """Return by how many decades, up to ±1, the chain weakens surface waves against 1 s waves."""
     f = np.array([1 / _SURFACE_S, 1])
-    own, wanted = (np.abs(linear_response(each, f)) + 1e-300 for each in (chain, standard))
-    if own[0] < 1e-299:  # a table that ends short of them
+    actual, wanted = (np.abs(linear_response(one, f)) + 1e-300 for one in (chain, standard))
+    if actual[0] < 1e-299:  # a table that ends short of them
         return np.ones(2)
-    return np.diff(np.log10([own, own / wanted]))[:, 0].clip(-1, 1)
+    return np.diff(np.log10([actual, actual / wanted]))[:, 0].clip(-1, 1)
 
 
-def _written(period: Floats, regions: int) -> Floats:
-    """Rounded to each step in turn, within each of the alternating regions, but never to 0."""
+def _rounded_periods(period: Floats, regions: int) -> Floats:
+    """Round periods as bulletins do, to each step in turn within each region, but never to 0."""
     step = _PERIOD_STEPS_S[np.arange(len(period)) // regions % len(_PERIOD_STEPS_S)]
     return np.where(period > step / 2, np.round(period / step) * step, period)
 
@@ -224,21 +227,21 @@ def _gram(terms: Floats) -> Floats:
     return terms @ terms.T + _RIDGE * np.diag(np.arange(len(terms)) > 0)
 
 
-def _solved(terms: Floats, values: Floats) -> Floats:
+def _ridge_fit(terms: Floats, values: Floats) -> Floats:
     return np.linalg.solve(_gram(terms), terms @ values.T).T
 
 
-def _left_out(terms: Floats, values: Floats) -> Floats:
-    """Each value's residual from a fit to the others, so that the fit's own error counts."""
+def _leave_one_out_residuals(terms: Floats, values: Floats) -> Floats:
+    """Return the leave-one-out residuals, so that the fit's own error is included."""
     leverage = np.einsum("ij,ij->j", terms, np.linalg.inv(_gram(terms)) @ terms)
-    return (values - _solved(terms, values) @ terms) / (1 - leverage)
+    return (values - _ridge_fit(terms, values) @ terms) / (1 - leverage)
 
 
 def _log_variance(terms: Floats, squares: Floats) -> Floats:
-    """Gamma regression with a log link, by Fisher scoring in bounded steps."""
+    """Fit a gamma regression with a log link to squared residuals, by bounded Fisher scoring."""
     coefficients = np.zeros((len(squares), len(terms)))
     coefficients[:, 0] = np.log(squares.mean(axis=1))
     for _ in range(20):
-        step = _solved(terms, squares / np.exp(coefficients @ terms) - 1)
+        step = _ridge_fit(terms, squares / np.exp(coefficients @ terms) - 1)
         coefficients += step / np.maximum(np.abs(step @ terms).max(axis=1, keepdims=True), 1.5)
     return coefficients

@@ -1,4 +1,4 @@
-"""From film millimetres and counts to ground motion and Wood-Anderson millimetres."""
+"""Convert readings in mm of film or in counts to ground motion and Wood-Anderson amplitudes."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,16 +12,16 @@ import pandas as pd
 from calibration.readings.conversion.broadband import (
     Expectation,
     Situation,
-    other_waves,
+    is_nonlocal_wave,
     situation_of,
     variance_with_bias,
 )
 from calibration.readings.conversion.long_period import (
     SLOWEST_LOCAL_S,
-    doubt_deaf_instruments,
-    doubt_slow_waves,
+    flag_slow_waves,
     long_period_rows,
     refuse_unsuited_default,
+    warn_of_missed_band,
 )
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.readings.conversion.uncertainty import (
@@ -53,7 +53,7 @@ _LN10 = math.log(10)
 
 
 class Inputs(NamedTuple):
-    """A table of readings, and what it takes to convert them."""
+    """A table of readings, with the network, gain factors and settings needed to convert it."""
 
     table: Table
     network: Network | None
@@ -62,7 +62,7 @@ class Inputs(NamedTuple):
 
 
 class _Periods:
-    """A table's periods, grouped once for all its chains: readings have few distinct ones."""
+    """A table's periods, reduced once to the few distinct ones so that all chains can use that."""
 
     def __init__(self, periods: Floats) -> None:
         self.periods = periods
@@ -77,13 +77,13 @@ class _Periods:
         codes = self.codes[rows]
         if len(self.distinct) > len(codes):
             return magnification(chain, self.periods[rows])
-        each = np.abs(chain.response(1 / self.distinct, per="m"))
-        return np.full(len(codes), each[0]) if len(each) == 1 else each[codes]
+        gains = np.abs(chain.response(1 / self.distinct, per="m"))
+        return np.full(len(codes), gains[0]) if len(gains) == 1 else gains[codes]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Converted(Shown):
-    """For each row: `ground_um` and `wa_mm` (zero to peak), and `period_s`, the period used.
+    """Converted readings: `ground_um` and `wa_mm` (zero to peak), and `period_s`, the period used.
 
     Their relative standard deviations allow for the error of the `conversion`, and for the
     reading's resolution and a fitted model's covariance, which `reading_relative_std` has alone.
@@ -104,7 +104,7 @@ class Converted(Shown):
 
     @cached_property
     def _variances(self) -> Floats:
-        """Relative: of the ground, of the Wood-Anderson, and of reading and calibration alone."""
+        """The relative variances, in three rows: ground, Wood-Anderson, and the reading alone."""
         expected, reading = self._expected(), self._reading_variance()
         method = expected.variance
         if self.conversion == "sine":
@@ -135,7 +135,7 @@ class Converted(Shown):
 
     @property
     def reading_relative_std(self) -> Floats:
-        """The part of either fraction that is due to reading and calibration."""
+        """The part of the relative standard deviations that is due to reading and calibration."""
         return np.sqrt(self._variances[2])
 
     @property
@@ -143,30 +143,29 @@ class Converted(Shown):
         """log₁₀ of the broadband over the sine amplitude; NaN where the model does not apply."""
         change = self._expected().change
         if self._stored is not None:
-            change[self._stored] += self._marks.table.try_numbers("broadband_change")[0][
-                self._stored
-            ]
+            earlier = self._marks.table.try_numbers("broadband_change")[0]
+            change[self._stored] += earlier[self._stored]
         return change
 
     def _preview(self) -> Floats:
-        """`broadband_change` of the converted rows, or of a sample of them."""
+        """Return `broadband_change` for the converted rows, or for a sample of a long table."""
         if self._stored is None:
             return self._expected().preview()
         return self.broadband_change[self.wa_mm > 0]
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What was assumed or left out."""
+        """The warnings about what was assumed or left out in converting the readings."""
         return tuple(self._marks.warnings)
 
     @property
     def read_as(self) -> Facts:
-        """How the readings were understood."""
+        """The facts about how the table was understood, such as its format and units."""
         return self._marks.read_as
 
     @property
     def flag_counts(self) -> dict[str, int]:
-        """How many readings carry each flag."""
+        """The number of readings that carry each flag."""
         return self._marks.counts()
 
     @property
@@ -174,9 +173,8 @@ class Converted(Shown):
         """The readings with the converted amplitudes and the flags added."""
         method = np.where(self._marks.has(Flag.AS_SINE), "sine", self.conversion).astype(object)
         if self._stored is not None:
-            method[self._stored] = _earlier_methods(self._marks.table).map(str, object)[
-                self._stored
-            ]
+            earlier = _earlier_methods(self._marks.table).map(str, object)
+            method[self._stored] = earlier[self._stored]
         change = self.broadband_change
         # Where the method's error is unknown, a zero would read as certainty.
         wa, ground = (
@@ -206,7 +204,7 @@ def convert(
     gains: Sequence[Correction] = (),
     conversion: str | Conversion = "sine",
 ) -> Converted:
-    """Convert each reading, with its station's epoch."""
+    """Convert each reading to ground motion and Wood-Anderson mm, by its station's response."""
     if not 0 < default_period < math.inf:
         raise InputError(f"the default period is {default_period:g}. Give seconds above 0.")
     marks = Marks(as_table(readings))
@@ -225,88 +223,65 @@ def convert_marked(
     situation: Callable[[], Situation] | None = None,
     local: bool = True,
 ) -> Converted:
-    """The `situation` is by default the table's. Unless `local`, no reading is of a local wave."""
+    """Convert the readings of `marks.table`, and add their flags and warnings to `marks`.
+
+    The `situation` is by default the table's. Unless `local`, no reading is of a local wave.
+    """
     table, standard, settings = marks.table, wood_anderson(variant), as_conversion(conversion)
     keep_named_channels(marks)
     amplitude, unit, period, valid = measured(marks, periods)
     marks.add(valid & (unit == Quantity.DURATION.value), Flag.OTHER_QUANTITY)
     flag_slow_channels(marks, (unit == Quantity.TRACE.value) | (unit == Quantity.FILTERED.value))
     assumed = np.isnan(period)
-    if assumed.any() or not valid.all():
-        period = np.where(assumed | ~valid, default_period, period)
-    variants = table.labels("wood_anderson").map(
-        lambda name: _variant_code(name or variant), np.int8
-    )
+    if (unknown := assumed | ~valid).any():
+        period = np.where(unknown, default_period, period)
+    names = table.labels("wood_anderson")
+    variants = names.map(lambda name: _variant_code(name or variant), np.int8)
     recorded, stored = valid & is_recorded(unit), None
-    if network is None and "wa_mm" in table and "wa_variant" in table:
+    if network is None and {"wa_mm", "wa_variant"} <= set(table.frame):
         # The table has been converted before, so that result stands in for the network.
-        stored = recorded
+        stored, recorded = recorded, np.zeros_like(recorded)
         broad = stored & _earlier_methods(table).map(lambda name: name == "broadband", bool)
-        amplitude = np.where(recorded, table.numbers("wa_mm"), amplitude)
+        amplitude = np.where(stored, table.numbers("wa_mm"), amplitude)
         if local:
-            _state_earlier(marks, stored, settings.method)
+            _warn_of_earlier_method(marks, stored, settings.method)
         else:  # other waves are converted as sines
             amplitude /= 10 ** (np.nan_to_num(table.try_numbers("broadband_change")[0]) * broad)
-        variants = np.where(
-            recorded, table.labels("wa_variant").map(_variant_code, np.int8), variants
-        )
-        unit, recorded = np.where(recorded, Quantity.TRACE, unit), np.zeros_like(recorded)
+        earlier = table.labels("wa_variant").map(_variant_code, np.int8)
+        unit, variants = np.where(stored, Quantity.TRACE, unit), np.where(stored, earlier, variants)
     simulated = valid & (unit == Quantity.TRACE.value)
     cause = f"the Wood-Anderson variant is unknown. {suggest('', WOOD_ANDERSONS)}"
-    marks.reject([(simulated & (variants < 0), Flag.BAD_VALUE, lambda row: cause)])
+    marks.reject([(simulated & (variants < 0), Flag.BAD_VALUE, cause)])
     instruments = recorders_of(marks, network, unit == Quantity.FILM.value, recorded)
-    recordings: list[Recording] = [
-        *(
-            (np.flatnonzero(valid & (unit == int(code))), chain)
-            for code, chain in _unit_chains().items()
-        ),
-        *(
-            (np.flatnonzero(simulated & (variants == code)), wood_anderson(name))
-            for code, name in enumerate(WOOD_ANDERSONS)
-        ),
-        *instruments,
-    ]
-    recordings = [(rows, chain) for rows, chain in recordings if len(rows)]
-    gain, periods_used = np.full(len(table), np.nan), _Periods(period)
-    for rows, chain in recordings:
-        gain[rows] = own = periods_used.magnification(chain, rows)
-        if np.isnan(own).any():
-            marks.add(rows[np.isnan(own)], Flag.OUT_OF_RANGE)
-        if isinstance(adc := chain.stages[-1], Digitizer):
-            marks.add(rows[amplitude[rows] >= adc.full_scale - adc.resolution], Flag.CLIPPED)
-    slow = long_period_rows(instruments, len(table))
-    if stored is not None and "wa_mm_std" in table:
-        slow |= stored & np.isnan(table.try_numbers("wa_mm_std")[0])
+    recordings = _all_recordings(instruments, unit, valid, simulated, variants)
+    periods_used = _Periods(period)
+    gain = _magnifications(marks, recordings, periods_used, amplitude)
+    slow = long_period_rows(table, instruments, stored)
     if slow.any():
         gain[refuse_unsuited_default(marks, instruments, slow & assumed, default_period)] = np.nan
         if local and settings.method == "sine":
-            doubt_deaf_instruments(marks, instruments, (period <= SLOWEST_LOCAL_S) & (gain > 0))
+            warn_of_missed_band(marks, instruments, (period <= SLOWEST_LOCAL_S) & (gain > 0))
         slow &= (period > SLOWEST_LOCAL_S) & np.isfinite(gain)
+    factors: Floats | float = 1
     if gains:
-        if not all(term.value > 0 for term in gains):
-            raise InputError("a gain factor is not above 0. Give true over assumed gain.")
         gain *= (factors := gain_factors(marks, gains))
     ground = np.divide(amplitude, gain, out=gain)
     same = simulated & (variants == _variant_code(variant))
     if assumed.any():
-        marks.add(assumed & ~np.isnan(ground) & ~same, Flag.DEFAULT_PERIOD)
-        if guessed := int(marks.has(Flag.DEFAULT_PERIOD).sum()):
-            way = f"taken as {default_period:g} s" if settings.method == "sine" else "not needed"
-            marks.state(missing_periods=f"{guessed}, {way}")
-    if "wood_anderson" not in table and "wa_variant" not in table and simulated.any():
-        marks.state(missing_variant=f"taken as {variant}")
+        _flag_default_periods(marks, assumed & ~np.isnan(ground) & ~same, default_period, settings)
+    _state_default_variant(marks, simulated, variant)
     wa = periods_used.magnification(standard, slice(None))
     wa *= ground
     sine = wa if gains or not same.any() else np.where(same, amplitude, wa)
     ground *= 1e6
     if local and slow.any():
         for_magnitude = periods.usual[1] <= SLOWEST_LOCAL_S
-        doubt_slow_waves(marks, slow, period, for_magnitude=for_magnitude)
+        flag_slow_waves(marks, slow, period, for_magnitude=for_magnitude)
         if for_magnitude:
             sine[slow] = np.nan
     if stored is not None and local:
-        earlier = table.try_numbers("ground_um")[0] / (factors if gains else 1)
-        ground = np.where(broad & (earlier > 0) & (ground > 0), earlier, ground)
+        kept = table.try_numbers("ground_um")[0] / factors
+        ground = np.where(broad & (kept > 0) & (ground > 0), kept, ground)
 
     @cache
     def expected() -> Expectation:
@@ -319,18 +294,14 @@ def convert_marked(
             assumed=assumed,
             default_period=default_period,
             situation=situation() if situation else situation_of(table, network),
-            foreign=other_waves(table) | slow | (not local),
+            foreign=is_nonlocal_wave(table) | slow | (not local),
             trusted=~marks.has(_UNTRUSTED),
         )
 
     wa = sine
     if settings.method == "broadband":
-        factor = _LN10 * expected().shift[0]
-        if stored is not None:
-            factor[stored] = 0
-        ground *= np.exp(factor, out=factor)
-        wa = sine * np.exp(np.multiply(expected().shift[1], _LN10, out=factor), out=factor)
-        _account(marks, expected())
+        wa = _apply_broadband(expected(), ground, stored)
+        _report_broadband_limits(marks, expected())
     return Converted(
         ground_um=ground,
         wa_mm=wa,
@@ -345,10 +316,57 @@ def convert_marked(
     )
 
 
-def _account(marks: Marks, expected: Expectation) -> None:
-    """Say where the broadband conversion had less to go on, or did not apply."""
-    left = ~expected.modelled & (expected.wa_mm > 0)
-    marks.add(left, Flag.AS_SINE)
+def _all_recordings(
+    instruments: list[Recording], unit: Integers, valid: Mask, simulated: Mask, variants: Integers
+) -> list[Recording]:
+    """Add to the stations' instruments the chains of ground motion and simulated Wood-Andersons."""
+    recordings: list[Recording] = []
+    for quantity, chain in _unit_chains().items():
+        recordings.append((np.flatnonzero(valid & (unit == int(quantity))), chain))
+    for code, name in enumerate(WOOD_ANDERSONS):
+        recordings.append((np.flatnonzero(simulated & (variants == code)), wood_anderson(name)))
+    return [(rows, chain) for rows, chain in recordings + instruments if len(rows)]
+
+
+def _magnifications(
+    marks: Marks, recordings: list[Recording], periods: _Periods, amplitude: Floats
+) -> Floats:
+    """Return each reading's magnification, and flag clipping and periods that have no response."""
+    gain = np.full(len(amplitude), np.nan)
+    for rows, chain in recordings:
+        gain[rows] = part = periods.magnification(chain, rows)
+        if np.isnan(part).any():
+            marks.add(rows[np.isnan(part)], Flag.OUT_OF_RANGE)
+        if isinstance(adc := chain.stages[-1], Digitizer):
+            marks.add(rows[amplitude[rows] >= adc.full_scale - adc.resolution], Flag.CLIPPED)
+    return gain
+
+
+def _flag_default_periods(marks: Marks, rows: Mask, period: float, settings: Conversion) -> None:
+    marks.add(rows, Flag.DEFAULT_PERIOD)
+    if count := int(marks.has(Flag.DEFAULT_PERIOD).sum()):
+        outcome = f"taken as {period:g} s" if settings.method == "sine" else "not needed"
+        marks.state(missing_periods=f"{count}, {outcome}")
+
+
+def _state_default_variant(marks: Marks, simulated: Mask, variant: str) -> None:
+    if "wood_anderson" not in marks.table and "wa_variant" not in marks.table and simulated.any():
+        marks.state(missing_variant=f"taken as {variant}")
+
+
+def _apply_broadband(expected: Expectation, ground: Floats, stored: Mask | None) -> Floats:
+    """Correct `ground` in place for the sine conversion's bias, and return the corrected wa_mm."""
+    factor = _LN10 * expected.shift[0]
+    if stored is not None:
+        factor[stored] = 0
+    ground *= np.exp(factor, out=factor)
+    return expected.wa_mm * np.exp(np.multiply(expected.shift[1], _LN10, out=factor), out=factor)
+
+
+def _report_broadband_limits(marks: Marks, expected: Expectation) -> None:
+    """Flag and warn where the broadband conversion did not apply, or had less to go on."""
+    as_sine = ~expected.modelled & (expected.wa_mm > 0)
+    marks.add(as_sine, Flag.AS_SINE)
     distance = expected.situation.distance_km
     farthest = expected.conversion.earthquakes.distances_km[1]
 
@@ -364,10 +382,10 @@ def _account(marks: Marks, expected: Expectation) -> None:
             "It is converted as a sine, and its error leaves out that of the method."
         )
 
-    marks.warn(np.flatnonzero(left & ~marks.has(ASIDE)), cause)
-    swamped = expected.swamped
+    marks.warn_where(as_sine, cause)
+    rows = expected.surface_wave_rows
     marks.warn(
-        swamped[~marks.has(ASIDE)[swamped]] if len(swamped) else swamped,
+        rows[~marks.has(ASIDE)[rows]] if len(rows) else rows,
         lambda row: (
             f"at {distance[row]:.0f} km from so large an earthquake, surface waves that this "
             "instrument hardly shows may draw the Wood-Anderson's peak. The amplitude may be "
@@ -389,7 +407,7 @@ def _earlier_methods(table: Table) -> Labels:
 
 
 def _earlier_variances(table: Table) -> Floats:
-    """As `Converted._variances`; NaN where the table lacks them."""
+    """Return the relative variances that an earlier conversion stored in the table, or NaN."""
 
     def relative(name: str, std: str) -> Floats:
         size = table.try_numbers(name)[0]
@@ -401,11 +419,10 @@ def _earlier_variances(table: Table) -> Floats:
     return np.array([relative(*pair) for pair in pairs])
 
 
-def _state_earlier(marks: Marks, stored: Mask, wanted: str) -> None:
+def _warn_of_earlier_method(marks: Marks, stored: Mask, wanted: str) -> None:
     methods = _earlier_methods(marks.table)
-    other = stored & methods.map(lambda name: name != wanted, bool)
-    marks.warn(
-        np.flatnonzero(other & ~marks.has(ASIDE)),
+    marks.warn_where(
+        stored & methods.map(lambda name: name != wanted, bool),
         lambda row: (
             f"wa_mm is used as it stands, from the {methods[row]:.20} conversion. For the "
             f"{wanted} conversion, give --network."
@@ -419,14 +436,11 @@ def _variant_code(name: str) -> int:
 
 @cache
 def _unit_chains() -> dict[Quantity, Chain]:
-    """The quantities that need no station, as chains from the ground to the reading."""
+    """Return a chain from the ground to the reading for each quantity that needs no station."""
+    units = {Quantity.DISPLACEMENT: "m", Quantity.VELOCITY: "m/s", Quantity.ACCELERATION: "m/s^2"}
     flat = {
         quantity: Chain((Amplifier(name="unit", gain=1, input_unit=unit, output_unit="counts"),))
-        for quantity, unit in (
-            (Quantity.DISPLACEMENT, "m"),
-            (Quantity.VELOCITY, "m/s"),
-            (Quantity.ACCELERATION, "m/s^2"),
-        )
+        for quantity, unit in units.items()
     }
     metres = wood_anderson(WOOD_ANDERSONS[1]).with_parameters({"sensor.magnification": 1e-3})
     return flat | {Quantity.FILTERED: metres}

@@ -1,4 +1,4 @@
-"""How readings are converted: the method, its model's constants, and their TOML file."""
+"""The settings for converting readings: the method, the earthquake model, and their TOML file."""
 
 from dataclasses import asdict, dataclass, replace
 from functools import cache
@@ -43,7 +43,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Region:
-    """A path with Q(f) = `q`·f^`q_exponent`, and a site that prolongs shaking by `ringing_s`."""
+    """A simulated region: a path with Q(f) = `q`·f^`q_exponent`, and a site ringing `ringing_s`."""
 
     source: str = ""
     q: float
@@ -63,7 +63,7 @@ class Region:
 
 @dataclass(frozen=True, kw_only=True)
 class Earthquakes:
-    """The population that is simulated; `conversion.toml` explains and cites each constant."""
+    """The constants of the simulated earthquakes; `conversion.toml` explains and cites each one."""
 
     simulations: int
     seed: int
@@ -94,7 +94,7 @@ class Earthquakes:
 
 @dataclass(frozen=True, kw_only=True)
 class Adjustment:
-    """What a replay found for the instrument whose response at `SHAPE_HZ` is `response_db`.
+    """An empirical correction, from a replay, for the instrument with `response_db` at `SHAPE_HZ`.
 
     `offset` is added to log₁₀ of the Wood-Anderson amplitude, and `spread` multiplies its error.
     Each has two values: for readings with a period, and for those without.
@@ -117,7 +117,7 @@ class Adjustment:
 @by_name
 @dataclass(frozen=True, kw_only=True)
 class Conversion:
-    """A `method`, "sine" or "broadband", with the model that gives the error of either."""
+    """How readings are converted, "sine" or "broadband", with the model that gives the errors."""
 
     method: str
     earthquakes: Earthquakes
@@ -132,21 +132,21 @@ class Conversion:
 
 @checked
 def load_conversion(path: PathLike | None = None, *, method: str = "broadband") -> Conversion:
-    """The settings in a file; what it leaves out keeps its published value.
+    """Read the conversion settings from a file; what it leaves out keeps its published value.
 
     >>> load_conversion().earthquakes.stress_drop_mpa
     4.0
     """
-    conversion = _published()
+    conversion = _published_conversion()
     if path is not None:
         document = read_toml(path)
         with located(path):
-            conversion = _conversion(_published_document() | document)
+            conversion = _parse_conversion(_published_document() | document)
     return replace(conversion, method=method)
 
 
 def as_conversion(conversion: str | Conversion, settings: PathLike | None = None) -> Conversion:
-    """A Conversion as it is, or the named method with the `settings` of a file."""
+    """Return a Conversion unchanged, or build one from a method's name and a file of `settings`."""
     if not isinstance(conversion, Conversion):
         return load_conversion(settings, method=conversion)
     if settings is not None:
@@ -158,11 +158,11 @@ def as_conversion(conversion: str | Conversion, settings: PathLike | None = None
 
 
 def write_conversion(path: PathLike, conversion: Conversion) -> None:
-    """Write the constants and the adjustments, for `load_conversion`."""
+    """Write a conversion's constants and adjustments as a TOML file for `load_conversion`."""
     import tomli_w
 
     document = {"version": VERSION, **asdict(conversion.earthquakes)}
-    document["adjustment"] = [asdict(each) for each in conversion.adjustments]
+    document["adjustment"] = [asdict(entry) for entry in conversion.adjustments]
     write_text(path, tomli_w.dumps(document))
 
 
@@ -171,16 +171,18 @@ def _published_document() -> dict[str, Any]:
 
 
 @cache
-def _published() -> Conversion:
-    return _conversion(_published_document())
+def _published_conversion() -> Conversion:
+    return _parse_conversion(_published_document())
 
 
-def _conversion(document: dict[str, Any]) -> Conversion:
+def _parse_conversion(document: dict[str, Any]) -> Conversion:
     check_version(document, VERSION)
-    own = {key: value for key, value in document.items() if key not in ("version", "adjustment")}
-    own["region"] = several(Region, document, "region")
+    constants = {
+        key: value for key, value in document.items() if key not in ("version", "adjustment")
+    }
+    constants["region"] = several(Region, document, "region")
     return Conversion(
         method="broadband",
-        earthquakes=built(Earthquakes, own),
+        earthquakes=built(Earthquakes, constants),
         adjustments=tuple(several(Adjustment, document, "adjustment")),
     )

@@ -1,4 +1,4 @@
-"""Earthquakes by the stochastic method (Boore 2003), and what an analyst reads from each.
+"""Simulate earthquakes by the stochastic method (Boore 2003), and read their peaks and periods.
 
 All are filtered at once, in single precision; `instrument_sim.emulate` takes one at a time.
 """
@@ -29,7 +29,7 @@ _BRUNE = 0.4906
 _PEAK_AT, _END_LEVEL = 0.2, 0.05
 #: A resonance's centre frequency over its width.
 _SHARPNESS = 2.0
-#: Records filtered together; so many stay in the processor's cache.
+#: Records filtered together; this many stay in the processor's cache.
 _BATCH = 64
 
 
@@ -40,17 +40,17 @@ class _Batch(NamedTuple):
 
 
 class Population(NamedTuple):
-    """`errors` are standard normal numbers: those of reading a period and of an event's size."""
+    """A set of simulated earthquakes, with their spectra in batches and their random errors."""
 
     distance_km: Floats
     level: Floats
     batches: list[_Batch]
-    errors: Floats
+    errors: Floats  # standard normal: of reading a period, and of an event's size
     sampling: Floats  # where a digitiser's nearest sample misses the peak, in samples
 
 
 def linear_response(chain: Chain, f: Floats, per: str = "m") -> Complexes:
-    """Zero where the chain states none, and above the Nyquist frequency of its digital filters."""
+    """Return a chain's response, with 0 where undefined or above a digital filter's Nyquist."""
     response = chain.response(f, per=per)
     if any(isinstance(stage, Digital) for stage in chain.stages) and chain.rate:
         response = np.where(f > chain.rate / 2, 0, response)
@@ -58,7 +58,7 @@ def linear_response(chain: Chain, f: Floats, per: str = "m") -> Complexes:
 
 
 def sampling_rate(chain: Chain) -> float | None:
-    """The rate of a chain whose peaks are read from samples, not from a line."""
+    """Return the sampling rate of a digital chain, or None for one that draws a continuous line."""
     digital = any(isinstance(stage, Digitizer | Digital) for stage in chain.stages)
     return chain.rate if digital else None
 
@@ -95,9 +95,9 @@ def population(model: Earthquakes) -> Population:
     for length in np.unique(seconds).tolist():
         f = _frequencies(length).astype(np.float32)
         f[0] = f[1] / 100
-        for number, own in enumerate(model.region):
-            path = f ** np.float32(1 - own.q_exponent)
-            rock = np.interp(np.log(f), np.log(own.amplification_hz), own.amplification)
+        for number, area in enumerate(model.region):
+            path = f ** np.float32(1 - area.q_exponent)
+            rock = np.interp(np.log(f), np.log(area.amplification_hz), area.amplification)
             alike = np.flatnonzero((seconds == length) & (region == number))
             for first in range(0, len(alike), _BATCH):
                 rows = alike[first : first + _BATCH]
@@ -106,7 +106,7 @@ def population(model: Earthquakes) -> Population:
                 shape = np.exp(np.maximum(-math.pi * (t * path + k * f), -30))
                 shape *= rock.astype(np.float32) / (1 + (f / fc) ** 2)
                 shape *= 1 + (gain - 1) / (1 + (_SHARPNESS * (f / centre - centre / f)) ** 2)
-                batches.append(_Batch(rows, length, shape * _noise(rng, lasting, length)))
+                batches.append(_Batch(rows, length, shape * _noise_spectra(rng, lasting, length)))
     return Population(
         distance,
         level * _SAMPLES / seconds,
@@ -120,8 +120,8 @@ def _frequencies(seconds: float) -> Floats:
     return np.arange(_SAMPLES // 2 + 1) / seconds
 
 
-def _noise(rng: np.random.Generator, window: Any, seconds: float) -> Any:
-    """Spectra of enveloped white noise, of mean square 1."""
+def _noise_spectra(rng: np.random.Generator, window: Any, seconds: float) -> Any:
+    """Return the spectra of white noise under an earthquake's envelope, with a mean square of 1."""
     rate = _SAMPLES / seconds
     count, onset = int(window.max() * rate) + 2, round(_QUIET_S / 2 * rate)
     x = (np.arange(count, dtype=np.float32) + 0.5) / np.maximum(_PEAK_AT * rate * window, 1)
@@ -135,13 +135,13 @@ def _noise(rng: np.random.Generator, window: Any, seconds: float) -> Any:
 
 
 def read_through(quakes: Population, chain: Chain | None) -> tuple[Floats, Floats]:
-    """Each earthquake's largest swing and its period; without a chain, those of the ground."""
+    """Return each earthquake's largest swing and its period on a chain, or else of the ground."""
     peak, period = np.empty((2, len(quakes.level)))
     responses = {
         seconds: linear_response(chain, _frequencies(seconds)) if chain else np.ones(1)
         for seconds in {batch.seconds for batch in quakes.batches}
     }
-    gain = max(float(np.abs(each).max()) for each in responses.values()) or 1.0
+    gain = max(float(np.abs(response).max()) for response in responses.values()) or 1.0
     for rows, seconds, spectra in quakes.batches:
         traces = np.fft.irfft(spectra * (responses[seconds] / gain).astype(np.complex64))
         peak[rows], samples = _largest_swings(traces)
@@ -152,20 +152,20 @@ def read_through(quakes: Population, chain: Chain | None) -> tuple[Floats, Float
 
 
 def _largest_swings(traces: Any) -> tuple[Floats, Floats]:
-    """As `largest_peak`, but between samples and for periodic traces."""
-    each = np.arange(len(traces))
+    """Return the peak and the period, in samples, of each periodic trace, by interpolation."""
+    all_rows = np.arange(len(traces))
     top = np.argmax(np.abs(traces), axis=1)
-    before, peak, after = (traces[each, (top + k) % _SAMPLES].astype(float) for k in (-1, 0, 1))
+    before, peak, after = (traces[all_rows, (top + k) % _SAMPLES].astype(float) for k in (-1, 0, 1))
     sign, width = np.sign(peak)[:, None], np.zeros(len(traces))
     for direction in (-1, 1):
-        rows, reach = each, 16
+        rows, reach = all_rows, 16
         while len(rows) and reach <= _SAMPLES:
             places = (top[rows, None] + direction * np.arange(reach)) % _SAMPLES
             swing = traces[rows[:, None], places] * sign[rows]
             first = np.argmax(swing <= 0, axis=1)
-            found = np.flatnonzero(first)
-            inside, outside = swing[found, first[found] - 1], swing[found, first[found]]
-            width[rows[found]] += first[found] - 1 + inside / (inside - outside)
+            crossed = np.flatnonzero(first)
+            inside, outside = swing[crossed, first[crossed] - 1], swing[crossed, first[crossed]]
+            width[rows[crossed]] += first[crossed] - 1 + inside / (inside - outside)
             rows, reach = rows[first == 0], reach * 4
         width[rows] += _SAMPLES / 2
     bend = 2 * peak - before - after

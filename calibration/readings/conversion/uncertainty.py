@@ -1,4 +1,4 @@
-"""The variance of a converted amplitude that needs no model of earthquakes."""
+"""The variance of a converted amplitude that is due to reading, calibration or a guessed period."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ _PLAUSIBLE_HZ = np.geomspace(1, 10, 21)
 
 
 def magnification(chain: Chain, periods: Floats) -> Floats:
-    """Output per metre of ground displacement; each distinct period is evaluated once."""
+    """Return a chain's output per metre of ground displacement, evaluating each period once."""
     if periods.min() == periods.max():
         return np.full(len(periods), abs(chain.response(1 / periods[0], per="m")))
     codes, distinct = pd.factorize(periods, size_hint=64)
@@ -20,7 +20,7 @@ def magnification(chain: Chain, periods: Floats) -> Floats:
 
 
 def reading_variance(recordings: list[Recording], amplitude: Floats, period: Floats) -> Floats:
-    """Relative, from rounding to the recorder's resolution and from the model's covariance."""
+    """Return the relative variance due to the recorder's resolution and the model's covariance."""
     variance = np.zeros(len(amplitude))
     for rows, chain in recordings:
         variance[rows] = (getattr(chain.stages[-1], "resolution", 0) / amplitude[rows]) ** 2 / 12
@@ -33,7 +33,7 @@ def reading_variance(recordings: list[Recording], amplitude: Floats, period: Flo
 def period_variance(
     recordings: list[Recording], guessed: Mask, standard: Chain, period: float
 ) -> Floats:
-    """Mean square log errors of ground and Wood-Anderson amplitude, where `period` is guessed."""
+    """Return the mean square log errors of ground and Wood-Anderson where a period is guessed."""
     plausible = 1 / _PLAUSIBLE_HZ
     if period >= plausible.max():  # not a local earthquake's: as wide a range, around it
         plausible = plausible * period / np.median(plausible)

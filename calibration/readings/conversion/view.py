@@ -1,14 +1,16 @@
-"""The table of flags and the remarks that go with any converted readings."""
-
-from typing import TYPE_CHECKING
+"""The table of flags and the notes on the conversion that reports of readings share."""
 
 import numpy as np
 
 from calibration.readings.conversion.convert import Converted
 from calibration.report.view import Grid
 
-if TYPE_CHECKING:
-    pass
+_EFFECT = {
+    "sine": "Converted as sines, as the published scales assume. --conversion broadband would "
+    "change the amplitudes by {}.",
+    "broadband": "The broadband conversion changed the amplitudes by {} against sine, by which the "
+    "published scales are defined.",
+}
 
 
 def flags_grid(counts: dict[str, int]) -> Grid:
@@ -16,14 +18,16 @@ def flags_grid(counts: dict[str, int]) -> Grid:
 
 
 def conversion_remarks(result: Converted) -> tuple[dict[str, object], list[str]]:
-    """The JSON keys and notes: what the other conversion would change, and what errors omit."""
+    """Return JSON keys and notes on what the other conversion would change and what errors omit."""
     changes = result._preview()
     shifts = changes[np.isfinite(changes)]
-    notes = [
-        f"For {'some' if len(shifts) else 'these'} readings the standard deviations leave out the "
-        "error of the method: the model of local earthquakes does not cover them, or their wa_mm "
-        "was stored without it."
-    ] * (len(shifts) < len(changes))
+    notes = []
+    if len(shifts) < len(changes):
+        notes.append(
+            f"For {'some' if len(shifts) else 'these'} readings the standard deviations leave out "
+            "the error of the method: the model of local earthquakes does not cover them, or "
+            "their wa_mm was stored without it."
+        )
     data: dict[str, object] = {"conversion": result.conversion, "broadband_change": None}
     if not len(shifts):
         return data, notes
@@ -32,15 +36,6 @@ def conversion_remarks(result: Converted) -> tuple[dict[str, object], list[str]]
     if not shifts.any():
         return data, notes
     change = f"{mean:+z.2f} magnitude units"
-    change += f" on average (90 % of them by {low:+z.2f} to {high:+z.2f})" * (len(shifts) > 1)
-    if result.conversion == "sine":
-        return data, [
-            "Converted as sines, as the published scales assume. --conversion broadband would "
-            f"change the amplitudes by {change}.",
-            *notes,
-        ]
-    return data, [
-        f"The broadband conversion changed the amplitudes by {change} against sine, by which the "
-        "published scales are defined.",
-        *notes,
-    ]
+    if len(shifts) > 1:
+        change += f" on average (90 % of them by {low:+z.2f} to {high:+z.2f})"
+    return data, [_EFFECT[result.conversion].format(change), *notes]
