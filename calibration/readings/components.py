@@ -44,13 +44,7 @@ def _component_and_warning(epoch: Epoch, network: Network) -> tuple[str, str]:
     letter, name = epoch.recorder[-1:].upper(), f"{epoch.station}.{epoch.recorder}"
     if math.isnan(epoch.dip):
         return "", ""
-    sensor = {
-        other.recorder: other
-        for other in network.epochs_of(epoch.station)
-        if other.recorder[:-1] == epoch.recorder[:-1]
-        and other.start < epoch.end
-        and epoch.start < other.end
-    } | {epoch.recorder: epoch}
+    sensor = _channels_of_sensor(epoch, network)
     named_z = letter == "Z"
     if all(other.dip == 0 and not abs(other.azimuth) > 0 for other in sensor.values()):
         # All zeros is what programs write when they do not know.
@@ -68,6 +62,13 @@ def _component_and_warning(epoch: Epoch, network: Network) -> tuple[str, str]:
         return "", f"{name} has dip {epoch.dip:g}, but is taken as vertical by its name."
     note = f"{name} is taken as horizontal, by its dip of {epoch.dip:g}." if named_z else ""
     return _horizontal_component(epoch.recorder, azimuths), note
+
+
+def _channels_of_sensor(epoch: Epoch, network: Network) -> dict[str, Epoch]:
+    station = network.epochs_of(epoch.station)
+    siblings = [e for e in station if e.recorder[:-1] == epoch.recorder[:-1]]
+    concurrent = {e.recorder: e for e in siblings if e.start < epoch.end and epoch.start < e.end}
+    return concurrent | {epoch.recorder: epoch}
 
 
 def _horizontal_component(channel: str, azimuths: dict[str, float]) -> str:

@@ -13,27 +13,20 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata import physical
 
+Angle = Floats | float  # in degrees
 _RADIUS_KM, _FLATTENING = 6378.137, 1 / 298.257223563
 #: Epochs nearer to each other than this are of one site.
 _SAME_SITE_KM = 0.5
 
 
-def geodesic_km(
-    latitude1: Floats | float,
-    longitude1: Floats | float,
-    latitude2: Floats | float,
-    longitude2: Floats | float,
-) -> Floats:
+def geodesic_km(latitude1: Angle, longitude1: Angle, latitude2: Angle, longitude2: Angle) -> Floats:
     """Return the distance on the WGS84 ellipsoid by Lambert's formula, which is good to metres."""
     one, two = (
         np.arctan((1 - _FLATTENING) * np.tan(np.radians(x))) for x in (latitude1, latitude2)
     )
     half = np.radians(np.subtract(longitude2, longitude1)) / 2
-    haversine = np.clip(
-        np.sin((two - one) / 2) ** 2 + np.cos(one) * np.cos(two) * np.sin(half) ** 2,
-        1e-30,
-        1 - 1e-9,
-    )
+    haversine = np.sin((two - one) / 2) ** 2 + np.cos(one) * np.cos(two) * np.sin(half) ** 2
+    haversine = np.clip(haversine, 1e-30, 1 - 1e-9)
     arc = 2 * np.arcsin(np.sqrt(haversine))
     mean, difference = (one + two) / 2, (two - one) / 2
     x = (arc - np.sin(arc)) * (np.sin(mean) * np.cos(difference)) ** 2 / (1 - haversine)
@@ -101,15 +94,12 @@ def _flag_unusual_distances(marks: Marks, distances: Distances) -> None:
     table = marks.table
     if "depth_km" in table:
         marks.doubt(physical.DEPTH, distances.depth)
-    for name, given in (
-        ("distance_km", distances.given_hypocentral),
-        ("epicentral_km", distances.given_epicentral),
-    ):
+    stated = distances.given_hypocentral, distances.given_epicentral
+    for name, given in zip(("distance_km", "epicentral_km"), stated, strict=True):
         if name not in table:
             continue
-        marks.doubt(
-            physical.DISTANCE, np.where(given < 0, np.nan, given) if (given < 0).any() else given
-        )
+        valid = np.where(given < 0, np.nan, given) if (given < 0).any() else given
+        marks.doubt(physical.DISTANCE, valid)
         if marks.alone or str(table.read_as.get("distances")).startswith("km and not degrees"):
             continue  # the option or the reader has settled the unit
         sample = given[:: 1 + len(given) // 5000]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, Option
 from stepdata.intake import Facts, taken
 from stepdata.physical import Range
@@ -156,11 +157,29 @@ class Marks:
     def counts(self, rows: Mask | None = None, flags: int = -1) -> dict[str, int]:
         bits = self.bits if rows is None else self.bits[rows]
         present = int(np.bitwise_or.reduce(bits, initial=0)) & flags
-        return {
-            name: int(np.count_nonzero(bits & int(flag)))
-            for name, flag in _BY_NAME.items()
-            if present & flag
-        }
+        named = {name: int(flag) for name, flag in _BY_NAME.items() if present & flag}
+        return {name: int(np.count_nonzero(bits & flag)) for name, flag in named.items()}
+
+
+class FlaggedResult(Shown):
+    """The base of results that report on the flags and warnings of a table of readings."""
+
+    _marks: Marks
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings about readings that are in doubt, and what was assumed or left out."""
+        return tuple(self._marks.warnings)
+
+    @property
+    def read_as(self) -> Facts:
+        """The facts about how the table was understood, such as its format and units."""
+        return self._marks.read_as
+
+    @property
+    def flag_counts(self) -> dict[str, int]:
+        """The number of readings that carry each flag."""
+        return self._marks.counts()
 
 
 def _words(text: str) -> list[str]:

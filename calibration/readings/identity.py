@@ -89,12 +89,7 @@ def channels_of(table: Table) -> Labels:
 
     named = table.labels("station").relabel(lambda text: split_identifier(text)[1])
     if "location" in table:
-        named = named.paired(
-            table.labels("location"),
-            lambda code, place: (
-                code if "." in code or not place else f"{_location_code(place)}.{code}"
-            ),
-        )
+        named = named.paired(table.labels("location"), _with_location)
     coded = table.labels("component").relabel(lambda text: text.upper() if _is_code(text) else "")
     return table.labels("channel").paired(coded.paired(named, joined), joined)
 
@@ -111,10 +106,12 @@ def _given_components(table: Table) -> Labels:
     return table.labels("component").relabel(component)
 
 
-def _location_code(text: str) -> str:
-    """Return a location code in two digits, since spreadsheets turn 00 into the number 0."""
-    place = text.upper().strip("-").removesuffix(".0")
-    return place.zfill(2) if place.isdigit() else place
+def _with_location(channel: str, location: str) -> str:
+    """Prefix a channel with its location code, which spreadsheets turn from 00 into 0."""
+    if "." in channel or not location:
+        return channel
+    code = location.upper().strip("-").removesuffix(".0")
+    return f"{code.zfill(2) if code.isdigit() else code}.{channel}"
 
 
 def _named_component(channel: str) -> str:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
@@ -25,7 +24,7 @@ from stepdata.table import NO_VALUE, Labels, Table
 Recording = tuple[Integers, Chain]
 #: The components of a station book that a reading's component may be.
 _BOOK = {"Z": "Z", "N": "N", "E": "E", "H": "NE"}
-#: The limit on models in a table: each is read, and each new shape of response is simulated.
+#: A table's models are limited, as each is read and each new shape of response is simulated.
 MOST_MODELS = 1000
 #: Joins a model and a magnification that contradicts it.
 _BESIDE = " beside the magnification "
@@ -102,7 +101,7 @@ def _from_network(
 
 
 def _split_by_epoch(
-    marks: Marks, rows: Integers, times: Floats, epochs: Sequence[Epoch], owner: str
+    marks: Marks, rows: Integers, times: Floats, epochs: list[Epoch], owner: str
 ) -> list[Recording]:
     """Group rows by the epoch that holds at their times, and flag those that no epoch covers."""
     if len(epochs) > 1 and np.isnan(times).any():
@@ -153,10 +152,8 @@ def _single_recorder(epochs: list[Epoch], station: str, unit: str, vertical: boo
         epochs = [epoch for epoch in epochs if epoch.chain.output_unit == unit] or epochs
         epochs = [epoch for epoch in epochs if vertical and epoch.recorder.endswith("Z")] or epochs
     if len(recorders := dict.fromkeys(epoch.recorder for epoch in epochs)) > 1:
-        raise InputError(
-            f"station {station} has several recorders. Name one in a recorder column: "
-            f"{', '.join(recorders)}."
-        )
+        remedy = f"Name one in a recorder column: {', '.join(recorders)}."
+        raise InputError(f"station {station} has several recorders. {remedy}")
     _require_recorder(epochs[-1].chain, unit, "Check the unit and the recorder.")
     return epochs
 
@@ -289,9 +286,8 @@ def _model_recordings(
     if _BESIDE in name:
         raise InputError(f"model {name:.100} has two magnifications. Give one.")
     if not (address := _model_address(name, folder)):
-        raise InputError(
-            f"{_unknown_model(name)} If the column means something else, give --network.", "network"
-        )
+        remedy = "If the column means something else, give --network."
+        raise InputError(f"{_unknown_model(name)} {remedy}", "network")
     epoch = find_epoch(address)
     recordings = [(rows, epoch.chain)]
     if math.isfinite(epoch.start) or math.isfinite(epoch.end):

@@ -120,10 +120,6 @@ def station_terms(table: Table, terms: Sequence[Correction], default: float) -> 
                     "the other starts."
                 )
             values[inside] = term.value
-    table.refuse(
-        undated,
-        lambda row: (
-            f"station {stations_of(table)[row]} has epochs, so the reading needs a time. Add it."
-        ),
-    )
+    cause = "has epochs, so the reading needs a time. Add it."
+    table.refuse(undated, lambda row: f"station {stations_of(table)[row]} {cause}")
     return np.where(np.isnan(values), default, values)

@@ -30,12 +30,10 @@ def compare_magnitudes(
 
     Pairs with a NaN are skipped. Errors default to Deichmann's (2009), 0.1 to 0.2 by magnitude.
     """
-    return comparison.compare_magnitudes(
-        _numbers("first", first),
-        _numbers("second", second),
-        first_std=None if first_std is None else _numbers("first_std", first_std),
-        second_std=None if second_std is None else _numbers("second_std", second_std),
-    )
+    x, y = _numbers("first", first), _numbers("second", second)
+    x_std = None if first_std is None else _numbers("first_std", first_std)
+    y_std = None if second_std is None else _numbers("second_std", second_std)
+    return comparison.compare_magnitudes(x, y, first_std=x_std, second_std=y_std)
 
 
 @public(comparison_view)

@@ -66,12 +66,8 @@ def compare(
         raise InputError(f"{second}: a relation holds no magnitudes. Add --apply to convert by it.")
     if output_ and output_.suffix.lower() != ".toml":
         raise InputError(f"{output_}: a relation is saved as TOML. Use .toml.")
-    result = api.compare_catalogues(
-        first,
-        second,
-        errors=parsing.pair("--errors", errors),
-        within=parsing.pair("--within", within),
-    )
+    stds, limits = parsing.pair("--errors", errors), parsing.pair("--within", within)
+    result = api.compare_catalogues(first, second, errors=stds, within=limits)
     if output_:
         write_relation(output_, replace(result.relation, name=output_.stem))
     return comparison_view(result)

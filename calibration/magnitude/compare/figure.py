@@ -13,14 +13,9 @@ def converted_figure(result: ConvertedMagnitudes) -> Figure:
     figure, axes = panels("a", 3.9)
     within = "range unknown" if np.isinf(relation.valid).all() else "within the relation's range"
     for beyond, group in events.drop_duplicates("magnitude").groupby("extrapolated"):
-        axes["a"].errorbar(
-            *(group[name] for name in ("magnitude", "converted", "converted_std")),
-            fmt="o",
-            markersize=3,
-            linewidth=0.7,
-            color=GREY if beyond else BLUE,
-            label="extrapolated" if beyond else within,
-        )
+        colour, label = (GREY, "extrapolated") if beyond else (BLUE, within)
+        points = (group[name] for name in ("magnitude", "converted", "converted_std"))
+        axes["a"].errorbar(*points, fmt="o", markersize=3, linewidth=0.7, color=colour, label=label)
     axes["a"].set(
         title="Converted magnitudes, with one standard deviation",
         xlabel=literal(relation.from_type or "Magnitude"),

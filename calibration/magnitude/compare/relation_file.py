@@ -1,6 +1,7 @@
 """Read and write magnitude relations as TOML files; the named ones are in `relations/`."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -60,22 +61,17 @@ def _numbers(table: dict[str, Any], depths: dict[str, int]) -> dict[str, Any]:
         form = ("a number", "a list of numbers", "a list of lists of numbers")[depths[key]]
         raise InputError(f"{key} must be {form}.")
 
-    return {
-        key: as_numbers(key, table[key], depth) for key, depth in depths.items() if key in table
-    }
+    return {key: as_numbers(key, table[key], depths[key]) for key in depths if key in table}
 
 
 @checked
 def write_relation(path: PathLike, relation: Relation) -> None:
     """Write a relation, such as a Comparison's `relation`, as a TOML file for `load_relation`."""
-
-    def known(value: object, keys: list[str]) -> dict[str, Any]:
-        return {
-            key: item
-            for key in keys
-            if (math.isfinite(item) if isinstance(item := getattr(value, key), float) else item)
-        }
-
-    document = {"version": VERSION} | known(relation, [*_KEYS, *_NUMBERS])
-    pieces = [f"\n[[piece]]\n{tomli_w.dumps(known(p, [*_PIECE]))}" for p in relation.pieces]
+    document = {"version": VERSION} | _known_fields(relation, [*_KEYS, *_NUMBERS])
+    pieces = [f"\n[[piece]]\n{tomli_w.dumps(_known_fields(p, _PIECE))}" for p in relation.pieces]
     write_text(path, tomli_w.dumps(document) + "".join(pieces))
+
+
+def _known_fields(item: Relation | Piece, keys: Iterable[str]) -> dict[str, Any]:
+    values = {key: getattr(item, key) for key in keys}
+    return {k: v for k, v in values.items() if (math.isfinite(v) if isinstance(v, float) else v)}

@@ -15,7 +15,7 @@ def comparison_view(result: Comparison) -> View:
     rows = [(_LABELS.get(key, key), value) for key, value in public_fields(result).items()]
     return View(
         title=f"Magnitudes: {names[1]} against {names[0]}",
-        verdict=f"Second less first: {result.difference.value:+.3f}, scatter "
+        verdict=f"Second minus first: {result.difference.value:+.3f}, scatter "
         f"{result.scatter:.3f}, over {counted(result.count, 'event')}.",
         data=public_fields(result),
         tables=[Grid("second = slope × first + intercept", ["quantity", "value"], rows)],

@@ -38,7 +38,7 @@ class MagnitudeResult(Protocol):
 def merge_into_catalog(
     catalog: Any, ours: Any, table: Table, rows: Sequence[Sequence[int]], *, preferred: bool
 ) -> Any:
-    """Return a copy of `catalog` with the magnitudes of `ours`, which rest on the table's `rows`."""
+    """Return a copy of `catalog` with the magnitudes of `ours`, made from the table's `rows`."""
     copied = catalog.copy()
     parts = parts_of(copied)
     names = [table.labels("event")[part[0]] if part else None for part in rows]
@@ -90,10 +90,8 @@ def _add_magnitude(parts: Parts, ours: Any, theirs: Sequence[Any], *, preferred:
         return stem + str(identifier).removeprefix(str(ours.resource_id))
 
     origin = str(parts.origin.resource_id) if parts.origin else None
-    amplitudes = {
-        str(a.resource_id): (a, existing)
-        for a, existing in zip(ours.amplitudes, theirs, strict=True)
-    }
+    pairs = zip(ours.amplitudes, theirs, strict=True)
+    amplitudes = {str(new.resource_id): (new, existing) for new, existing in pairs}
     # A station magnitude of no weight would bring a superseded amplitude back into use.
     shares = [share for share in magnitude.station_magnitude_contributions if share.weight]
     counted = {str(share.station_magnitude_id) for share in shares}

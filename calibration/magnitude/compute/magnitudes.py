@@ -15,32 +15,24 @@ from calibration.magnitude.compute.station_values import once_per_station
 from calibration.magnitude.scales.scale import Scale, ranges_of
 from calibration.readings.conversion.convert import Inputs
 from calibration.readings.conversion.settings import Conversion, as_conversion
-from calibration.readings.flags import REMARKS, Flag, Marks
+from calibration.readings.flags import REMARKS, Flag, FlaggedResult, Marks
 from calibration.readings.measured_values import Readings, as_table, units_of
 from calibration.readings.station_corrections import Correction, station_terms
 from calibration.statistics.grouping import selection
 from calibration.statistics.robust import robust_std
 from instrument_sim.arrays import Floats, Mask
-from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Network
 from stepdata import physical
-from stepdata.intake import Facts
 
 if TYPE_CHECKING:
     from obspy import Catalog
 
 #: An outlier is this far from its event's median, and three times the catalogue's scatter.
 _OUTLIER = 0.5
-#: The names of the columns for a scale that need not be ML.
-_NEUTRAL = {
-    "ml": "magnitude",
-    "station_ml": "station_magnitude",
-    "station_ml_std": "station_magnitude_std",
-    "event_ml": "event_magnitude",
-    "agency_ml": "agency_magnitude",
-    "agency_station_ml": "agency_station_magnitude",
-}
+#: On a scale that need not be ML, these columns say "magnitude" for "ml".
+_ML_COLUMNS = ("ml", "station_ml", "station_ml_std", "event_ml", "agency_ml", "agency_station_ml")
+_NEUTRAL = {name: name.replace("ml", "magnitude") for name in _ML_COLUMNS}
 #: The units that amplitudes are likely in if their magnitudes are too large, and too small.
 _MISTAKEN_UNITS = {
     "mm": ("counts", "m"),
@@ -55,7 +47,7 @@ _LARGE_DIFFERENCE = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Magnitudes(Shown):
+class Magnitudes(FlaggedResult):
     """The station and event magnitudes of a table of readings, on one scale.
 
     `events` has event, ml, std, count, error (0.33/√count), catalogue_error and outliers, and
@@ -73,6 +65,7 @@ class Magnitudes(Shown):
     counted: Mask = field(repr=False)
     scale: Scale = field(repr=False)
     _seen: Observations = field(repr=False)
+    _marks: Marks = field(repr=False)
     _attenuation: Floats = field(repr=False)
     _correction: Floats = field(repr=False)
     _neutral: bool = field(default=False, repr=False)
@@ -89,24 +82,8 @@ class Magnitudes(Shown):
         return self.station_ml
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """The warnings about doubtful readings and magnitudes."""
-        return tuple(self._seen.marks.warnings)
-
-    @property
-    def read_as(self) -> Facts:
-        """The facts about how the table was understood, such as its format and units."""
-        return self._seen.marks.read_as
-
-    @property
-    def flag_counts(self) -> dict[str, int]:
-        """The number of readings that carry each flag."""
-        return self._seen.marks.counts()
-
-    @property
     def station_ml_std(self) -> Floats:
-        """Each station magnitude's error from reading, calibration and conversion, not path or
-        site."""
+        """The errors of `station_ml` from reading, calibration and conversion; not path or site."""
         if self.scale.quantity == "duration":
             return np.full(len(self.station_ml), np.nan)
         converted = self._seen.converted
@@ -119,15 +96,15 @@ class Magnitudes(Shown):
     @property
     def rows(self) -> pd.DataFrame:
         """The readings with station_ml, station_ml_std, event_ml and flags added."""
-        seen, names = self._seen, _NEUTRAL if self._neutral else {}
+        names = _NEUTRAL if self._neutral else {}
         added = {
             "station_ml": self.station_ml,
             "station_ml_std": self.station_ml_std,
-            "event_ml": self.event_magnitude[seen.events.codes],
+            "event_ml": self.event_magnitude[self._seen.events.codes],
             **({"magnitude_type": self.scale.magnitude_type} if self._neutral else {}),
-            "flags": seen.marks.column(),
+            "flags": self._marks.column(),
         }
-        frame = seen.marks.table.frame
+        frame = self._marks.table.frame
         agency = {k: v for k, v in names.items() if k.startswith("agency") and v not in frame}
         frame = frame.rename(columns=agency)
         return frame.assign(**{names.get(name, name): column for name, column in added.items()})
@@ -145,43 +122,43 @@ class Magnitudes(Shown):
 
     def terms(self, event: str | None = None) -> pd.DataFrame:
         """Return a table of every term from reading to magnitude, for one event or for all."""
-        seen, converted = self._seen, self._seen.converted
-        _require_event(seen, event)
-        table = seen.marks.table
+        observed, converted = self._seen, self._seen.converted
+        _require_event(observed, event)
+        table, vertical = self._marks.table, observed.vertical.astype(np.int8)
         frame = pd.DataFrame(
             {
-                "event": seen.events.categorical(),
-                "station": seen.stations.categorical(),
-                "component": pd.Categorical.from_codes(seen.vertical.astype(np.int8), ["H", "Z"]),
+                "event": observed.events.categorical(),
+                "station": observed.stations.categorical(),
+                "component": pd.Categorical.from_codes(vertical, ["H", "Z"]),
                 "amplitude": table.try_numbers("amplitude")[0],
                 "unit": table.labels("unit").categorical(),
                 "period_s": converted.period_s,
                 "ground_um": converted.ground_um,
                 "wa_mm": converted.wa_mm,
-                "log_amplitude": seen.log_amplitude,
-                "distance_km": seen.distance,
+                "log_amplitude": observed.log_amplitude,
+                "distance_km": observed.distance,
                 "attenuation": self._attenuation,
-                "component_term": seen.component_term,
+                "component_term": observed.component_term,
                 "correction": self._correction,
                 "station_ml": self.station_ml,
                 "conversion_std": self.station_ml_std,
                 "reading_std": converted.reading_relative_std / np.log(10),
-                "weight": seen.weight,
+                "weight": observed.weight,
                 "counted": self.counted,
-                "event_ml": self.event_magnitude[seen.events.codes],
-                "flags": seen.marks.column(),
+                "event_ml": self.event_magnitude[observed.events.codes],
+                "flags": observed.marks.column(),
             },
             index=table.frame.index,
         )
         if "agency_station_ml" in table:
             frame["agency_station_ml"] = table.try_numbers("agency_station_ml")[0]
-        if seen.duration_s is not None:
-            frame = frame.assign(amplitude=seen.duration_s, unit="s", period_s=np.nan)
+        if observed.duration_s is not None:
+            frame = frame.assign(amplitude=observed.duration_s, unit="s", period_s=np.nan)
         if self.scale.quantity != "amplitude":
             frame = frame.drop(columns="wa_mm")
             frame.loc[table.try_numbers("period_s")[0] != frame["period_s"], "period_s"] = np.nan
         if self.scale.in_degrees:
-            frame["distance_deg"] = seen.distance / physical.KM_PER_DEGREE
+            frame["distance_deg"] = observed.distance / physical.KM_PER_DEGREE
         frame = frame if event is None else frame[frame["event"] == event]
         return frame.rename(columns=_NEUTRAL) if self._neutral else frame
 
@@ -204,32 +181,32 @@ def magnitudes_of(
 ) -> Magnitudes:
     """Compute the magnitudes of loaded inputs. If `neutral`, names and errors are not ML's own."""
     neutral = neutral or scale.quantity != "amplitude"
-    seen = observe(inputs, scale)
-    _require_event(seen, explain)
-    marks, table = seen.marks, seen.marks.table
-    attenuation = attenuation_of(seen, scale)
+    observed = observe(inputs, scale)
+    _require_event(observed, explain)
+    marks, table = observed.marks, observed.marks.table
+    attenuation = attenuation_of(observed, scale)
     correction = station_terms(table, scale.corrections, 0.0)
     if not physical.CORRECTION.holds(np.array([term.value for term in scale.corrections])):
         marks.doubt(physical.CORRECTION, correction)
     if "correction" in table:
         marks.doubt(physical.CORRECTION, table.numbers("correction"))
         correction += np.nan_to_num(table.numbers("correction"))
-    values = seen.log_amplitude + attenuation
-    values += seen.component_term
+    values = observed.log_amplitude + attenuation
+    values += observed.component_term
     values += correction
     values[marks.has(Flag.BAD_VALUE | Flag.NO_DISTANCE)] = np.nan
     if not (finite := np.isfinite(values)).all():
         marks.add(~finite & marks.usable, Flag.BAD_VALUE)
     _flag_unusual_magnitudes(marks, values, scale)
-    codes, count = seen.events.codes.astype(np.intp), len(seen.events.values)
+    codes, count = observed.events.codes.astype(np.intp), len(observed.events.values)
     if scale.prefer_from_km:
-        near = seen.distances.epicentral < scale.prefer_from_km
+        near = observed.distances.epicentral < scale.prefer_from_km
         others = np.bincount(codes, marks.usable & ~near, count) > 0
         marks.add(near & others[codes], Flag.TOO_NEAR)
-    station_ml, counted = once_per_station(seen, values, scale.horizontals)
+    station_ml, counted = once_per_station(observed, values, scale.horizontals)
     rows = selection(counted)
     events, median = event_averages(
-        codes[rows], station_ml[rows], seen.weight[rows], count, scale.average
+        codes[rows], station_ml[rows], observed.weight[rows], count, scale.average
     )
     residual = median[codes]
     residual -= station_ml
@@ -239,17 +216,15 @@ def magnitudes_of(
     limit = max(_OUTLIER, 3 * robust_std(residual[selection(several)]))
     outlier = several & (np.abs(residual, out=residual) > limit)
     marks.add(outlier, Flag.OUTLIER)
-    names = np.fromiter(seen.events.values, object, count)
+    names = np.fromiter(observed.events.values, object, count)
     events.insert(0, "event", pd.Series(names, dtype=object, copy=False))
     events["outliers"] = np.bincount(codes[outlier & counted], minlength=count)
     if (empty := int(np.sum(events["count"] == 0))) and not marks.alone:
-        marks.warnings.append(
-            f"{empty} of {count} events have no usable reading. "
-            + _why_unusable(marks, (events["count"].to_numpy() == 0)[codes], scale)
-        )
+        why = _why_unusable(marks, (events["count"].to_numpy() == 0)[codes], scale)
+        marks.warnings.append(f"{empty} of {count} events have no usable reading. {why}")
     if neutral:
         events["error"] = standard_errors(events, scale.average)
-    events = _with_agency_magnitudes(seen, scale, events, counted)
+    events = _with_agency_magnitudes(observed, scale, events, counted)
     if neutral:
         events = events.drop(columns="catalogue_error").rename(columns=_NEUTRAL)
         events["magnitude_type"] = scale.magnitude_type
@@ -260,28 +235,26 @@ def magnitudes_of(
         station_ml=station_ml,
         counted=counted,
         scale=scale,
-        _seen=seen,
+        _seen=observed,
+        _marks=marks,
         _attenuation=attenuation,
         _correction=correction,
     )
 
 
-def _require_event(seen: Observations, event: str | None) -> None:
-    if event is not None and event not in seen.events.values:
-        raise InputError(
-            f'event "{event}" is not in {seen.marks.table.source}. '
-            f"{suggest(event, seen.events.values[:5000])}"
-        )
+def _require_event(observed: Observations, event: str | None) -> None:
+    if event is not None and event not in observed.events.values:
+        hint = suggest(event, observed.events.values[:5000])
+        raise InputError(f'event "{event}" is not in {observed.marks.table.source}. {hint}')
 
 
 def _why_unusable(marks: Marks, rows: Mask, scale: Scale) -> str:
     accepted = rows & ~marks.has(Flag.OTHER_TYPE)
-    causes = (
-        marks.counts(accepted, ~REMARKS) if accepted.any() else marks.counts(rows, Flag.OTHER_TYPE)
-    )
+    some = accepted.any()
+    causes = marks.counts(accepted, ~REMARKS) if some else marks.counts(rows, Flag.OTHER_TYPE)
     listed = ", ".join(f"{number} {name}" for name, number in causes.items())
     text = f"Their flags: {listed}."
-    if not accepted.any():
+    if not some:
         types = ", ".join(pd.unique(marks.table.labels("type").map(str, object)[rows])[:8])
         return f"{text} {scale.name} takes the types {', '.join(scale.types)}, not {types:.80}."
     if not {"out_of_range", "too_near"} & {*causes}:
@@ -304,13 +277,13 @@ def _flag_unusual_magnitudes(marks: Marks, magnitudes: Floats, scale: Scale) -> 
 
 
 def _with_agency_magnitudes(
-    seen: Observations, scale: Scale, events: pd.DataFrame, counted: Mask
+    observed: Observations, scale: Scale, events: pd.DataFrame, counted: Mask
 ) -> pd.DataFrame:
     """Add agency_ml and difference to `events` if the readings have them; warn of large ones.
 
     An event without the agency's magnitude gets the median of the agency's station magnitudes.
     """
-    marks, table = seen.marks, seen.marks.table
+    marks, table = observed.marks, observed.marks.table
     if "type" in table and scale.is_local and not scale.components.get("Z", 1):
         doubled = table.labels("type").map(lambda kind: kind.casefold() == "mlv", bool)
         if np.any(doubled & counted) and "MLv" in table.read_as:
@@ -322,17 +295,12 @@ def _with_agency_magnitudes(
         return events
     if scale.quantity == "duration" and "duration_s" in table:
         return events  # the table's agency_ml is of its amplitudes
-    by_event, by_station = (
-        table.try_numbers(name)[0] for name in ("agency_ml", "agency_station_ml")
-    )
+    by_event = table.try_numbers("agency_ml")[0]
+    by_station = table.try_numbers("agency_station_ml")[0]
     theirs = pd.Series(np.nan, index=events.index)
-    sources = (
-        (by_event, counted),
-        (by_station, marks.usable),
-        (by_event, ~marks.has(Flag.OTHER_TYPE)),
-    )
-    for values, rows in sources:
-        theirs = theirs.fillna(pd.Series(values[rows]).groupby(seen.events.codes[rows]).median())
+    accepted, codes = ~marks.has(Flag.OTHER_TYPE), observed.events.codes
+    for values, rows in (by_event, counted), (by_station, marks.usable), (by_event, accepted):
+        theirs = theirs.fillna(pd.Series(values[rows]).groupby(codes[rows]).median())
     if theirs.isna().all():
         return events
     events = events.assign(agency_ml=theirs, difference=events["ml"] - theirs)

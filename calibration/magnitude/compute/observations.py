@@ -53,13 +53,13 @@ class Observations:
 
 def observe(inputs: Inputs, scale: Scale) -> Observations:
     """Convert the readings for a scale, and flag those that it does not accept."""
-    readings, network, gains, conversion = inputs
-    table = as_table(readings)
+    table, network, gains, conversion = inputs
+    table = as_table(table)
     marks = Marks(table if scale.is_local else _with_single_event(table))
     table = marks.table
     events, stations = identified(marks)
     _flag_other_types(marks, events, scale)
-    placed = cache(lambda: distances_of(marks, network, scale.distance))
+    distances = cache(lambda: distances_of(marks, network, scale.distance))
     components = components_of(table, network)
     duration = None
     if scale.quantity == "duration":
@@ -75,7 +75,7 @@ def observe(inputs: Inputs, scale: Scale) -> Observations:
             gains,
             PERIOD if scale.instrument == "ground" else LOCAL_PERIOD,
             conversion=conversion,
-            situation=lambda: Situation(events, placed().hypocentral),
+            situation=lambda: Situation(events, distances().hypocentral),
             local=scale.instrument != "ground",
         )
         size = _amplitudes_for_scale(marks, converted, scale)
@@ -91,7 +91,6 @@ def observe(inputs: Inputs, scale: Scale) -> Observations:
         term = np.where(vertical, z_term, h_term)
     if len(scale.components) < 2:
         marks.add(np.isnan(term) & ~marks.has(Flag.OTHER_TYPE), Flag.OTHER_COMPONENT)
-    distances = placed()
     return Observations(
         marks=marks,
         converted=converted,
@@ -102,8 +101,8 @@ def observe(inputs: Inputs, scale: Scale) -> Observations:
         log_amplitude=log_amplitude,
         duration_s=duration,
         component_term=term,
-        distance=getattr(distances, scale.distance),
-        distances=distances,
+        distance=getattr(distances(), scale.distance),
+        distances=distances(),
         weight=weights_of(marks),
     )
 
@@ -193,10 +192,10 @@ def _flag_other_types(marks: Marks, events: Labels, scale: Scale) -> None:
     other = (rank != best[events.codes]) & types.map(bool, bool)
     other &= preferred | (rank == len(order))
     if other.all():
+        present = ", ".join(types.values[:8])
         raise InputError(
             f"{marks.table.source}: no readings of a type that {scale.name} takes "
-            f"({', '.join(scale.types)}); it has {', '.join(types.values[:8])}. Choose another "
-            "scale."
+            f"({', '.join(scale.types)}); it has {present}. Choose another scale."
         )
     marks.add(other, Flag.OTHER_TYPE)
     used = pd.unique(types.codes[~other & preferred])

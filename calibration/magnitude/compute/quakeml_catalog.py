@@ -6,11 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from calibration.magnitude.compute.catalog_merging import (
-    MagnitudeResult,
-    merge_into_catalog,
-    summaries_of,
-)
+from calibration.magnitude.compute import catalog_merging
+from calibration.magnitude.compute.catalog_merging import MagnitudeResult, merge_into_catalog
 from calibration.readings.identity import channels_of
 from calibration.readings.measured_values import quantities_of
 from calibration.statistics.grouping import groups_of
@@ -57,13 +54,13 @@ def _quakeml_text(result: MagnitudeResult) -> Iterator[str]:
 
 
 def _measurements(result: MagnitudeResult, amplitudes: Floats) -> Iterator[Measurement]:
-    seen, table = result._seen, result._seen.marks.table
+    observed, table = result._seen, result._seen.marks.table
     place = [table.numbers(f"event_{name}") for name in ("latitude", "longitude")]
-    origins = np.column_stack([table.times("time"), *place, seen.distances.depth])
-    sized, summaries = np.isfinite(amplitudes), summaries_of(result)
-    for group in groups_of(seen.events.codes):
-        code = seen.events.codes[group[0]]
-        name, (value, std, count) = seen.events.values[code], summaries[code]
+    origins = np.column_stack([table.times("time"), *place, observed.distances.depth])
+    sized, summaries = np.isfinite(amplitudes), catalog_merging.summaries_of(result)
+    for group in groups_of(observed.events.codes):
+        code = observed.events.codes[group[0]]
+        name, (value, std, count) = observed.events.values[code], summaries[code]
         time, north, east, depth = origins[group[0]].tolist()
         origin = Origin(event=name, time=time, latitude=north, longitude=east, depth_km=depth)
         yield Measurement(origin, value, std, int(count), group[sized[group]].tolist())
@@ -71,19 +68,19 @@ def _measurements(result: MagnitudeResult, amplitudes: Floats) -> Iterator[Measu
 
 def _si_amplitudes(result: MagnitudeResult) -> Floats:
     """Return each reading in the SI unit of the scale's quantity, or NaN if it has no size."""
-    seen, scale, converted = result._seen, result.scale, result._seen.converted
+    observed, scale, converted = result._seen, result.scale, result._seen.converted
     size = converted.ground_um * 1e-6 if scale.instrument == "ground" else converted.wa_mm * 1e-3
     if scale.quantity == "velocity":
         size = size * 2 * np.pi / converted.period_s
-    size = size if seen.duration_s is None else seen.duration_s
-    return np.where(np.isfinite(seen.log_amplitude), size, np.nan)
+    size = size if observed.duration_s is None else observed.duration_s
+    return np.where(np.isfinite(observed.log_amplitude), size, np.nan)
 
 
 def _readings(result: MagnitudeResult) -> Readings:
-    seen, scale, table = result._seen, result.scale, result._seen.marks.table
+    observed, scale, table = result._seen, result.scale, result._seen.marks.table
     ground, unit = scale.instrument == "ground", _UNITS.get(scale.quantity, "m")
-    channels = channels_of(table).paired(seen.components, _channel_code)
-    guesses = Labels(seen.vertical.astype(int), ["H", "Z"])
+    channels = channels_of(table).paired(observed.components, _channel_code)
+    guesses = Labels(observed.vertical.astype(int), ["H", "Z"])
     # A trace amplitude that came without its instrument's name leaves without it.
     named = table.labels("wood_anderson").map(bool, bool) | (quantities_of(table) != Quantity.TRACE)
     return Readings(
@@ -91,32 +88,30 @@ def _readings(result: MagnitudeResult) -> Readings:
         method=f"scale/{identifier(scale.name)}",
         amplitude_type=("END" if unit == "s" else "A") if ground else scale.magnitude_type,
         amplitude_unit=unit,
-        stations=seen.stations,
+        stations=observed.stations,
         channels=channels.paired(guesses, lambda code, guess: code or guess),
         phases=table.labels("phase").relabel(lambda phase: "AML" if scale.is_local else phase),
-        instruments=Labels(named.astype(int), ["", "" if ground else seen.converted.variant]),
+        instruments=Labels(named.astype(int), ["", "" if ground else observed.converted.variant]),
         comments=_comments(result, channels),
         amplitudes=_si_amplitudes(result),
         periods_s=table.try_numbers("period_s")[0],
-        distances_deg=seen.distances.epicentral / KM_PER_DEGREE,
+        distances_deg=observed.distances.epicentral / KM_PER_DEGREE,
         magnitudes=result.station_ml,
         stds=result.station_ml_std.round(3),
-        weights=seen.weight * seen.marks.usable,
+        weights=observed.weight * observed.marks.usable,
     )
 
 
 def _comments(result: MagnitudeResult, channels: Labels) -> list[Labels]:
     """Return each row's flags, component and correction, which QuakeML holds only as comments."""
-    seen, flags = result._seen, result._seen.marks.column()
-    corrections, codes = np.unique(seen.marks.table.numbers("correction"), return_inverse=True)
-    return [
-        Labels(flags.codes, list(flags.categories)),
-        channels.paired(
-            seen.components,
-            lambda code, axis: "" if axis in ("", "?", code[-1:]) else f"component={axis}",
-        ),
-        Labels(codes, [f"correction={c!r}" if abs(c) > 0 else "" for c in corrections.tolist()]),
-    ]
+    observed, flags = result._seen, result._seen.marks.column()
+    corrections, codes = np.unique(observed.marks.table.numbers("correction"), return_inverse=True)
+    components = channels.paired(
+        observed.components,
+        lambda code, axis: "" if axis in ("", "?", code[-1:]) else f"component={axis}",
+    )
+    texts = [f"correction={c!r}" if abs(c) > 0 else "" for c in corrections.tolist()]
+    return [Labels(flags.codes, list(flags.categories)), components, Labels(codes, texts)]
 
 
 def _channel_code(code: str, component: str) -> str:

@@ -12,39 +12,39 @@ from instrument_sim.arrays import Floats, Integers, Mask
 from stepdata.table import Labels
 
 
-def once_per_station(seen: Observations, values: Floats, rule: str) -> tuple[Floats, Mask]:
+def once_per_station(observed: Observations, values: Floats, rule: str) -> tuple[Floats, Mask]:
     """Combine the usable rows of each station and event by `rule`; horizontals go before verticals.
 
     `values` are logarithms. Returns each row's combined value, and one row for each combination.
     The combined rows get their mean weight.
     """
-    marks, usable = seen.marks, seen.marks.usable
+    marks, usable = observed.marks, observed.marks.usable
     if rule == "each":
         return values, usable
-    events, stations = len(seen.events.values), len(seen.stations.values)
+    events, stations = len(observed.events.values), len(observed.stations.values)
     integer = np.int32 if events * stations < 2**31 else np.int64
-    key = seen.events.codes * integer(stations) + seen.stations.codes
+    key = observed.events.codes * integer(stations) + observed.stations.codes
     if _all_differ(key[selection(usable)], events * stations):
         return values, usable
-    rows = np.flatnonzero(usable)
-    rows = rows[of_best_sensor(marks, rows, key[rows], seen.components, seen.vertical)]
+    rows, components, vertical = np.flatnonzero(usable), observed.components, observed.vertical
+    rows = rows[of_best_sensor(marks, rows, key[rows], components, vertical)]
     group, count = _renumber(key[rows])
-    superseded = seen.vertical[rows] & (np.bincount(group, ~seen.vertical[rows], count) > 0)[group]
+    superseded = vertical[rows] & (np.bincount(group, ~vertical[rows], count) > 0)[group]
     marks.add(rows[superseded], Flag.SUPERSEDED)
     rows, group = rows[~superseded], group[~superseded]
-    axis, axes = _renumber(group * len(seen.components.values) + seen.components.codes[rows])
+    axis, axes = _renumber(group * len(components.values) + components.codes[rows])
     if axes < len(rows):
-        kept = ~_flag_duplicates(seen, rows, axis)
+        kept = ~_flag_duplicates(observed, rows, axis)
         rows, group, axis = rows[kept], group[kept], axis[kept]
-        axis, axes = _number_components(seen, rows, axis)
+        axis, axes = _number_axes(observed, rows, axis)
     of_axis = np.zeros(axes, dtype=int)
     of_axis[axis] = group
     by_axis = _combine_logs(values[rows], axis, axes, "geometric-mean")
     combined, first = values.copy(), np.zeros(len(values), dtype=bool)
     combined[rows] = _combine_logs(by_axis, of_axis, count, rule)[group]
     if "weight" in marks.table:
-        weights = np.bincount(group, seen.weight[rows], count) / np.bincount(group, minlength=count)
-        seen.weight[rows] = weights[group]
+        totals = np.bincount(group, observed.weight[rows], count)
+        observed.weight[rows] = (totals / np.bincount(group, minlength=count))[group]
     leading = np.zeros(count, dtype=int)
     leading[group[::-1]] = rows[::-1]
     first[leading] = True
@@ -88,31 +88,32 @@ def _renumber(keys: Integers) -> tuple[Integers, int]:
     return codes, len(distinct)
 
 
-def _flag_duplicates(seen: Observations, rows: Integers, axis: Integers) -> Mask:
-    table = seen.marks.table
-    cells = {"axis": axis, "size": seen.log_amplitude[rows], "km": seen.distance[rows]}
+def _flag_duplicates(observed: Observations, rows: Integers, axis: Integers) -> Mask:
+    table, events = observed.marks.table, observed.events
+    cells = {"axis": axis, "size": observed.log_amplitude[rows], "km": observed.distance[rows]}
     cells["period"] = table.try_numbers("period_s")[0][rows]
     again = pd.DataFrame(cells).duplicated().to_numpy()
-    seen.marks.add(rows[again], Flag.DUPLICATE)
-    seen.marks.warn(
+    observed.marks.add(rows[again], Flag.DUPLICATE)
+    observed.marks.warn(
         rows[again],
         lambda row: (
-            f"repeats a reading of {seen.stations[row]:.40} for event {seen.events[row]:.40}, and "
+            f"repeats a reading of {observed.stations[row]:.40} for event {events[row]:.40}, and "
             "counts once. If they are two horizontals, name them N and E."
         ),
     )
     return again
 
 
-def _number_components(seen: Observations, rows: Integers, axis: Integers) -> tuple[Integers, int]:
+def _number_axes(observed: Observations, rows: Integers, axis: Integers) -> tuple[Integers, int]:
     """Number the distinct components of each station; unnamed horizontals count as different."""
-    unnamed = seen.components.map(lambda name: name in ("H", ""), bool)[rows] & ~seen.vertical[rows]
+    unnamed = observed.components.map(lambda name: name in ("H", ""), bool)[rows]
+    unnamed &= ~observed.vertical[rows]
     turn = pd.Series(axis).groupby(axis).cumcount().to_numpy()
-    seen.marks.warn(
+    observed.marks.warn(
         rows[turn == 1 + unnamed],
         lambda row: (
-            f"is a further reading of {seen.stations[row]:.40} on the same component for event "
-            f"{seen.events[row]:.40}; they are averaged."
+            f"is a further reading of {observed.stations[row]:.40} on the same component for event "
+            f"{observed.events[row]:.40}; they are averaged."
         ),
     )
     return _renumber(np.where(unnamed, -1 - np.arange(len(rows)), axis))

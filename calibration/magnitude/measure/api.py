@@ -9,11 +9,8 @@ import pandas as pd
 from calibration.batch.executor import ExecutorLike
 from calibration.batch.measuring import Inputs, Measured, measuring
 from calibration.coercion import band_of
-from calibration.magnitude.measure.measurement import (
-    AmplitudeMeter,
-    AmplitudeOptions,
-    MeasuredReadings,
-)
+from calibration.magnitude.measure import measurement
+from calibration.magnitude.measure.measurement import AmplitudeOptions, MeasuredReadings
 from calibration.magnitude.measure.view import amplitudes_view
 from calibration.report.public_function import public
 from instrument_sim.arguments import checked, require_options
@@ -92,7 +89,7 @@ def measure_amplitudes(
     warn(measured.remarks)
     if not measured.found:
         warn(["no record covers an origin. Check their times and the channels."])
-    reach = AmplitudeMeter(inputs.network, settings).reach(inputs.origins)
+    reach = measurement.AmplitudeMeter(inputs.network, settings).reach(inputs.origins)
     places: dict[tuple[int, str, str], int] = {}
     for number, origin in enumerate(inputs.origins):
         for segment in inputs.waveforms.segments.around([origin], reach):
@@ -112,7 +109,8 @@ def _settings(function: Callable[..., Any], options: dict[str, Any]) -> Amplitud
 def _readings(
     inputs: Inputs, settings: AmplitudeOptions, executor: ExecutorLike
 ) -> Iterator[Measured[dict[str, Any]]]:
-    with measuring(inputs, AmplitudeMeter, [settings], dict[str, Any], executor) as measured:
+    meter = measurement.AmplitudeMeter
+    with measuring(inputs, meter, [settings], dict[str, Any], executor) as measured:
         yield measured
     total, recorded = len(inputs.origins), len({number for number, _ in measured.found})
     if 0 < recorded < total:

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from calibration.magnitude.measure import teleseismic
-from calibration.magnitude.measure.phase_windows import LATEST_S, PHASES, Window, window_of
-from calibration.magnitude.measure.teleseismic import PROCEDURES, Procedure, largest_swing
+from calibration.magnitude.measure import phase_windows
+from calibration.magnitude.measure.phase_windows import PHASES, PROCEDURES, Procedure, Window
 from calibration.quality.clipping import off_scale
 from calibration.quality.gaps import gaps_in
 from calibration.readings.components import COMPONENTS, component_of
@@ -122,7 +121,8 @@ class AmplitudeMeter:
         #: Seconds of record wanted before and after a window, and after an origin at most.
         self.before = 2 * procedure.margin_s if procedure else MARGIN_BEFORE
         self.after = procedure.margin_s if procedure else MARGIN_AFTER
-        self.latest = teleseismic.LATEST_S if procedure and procedure.speeds else LATEST_S
+        surface = procedure and procedure.speeds
+        self.latest = phase_windows.LATEST_SURFACE_S if surface else phase_windows.LATEST_S
 
     def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
         return 2 * self.before, self.latest + self.after + 1
@@ -136,7 +136,7 @@ class AmplitudeMeter:
         return begin - self.before - 1, end + self.after + 1
 
     def window(self, origin: Origin, epoch: Epoch) -> Window | None:
-        return window_of(origin, epoch, self._procedure or self.options.phase)
+        return phase_windows.window_of(origin, epoch, self._procedure or self.options.phase)
 
     def epoch(self, station: str, recorder: str, time: float) -> tuple[Epoch | None, bool]:
         """Return the channel's epoch at `time`, or else its last, and whether it holds then."""
@@ -222,10 +222,8 @@ class AmplitudeMeter:
         if self._procedure:
             needed = self._procedure.slowest_rate
             if record.rate < 0.99 * needed:
-                self._warn(
-                    f"{record.id} has {record.rate:g} samples/s, and {self.options.scale} needs "
-                    f"{needed:g}. Give a faster channel."
-                )
+                remedy = f"{self.options.scale} needs {needed:g}. Give a faster channel."
+                self._warn(f"{record.id} has {record.rate:g} samples/s, and {remedy}")
         return Flag.TOO_SLOW if record.rate < 0.99 * min(needed, _SLOWEST) else Flag(0)
 
     def _read_peak(self, row: dict[str, Any], record: Record, chain: Chain, window: Window) -> Flag:
@@ -251,7 +249,8 @@ class AmplitudeMeter:
             flags |= Flag.CLIPPED
         trace = self.simulate(raw, rate, chain, taper)
         if procedure := self._procedure:
-            if (peak := largest_swing(trace[inside], rate, procedure.periods_s)) is None:
+            peak = phase_windows.largest_swing(trace[inside], rate, procedure.periods_s)
+            if peak is None:
                 return flags | Flag.INCOMPLETE
             noise = _noise(trace, quiet - first, rate, procedure.margin_s, taper)
             amplitude = procedure.ground(peak)
@@ -271,15 +270,19 @@ class AmplitudeMeter:
             return flags | Flag.INCOMPLETE if longer == Flag.GAP else longer
         if not snr >= self.options.min_snr:  # it is NaN if the noise is unknown
             return flags | (Flag.LOW_SNR if snr < self.options.min_snr else Flag(0))
-        if procedure and procedure.instrument and teleseismic.has_hump(trace[inside], rate, peak):
+        self._warn_of_hump(row, record, trace[inside], peak)
+        if strong and self._local and not flags:
+            self._warn_of_later_peak(row, record, chain, window)
+        return flags
+
+    def _warn_of_hump(self, row: dict[str, Any], record: Record, trace: Floats, peak: Peak) -> None:
+        displacement = self._procedure and self._procedure.instrument
+        if displacement and phase_windows.has_hump(trace, record.rate, peak):
             self._warn(
                 f"{record.id}, event {row['event']}: the largest swing has a second hump, so its "
                 f"period of {peak.period:.3g} s and its amplitude may be too large. Look at the "
                 f"record at {row['peak_time']}."
             )
-        if strong and self._local and not flags:
-            self._warn_of_later_peak(row, record, chain, window)
-        return flags
 
     def _warn_of_record(
         self, record: Record, chain: Chain, procedure: Procedure, noise: float

@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 
 from calibration.magnitude.scales.scale import Scale
-from calibration.report.figure_style import (
-    BLUE,
-    GREY,
-    PALE,
-    RED,
-    Figure,
-    literal,
-    panels,
-    plain_log,
-)
+from calibration.report import figure_style
+from calibration.report.figure_style import BLUE, GREY, PALE, RED, Figure, literal, panels
 from stepdata.physical import KM_PER_DEGREE
 
 #: A scale without an end is drawn as a local one, if it holds there; else to the antipode.
@@ -57,4 +49,4 @@ def draw_curve(axis: Any, scale: Scale) -> None:
         axis.legend()
     if scale.is_local:
         axis.set_xscale("log")
-        plain_log(axis.xaxis)
+        figure_style.plain_log(axis.xaxis)

@@ -1,22 +1,14 @@
 """Predict from simulated earthquakes the bias and scatter of readings converted as sine waves."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from calibration.readings.conversion.broadband_regression import (
-    SURFACE_SIZES,
-    Fingerprint,
-    Regression,
-    nominal_magnitude,
-    period_range,
-    regression,
-    surface_share,
-)
+from calibration.readings.conversion import broadband_regression
+from calibration.readings.conversion.broadband_regression import Fingerprint, Regression, regression
 from calibration.readings.conversion.settings import Adjustment, Conversion
 from calibration.readings.distances import distances_of
 from calibration.readings.flags import Marks
@@ -145,7 +137,7 @@ class Expectation:
             assumed = None if timed else self.default_period
             if fit := regression(model, shape, self.standard, assumed, located):
                 if timed:
-                    low, high = period_range(model, shape)
+                    low, high = broadband_regression.period_range(model, shape)
                     if shortest < low or longest > high:
                         period = self.period_s[rows]
                         rows = rows[(period >= low) & (period <= high)]
@@ -156,18 +148,15 @@ class Expectation:
     @cached_property
     def modelled(self) -> Mask:
         """Which readings the model of local earthquakes applies to."""
-        return self._rows_of(lambda group: True)
-
-    @property
-    def adjusted(self) -> Mask:
-        return self._rows_of(lambda group: group.adjustment is not None)
-
-    def _rows_of(self, wanted: Callable[[_Group], bool]) -> Mask:
-        parts = [group.rows for group in self._groups if wanted(group)]
+        parts = [group.rows for group in self._groups]
         mask = np.full(len(self.wa_mm), whole := sum(map(len, parts)) == len(self.wa_mm))
         for rows in () if whole else parts:
             mask[rows] = True
         return mask
+
+    @property
+    def adjusted_count(self) -> int:
+        return sum(len(group.rows) for group in self._groups if group.adjustment)
 
     @cached_property
     def _chunks(self) -> list[tuple[_Group, Integers, Floats | None, Floats | None]]:
@@ -189,7 +178,7 @@ class Expectation:
         total, count = np.zeros((2, len(events.values)))
         for group, rows, km, period in self._chunks:
             wa_mm = _float32(self.wa_mm.take(rows).clip(*_SINGLE_RANGE))
-            sizes.append(sine := _float32(nominal_magnitude(wa_mm, km)))
+            sizes.append(sine := _float32(broadband_regression.nominal_magnitude(wa_mm, km)))
             if not group.located:
                 corrected.append(sine)
                 continue
@@ -232,9 +221,9 @@ class Expectation:
     def surface_wave_rows(self) -> Integers:
         """The rows whose peak may be that of surface waves, which the instrument hardly shows."""
         rows = [
-            rows[group.fit.surface_loss[1] * surface_share(size, km) > _SURFACE_WAVE_SHARE]
+            rows[group.fit.missed_surface_waves(size, km)[1] > _SURFACE_WAVE_SHARE]
             for (group, rows, km, _), size in zip(self._chunks, self._sizes, strict=True)
-            if size.max() > SURFACE_SIZES[0]
+            if size.max() > broadband_regression.SURFACE_SIZES[0]
         ]
         return np.sort(np.concatenate([np.zeros(0, np.intp), *rows]))
 

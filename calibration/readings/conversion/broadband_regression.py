@@ -6,13 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from calibration.readings.conversion import stochastic_method
 from calibration.readings.conversion.settings import SHAPE_HZ, Earthquakes
-from calibration.readings.conversion.stochastic_method import (
-    linear_response,
-    population,
-    read_through,
-    sampling_rate,
-)
+from calibration.readings.conversion.stochastic_method import linear_response, population
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain
 
@@ -51,7 +47,9 @@ class Fingerprint:
         unit = response / (response[np.argmax(np.abs(response).round(12) > 0)] or 1)
         with np.errstate(divide="ignore"):
             parts = np.array([np.log(np.abs(unit)), np.cos(np.angle(unit))])
-        return cls(((parts.round(6) + 0.0).tobytes(), sampling_rate(chain)), chain)
+        return cls(
+            ((parts.round(6) + 0.0).tobytes(), stochastic_method.sampling_rate(chain)), chain
+        )
 
     @property
     def decibels(self) -> Floats:
@@ -68,13 +66,6 @@ def nominal_magnitude(wa_mm: Floats, km: Floats | None) -> Floats:
     if km is None:
         return np.log10(wa_mm) + 3
     return np.log10(wa_mm) + 1.11 * np.log10(km) + 0.00189 * km + 0.591
-
-
-def surface_share(size: Floats, km: Floats | None) -> Floats:
-    """Return how likely surface waves are to draw the peak (0 to 1), by default at 100 km."""
-    return np.interp(size, SURFACE_SIZES, (0, 1)) * np.interp(
-        _SURFACE_KM[0] if km is None else km, _SURFACE_KM, (0, 1)
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +129,11 @@ class Regression:
             end -= count
         return shift
 
+    def missed_surface_waves(self, size: Floats, km: Floats | None) -> Floats:
+        """Return `surface_loss` times the chance that surface waves draw the peak (0 to 1)."""
+        far = np.interp(_SURFACE_KM[0] if km is None else km, _SURFACE_KM, (0, 1))
+        return np.outer(self.surface_loss, np.interp(size, SURFACE_SIZES, (0, 1)) * far)
+
     def variance(self, size: Floats, km: Floats | None, period: Floats | None) -> Floats:
         predictors, basis = self.predictors, self.predictors.basis(size, km)
         variance = np.exp(self.log_variance @ predictors.terms(basis, period, _VARIANCE_TERMS))
@@ -145,7 +141,7 @@ class Regression:
             anomaly = predictors.period_anomaly(basis, period)
             beyond = _PERIOD_REACH * np.maximum(np.abs(anomaly) - 1, 0)
             variance += (_ERROR_PER_DECADE * predictors.period_scatter * beyond) ** 2
-        variance += (_SURFACE_ERROR * np.outer(self.surface_loss, surface_share(size, km))) ** 2
+        variance += (_SURFACE_ERROR * self.missed_surface_waves(size, km)) ** 2
         return variance * self.inexact[:, None]
 
 
@@ -153,7 +149,7 @@ class Regression:
 def _peaks(model: Earthquakes, shape: Fingerprint | None) -> tuple[Floats, Floats, Chain | None]:
     """Return the simulated peaks and periods for a shape, and the chain whose gain they have."""
     chain = shape.chain if shape else None
-    return *read_through(population(model), chain), chain
+    return *stochastic_method.read_through(population(model), chain), chain
 
 
 def period_range(model: Earthquakes, shape: Fingerprint) -> tuple[float, float]:
@@ -194,10 +190,8 @@ def regression(
     usual = _ridge_fit(basis, np.log10(period))
     scatter = float(np.std(np.log10(period) - usual @ basis))
     predictors = Predictors((low, high), (near, far), usual, scatter)
-    terms, fewer = (
-        predictors.terms(basis, period if assumed is None else None, counts)
-        for counts in (_MEAN_TERMS, _VARIANCE_TERMS)
-    )
+    known = period if assumed is None else None
+    terms, fewer = (predictors.terms(basis, known, n) for n in (_MEAN_TERMS, _VARIANCE_TERMS))
     squares = _leave_one_out_residuals(terms, errors) ** 2 + _EXACT**2
     log_variance = _log_variance(fewer, squares)
     weights = np.exp(-log_variance @ fewer / 2)

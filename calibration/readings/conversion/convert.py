@@ -9,27 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from calibration.readings.conversion.broadband import (
-    Expectation,
-    Situation,
-    is_nonlocal_wave,
-    situation_of,
-    variance_with_bias,
-)
-from calibration.readings.conversion.long_period import (
-    SLOWEST_LOCAL_S,
-    flag_slow_waves,
-    long_period_rows,
-    refuse_unsuited_default,
-    warn_of_missed_band,
-)
+from calibration.readings.conversion import broadband, long_period, uncertainty
+from calibration.readings.conversion.broadband import Expectation, Situation, situation_of
+from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S, refuse_unsuited_default
 from calibration.readings.conversion.settings import Conversion, as_conversion
-from calibration.readings.conversion.uncertainty import (
-    magnification,
-    period_variance,
-    reading_variance,
-)
-from calibration.readings.flags import ASIDE, Flag, Marks
+from calibration.readings.conversion.uncertainty import magnification, reading_variance
+from calibration.readings.flags import ASIDE, Flag, FlaggedResult, Marks
 from calibration.readings.measured_values import Readings, as_table, is_recorded, measured
 from calibration.readings.recorders import Recording, recorders_of
 from calibration.readings.sensor_choice import flag_slow_channels, keep_named_channels
@@ -37,12 +22,10 @@ from calibration.readings.station_corrections import Correction, gain_factors
 from calibration.signals.wood_anderson import WOOD_ANDERSONS, wood_anderson
 from instrument_sim.arrays import Floats, Integers, Mask
 from instrument_sim.chain import Chain
-from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Network
 from instrument_sim.stages.filters import Amplifier
 from instrument_sim.stages.hardware import Digitizer
-from stepdata.intake import Facts
 from stepdata.physical import PERIOD, Range
 from stepdata.quantities import Quantity
 from stepdata.table import Labels, Table
@@ -82,7 +65,7 @@ class _Periods:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Converted(Shown):
+class Converted(FlaggedResult):
     """Converted readings: `ground_um` and `wa_mm` (zero to peak), and `period_s`, the period used.
 
     Their relative standard deviations allow for the error of the `conversion`, and for the
@@ -108,9 +91,9 @@ class Converted(Shown):
         expected, reading = self._expected(), self._reading_variance()
         method = expected.variance
         if self.conversion == "sine":
-            method = variance_with_bias(expected.shift, method)
+            method = broadband.variance_with_bias(expected.shift, method)
         guessed = expected.assumed & ~expected.modelled
-        method = _LN10**2 * method + period_variance(
+        method = _LN10**2 * method + uncertainty.period_variance(
             expected.recordings, guessed, expected.standard, expected.default_period
         )
         variances = np.vstack([method + reading, reading])
@@ -140,7 +123,7 @@ class Converted(Shown):
 
     @property
     def broadband_change(self) -> Floats:
-        """log₁₀ of the broadband over the sine amplitude; NaN where the model does not apply."""
+        """The log₁₀ ratio of broadband to sine amplitude; NaN where the model does not apply."""
         change = self._expected().change
         if self._stored is not None:
             earlier = self._marks.table.try_numbers("broadband_change")[0]
@@ -152,21 +135,6 @@ class Converted(Shown):
         if self._stored is None:
             return self._expected().preview()
         return self.broadband_change[self.wa_mm > 0]
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The warnings about what was assumed or left out in converting the readings."""
-        return tuple(self._marks.warnings)
-
-    @property
-    def read_as(self) -> Facts:
-        """The facts about how the table was understood, such as its format and units."""
-        return self._marks.read_as
-
-    @property
-    def flag_counts(self) -> dict[str, int]:
-        """The number of readings that carry each flag."""
-        return self._marks.counts()
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -256,11 +224,12 @@ def convert_marked(
     recordings = _all_recordings(instruments, unit, valid, simulated, variants)
     periods_used = _Periods(period)
     gain = _magnifications(marks, recordings, periods_used, amplitude)
-    slow = long_period_rows(table, instruments, stored)
+    slow = long_period.long_period_rows(table, instruments, stored)
     if slow.any():
         gain[refuse_unsuited_default(marks, instruments, slow & assumed, default_period)] = np.nan
         if local and settings.method == "sine":
-            warn_of_missed_band(marks, instruments, (period <= SLOWEST_LOCAL_S) & (gain > 0))
+            fast = (period <= SLOWEST_LOCAL_S) & (gain > 0)
+            long_period.warn_of_missed_band(marks, instruments, fast)
         slow &= (period > SLOWEST_LOCAL_S) & np.isfinite(gain)
     factors: Floats | float = 1
     if gains:
@@ -276,7 +245,7 @@ def convert_marked(
     ground *= 1e6
     if local and slow.any():
         for_magnitude = periods.usual[1] <= SLOWEST_LOCAL_S
-        flag_slow_waves(marks, slow, period, for_magnitude=for_magnitude)
+        long_period.flag_slow_waves(marks, slow, period, for_magnitude=for_magnitude)
         if for_magnitude:
             sine[slow] = np.nan
     if stored is not None and local:
@@ -294,7 +263,7 @@ def convert_marked(
             assumed=assumed,
             default_period=default_period,
             situation=situation() if situation else situation_of(table, network),
-            foreign=is_nonlocal_wave(table) | slow | (not local),
+            foreign=broadband.is_nonlocal_wave(table) | slow | (not local),
             trusted=~marks.has(_UNTRUSTED),
         )
 
@@ -395,8 +364,8 @@ def _report_broadband_limits(marks: Marks, expected: Expectation) -> None:
     if unplaced := int(np.count_nonzero(expected.modelled & ~(distance >= 0))):
         marks.state(converted_without_distance=unplaced)
     if expected.conversion.adjustments:
-        marks.state(adjusted_readings=(adjusted := int(expected.adjusted.sum())))
-        if not adjusted:
+        marks.state(adjusted_readings=expected.adjusted_count)
+        if not expected.adjusted_count:
             marks.warnings.append(
                 "the settings adjust none of these readings' instruments. Replay with their models."
             )
@@ -409,14 +378,11 @@ def _earlier_methods(table: Table) -> Labels:
 def _earlier_variances(table: Table) -> Floats:
     """Return the relative variances that an earlier conversion stored in the table, or NaN."""
 
-    def relative(name: str, std: str) -> Floats:
-        size = table.try_numbers(name)[0]
-        return (table.try_numbers(std)[0] / np.where(size > 0, size, np.nan)) ** 2
-
     # A table without the reading's part was written before the method's error was stated.
     part = "wa_mm_reading_std" if "wa_mm_reading_std" in table else "wa_mm_std"
-    pairs = ("ground_um", "ground_um_std"), ("wa_mm", "wa_mm_std"), ("wa_mm", part)
-    return np.array([relative(*pair) for pair in pairs])
+    sizes = np.array([table.try_numbers(name)[0] for name in ("ground_um", "wa_mm", "wa_mm")])
+    stds = np.array([table.try_numbers(name)[0] for name in ("ground_um_std", "wa_mm_std", part)])
+    return (stds / np.where(sizes > 0, sizes, np.nan)) ** 2
 
 
 def _warn_of_earlier_method(marks: Marks, stored: Mask, wanted: str) -> None:

@@ -40,13 +40,13 @@ def takes_default(chain: Chain, period: float) -> bool:
 
 def long_period_rows(table: Table, instruments: list[Recording], stored: Mask | None) -> Mask:
     """Return which rows are of long-period instruments; `stored` ones show it by a blank error."""
-    long_period = np.zeros(len(table), dtype=bool)
+    slow = np.zeros(len(table), dtype=bool)
     for rows, chain in instruments:
         if drawn_periods(chain)[1] > _LONG_S:
-            long_period[rows] = True
+            slow[rows] = True
     if stored is not None and "wa_mm_std" in table:
-        long_period |= stored & np.isnan(table.try_numbers("wa_mm_std")[0])
-    return long_period
+        slow |= stored & np.isnan(table.try_numbers("wa_mm_std")[0])
+    return slow
 
 
 def refuse_unsuited_default(
@@ -78,11 +78,9 @@ def warn_of_missed_band(marks: Marks, instruments: list[Recording], wanted: Mask
     missing = np.zeros(len(wanted), dtype=bool)
     for rows, chain in instruments:
         missing[rows] = drawn_periods(chain)[0] > _MISSING_S
-    marks.warn_where(
-        missing & wanted,
-        "this instrument hardly draws the waves that a Wood-Anderson does, so the sine "
-        "conversion can be several times too small. Compare --conversion broadband.",
-    )
+    cause = "this instrument hardly draws the waves that a Wood-Anderson does, so the sine "
+    cause += "conversion can be several times too small. Compare --conversion broadband."
+    marks.warn_where(missing & wanted, cause)
 
 
 def flag_slow_waves(marks: Marks, slow: Mask, period: Floats, *, for_magnitude: bool) -> None:

@@ -12,6 +12,7 @@ from stepdata.files import PathLike, read_toml, write_text
 from stepdata.settingsfile import built, check_ranges, several, shipped_document
 
 VERSION = 1
+_PUBLISHED = Path(__file__).with_name("conversion.toml")
 METHODS = ("sine", "broadband")
 #: An adjustment knows its instrument by the response at these frequencies.
 SHAPE_HZ = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
@@ -124,10 +125,8 @@ class Conversion:
     adjustments: tuple[Adjustment, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(
-                f'conversion "{self.method}" is unknown. {suggest(str(self.method), METHODS)}'
-            )
+        if (method := self.method) not in METHODS:
+            raise InputError(f'conversion "{method}" is unknown. {suggest(str(method), METHODS)}')
 
 
 @checked
@@ -141,7 +140,7 @@ def load_conversion(path: PathLike | None = None, *, method: str = "broadband") 
     if path is not None:
         document = read_toml(path)
         with located(path):
-            conversion = _parse_conversion(_published_document() | document)
+            conversion = _parse_conversion(shipped_document(_PUBLISHED) | document)
     return replace(conversion, method=method)
 
 
@@ -150,10 +149,8 @@ def as_conversion(conversion: str | Conversion, settings: PathLike | None = None
     if not isinstance(conversion, Conversion):
         return load_conversion(settings, method=conversion)
     if settings is not None:
-        raise InputError(
-            "a Conversion has its own settings. Leave out --conversion-settings.",
-            "conversion_settings",
-        )
+        message = "a Conversion has its own settings. Leave out --conversion-settings."
+        raise InputError(message, "conversion_settings")
     return conversion
 
 
@@ -166,13 +163,9 @@ def write_conversion(path: PathLike, conversion: Conversion) -> None:
     write_text(path, tomli_w.dumps(document))
 
 
-def _published_document() -> dict[str, Any]:
-    return shipped_document(Path(__file__).with_name("conversion.toml"))
-
-
 @cache
 def _published_conversion() -> Conversion:
-    return _parse_conversion(_published_document())
+    return _parse_conversion(shipped_document(_PUBLISHED))
 
 
 def _parse_conversion(document: dict[str, Any]) -> Conversion:
@@ -181,8 +174,6 @@ def _parse_conversion(document: dict[str, Any]) -> Conversion:
         key: value for key, value in document.items() if key not in ("version", "adjustment")
     }
     constants["region"] = several(Region, document, "region")
-    return Conversion(
-        method="broadband",
-        earthquakes=built(Earthquakes, constants),
-        adjustments=tuple(several(Adjustment, document, "adjustment")),
-    )
+    earthquakes = built(Earthquakes, constants)
+    adjustments = tuple(several(Adjustment, document, "adjustment"))
+    return Conversion(method="broadband", earthquakes=earthquakes, adjustments=adjustments)

@@ -107,13 +107,8 @@ def population(model: Earthquakes) -> Population:
                 shape *= rock.astype(np.float32) / (1 + (f / fc) ** 2)
                 shape *= 1 + (gain - 1) / (1 + (_SHARPNESS * (f / centre - centre / f)) ** 2)
                 batches.append(_Batch(rows, length, shape * _noise_spectra(rng, lasting, length)))
-    return Population(
-        distance,
-        level * _SAMPLES / seconds,
-        batches,
-        rng.standard_normal((2, count)),
-        rng.uniform(0, 0.5, count),
-    )
+    errors, sampling = rng.standard_normal((2, count)), rng.uniform(0, 0.5, count)
+    return Population(distance, level * _SAMPLES / seconds, batches, errors, sampling)
 
 
 def _frequencies(seconds: float) -> Floats:
