@@ -215,7 +215,7 @@ def describe_quantity(scale: Scale) -> str:
         "amplitude": f"{scale.instrument} amplitudes in {scale.amplitude_unit}",
         "amplitude/period": f"the ground's A/T in {scale.amplitude_unit}/s",
         "velocity": f"the ground's velocity in {scale.amplitude_unit}/s over 2π",
-        "duration": "durations in s",
+        "duration": "the duration in s",
     }[scale.quantity]
 
 

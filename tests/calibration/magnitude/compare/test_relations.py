@@ -7,9 +7,9 @@ import pytest
 from obspy.core import event as ev
 from obspy.io.quakeml.core import _validate
 
-from calibration.audit.pkp.api import load_relation, write_relation
 from calibration.magnitude.compare import relation_file
 from calibration.magnitude.compare.api import compare_magnitudes
+from calibration.magnitude.compare.relation_file import load_relation, write_relation
 from stepdata.formats.tables.magnitudelists import read_magnitude_list
 
 PIECES = """version = 1
