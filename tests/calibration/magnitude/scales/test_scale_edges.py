@@ -39,7 +39,7 @@ def test_the_routine_of_1984_gives_mb_of_the_whole_swing():
     ("name", "phrases"),
     [
         ("mb", ("A/T in nm/s", "20 to 100°", "3.90")),  # Q(60°, 0) is 6.9
-        ("md-neic", ("durations in s", "multiplied by 2", "-0.52")),
+        ("md-neic", ("the duration in s", "multiplied by 2", "-0.52")),
         ("sed-1984-routine", ("to 1700 km", "3.00")),
     ],
 )
