@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 @command(Heading.MAGNITUDES)
 def compare(
     first: Annotated[
-        str,
-        Argument(help="A table of event and ml, TABLE:COLUMN, or BULLETIN:TYPE[:AGENCY]."),
+        str, Argument(help="A table of event and ml, TABLE:COLUMN, or BULLETIN:TYPE[:AGENCY].")
     ],
     second: Annotated[
         str,
@@ -67,12 +66,8 @@ def compare(
         raise InputError(f"{second}: a relation holds no magnitudes. Add --apply to convert by it.")
     if output_ and output_.suffix.lower() != ".toml":
         raise InputError(f"{output_}: a relation is saved as TOML. Use .toml.")
-    result = api.compare_catalogues(
-        first,
-        second,
-        errors=parsing.pair("--errors", errors),
-        within=parsing.pair("--within", within),
-    )
+    stds, limits = parsing.pair("--errors", errors), parsing.pair("--within", within)
+    result = api.compare_catalogues(first, second, errors=stds, within=limits)
     if output_:
         write_relation(output_, replace(result.relation, name=output_.stem))
     return comparison_view(result)

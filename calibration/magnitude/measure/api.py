@@ -1,4 +1,4 @@
-"""From records of earthquakes to a table of readings."""
+"""The public functions that measure amplitudes on earthquake records and return readings."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,11 +9,8 @@ import pandas as pd
 from calibration.batch.executor import ExecutorLike
 from calibration.batch.measuring import Inputs, Measured, measuring
 from calibration.coercion import band_of
-from calibration.magnitude.measure.measurement import (
-    AmplitudeMeter,
-    AmplitudeOptions,
-    MeasuredReadings,
-)
+from calibration.magnitude.measure import measurement
+from calibration.magnitude.measure.measurement import AmplitudeOptions, MeasuredReadings
 from calibration.magnitude.measure.view import amplitudes_view
 from calibration.report.public_function import public
 from instrument_sim.arguments import checked, require_options
@@ -34,7 +31,7 @@ def measure_readings(
     executor: ExecutorLike = None,
     **options: Any,
 ) -> MeasuredReadings:
-    """A reading for each channel and origin that a record covers, with the warnings and a report.
+    """Measure an amplitude for each channel and origin that a record covers, and report on them.
 
     It takes a Stream, an Inventory and a Catalog, or their files; a folder of records is an SDS
     archive. `date_order` ("dmy" or "mdy") is for a table of origins, and `executor` shares out the
@@ -59,7 +56,7 @@ def measure_readings(
                 f"of an event in {inputs.source or 'the origins'}. Check times and codes{more}.",
                 "channels",
             )
-    found = sorted(measured.found, key=lambda each: (each[0], *_codes(each[1])))
+    found = sorted(measured.found, key=lambda item: (item[0], *_codes(item[1])))
     rows = pd.DataFrame([row for _, row in found])
     return MeasuredReadings(rows, tuple(measured.remarks), _complete=not measured.problems)
 
@@ -74,7 +71,7 @@ def measure_amplitudes(
     executor: ExecutorLike = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The table of `measure_readings` alone, with each event's rows in the order of the records.
+    """Return only the table of `measure_readings`, with each event's rows in the records' order.
 
     The warnings are Python's. If no record covers an origin, the table is empty.
 
@@ -92,14 +89,13 @@ def measure_amplitudes(
     warn(measured.remarks)
     if not measured.found:
         warn(["no record covers an origin. Check their times and the channels."])
-    reach = AmplitudeMeter(inputs.network, settings).reach(inputs.origins)
+    reach = measurement.AmplitudeMeter(inputs.network, settings).reach(inputs.origins)
     places: dict[tuple[int, str, str], int] = {}
     for number, origin in enumerate(inputs.origins):
         for segment in inputs.waveforms.segments.around([origin], reach):
             places.setdefault((number, *segment.codes), len(places))
-    found = sorted(
-        measured.found, key=lambda each: (each[0], places.get((each[0], *_codes(each[1])), 0))
-    )
+    found = measured.found
+    found.sort(key=lambda item: (item[0], places.get((item[0], *_codes(item[1])), 0)))
     return pd.DataFrame([row for _, row in found])
 
 
@@ -113,7 +109,8 @@ def _settings(function: Callable[..., Any], options: dict[str, Any]) -> Amplitud
 def _readings(
     inputs: Inputs, settings: AmplitudeOptions, executor: ExecutorLike
 ) -> Iterator[Measured[dict[str, Any]]]:
-    with measuring(inputs, AmplitudeMeter, [settings], dict[str, Any], executor) as measured:
+    meter = measurement.AmplitudeMeter
+    with measuring(inputs, meter, [settings], dict[str, Any], executor) as measured:
         yield measured
     total, recorded = len(inputs.origins), len({number for number, _ in measured.found})
     if 0 < recorded < total:
