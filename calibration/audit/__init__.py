@@ -1,1 +1,1 @@
-"""A network's gains, checked on teleseisms."""
+"""Commands that audit a network from its readings: gains, residuals, scale, H/V and detection."""

@@ -1,4 +1,4 @@
-"""The magnitudes that an audit starts from: given, or computed from readings."""
+"""Get the magnitudes that an audit starts from, computing them from readings if necessary."""
 
 from calibration.magnitude.compute.magnitudes import Magnitudes, magnitudes_of
 from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
@@ -11,7 +11,7 @@ from stepdata.readings import ReadingsLike
 
 
 class MagnitudeOptions(ReadingOptions, total=False):
-    """The keywords that turn readings into magnitudes."""
+    """The keyword arguments that say how to compute magnitudes from readings."""
 
     scale: ScaleLike
     network: NetworksLike
@@ -19,7 +19,7 @@ class MagnitudeOptions(ReadingOptions, total=False):
     conversion: str | Conversion
 
 
-def _as_magnitudes(given: "Magnitudes | ReadingsLike", options: MagnitudeOptions) -> Magnitudes:
+def as_magnitudes(given: "Magnitudes | ReadingsLike", options: MagnitudeOptions) -> Magnitudes:
     if isinstance(given, Magnitudes):
         if options:
             raise InputError(

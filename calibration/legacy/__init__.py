@@ -1,1 +1,1 @@
-"""Convert the readings and records of old instruments."""
+"""Commands that convert the readings and records of old instruments to modern measures."""

@@ -1,1 +1,1 @@
-"""The command `detect`: a station's detection thresholds."""
+"""The command `detect`, which finds the smallest magnitudes that a station detects."""

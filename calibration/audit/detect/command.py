@@ -1,4 +1,4 @@
-"""The command line for detection thresholds."""
+"""Define the command-line options of `seiscal detect`."""
 
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,4 +1,4 @@
-"""Detection thresholds of a station, after Shapira, Kulhánek and Wahlström (1979)."""
+"""Estimate a station's detection thresholds, after Shapira, Kulhánek and Wahlström (1979)."""
 
 import math
 from collections.abc import Sequence
@@ -20,13 +20,16 @@ from stepdata.intake import Facts
 
 LEVELS = ("b50", "b90", "b50_corrected", "b90_corrected")
 _Z90 = float(ndtri(0.9))
+#: A row with one of these flags shows neither that the event was detected nor that it was missed.
+_INCONCLUSIVE = ASIDE | Flag.GAP | Flag.INCOMPLETE | Flag.NO_RESPONSE | Flag.BAD_VALUE
+_INCONCLUSIVE |= Flag.TOO_SLOW | Flag.NO_PERIOD | Flag.IMPOSSIBLE
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """The magnitudes that the station detects with 50 and 90 % probability at `distance_km`.
+    """The magnitudes that a station detects with 50 and 90 % probability at `distance_km`.
 
-    The corrected ones are free of the station's own bias and scatter. `spread` is the probit's s.
+    The corrected ones are free of the station's bias and scatter. `spread` is the probit's width s.
     """
 
     distance_km: float
@@ -39,10 +42,11 @@ class Threshold:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Detection(Result):
-    """`law` gives (a0, a1, a2) of a0 + a1·ln Δ + a2·Δ for each level, over `law_range_km`.
+    """A station's detection thresholds, and the law by which they grow with distance Δ.
 
-    `events` has each event's magnitude, moved to the first distance, and whether it was detected.
-    `bias` and `scatter` are the station's against the others, in magnitude units.
+    `law` gives (a0, a1, a2) of a0 + a1·ln Δ + a2·Δ for each level, over `law_range_km`. `events`
+    has each event's magnitude, moved to the first distance, and whether it was detected. `bias` and
+    `scatter` are the station's against the others, in magnitude units.
     """
 
     station: str
@@ -56,7 +60,7 @@ class Detection(Result):
     _read_as: Facts = field(default_factory=dict, repr=False)
 
     def contours(self, level: str = "b90") -> dict[float, float]:
-        """The radius (km) within which each half unit of magnitude reaches the `level`."""
+        """Return the radius (km) within which each magnitude, by halves, is detected at `level`."""
         distances = np.geomspace(*self.law_range_km, 500)
         curve = np.maximum.accumulate(law_terms(distances) @ self.law[level])
         if not np.isfinite(curve).all():
@@ -77,28 +81,23 @@ def fit_law(distances: Floats, thresholds: Floats) -> tuple[float, ...]:
 
 
 def probit(magnitudes: Floats, detected: Mask) -> tuple[float, float, Floats]:
-    """The maximum-likelihood b and s of Φ((M − b)/s), and their covariance."""
+    """Fit the detection probability Φ((M − b)/s) by maximum likelihood: b, s, their covariance."""
     if detected.all() or not detected.any():
         raise InputError(
             f"{'every' if detected.any() else 'no'} event was detected, so there is no "
-            "threshold. List "
-            "missed events as rows with an empty amplitude and their distance."
+            "threshold. List missed events as rows with an empty amplitude and their distance."
         )
-    if magnitudes[~detected].max() <= magnitudes[detected].min():
+    missed, seen = magnitudes[~detected].max(), magnitudes[detected].min()
+    if missed <= seen:
         raise InputError(
-            "the data are perfectly separated: all events up to "
-            f"{magnitudes[~detected].max():.2f} were "
-            f"missed and all from {magnitudes[detected].min():.2f} detected. The threshold lies "
-            "between, "
-            "but its spread has no estimate. Add events near it."
+            f"the data are perfectly separated: all events up to {missed:.2f} were missed and all "
+            f"from {seen:.2f} detected. The threshold lies between, but its spread has no "
+            "estimate. Add events near it."
         )
     if magnitudes[detected].mean() <= magnitudes[~detected].mean():
         raise InputError("detection does not rise with magnitude. Check the rows of missed events.")
-    centre = magnitudes.mean()
-    terms = (
-        np.column_stack([np.ones(len(magnitudes)), magnitudes - centre])
-        * np.where(detected, 1, -1)[:, None]
-    )
+    centre, signs = magnitudes.mean(), np.where(detected, 1, -1)
+    terms = np.column_stack([signs, signs * (magnitudes - centre)])
     beta = np.zeros(2)
     for _ in range(200):  # Newton's method; the log likelihood is concave
         z = terms @ beta
@@ -112,13 +111,18 @@ def probit(magnitudes: Floats, detected: Mask) -> tuple[float, float, Floats]:
     return float(centre - beta[0] / beta[1]), float(1 / beta[1]), slopes @ covariance @ slopes.T
 
 
-def detection_thresholds(
+def fit_thresholds(
     magnitudes: Magnitudes, station: str, distances_km: Sequence[float]
 ) -> Detection:
-    """Thresholds of `station`, whose missed events are rows with an empty amplitude."""
-    source, scale = magnitudes._seen.marks.table.source, magnitudes.scale
-    with located(source):
-        code, events, scatter, warnings = _events(magnitudes, station)
+    """Fit the detection probability of `station` at each distance, and a law across distances."""
+    table, scale = magnitudes._seen.marks.table, magnitudes.scale
+    with located(table.source):
+        code, events, scatter = _station_events(magnitudes, station)
+        warnings = []
+        if n := len(magnitudes._seen.events.values) - len(events):
+            warnings.append(
+                f"{n} events have no row of {code}, or no other station, and are left out."
+            )
         depth = events["depth"].to_numpy()
         if not len(distances_km) or not all(
             d > 0 and np.isfinite(scale.attenuation(np.array(d), None, np.array(0.0)))
@@ -137,34 +141,28 @@ def detection_thresholds(
             events["distance"].to_numpy(), period, depth
         )
         known = np.isfinite(base)
-        if not known.all():
+        if n := np.sum(~known):
             warnings.append(
-                f"{np.sum(~known)} events lack a distance within the scale's range and are left "
-                "out."
+                f"{n} events lack a distance within the scale's range and are left out."
             )
-        difference = (events["own"] - events["reference"])[events["others"] >= 3].dropna()
+        difference = (events["ml"] - events["reference"])[events["others"] >= 3].dropna()
         bias = Estimate(float(difference.mean()), float(difference.sem()))
 
-        def moved(distance: float) -> Floats:
+        def magnitudes_at(distance: float) -> Floats:
             return (base + scale.attenuation(np.full(len(base), distance), period, depth))[known]
 
         def threshold(distance: float) -> Threshold:
             # A missed event's period is unknown, which matters if the curve depends on it.
-            span = np.clip(
-                usual + np.nan_to_num(periods.std()) * np.array([-2, 2]), period.min(), period.max()
-            )
-            doubt = float(np.ptp(scale.attenuation(np.full(2, distance), span, np.zeros(2)))) / 2
-            return _threshold(
-                distance,
-                *probit(moved(distance), detected[known]),
-                bias,
-                math.hypot(scatter, np.nan_to_num(doubt)),
-            )
+            span = usual + np.nan_to_num(periods.std()) * np.array([-2, 2])
+            span = np.clip(span, period.min(), period.max())
+            error = float(np.ptp(scale.attenuation(np.full(2, distance), span, np.zeros(2)))) / 2
+            fit = probit(magnitudes_at(distance), detected[known])
+            return _threshold(distance, *fit, bias, math.hypot(scatter, np.nan_to_num(error)))
 
         thresholds = tuple(threshold(float(distance)) for distance in distances_km)
         span = np.append(events["distance"][known], distances_km)
         grid = np.linspace(max(np.quantile(span, 0.02), 1), span.max(), 12)
-        along = [threshold(distance) for distance in grid]
+        on_grid = [threshold(distance) for distance in grid]
     if any(math.isnan(each.b90_corrected.value) for each in thresholds):
         warnings.append(
             "a corrected threshold is undefined: the station's scatter exceeds the probit's "
@@ -173,40 +171,39 @@ def detection_thresholds(
     return Detection(
         station=code,
         thresholds=thresholds,
-        law={
-            level: fit_law(grid, np.array([getattr(each, level).value for each in along]))
-            for level in LEVELS
-        },
+        law={k: fit_law(grid, np.array([getattr(t, k).value for t in on_grid])) for k in LEVELS},
         law_range_km=(float(grid[0]), float(grid[-1])),
         bias=bias.value,
         scatter=scatter,
-        events=pd.DataFrame({"magnitude": moved(distances_km[0]), "detected": detected[known]}),
+        events=pd.DataFrame(
+            {"magnitude": magnitudes_at(distances_km[0]), "detected": detected[known]}
+        ),
         warnings=(*magnitudes.warnings, *warnings),
         _read_as=magnitudes.read_as,
-        _subject=Subject(source, magnitudes._seen.marks.table.is_emulated),
+        _subject=Subject(table.source, table.is_emulated),
     )
 
 
 def _threshold(
     distance: float, b: float, s: float, covariance: Floats, bias: Estimate, scatter: float
 ) -> Threshold:
-    own = math.sqrt(s**2 - scatter**2) if s > scatter else math.nan
+    corrected_s = math.sqrt(s**2 - scatter**2) if s > scatter else math.nan
 
-    def level(value: float, by_s: float, extra: float = 0.0) -> Estimate:
-        return Estimate(value, math.sqrt(np.array([1, by_s]) @ covariance @ [1, by_s] + extra**2))
+    def level(value: float, z: float, extra: float = 0.0) -> Estimate:
+        return Estimate(value, math.sqrt(np.array([1, z]) @ covariance @ [1, z] + extra**2))
 
     return Threshold(
         distance,
         level(b, 0),
         level(b + _Z90 * s, _Z90),
         level(b + bias.value, 0, bias.std),
-        level(b + bias.value + _Z90 * own, _Z90 * s / own, bias.std),
+        level(b + bias.value + _Z90 * corrected_s, _Z90 * s / corrected_s, bias.std),
         s,
     )
 
 
-def _events(magnitudes: Magnitudes, station: str) -> tuple[str, pd.DataFrame, float, list[str]]:
-    """The station's code, a row for each event it saw or missed, and the others' pooled scatter."""
+def _station_events(magnitudes: Magnitudes, station: str) -> tuple[str, pd.DataFrame, float]:
+    """Return the station's code, the events it detected or missed, and the others' scatter."""
     seen = magnitudes._seen
     known = dict.fromkeys(seen.stations.values)
     codes = matching_codes(station.upper(), known)
@@ -216,45 +213,17 @@ def _events(magnitudes: Magnitudes, station: str) -> tuple[str, pd.DataFrame, fl
     frame = pd.DataFrame(
         {
             "event": seen.events.codes,
-            "own": np.where(seen.marks.usable, magnitudes.station_ml, np.nan),
+            "ml": np.where(seen.marks.usable, magnitudes.station_ml, np.nan),
             "detected": ~seen.marks.has(Flag.NOT_DETECTED | Flag.LOW_SNR),
             "distance": seen.distance,
             "period": seen.converted.period_s,
             "depth": seen.distances.depth,
         }
     )
-    others = (
-        frame[magnitudes.counted & ~mine]
-        .groupby("event")["own"]
-        .agg(reference="mean", others="count", variance="var")
-    )
-    spare = (others["others"] - 1).sum()
-    scatter = (
-        math.sqrt((others["variance"] * (others["others"] - 1)).sum() / spare)
-        if spare
-        else math.nan
-    )
-    judged = mine & ~seen.marks.has(
-        Flag.GAP
-        | Flag.INCOMPLETE
-        | Flag.NO_RESPONSE
-        | Flag.BAD_VALUE
-        | Flag.TOO_SLOW
-        | Flag.NO_PERIOD
-        | Flag.IMPOSSIBLE
-        | ASIDE
-    )
-    own = (
-        frame[judged]
-        .groupby("event")
-        .agg(dict.fromkeys(("own", "distance", "period", "depth"), "first") | {"detected": "any"})
-    )
-    events = own.join(others, how="inner")
-    left = len(seen.events.values) - len(events)
-    return (
-        codes[0],
-        events,
-        scatter,
-        [f"{left} events have no row of {codes[0]}, or no other station, and are left out."]
-        * bool(left),
-    )
+    by_event = frame[magnitudes.counted & ~mine].groupby("event")["ml"]
+    others = by_event.agg(reference="mean", others="count", variance="var")
+    dof = others["others"] - 1
+    scatter = math.sqrt((others["variance"] * dof).sum() / dof.sum()) if dof.sum() else math.nan
+    how = dict.fromkeys(("ml", "distance", "period", "depth"), "first") | {"detected": "any"}
+    events = frame[mine & ~seen.marks.has(_INCONCLUSIVE)].groupby("event").agg(how)
+    return codes[0], events.join(others, how="inner"), scatter

@@ -1,4 +1,4 @@
-"""Tables and sentences for detection thresholds."""
+"""Present a station's detection thresholds as a summary and tables."""
 
 from calibration.audit.detect.figure import detection_figure
 from calibration.audit.detect.thresholds import LEVELS, Detection
@@ -12,6 +12,8 @@ def detection_view(result: Detection) -> View:
         | {f"{level}_interval": getattr(t, level).interval for level in LEVELS}
         for t in result.thresholds
     ]
+    rows = [(t.distance_km, *(getattr(t, level) for level in LEVELS)) for t in result.thresholds]
+    laws = [(level, *terms) for level, terms in result.law.items()]
     contours, first = result.contours(), result.thresholds[0]
     return View(
         title=f"Detection at {result.station}, from {result._subject.source}",
@@ -25,19 +27,8 @@ def detection_view(result: Detection) -> View:
             "contours_b90_km": contours,
         },
         tables=[
-            Grid(
-                "Thresholds",
-                ["distance (km)", *LEVELS],
-                [
-                    (t.distance_km, *(getattr(t, level) for level in LEVELS))
-                    for t in result.thresholds
-                ],
-            ),
-            Grid(
-                "a0 + a1 ln Δ + a2 Δ",
-                ["level", "a0", "a1", "a2"],
-                [(level, *terms) for level, terms in result.law.items()],
-            ),
+            Grid("Thresholds", ["distance (km)", *LEVELS], rows),
+            Grid("a0 + a1 ln Δ + a2 Δ", ["level", "a0", "a1", "a2"], laws),
             Grid("Contours of b90", ["magnitude", "radius (km)"], list(contours.items())),
         ],
         notes=[

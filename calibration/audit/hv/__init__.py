@@ -1,1 +1,1 @@
-"""The command `hv`: horizontal over vertical amplitudes."""
+"""The command `hv`, which gives the ratio of horizontal to vertical peak amplitudes."""

@@ -1,4 +1,4 @@
-"""The command line for the ratio of horizontal to vertical amplitudes."""
+"""Define the command-line options of `seiscal hv`."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""Tables and sentences for the ratio of horizontal to vertical amplitudes."""
+"""Present the ratios of horizontal to vertical amplitudes as a summary and tables."""
 
 from calibration.audit.hv.figure import hv_figure
 from calibration.audit.hv.ratio import HvRatio

@@ -1,1 +1,1 @@
-"""The command `pkp`: station gains checked on teleseisms."""
+"""The command `pkp`, which checks station gains on the amplitudes of distant earthquakes."""

@@ -1,16 +1,11 @@
-"""The public functions for the audit of station gains."""
+"""The public function that checks station gains on the amplitudes of distant earthquakes."""
 
 from dataclasses import replace
 from typing import Unpack
 
 from calibration.audit.pkp import gain_audit
 from calibration.audit.pkp.view import audit_view
-from calibration.magnitude.inputs import (
-    GainsLike,
-    NetworksLike,
-    ReadingOptions,
-    read_inputs,
-)
+from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.readings.conversion.settings import Conversion
 from calibration.report.public_function import public
 from stepdata.readings import ReadingsLike
@@ -37,16 +32,11 @@ def check_gains(
     Film readings under `floor_mm` are dropped by it; the robust fit allows for them. The other
     keywords are those of `convert`, but teleseisms are taken as sines whatever the `conversion`.
     """
-    given = read_inputs(readings, network, gains, conversion, reading)
+    table, network, gains, conversion = read_inputs(readings, network, gains, conversion, reading)
     audit = gain_audit.check_gains(
-        given.table,
-        given.network,
-        method=method,
-        floor_mm=floor_mm,
-        threshold=threshold,
-        gains=given.gains,
+        table, network, method=method, floor_mm=floor_mm, threshold=threshold, gains=gains
     )
-    if given.conversion.method == "sine":
+    if conversion.method == "sine":
         return audit
     warning = "the broadband conversion is for local earthquakes; teleseisms are taken as sines."
     return replace(audit, warnings=(warning, *audit.warnings))

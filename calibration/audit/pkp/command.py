@@ -1,4 +1,4 @@
-"""The command line for the audit of station gains."""
+"""Define the command-line options of `seiscal pkp`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal

@@ -1,4 +1,4 @@
-"""Figures of the audit of station gains."""
+"""Plot each station's gain factor, and the history of up to three flagged stations."""
 
 import numpy as np
 
@@ -16,19 +16,16 @@ from calibration.report.figure_style import (
 from calibration.report.scatter_plots import cloud
 
 
-def audit_figure(audit: GainAudit, threshold: float) -> Figure:
+def audit_figure(audit: GainAudit) -> Figure:
     dated = audit.points["time"].nunique() > 1
     shown = [name for name, gain in audit.stations.items() if gain.flagged]
-    shown += [each.second[0] for each in audit.ambiguities]
-    shown = [name for name in shown if audit.stations[name].readings > 1][: 3 * dated]
+    shown += [doubt.second[0] for doubt in audit.ambiguities]
+    shown = [name for name in shown if audit.stations[name].readings > 1][: 3 if dated else 0]
     figure, axes = panels(";".join("abcd"[: 1 + len(shown)]), 3.0 + 2.1 * len(shown))
-    axis = axes["a"]
+    axis, threshold, few = axes["a"], audit._threshold, len(audit.stations) <= 60
     axis.axhspan(1 / threshold, threshold, color=PALE, label="within reach of site effects")
-    for marker, colour, label in (
-        ("o", BLUE, "station"),
-        ("s", RED, "flagged"),
-        ("D", GREY, "undecided"),
-    ):
+    kinds = (("o", BLUE, "station"), ("s", RED, "flagged"), ("D", GREY, "undecided"))
+    for marker, colour, label in kinds:
         rows = [
             (n, g.factor, g.factor - g.low, g.high - g.factor)
             for n, g in enumerate(audit.stations.values())
@@ -36,39 +33,29 @@ def audit_figure(audit: GainAudit, threshold: float) -> Figure:
         ]
         if rows:
             place, factor, *errors = np.array(rows).T
-            axis.errorbar(
-                place,
-                factor,
-                np.abs(np.nan_to_num(errors)),
-                elinewidth=1.2 if len(audit.stations) <= 60 else 0.3,
-                fmt=marker,
-                color=colour,
-                markersize=4,
-                label=label,
-            )
-    if len(audit.stations) <= 60:
+            style = {"fmt": marker, "color": colour, "markersize": 4, "label": label}
+            bars = np.abs(np.nan_to_num(errors))
+            axis.errorbar(place, factor, bars, elinewidth=1.2 if few else 0.3, **style)
+    if few:
         axis.set_xticks(
-            np.arange(len(audit.stations)), [literal(name) for name in audit.stations], rotation=90
+            np.arange(len(audit.stations)), [*map(literal, audit.stations)], rotation=90
         )
     axis.set(title="Gain factors with 95 % intervals")
     axis.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4)
     for name, station in zip("bcd", shown, strict=False):
-        own = (
-            audit.points[audit.points["station"] == station]
-            .dropna(subset="time")
-            .sort_values("time")
-        )
-        times = own["time"].to_numpy().astype("datetime64[s]")
-        cloud(axes[name], times, own["ratio"])
-        axes[name].step(times, own["level"], where="post", color=RED)
+        points = audit.points[audit.points["station"] == station].dropna(subset="time")
+        points = points.sort_values("time")
+        times = points["time"].to_numpy().astype("datetime64[s]")
+        cloud(axes[name], times, points["ratio"])
+        axes[name].step(times, points["level"], where="post", color=RED)
         status = audit.stations[station].status
         axes[name].set(
             title=f"{literal(station)} ({status}) against the network, event by event",
             xlabel="Date (UTC)",
         )
-    for each in axes.values():
-        each.set(yscale="log", ylabel="True over assumed gain")
-        each.axhline(1, color=GREY, linewidth=0.6)
-        low, high = each.get_ylim()
-        plain_log(each.yaxis, (1, 1.5, 2, 3, 5, 7) if high / low < 30 else (1,))
+    for panel in axes.values():
+        panel.set(yscale="log", ylabel="True over assumed gain")
+        panel.axhline(1, color=GREY, linewidth=0.6)
+        low, high = panel.get_ylim()
+        plain_log(panel.yaxis, (1, 1.5, 2, 3, 5, 7) if high / low < 30 else (1,))
     return figure

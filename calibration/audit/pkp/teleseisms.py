@@ -1,17 +1,17 @@
-"""Readings of distant earthquakes, made comparable between the sensors of a network."""
+"""Make the readings of distant earthquakes comparable between the sensors of a network."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from calibration.audit.pkp import distance_rule, phases
-from calibration.audit.pkp.distance_rule import COMPACT_DEGREES, NEAREST_DEGREES, Trend
+from calibration.audit.pkp import distance_correction, phase_selection
+from calibration.audit.pkp.distance_correction import COMPACT_DEGREES, NEAREST_DEGREES, Trend
 from calibration.magnitude.compute.observations import verticals, weights_of
-from calibration.readings.conversion import convert
-from calibration.readings.flags import Flag, Marks
+from calibration.readings.conversion.convert import convert_marked
+from calibration.readings.flags import ASIDE, Flag, Marks
 from calibration.readings.identity import components_of, identified, sensors_of
 from calibration.readings.measured_values import Readings, as_table, quantities_of
 from calibration.readings.sensor_choice import keep_named_channels
@@ -20,8 +20,7 @@ from calibration.statistics.design import renumbered
 from instrument_sim.arrays import Floats, Integers, Mask
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
-from stepdata import physical
-from stepdata.intake import Facts
+from stepdata.physical import PERIOD, Range
 from stepdata.quantities import Quantity
 from stepdata.table import Labels
 
@@ -30,14 +29,15 @@ _DEFAULT_PERIOD = 1.0
 #: Of two sensors that disagree, either may be wrong.
 _FEWEST_SENSORS = 3
 #: A correction that is less certain than the reading itself is not made.
-_MOST_DOUBT = 1.0
+_MOST_VARIANCE = 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Teleseisms:
-    """One entry per sensor and event; events are numbered in order of time, if they have one.
+    """The log amplitudes of distant earthquakes, one per sensor and event, ready to compare.
 
-    Each sensor counts as a station. `wide` tells that `y` is corrected for distance.
+    Each sensor counts as a station. Events are numbered in order of time, if they have one. If
+    `wide`, the network is so large that `y` has been corrected for distance.
     """
 
     y: Floats  # log10 of the ground amplitude in µm
@@ -52,38 +52,44 @@ class Teleseisms:
     wide: bool
     absorbed: float  # how many stations' worth of freedom the trend with distance took
     unchecked: list[str]  # sensors with no reading left
-    source: str
-    emulated: bool
-    warnings: list[str]
-    read_as: Facts
+    marks: Marks
+
+
+class _AuditMarks(Marks):
+    """Flags that keep impossible amplitudes usable: that is what a gross gain error looks like."""
+
+    def doubt(
+        self, limits: Range, values: Floats, cause: Callable[[int], str] | None = None
+    ) -> None:
+        if limits is not PERIOD and not limits.holds(values):
+            kept = limits.outside(values, possible=True)
+            kept &= ~PERIOD.outside(self.table.try_numbers("period_s")[0], possible=True)
+            rows = np.flatnonzero(kept & ~self.has(ASIDE | Flag.BAD_VALUE | Flag.ZERO_WEIGHT))
+            self.warn(rows, lambda row: f"{limits.doubt(values[row])} It is audited all the same.")
+            values = np.where(kept, np.nan, values)
+        super().doubt(limits, values, cause)
 
 
 def teleseisms_of(
-    readings: Readings,
-    network: Network | None,
-    floor_mm: float,
-    gains: Sequence[Correction],
+    readings: Readings, network: Network | None, floor_mm: float, gains: Sequence[Correction]
 ) -> Teleseisms:
     table = as_table(readings)
-    marks = Marks(table)
+    marks = _AuditMarks(table)
     events, stations = identified(marks)
     units = stations.paired(sensors_of(table), sensor_name)
-    degrees = distance_rule.degrees_of(marks, network)
-    kinds, surface = _choose(marks, network, events.codes, units.codes, degrees)
-    converted = convert.convert_marked(marks, network, "wood-anderson", _DEFAULT_PERIOD, gains)
-    _readmit_impossible(marks)
+    degrees = distance_correction.degrees_of(marks, network)
+    kinds, surface = _select_comparable(marks, network, events.codes, units.codes, degrees)
+    converted = convert_marked(marks, network, "wood-anderson", _DEFAULT_PERIOD, gains)
     key = events.codes.astype(np.int64) * len(units.values) + units.codes
-    marks.add(
-        pd.Series(np.where(marks.usable, key, -1)).duplicated().to_numpy() & marks.usable,
-        Flag.SUPERSEDED,
-    )
+    repeated = pd.Series(np.where(marks.usable, key, -1)).duplicated().to_numpy()
+    marks.add(repeated & marks.usable, Flag.SUPERSEDED)
     y = np.log10(np.where(marks.usable, converted.ground_um, np.nan))
-    trend = _correction(marks, y, degrees, events.codes, units.codes, kinds.codes, surface)
-    rows = _shared(marks, events.codes)
-    sensors = _named(stations, sensors_of(table), rows)
+    trend = _distance_trend(marks, y, degrees, events.codes, units.codes, kinds.codes, surface)
+    rows = _shared_rows(marks, events.codes)
+    sensors = _sensor_labels(stations, sensors_of(table), rows)
     station_codes, station_names = renumbered(sensors.codes[rows], sensors.values)
-    _account(marks, rows, len(station_names))
-    phases.state_phases(marks, events.codes, kinds, rows)
+    _report_left_out(marks, rows, len(station_names))
+    phase_selection.state_phases(marks, events.codes, kinds, rows)
     event_codes, event_names = renumbered(events.codes[rows], events.values)
     times = pd.Series(table.times("time")[rows]).groupby(event_codes).min().to_numpy()
     order = np.argsort(times, kind="stable")
@@ -93,12 +99,12 @@ def teleseisms_of(
     if trend:
         y = y - trend.value[rows]
         # Half of a lone reading's variance is its station's.
-        absorbed = float(pd.Series(trend.doubt[rows]).groupby(station_codes).mean().sum()) / 2
+        absorbed = float(pd.Series(trend.variance[rows]).groupby(station_codes).mean().sum()) / 2
     whole = bool(np.all(size[film] == np.rint(size[film])))
     edge = np.ceil(floor_mm) - 0.5 if whole else floor_mm
     return Teleseisms(
         y=y,
-        rounding=film * whole / (12 * (size * np.log(10)) ** 2),
+        rounding=(film & whole) / (12 * (size * np.log(10)) ** 2),
         floor=np.where(film & (edge > 0), y + np.log10(max(edge, 1e-9) / size), -np.inf),
         below=film & (size < floor_mm),
         events=np.argsort(order)[event_codes],
@@ -108,25 +114,22 @@ def teleseisms_of(
         times=times[order],
         wide=trend is not None,
         absorbed=absorbed,
-        emulated=table.is_emulated,
         unchecked=sorted(set(sensors.values) - {*station_names, ""}),
-        source=table.source,
-        warnings=marks.warnings,
-        read_as=marks.read_as,
+        marks=marks,
     )
 
 
-def _choose(
+def _select_comparable(
     marks: Marks, network: Network | None, events: Integers, sensors: Integers, degrees: Floats
 ) -> tuple[Labels, Mask]:
-    """Flag what is not to be compared. Returns each row's kind, and whether it is a long wave."""
+    """Flag readings that cannot be compared; return each row's kind, and the surface-wave rows."""
     table = marks.table
     keep_named_channels(marks)
     weights_of(marks)
-    families = phases.families_of(table)
+    families = phase_selection.families_of(table)
     local = families.map(lambda name: name in ("local", "lg"), bool)
     marks.add(local & np.isnan(degrees), Flag.TOO_NEAR)
-    distance_rule.flag_near(marks, events, degrees)
+    distance_correction.flag_near(marks, events, degrees)
     # A local type from afar is a teleseism only if nothing better was read.
     unfit = families.map(lambda name: name == "duration", bool)
     marks.add(unfit | (local & np.any(marks.usable & ~local & ~unfit)), Flag.OTHER_TYPE)
@@ -137,33 +140,24 @@ def _choose(
         marks.add(~vertical, Flag.OTHER_COMPONENT)
     if "" in components.values:
         marks.state(missing_components="taken as vertical")
-    kinds = phases.kinds_of(table, components)
+    kinds = phase_selection.kinds_of(table, components)
     surface = families.map(lambda name: name == "surface", bool)
     amplitude, unread = table.try_numbers("amplitude")
     if not marks.usable.any():
-        _account(marks, marks.usable, 0)
+        _report_left_out(marks, marks.usable, 0)
     # Faults of rows that cannot count are no reason to refuse the table.
     marks.add(marks.has(Flag.TOO_NEAR), Flag.OTHER_TYPE)
-    phases.keep_one_phase(marks, events, sensors, kinds, surface, ~np.isnan(amplitude) | unread)
+    phase_selection.keep_one_phase(
+        marks, events, sensors, kinds, surface, ~np.isnan(amplitude) | unread
+    )
     return kinds, surface
 
 
-def _readmit_impossible(marks: Marks) -> None:
-    """An amplitude that cannot be true is what a gross error of gain looks like."""
-    period = marks.table.try_numbers("period_s")[0]
-    marks.bits[~physical.PERIOD.outside(period, possible=True)] &= ~int(Flag.IMPOSSIBLE)
-    if not marks.has(Flag.IMPOSSIBLE).any():
-        marks.warnings[:] = [
-            text.replace("It is not averaged.", "It is audited all the same.")
-            for text in marks.warnings
-        ]
-
-
-def _shared(marks: Marks, events: Integers) -> Mask:
+def _shared_rows(marks: Marks, events: Integers) -> Mask:
     return marks.usable & (np.bincount(events, marks.usable)[events] >= 2)
 
 
-def _correction(
+def _distance_trend(
     marks: Marks,
     y: Floats,
     degrees: Floats,
@@ -172,46 +166,50 @@ def _correction(
     kinds: Integers,
     surface: Mask,
 ) -> Trend | None:
-    """What to take from `y` in a wide network; None in a small one."""
+    """Return the distance correction to subtract from `y`, or None if the network is small."""
     near = f"readings under {NEAREST_DEGREES:g}° are left out"
 
     def span() -> float:
-        return float(distance_rule.spans_of(events, degrees, marks.usable).max())
+        return float(distance_correction.spans_of(events, degrees, marks.usable).max())
 
     if span() > COMPACT_DEGREES:
-        branch = distance_rule.keep_one_branch(marks, events, sensors, degrees, surface)
+        branch = distance_correction.keep_one_branch(marks, events, sensors, degrees, surface)
         curves = kinds.astype(np.int64) * (branch.max() + 1) + branch
         # Far-apart stations see different periods, and A/T scatters less than A, as in mb.
         period = marks.table.try_numbers("period_s")[0]
-        usual = phases.usual_periods(events, period, marks.usable)
+        usual = phase_selection.usual_periods(events, period, marks.usable)
         shift = np.nan_to_num(np.log10(np.where(period > 0, period, usual) / usual))
         while span() > COMPACT_DEGREES:
-            rows = _shared(marks, events)
+            rows = _shared_rows(marks, events)
             trend = Trend(shift.copy(), np.zeros(len(y)))
-            value, trend.doubt[rows] = distance_rule.fit_trend(
+            value, trend.variance[rows] = distance_correction.fit_trend(
                 (y - shift)[rows], degrees[rows], events[rows], sensors[rows], curves[rows]
             )
             trend.value[rows] += value
-            if trend.doubt.max() < _MOST_DOUBT:
+            if trend.variance.max() < _MOST_VARIANCE:
                 marks.state(
                     distance_rule=f"{near}; stations lie up to {span():.0f}° apart in distance, "
                     "so log(A/T) is corrected by a trend with distance, fitted over the events"
                 )
                 return trend
-            marks.add(trend.doubt >= max(_MOST_DOUBT, trend.doubt.max() / 2), Flag.OUT_OF_RANGE)
+            marks.add(
+                trend.variance >= max(_MOST_VARIANCE, trend.variance.max() / 2), Flag.OUT_OF_RANGE
+            )
     unknown = int(np.isnan(degrees[marks.usable]).sum())
-    assumed = "taken as teleseisms at one small network, with no correction"
-    marks.state(
-        distance_rule=f"no distances, so the readings are {assumed}"
-        if unknown == marks.usable.sum()
-        else f"{near}; each event's distances lie within {COMPACT_DEGREES:g}°, so no correction"
-        + f"; {unknown} readings without a distance are taken to lie there too" * bool(unknown)
-    )
+    rule = f"{near}; each event's distances lie within {COMPACT_DEGREES:g}°, so no correction"
+    if unknown == marks.usable.sum():
+        rule = (
+            "no distances, so the readings are taken as teleseisms at one small network, with no "
+            "correction"
+        )
+    elif unknown:
+        rule += f"; {unknown} readings without a distance are taken to lie there too"
+    marks.state(distance_rule=rule)
     return None
 
 
-def _named(stations: Labels, sensors: Labels, rows: Mask) -> Labels:
-    """The station's code, joined by the sensor's only where the station has several."""
+def _sensor_labels(stations: Labels, sensors: Labels, rows: Mask) -> Labels:
+    """Label each reading by its station, adding the sensor only where the station has several."""
     counted = rows | sensors.map(bool, bool)
     pairs = np.unique(
         stations.codes[counted].astype(np.int64) * len(sensors.values) + sensors.codes[counted]
@@ -222,8 +220,8 @@ def _named(stations: Labels, sensors: Labels, rows: Mask) -> Labels:
     )
 
 
-def _account(marks: Marks, rows: Mask, sensors: int) -> None:
-    """Say what is left out, and refuse if too little remains."""
+def _report_left_out(marks: Marks, rows: Mask, sensors: int) -> None:
+    """Warn of the readings that are left out, and refuse the table if too few sensors remain."""
     near = marks.has(Flag.TOO_NEAR)
     if left := int(np.sum(~rows)):
         counts = {"too_near": int(near.sum())} | marks.counts(~rows & ~near)

@@ -1,10 +1,11 @@
-"""Tables and sentences for the audit of station gains."""
+"""Present a check of station gains as a summary and tables."""
 
 from dataclasses import asdict
 from typing import Any
 
 from calibration.audit.pkp.figure import audit_figure
 from calibration.audit.pkp.gain_audit import SITE_CAVEAT, GainAudit
+from calibration.audit.pkp.phase_selection import abridged
 from calibration.report.view import Fixed, Grid, View, counted, drawn
 from instrument_sim.network import iso_time
 
@@ -28,7 +29,7 @@ def audit_view(audit: GainAudit) -> View:
     ]
     notes = [f"{SITE_CAVEAT} A single reading scatters by {audit.scatter:.3f} in log amplitude."]
     if unchecked := audit.unchecked:
-        names = ", ".join(unchecked[:_LISTED]) + ", …" * (len(unchecked) > _LISTED)
+        names = abridged(unchecked, _LISTED)
         notes.append(f"No comparable reading, so not checked: {len(unchecked)} ({names}).")
     stations = [
         (
@@ -36,7 +37,7 @@ def audit_view(audit: GainAudit) -> View:
             *(Fixed(v, 2) for v in (g.factor, g.low, g.high)),
             f"{g.factor - 1:+.0%}",
             g.readings,
-            f"FLAGGED, {g.status}" if g.flagged else "undecided" * (g.status == "undecided"),
+            f"FLAGGED, {g.status}" if g.flagged else "" if g.status == "steady" else g.status,
             g.hint,
         )
         for name, g in audit.stations.items()
@@ -45,15 +46,10 @@ def audit_view(audit: GainAudit) -> View:
     changes: list[Any] = [
         asdict(c) | {key: iso_time(getattr(c, key)) for key in times} for c in audit.changes
     ]
-    rows = [
-        (
-            c["station"],
-            *(c[key][:10] for key in times),
-            *(Fixed(c[key], 2) for key in ("factor", "low", "high")),
-            c["hint"],
-        )
-        for c in changes
-    ]
+    rows = []
+    for change, dates in zip(audit.changes, changes, strict=True):
+        factors = (Fixed(value, 2) for value in (change.factor, change.low, change.high))
+        rows.append((change.station, *(dates[key][:10] for key in times), *factors, change.hint))
     return View(
         title=f"Gain check on the teleseisms of {audit._subject.source}",
         verdict=" ".join(verdicts) or f"None of {counted(len(stations), 'station')} is flagged.",
@@ -81,10 +77,6 @@ def audit_view(audit: GainAudit) -> View:
         ],
         notes=notes,
         warnings=audit.warnings,
-        figures={
-            "Gain factors, and the flagged stations through time.": drawn(
-                audit_figure, audit, audit._threshold
-            )
-        },
+        figures={"Gain factors, and flagged stations through time.": drawn(audit_figure, audit)},
         emulated=audit._subject.emulated,
     )

@@ -1,1 +1,1 @@
-"""The command `residuals`: station magnitudes against their events'."""
+"""The command `residuals`, which compares station magnitudes with event magnitudes."""

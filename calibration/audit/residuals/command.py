@@ -1,4 +1,4 @@
-"""The command line for station residuals."""
+"""Define the command-line options of `seiscal residuals`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -23,7 +23,7 @@ def residuals(
         ),
     ] = "kradolfer",
     interval: Annotated[
-        Literal["year", "quarter", "month"], Option(help="Of the table over time.")
+        Literal["year", "quarter", "month"], Option(help="The time step of the table over time.")
     ] = "year",
     output_: Annotated[
         Path | None, output("The station corrections, which a scale file can name.")

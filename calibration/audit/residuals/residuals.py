@@ -1,4 +1,4 @@
-"""Residuals of station magnitudes: by station, region, time, distance and magnitude."""
+"""Tabulate residuals of station magnitudes by station, region, time, distance and magnitude."""
 
 from dataclasses import dataclass, field
 
@@ -9,25 +9,26 @@ from calibration.magnitude.compute.event_averages import catalogue_error
 from calibration.magnitude.compute.magnitudes import Magnitudes
 from calibration.statistics.design import Design, renumbered
 from instrument_sim.display import Result, Subject
-from instrument_sim.errors import InputError, suggest
+from instrument_sim.errors import InputError
 from stepdata.intake import Facts
 from stepdata.physical import KM_PER_DEGREE
 
 #: By rule: the least number of stations, and the least magnitude, of an event that counts.
 RULES = {"kradolfer": (4, -np.inf), "deichmann": (7, 2.0)}
-_DISTANCE_BINS = (0, 10, 20, 30, 45, 60, 80, 100, 150, 200, 300, 450, 700, np.inf)
-#: In km, for scales whose distances are in degrees.
-_FAR_BINS = np.rint(KM_PER_DEGREE * np.array([0, 2, 5, 10, 20, 30, 45, 60, 75, 90, 110, 140, 181]))
+#: The intervals of the table over time, as pandas names them.
+INTERVALS = {"year": "Y", "quarter": "Q", "month": "M"}
+_KM_BINS = (0, 10, 20, 30, 45, 60, 80, 100, 150, 200, 300, 450, 700, np.inf)
+#: The bins for scales whose distances are in degrees.
+_DEGREE_BINS = np.array([0, 2, 5, 10, 20, 30, 45, 60, 75, 90, 110, 140, 181])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Residuals(Result):
-    """A residual is station less event magnitude; `correction` is minus their mean, and adds to
-    any correction that the scale already made. Scatter is the events' mean standard deviation,
-    before and after these corrections. All are in magnitude units.
+    """Tables of station minus event magnitude, by station, region, time and distance (km).
 
-    The tables give them by station, region, time and distance (km); `errors` has the expected
-    error of an event by its magnitude.
+    A `correction` is minus the mean residual, and adds to any that the scale already made. The
+    scatter is the events' mean standard deviation, before and after these corrections. `errors` has
+    the expected error of an event by its magnitude. All are in magnitude units.
     """
 
     stations: pd.DataFrame
@@ -42,63 +43,53 @@ class Residuals(Result):
     _warnings: tuple[str, ...] = field(default=(), repr=False)
 
 
-def station_residuals(magnitudes: Magnitudes, rule: str, interval: str) -> Residuals:
-    """The residuals of the events that `rule` admits, with a table over time by `interval`."""
-    spans = {"year": "Y", "quarter": "Q", "month": "M"}
-    for word, choices in ((rule, RULES), (interval, spans)):
-        if word not in choices:
-            raise InputError(f'"{word}" is unknown. {suggest(word, choices)}')
+def residual_tables(magnitudes: Magnitudes, rule: str, interval: str) -> Residuals:
+    """Tabulate the station residuals of the events that `rule` admits."""
     seen, rows = magnitudes._seen, magnitudes.counted
     table = seen.marks.table
-    edges = _FAR_BINS if magnitudes.scale.in_degrees else np.array(_DISTANCE_BINS)
-    events, values = (
-        renumbered(seen.events.codes[rows], seen.events.values)[0],
-        magnitudes.station_ml[rows],
-    )
+    in_degrees = magnitudes.scale.in_degrees
+    edges = np.rint(KM_PER_DEGREE * _DEGREE_BINS) if in_degrees else np.array(_KM_BINS)
+    events = renumbered(seen.events.codes[rows], seen.events.values)[0]
+    values = magnitudes.station_ml[rows]
+    times = pd.to_datetime(table.times("time")[rows], unit="s")
     frame = pd.DataFrame(
         {
             "event": events,
             "ml": values,
             "station": seen.stations.map(str, object)[rows],
             "region": table.labels("region").map(str, object)[rows],
-            "time": pd.to_datetime(table.times("time")[rows], unit="s").to_period(spans[interval]),
+            "time": times.to_period(INTERVALS[interval]),
             "distance_km": pd.cut(seen.distance[rows], edges, labels=False, include_lowest=True),
         }
     )
     centre = frame.groupby("event")["ml"].transform("median")
     if rule == "kradolfer" and len(frame):
-        centre = Design(events, seen.stations.codes[rows]).event_terms(
-            values, np.ones(len(values))
-        )[events]
+        design = Design(events, seen.stations.codes[rows])
+        centre = design.event_terms(values, np.ones(len(values)))[events]
     fewest, smallest = RULES[rule]
-    frame = frame.assign(residual=values - centre)[
-        (np.bincount(events)[events] >= fewest) & (centre >= smallest)
-    ]
+    admitted = (np.bincount(events)[events] >= fewest) & (centre >= smallest)
+    frame = frame.assign(residual=values - centre)[admitted]
     if frame.empty:
         raise InputError(
             f"{table.source}: no event has the {fewest} stations (and the size) that rule {rule} "
             "asks for. Give more readings."
         )
-    stations = _summary(frame, ["station"])
-    after = frame["residual"] - frame.groupby("station")["residual"].transform("mean")
+    means = frame.groupby("station")["residual"].transform("mean")
+    corrected = frame.assign(residual=frame["residual"] - means)
     distances = _summary(frame, ["distance_km"]).drop(columns="correction")
     bins = distances.pop("distance_km").to_numpy(dtype=int)
     distances.insert(0, "from_km", edges[bins])
     distances.insert(1, "to_km", edges[bins + 1])
-    frame["after"] = after
     return Residuals(
-        stations=stations,
-        regions=_summary(
-            frame[frame["region"] != ""].assign(residual=lambda f: f["after"]),
-            ["region", "station"],
-        ),
+        stations=_summary(frame, ["station"]),
+        regions=_summary(corrected[corrected["region"] != ""], ["region", "station"]),
         times=_summary(frame, ["station", "time"]).astype({"time": str}),
         distances=distances,
-        errors=_errors(magnitudes),
+        errors=_errors_by_magnitude(magnitudes),
         scatter_before=float(frame.groupby("event")["residual"].std().mean()),
-        scatter_after=float(frame.groupby("event")["after"].std().mean()),
+        scatter_after=float(corrected.groupby("event")["residual"].std().mean()),
         _read_as=magnitudes.read_as,
-        _in_degrees=magnitudes.scale.in_degrees,
+        _in_degrees=in_degrees,
         _warnings=magnitudes.warnings,
         _subject=Subject(table.source, table.is_emulated),
     )
@@ -109,19 +100,12 @@ def _summary(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return summary.assign(correction=-summary["mean_residual"]).reset_index()
 
 
-def _errors(magnitudes: Magnitudes) -> pd.DataFrame:
-    """Deichmann's figure 5: the events' expected error, by magnitude."""
+def _errors_by_magnitude(magnitudes: Magnitudes) -> pd.DataFrame:
+    """Tabulate the events' expected error by magnitude, as in Deichmann's figure 5."""
     events = magnitudes.events.assign(magnitude=np.round(2 * magnitudes.event_magnitude) / 2)
-    summary = (
-        events[events["count"] > 0]
-        .groupby("magnitude")
-        .agg(
-            events=("count", "count"),
-            stations=("count", "median"),
-            error=("error", "mean"),
-            scatter=("std", "mean"),
-        )
-    )
+    groups = events[events["count"] > 0].groupby("magnitude")
+    summary = groups["count"].agg(events="count", stations="median")
+    summary = summary.assign(error=groups["error"].mean(), scatter=groups["std"].mean())
     if "catalogue_error" in events:
         summary["catalogue_error"] = catalogue_error(summary.index.to_numpy())
     return summary.reset_index()

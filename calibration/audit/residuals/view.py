@@ -1,4 +1,4 @@
-"""Tables and sentences for station residuals."""
+"""Present station magnitude residuals as a summary and tables."""
 
 from calibration.audit.residuals.figure import residuals_figure
 from calibration.audit.residuals.residuals import Residuals
@@ -19,6 +19,7 @@ def residuals_view(result: Residuals) -> View:
         ends = {f"{end}_km": f"{end}_deg" for end in ("from", "to")}
         degrees = {km: (result.distances[km] / KM_PER_DEGREE).round().astype(int) for km in ends}
         shown["distances"] = result.distances.assign(**degrees).rename(columns=ends)
+    caption = "Residuals by station, distance, magnitude and time."
     return View(
         title=f"Station residuals of {result._subject.source}",
         verdict="These corrections change the events' mean scatter from "
@@ -27,8 +28,6 @@ def residuals_view(result: Residuals) -> View:
         tables=[Grid.of(title, shown[key], decimals=2) for key, title in titles.items()],
         notes=["A correction adds to those that the scale or the readings already make."],
         warnings=result._warnings,
-        figures={
-            "Residuals by station, distance, magnitude and time.": drawn(residuals_figure, result)
-        },
+        figures={caption: drawn(residuals_figure, result)},
         emulated=result._subject.emulated,
     )

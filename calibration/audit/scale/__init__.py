@@ -1,1 +1,1 @@
-"""The command `scale`: a magnitude scale fitted to a network's readings."""
+"""The command `scale`, which fits a magnitude scale to a network's readings."""

@@ -1,121 +1,165 @@
-"""Calibrate a magnitude scale: attenuation, station corrections and magnitudes in one inversion."""
+"""Fit a magnitude scale's attenuation, station corrections and magnitudes in one inversion."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from calibration.audit.scale.curve_forms import FORMS, Form, LogLinear, Nodes, TwoSlope, dense_basis
-from calibration.audit.scale.fit_inputs import PLAIN, LogAmplitudes, log_amplitudes_of
-from calibration.audit.scale.fit_inputs import ScaleFit as ScaleFit
-from calibration.audit.scale.station_corrections import fit_corrections
+from calibration.audit.scale.curve_forms import Form, LogLinear, Nodes, TwoSlope, dense_basis
+from calibration.audit.scale.log_amplitudes import DEFAULT_RULES, LogAmplitudes
 from calibration.magnitude.scales.scale import Formula, Lookup, Scale
-from calibration.readings.conversion.convert import Inputs
 from calibration.readings.station_corrections import Correction
 from calibration.statistics.design import Design, Normal
 from calibration.statistics.estimate import Z95, Estimate
 from instrument_sim.arrays import Floats
-from instrument_sim.display import Subject
-from instrument_sim.errors import InputError, located, suggest
+from instrument_sim.display import Result, Subject
+from instrument_sim.errors import InputError, suggest
+from stepdata.intake import Facts
 
-#: Richter's definition: −log A0 is 3 at 100 km.
-RICHTER_ANCHOR = {100.0: 3.0}
 #: γ and Q are those of Lg waves, so they are taken beyond this distance, at this speed.
 _LG_FROM_KM, _LG_KM_S = 60.0, 3.5
+#: The search for the crossover uses about this many readings at most.
 _PROFILE_READINGS = 25_000
 #: An anchor this many times nearer or further than any reading fixes the level only in name.
 _FAR_ANCHOR = 2
+_UNKNOWN = Estimate(math.nan, math.nan)
 
 
-def fit_jointly(
-    inputs: Inputs,
-    *,
-    form: str,
-    like: Scale | None,
-    anchors: Mapping[float, float] | None,
-    fixed_magnitudes: Mapping[str, float] | None,
-    crossover_km: float | None,
-    nodes: Sequence[float] | None,
-    smoothing: float,
-    frequency: float,
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScaleFit(Result):
+    """A magnitude scale fitted to readings; `scale` is ready for `local_magnitudes`.
+
+    `covariance` follows `coefficients`, then `corrections`. `scatter` is the standard deviation of
+    one station magnitude, and `scatter_before` the same without corrections (magnitude units).
+    `gamma` (1/km) and `q` are those of the Airy law R^(−5/6)·e^(−γR) that best follows the curve
+    beyond 60 km. `points` holds each reading's distance_km and observed −log A0, and `events` each
+    event's ml and count. The form "fixed" has no coefficients, γ or Q, and residuals as `points`.
+    """
+
+    scale: Scale = field(repr=False)
+    coefficients: dict[str, Estimate]
+    corrections: dict[str, Estimate]
+    covariance: Floats = field(repr=False)
+    events: pd.DataFrame = field(repr=False)
+    scatter: float
+    scatter_before: float
+    gamma: Estimate
+    q: Estimate
+    points: pd.DataFrame = field(repr=False)
+    warnings: tuple[str, ...]
+    _read_as: Facts = field(default_factory=dict, repr=False)
+    _kept: str = field(default="", repr=False)  # the scale whose curve the form "fixed" keeps
+
+
+def assemble_fit(
+    data: LogAmplitudes, scale: Scale, magnitudes: Floats, correction_stds: Floats, **fields: Any
 ) -> ScaleFit:
-    """Fit −log A0 of the given `form`. The public `fit_scale` describes the arguments."""
-    require_positive(crossover_km, frequency)
-    if form not in FORMS:
-        raise InputError(f'form "{form}" is unknown. {suggest(form, FORMS)}')
-    if nodes is not None and (
-        form != "nodes" or not 2 <= len(nodes) <= 200 or not np.all(np.diff(nodes) > 0)
-    ):
-        raise InputError("nodes must be 2 to 200 rising distances, and go with the form nodes.")
-    if form == "fixed":
-        if like is None or anchors or fixed_magnitudes or crossover_km:
-            raise InputError(
-                "the form fixed keeps the curve of a scale. Name that with --like, and give no "
-                "anchor, crossover or magnitudes.",
-                "like",
-            )
-        return fit_corrections(log_amplitudes_of(inputs, like, None), like)
-    anchors = dict(anchors or ({} if fixed_magnitudes else RICHTER_ANCHOR))
-    if (
-        not all(0 < km < math.inf and math.isfinite(v) for km, v in anchors.items())
-        or not 0 <= smoothing < 1e9
-    ):
+    """Build a ScaleFit from the event magnitudes, the fitted scale and the remaining `fields`."""
+    table = data.marks.table
+    column = "ml" if fields["coefficients"] or scale.is_local else "magnitude"
+    names = pd.Series(data.event_names, dtype=object)
+    corrections = zip(scale.corrections, correction_stds.tolist(), strict=True)
+    return ScaleFit(
+        scale=scale,
+        corrections={c.station: Estimate(c.value, std) for c, std in corrections},
+        events=pd.DataFrame(
+            {"event": names, column: magnitudes, "count": np.bincount(data.events)}
+        ),
+        warnings=tuple(data.marks.warnings),
+        _read_as=data.marks.read_as,
+        _subject=Subject(table.source, table.is_emulated),
+        **fields,
+    )
+
+
+def fit_corrections(data: LogAmplitudes, like: Scale) -> ScaleFit:
+    """Fit only station corrections, which sum to zero and replace those of the scale `like`."""
+    design = Design(data.events, data.stations)
+    normal = design.normal(data.y, data.weight)
+    design.require_connected(normal, data.station_names)
+    spare = len(data.y) - design.event_count
+    if (dof := spare - design.station_count + 1) < 1:
         raise InputError(
-            "an anchor needs a distance above 0 and a value, and smoothing must be 0 or more."
+            f"{len(data.y)} readings are too few for so many events and stations. Give "
+            "several events that the same stations recorded."
         )
-    data = log_amplitudes_of(inputs, like, (nodes[0], nodes[-1]) if nodes else (1e-6, math.inf))
+    x, covariance = normal.solve()
+    corrected = data.y + x[design.stations]
+    magnitudes = design.event_terms(corrected, data.weight)
+    residual = corrected - magnitudes[design.events]
+    variance = float(data.weight @ residual**2) / dof
+    source = f"{like.source or like.name}; corrections fitted to {data.marks.table.source}"
+    corrections = tuple(map(Correction, data.station_names, x.tolist()))
+    return assemble_fit(
+        data,
+        replace(like, name=f"{like.name}-corrected", source=source, corrections=corrections),
+        magnitudes,
+        np.sqrt(np.abs(np.diag(covariance)) * variance),
+        coefficients={},
+        covariance=covariance * variance,
+        scatter=math.sqrt(variance / data.weight.mean()),
+        scatter_before=_uncorrected_scatter(data, design, data.y, spare),
+        gamma=_UNKNOWN,
+        q=_UNKNOWN,
+        points=pd.DataFrame({"distance_km": data.distance, "residual": residual}),
+        _kept=like.name,
+    )
+
+
+def _uncorrected_scatter(data: LogAmplitudes, design: Design, values: Floats, dof: int) -> float:
+    residual = values - design.event_terms(values, data.weight)[design.events]
+    return math.sqrt(data.weight @ residual**2 / dof / data.weight.mean())
+
+
+def warn_of_far_anchors(data: LogAmplitudes, anchors: Mapping[float, float]) -> None:
     near, far = data.distance.min(), data.distance.max()
     if outside := [km for km in anchors if not near / _FAR_ANCHOR <= km <= far * _FAR_ANCHOR]:
-        data.warnings.append(
+        data.marks.warnings.append(
             f"the anchor at {outside[0]:g} km lies far outside the readings ({near:.3g} to "
             f"{far:.3g} km), so the scale's level is extrapolated. Check the distances' unit, or "
             "anchor it nearer."
         )
-    with located(data.source):
-        design = Design(data.events, data.stations, _fixed(data, fixed_magnitudes or {}))
-        law: Form = LogLinear()
-        profile: dict[float, float] = {}
-        if form == "nodes":
-            law = _nodes(data, nodes, anchors)
-        elif form == "two-slope":
-            profile = {} if crossover_km else _crossover_profile(data)
-            law = TwoSlope(
-                crossover_km or min(profile, key=profile.__getitem__), movable=bool(profile)
-            )
-        return _inverted(data, design, law, anchors, smoothing, like, frequency, profile)
 
 
-def _fixed(data: LogAmplitudes, magnitudes: Mapping[str, float]) -> Floats:
+def design_with_fixed_events(data: LogAmplitudes, magnitudes: Mapping[str, float]) -> Design:
     fixed = np.full(len(data.event_names), np.nan)
     for event, value in magnitudes.items():
         if event not in data.event_names or not math.isfinite(value):
-            raise InputError(
-                f'event "{event}" cannot be fixed at {value:g}. '
-                f"{suggest(event, data.event_names[:5000])}"
-            )
+            hint = suggest(event, data.event_names[:5000])
+            raise InputError(f'event "{event}" cannot be fixed at {value:g}. {hint}')
         fixed[data.event_names.index(event)] = value
-    return fixed
+    return Design(data.events, data.stations, fixed)
 
 
-def _nodes(
-    data: LogAmplitudes, nodes: Sequence[float] | None, anchors: Mapping[float, float]
-) -> Nodes:
+def curve_to_fit(
+    data: LogAmplitudes,
+    form: str,
+    nodes: Sequence[float] | None,
+    anchors: Mapping[float, float],
+    crossover_km: float | None,
+) -> tuple[Form, dict[float, float]]:
+    """Return the curve of this `form`, and the misfit by crossover if that was searched for."""
+    if form == "log-linear":
+        return LogLinear(), {}
+    if form == "two-slope":
+        if crossover_km:
+            return TwoSlope(crossover_km), {}
+        profile = _crossover_profile(data)
+        return TwoSlope(min(profile, key=profile.__getitem__), movable=True), profile
     if nodes is None:
-        ends = [
-            math.floor(min([data.distance.min(), *anchors])),
-            math.ceil(max([data.distance.max(), *anchors])),
-        ]
-        nodes = np.unique(
-            [*ends, *np.rint(np.quantile(data.distance, np.arange(1, 16) / 16))]
-        ).tolist()
+        first = math.floor(min([data.distance.min(), *anchors]))
+        last = math.ceil(max([data.distance.max(), *anchors]))
+        inner = np.rint(np.quantile(data.distance, np.arange(1, 16) / 16))
+        nodes = np.unique([first, last, *inner]).tolist()
     if not all(nodes[0] <= distance <= nodes[-1] for distance in anchors):
         raise InputError(
             f"the anchor lies outside the nodes, {nodes[0]:g} to {nodes[-1]:g} km. Give an "
             "anchor between them."
         )
-    return Nodes(tuple(map(float, nodes)))
+    return Nodes(tuple(map(float, nodes))), {}
 
 
 def _anchor_rows(law: Form, anchors: Mapping[float, float]) -> list[tuple[Floats, float]]:
@@ -123,7 +167,7 @@ def _anchor_rows(law: Form, anchors: Mapping[float, float]) -> list[tuple[Floats
 
 
 def _crossover_profile(data: LogAmplitudes) -> dict[float, float]:
-    """The misfit by crossover, scaled to all readings but from an even choice of events.
+    """Return the two-slope misfit by crossover (km), from a subset of events, scaled up to all.
 
     Every two-slope curve that bends at a node is a curve on the nodes, so one pass tries all.
     """
@@ -138,17 +182,16 @@ def _crossover_profile(data: LogAmplitudes) -> dict[float, float]:
         )
     grid = Nodes((0.0, *inner.tolist(), 2 * float(distance.max())))
     design = Design(data.events[rows] // every, data.stations[rows])
-    reduced = design.normal(
-        data.y[rows], data.weight[rows], grid.basis(distance)
-    ).without_stations()
+    normal = design.normal(data.y[rows], data.weight[rows], grid.basis(distance))
+    reduced = normal.without_stations()
     beyond = np.array(grid.distances) - inner[:, None]
     shapes = np.stack([np.minimum(beyond, 0), np.maximum(beyond, 0)], axis=1)
-    pulls = (shapes @ reduced.vector)[..., None]
-    explained = pulls.mT @ np.linalg.pinv(shapes @ reduced.matrix @ shapes.mT) @ pulls
+    gradients = (shapes @ reduced.vector)[..., None]
+    explained = gradients.mT @ np.linalg.pinv(shapes @ reduced.matrix @ shapes.mT) @ gradients
     return dict(zip(inner.tolist(), every * (reduced.constant - explained.ravel()), strict=True))
 
 
-def _inverted(
+def fit_jointly(
     data: LogAmplitudes,
     design: Design,
     law: Form,
@@ -158,12 +201,13 @@ def _inverted(
     frequency: float,
     profile: dict[float, float],
 ) -> ScaleFit:
+    """Solve for the curve, the station corrections and the magnitudes by least squares."""
     normal = design.normal(data.y, data.weight, law.basis(data.distance))
     design.require_connected(normal, data.station_names)
     penalty = law.roughness(smoothing) if isinstance(law, Nodes) else None
     x, covariance = normal.solve(_anchor_rows(law, anchors), penalty)
     if isinstance(law, TwoSlope) and law.movable:
-        law, x = _met(law, normal, anchors, x)
+        law, x = _join_lines(law, normal, anchors, x)
     count = len(law.names)
     scale = fitted_scale(like, law.curve(x[:count].tolist()), data, x[count:])
     terms = x[count:][design.stations]
@@ -178,59 +222,45 @@ def _inverted(
             "for each event."
         )
     variance = float(data.weight @ (observed - curve) ** 2) / dof
-    plain = data.y + curve
-    before = data.weight @ (plain - design.event_terms(plain, data.weight)[design.events]) ** 2
     covariance = covariance * variance
     gamma, q = gamma_and_q(law, x[:count], covariance[:count, :count], data, frequency)
     names = list(law.names)
     if isinstance(law, TwoSlope):
-        x, covariance = _with_crossover(law, x, covariance, profile, variance)
+        x, covariance = _insert_crossover(law, x, covariance, profile, variance)
         names = [*names[:3], "crossover_km"]
-    estimates = [
-        Estimate(float(value), math.sqrt(abs(v)))
-        for value, v in zip(x, np.diag(covariance), strict=True)
-    ]
-    mean_weight = float(data.weight.mean())
-    return ScaleFit(
-        scale=scale,
-        coefficients=dict(zip(names, estimates, strict=False)),
-        corrections=dict(zip(data.station_names, estimates[len(names) :], strict=True)),
+    stds = np.sqrt(np.abs(np.diag(covariance)))
+    return assemble_fit(
+        data,
+        scale,
+        magnitudes,
+        stds[len(names) :],
+        coefficients=dict(zip(names, map(Estimate, x.tolist(), stds.tolist()), strict=False)),
         covariance=covariance,
-        events=pd.DataFrame(
-            {
-                "event": pd.Series(data.event_names, dtype=object),
-                "ml": magnitudes,
-                "count": design.sizes,
-            }
-        ),
-        scatter=math.sqrt(variance / mean_weight),
-        scatter_before=math.sqrt(before / spare / mean_weight),
+        scatter=math.sqrt(variance / data.weight.mean()),
+        scatter_before=_uncorrected_scatter(data, design, data.y + curve, spare),
         gamma=gamma,
         q=q,
         points=pd.DataFrame({"distance_km": data.distance, "attenuation": observed}, copy=False),
-        warnings=tuple(data.warnings),
-        _read_as=data.read_as,
-        _subject=Subject(data.source, data.emulated),
     )
 
 
-def _met(
+def _join_lines(
     law: TwoSlope, normal: Normal, anchors: Mapping[float, float], x: Floats
 ) -> tuple[TwoSlope, Floats]:
     """Move the crossover to where the two fitted lines meet, or make them meet where it is."""
     move = x[3] / (x[1] - x[2] or 1e-12)
     crossed = any((km - law.crossover) * (km - law.crossover - move) <= 0 for km in anchors)
     if abs(move) < 0.1 * law.crossover and not crossed:
-        met = TwoSlope(law.crossover + float(move), movable=True)
-        return met, np.concatenate([[x[0] + x[1] * move, x[1], x[2], 0], x[4:]])
+        joined = TwoSlope(law.crossover + float(move), movable=True)
+        return joined, np.concatenate([[x[0] + x[1] * move, x[1], x[2], 0], x[4:]])
     held = normal.restricted(np.eye(4, 3)).solve(_anchor_rows(TwoSlope(law.crossover), anchors))
     return law, np.insert(held[0], 3, 0.0)
 
 
-def _with_crossover(
+def _insert_crossover(
     law: TwoSlope, x: Floats, covariance: Floats, profile: dict[float, float], variance: float
 ) -> tuple[Floats, Floats]:
-    """With the crossover in km as the fourth coefficient."""
+    """Return the solution and its covariance with the crossover (km) as the fourth coefficient."""
     if not law.movable:
         padded = np.insert(np.insert(covariance, 3, 0, axis=0), 3, 0, axis=1)
         return np.insert(x, 3, law.crossover), padded
@@ -248,9 +278,9 @@ def fitted_scale(
     like: Scale | None, curve: Formula | Lookup, data: LogAmplitudes, corrections: Floats
 ) -> Scale:
     return replace(
-        like or PLAIN,
+        like or DEFAULT_RULES,
         name="fitted",
-        source=f"fitted to {len(data.y)} readings of {data.source}",
+        source=f"fitted to {len(data.y)} readings of {data.marks.table.source}",
         curve=curve,
         constant=0.0,
         min_km=0.0,
@@ -260,17 +290,11 @@ def fitted_scale(
     )
 
 
-def require_positive(crossover_km: float | None, frequency: float) -> None:
-    if not 0 < frequency < math.inf or not 0 <= (crossover_km or 0) < math.inf:
-        raise InputError("the crossover (km) and the frequency (Hz) must be above 0.")
-
-
 def gamma_and_q(
     law: Form, coefficients: Floats, covariance: Floats, data: LogAmplitudes, frequency: float
 ) -> tuple[Estimate, Estimate]:
-    unknown = Estimate(math.nan, math.nan)
     if data.distance.max() < 1.5 * _LG_FROM_KM:
-        return unknown, unknown
+        return _UNKNOWN, _UNKNOWN
     distances = np.linspace(max(_LG_FROM_KM, data.distance.min()), data.distance.max(), 128)
     centred = distances - distances.mean()
     slope = math.log(10) * centred / (centred @ centred)
@@ -280,6 +304,6 @@ def gamma_and_q(
         math.sqrt(abs(row @ covariance @ row)),
     )
     if gamma.value <= 0:
-        return gamma, unknown
+        return gamma, _UNKNOWN
     q = math.pi * frequency / (gamma.value * _LG_KM_S)
     return gamma, Estimate(q, q * gamma.std / gamma.value)

@@ -1,4 +1,4 @@
-"""The command line for a fitted magnitude scale."""
+"""Define the command-line options of `seiscal scale`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -19,8 +19,8 @@ def scale(
     form: Annotated[
         Literal["two-slope", "log-linear", "nodes", "fixed"],
         Option(
-            help="Of −log A0. fixed keeps the curve of --like, and fits station corrections; "
-            "it stands in for two-slope where that scale is no ML."
+            help="The shape of −log A0. fixed keeps the curve of --like, and fits station "
+            "corrections; it stands in for two-slope where that is not an ML scale."
         ),
     ] = "two-slope",
     method: Annotated[
@@ -47,7 +47,7 @@ def scale(
         Option(metavar="KM,…", help="The nodes. Default: 17 that share the readings evenly."),
     ] = None,
     smoothing: Annotated[float, Option(help="The weight of the nodes' second differences.")] = 1.0,
-    frequency: Annotated[float, Option(metavar="HZ", min=1e-3, help="At which Q is stated.")] = 3.0,
+    frequency: Annotated[float, Option(metavar="HZ", min=1e-3, help="The frequency for Q.")] = 3.0,
     output_: Annotated[Path | None, output("The scale file (.toml), for --scale.")] = None,
 ) -> "View":
     """Fit a magnitude scale's attenuation and station corrections.

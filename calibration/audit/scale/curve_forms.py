@@ -1,4 +1,4 @@
-"""The forms that a fitted −log A0 can take. Each is linear in its coefficients."""
+"""The shapes that the fitted attenuation −log A0 can take. Each is linear in its coefficients."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ FORMS = ("two-slope", "log-linear", "nodes", "fixed")
 
 @dataclass(frozen=True)
 class LogLinear:
-    """constant + spreading·log(R/100) + absorption·(R − 100)."""
+    """The attenuation curve constant + spreading·log(R/100) + absorption·(R − 100), R in km."""
 
     names = ("constant", "spreading", "absorption")
 
@@ -28,7 +28,7 @@ class LogLinear:
 
 @dataclass(frozen=True)
 class TwoSlope:
-    """Two straight lines that meet at `crossover` km, where the value is `constant`.
+    """An attenuation curve of two straight lines that meet at `crossover` km, at `constant`.
 
     If `movable`, one more column is the first-order effect of shifting the crossover.
     """
@@ -42,27 +42,19 @@ class TwoSlope:
 
     def basis(self, distance: Floats) -> Any:
         beyond = distance - self.crossover
-        columns = [
-            np.broadcast_to(1.0, len(beyond)),
-            np.minimum(beyond, 0),
-            np.maximum(beyond, 0),
-            beyond > 0,
-        ]
+        ones = np.broadcast_to(1.0, len(beyond))
+        columns = [ones, np.minimum(beyond, 0), np.maximum(beyond, 0), beyond > 0]
         return np.stack(columns[: len(self.names)], axis=1)
 
     def curve(self, c: list[float]) -> Formula:
-        ends = (self.crossover, math.inf)
-        return Formula(
-            tuple(
-                Branch(end, c[0] - slope * self.crossover, 0.0, slope)
-                for end, slope in zip(ends, c[1:3], strict=True)
-            )
-        )
+        near = Branch(self.crossover, c[0] - c[1] * self.crossover, 0.0, c[1])
+        far = Branch(math.inf, c[0] - c[2] * self.crossover, 0.0, c[2])
+        return Formula((near, far))
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """Straight lines between values at `distances` km."""
+    """An attenuation curve that interpolates linearly between values at `distances` km."""
 
     distances: tuple[float, ...]
 
@@ -84,7 +76,7 @@ class Nodes:
         return Lookup(self.distances, tuple(c))
 
     def roughness(self, smoothing: float) -> Floats:
-        """The penalty of rows smoothing·DᵀD·values = 0, D being the first difference."""
+        """Return the matrix that penalises smoothing·DᵀD·values, D being the first difference."""
         difference = np.diff(np.eye(len(self.distances)), axis=0)
         rows = smoothing * difference.T @ difference
         return rows.T @ rows

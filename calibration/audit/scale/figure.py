@@ -1,4 +1,4 @@
-"""Figures of a fitted magnitude scale."""
+"""Plot the attenuation curve and the station corrections of a fitted magnitude scale."""
 
 from typing import Any
 
@@ -7,12 +7,7 @@ import numpy as np
 from calibration.audit.scale.attenuation import ScaleFit
 from calibration.magnitude.scales.figure import _distance_axis
 from calibration.magnitude.scales.scale_file import load_scale
-from calibration.report.figure_style import (
-    BLUE,
-    RED,
-    Figure,
-    panels,
-)
+from calibration.report.figure_style import BLUE, RED, Figure, panels
 from calibration.report.scatter_plots import cloud, station_bars
 from calibration.statistics.estimate import Z95
 
@@ -20,13 +15,13 @@ from calibration.statistics.estimate import Z95
 def scale_figure(fit: ScaleFit) -> Figure:
     figure, axes = panels("a;b", 6.0, height_ratios=[3, 2])
     if fit.coefficients:
-        _fitted_curve(axes["a"], fit)
+        _plot_curve(axes["a"], fit)
     else:
         label, km = _distance_axis(fit.scale)
         cloud(axes["a"], fit.points["distance_km"] / km, fit.points["residual"])
         axes["a"].axhline(0, color="black", linewidth=0.7)
         axes["a"].set(
-            title="After the corrections", xlabel=label, ylabel="Station less event magnitude"
+            title="After the corrections", xlabel=label, ylabel="Station minus event magnitude"
         )
     values, std = np.array([(each.value, each.std) for each in fit.corrections.values()]).T
     station_bars(axes["b"], list(fit.corrections), values, Z95 * std)
@@ -34,20 +29,12 @@ def scale_figure(fit: ScaleFit) -> Figure:
     return figure
 
 
-def _fitted_curve(axis: Any, fit: ScaleFit) -> None:
+def _plot_curve(axis: Any, fit: ScaleFit) -> None:
     cloud(axis, fit.points["distance_km"], fit.points["attenuation"], label="readings")
     distance = np.linspace(fit.points["distance_km"].min(), fit.points["distance_km"].max(), 500)
     axis.plot(distance, fit.scale.attenuation(distance), color=BLUE, linewidth=2, label="fitted")
-    axis.plot(
-        distance,
-        load_scale("richter-1958").attenuation(distance),
-        color=RED,
-        linestyle="--",
-        label="Richter (1958)",
-    )
-    axis.set(
-        title="Attenuation",
-        xlabel=f"{fit.scale.distance.capitalize()} distance (km)",
-        ylabel="−log A0 (magnitude units)",
-    )
+    richter = load_scale("richter-1958").attenuation(distance)
+    axis.plot(distance, richter, color=RED, linestyle="--", label="Richter (1958)")
+    label = f"{fit.scale.distance.capitalize()} distance (km)"
+    axis.set(title="Attenuation", xlabel=label, ylabel="−log A0 (magnitude units)")
     axis.legend(markerscale=3)

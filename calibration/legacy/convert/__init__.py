@@ -1,1 +1,1 @@
-"""The commands `wa` and `reading`: old readings as ground motion."""
+"""The commands `wa` and `reading`, which convert old amplitude readings to ground motion."""

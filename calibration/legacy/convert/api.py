@@ -1,5 +1,6 @@
-"""The public functions for converted readings."""
+"""The public functions that convert amplitude readings to ground motion and Wood-Anderson mm."""
 
+import math
 from typing import Unpack
 
 from calibration.legacy.convert import single_reading
@@ -8,9 +9,10 @@ from calibration.legacy.convert.view import conversion_view, reading_view
 from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.convert import Converted
-from calibration.readings.conversion.convert import convert as converted
+from calibration.readings.conversion.convert import convert as convert_table
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.report.public_function import public
+from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
 from stepdata.models import ModelLike, load_model
@@ -35,7 +37,7 @@ def convert_reading(
     conversion: str | Conversion = "sine",
     conversion_settings: PathLike | None = None,
 ) -> ConvertedReading:
-    """One reading as ground motion, Wood-Anderson amplitude and magnitude, as in a table.
+    """Convert one amplitude reading to ground motion, Wood-Anderson amplitude and magnitude.
 
     `amplitude` is zero to peak unless `peak_to_peak`, in the unit that `model` writes (mm or
     counts); without a model it is in `unit`, such as "nm". `period` is in s. A `scale` needs
@@ -46,19 +48,18 @@ def convert_reading(
     >>> round(convert_reading(10, "wwssn-sp:50000", period=1).ground_um, 3)
     0.2
     """
-    return single_reading.convert_reading(
-        float(amplitude) / (2 if peak_to_peak else 1),
-        None if model is None else load_model(model, time=time),
-        period=period,
-        unit=unit,
-        scale=None if scale is None else as_scale(scale),
-        distance_km=distance_km,
-        degrees=degrees,
-        depth_km=depth_km,
-        component=component,
-        variant=variant,
-        conversion=as_conversion(conversion, conversion_settings),
-    )
+    amplitude = float(amplitude) / (2 if peak_to_peak else 1)
+    chain = None if model is None else load_model(model, time=time)
+    scale = None if scale is None else as_scale(scale)
+    settings = as_conversion(conversion, conversion_settings)
+    for name, value in (("amplitude", amplitude), ("period", period)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"the {name} is {value:g}. Give a number above 0.")
+    chain, unit = single_reading.chain_and_unit(chain, unit, scale)
+    row = {"amplitude": amplitude, "unit": unit, "period_s": period, "component": component}
+    row |= single_reading.distance_columns(distance_km, degrees, depth_km, scale)
+    variant = single_reading.variant_for(variant, scale)
+    return single_reading.convert_row(row, chain, scale, variant, settings, in_km=degrees is None)
 
 
 @public(conversion_view)
@@ -72,11 +73,11 @@ def convert(
     conversion: str | Conversion = "sine",
     **reading: Unpack[ReadingOptions],
 ) -> Converted:
-    """Each reading as ground displacement (µm) and Wood-Anderson trace (mm), by its epoch.
+    """Convert a table of readings to ground displacement (µm) and Wood-Anderson amplitude (mm).
 
-    "sine" takes the ground to move in one sine of the reading's period, or of `default_period`
-    (s). "broadband" gives the peaks to be expected of an earthquake. `conversion_settings` is a
-    file of other settings for either, as `load_conversion` reads it.
+    Each reading is converted with its station's epoch. "sine" takes the ground to move in one sine
+    of the reading's period, or of `default_period` (s). "broadband" gives the peaks to be expected
+    of an earthquake. `conversion_settings` is a file of other settings, for `load_conversion`.
 
     `network` is anything that `load_network` takes, or a list of such. The fits in the archive
     `calibration` ("FILE" or "FILE:NAME") replace its values. `gains` are factors of true over
@@ -84,12 +85,12 @@ def convert(
     `columns`, `unit`, `channels`, `peak_to_peak`, `date_order`, `encoding` and `skip_bad` are those
     of `read_readings`.
     """
-    given = read_inputs(readings, network, gains, conversion, reading)
-    return converted(
-        given.table,
-        given.network,
+    table, network, gains, conversion = read_inputs(readings, network, gains, conversion, reading)
+    return convert_table(
+        table,
+        network,
         variant=variant,
         default_period=default_period,
-        gains=given.gains,
-        conversion=given.conversion,
+        gains=gains,
+        conversion=conversion,
     )

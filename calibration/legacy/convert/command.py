@@ -1,4 +1,4 @@
-"""The command line for converted readings."""
+"""Define the command-line options of `seiscal reading` and `seiscal wa`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal

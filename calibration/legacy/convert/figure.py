@@ -1,4 +1,4 @@
-"""Figures of converted readings."""
+"""Plot the ground motion of one reading by period, and a table of converted readings."""
 
 import numpy as np
 
@@ -15,23 +15,14 @@ def reading_figure(result: ConvertedReading) -> Figure:
     if result._chain is not None:
         ground = 1e6 * result.amplitude / np.abs(result._chain.response(1 / periods, per="m"))
         axis.plot(periods, ground, color=BLUE, label="a sine of that period")
-    axis.errorbar(
-        period,
-        result.ground_um,
-        np.nan_to_num(result.ground_um_std),
-        fmt="o",
-        color=RED,
-        label="this reading",
-    )
+    error = np.nan_to_num(result.ground_um_std)
+    axis.errorbar(period, result.ground_um, error, fmt="o", color=RED, label="this reading")
     axis.set(xscale="log", yscale="log", xlim=periods[[0, -1]])
     plain_log(axis.xaxis)
     plain_log(axis.yaxis, (1, 3))
     axis.legend()
-    axis.set(
-        title=f"What {result.amplitude:g} {result.unit} means",
-        xlabel="Period (s)",
-        ylabel="Ground displacement (µm)",
-    )
+    title = f"What {result.amplitude:g} {result.unit} means"
+    axis.set(title=title, xlabel="Period (s)", ylabel="Ground displacement (µm)")
     return figure
 
 

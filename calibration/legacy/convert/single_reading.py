@@ -1,6 +1,7 @@
-"""One reading, converted and sized as the only row of a table."""
+"""Convert a single amplitude reading and compute its magnitude, by treating it as a table."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,12 +30,14 @@ _STATION = "ONE"
 _RECORDED = {"mm": "mm", "counts": "count"}
 _REFUSED = Flag.BAD_VALUE | Flag.NO_RESPONSE | Flag.NO_DISTANCE | Flag.NO_PERIOD | Flag.IMPOSSIBLE
 #: Nobody reads a wave that is drawn with less than this share of the peak magnification.
-_HARDLY_DRAWN = 0.005
+_LEAST_MAGNIFICATION = 0.005
+_DEPTH_OPTION = Option("depth_km", flag="--depth")
+_DISTANCE_OPTIONS = Option("distance_km", flag="--distance"), "degrees"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConvertedReading(Result):
-    """A reading of `amplitude` (zero to peak, in `unit`) at `period_s`, and what it comes to.
+    """One reading of `amplitude` (zero to peak, in `unit`) at `period_s`, and its conversion.
 
     `ground_um` is the ground's displacement (µm) and `wa_mm` the trace (mm) of the Wood-Anderson
     `variant`, both zero to peak. `magnitude` is by `scale`; it is NaN if the scale does not take
@@ -63,79 +66,39 @@ class ConvertedReading(Result):
     _assumed: tuple[str, ...] = field(repr=False)
 
 
-def convert_reading(
-    amplitude: float,
+def convert_row(
+    row: dict[str, Any],
     chain: Chain | None,
-    *,
-    period: float | None,
-    unit: str | None,
     scale: Scale | None,
-    distance_km: float | None,
-    degrees: float | None,
-    depth_km: float | None,
-    component: str | None,
-    variant: str | None,
-    conversion: str | Conversion,
+    variant: str,
+    conversion: Conversion,
+    *,
+    in_km: bool,
 ) -> ConvertedReading:
-    for name, value in (("amplitude", amplitude), ("period", period)):
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"the {name} is {value:g}. Give a number above 0.")
-    if scale and scale.quantity == "duration":  # seconds, whatever wrote them
-        unit = unit or "s"
-        chain = None if unit_name(unit) == "s" else chain
-    unit, assumed = _unit(chain, unit), []
-    if (unit == "s") != bool(scale and scale.quantity == "duration"):
-        raise InputError(
-            "a duration (--unit s) goes with a scale of durations, such as md-neic.",
-            Option("unit", "s"),
-        )
-    if component is None and scale and len(scale.components) == 1:
+    """Convert one row of a readings table. `in_km` says that its distance was given in km."""
+    period, assumed = row["period_s"], []
+    if row["component"] is None and scale and len(scale.components) == 1:
         (component,) = scale.components
+        row = row | {"component": component}
         assumed.append(f"The component is taken as {component}, the only one of {scale.name}.")
-    row: dict[str, Any] = {
-        "event": "one",
-        "station": _STATION,
-        "amplitude": amplitude,
-        "unit": unit,
-    }
-    row |= {"period_s": period, "component": component}
-    row |= _place(distance_km, degrees, depth_km, scale)
-    frame = pd.DataFrame([{name: value for name, value in row.items() if value is not None}])
-    network = None
-    if chain is not None:
-        network = Network("", (Epoch(station=_STATION, recorder="", build=lambda: chain),))
-    table, variant = OneReading(frame, "the reading", lenient=True), _variant(variant, scale)
-    with intake():
-        sized = scale and local_magnitudes(table, scale, network, conversion=conversion)
-        if sized and sized.counted[0]:
-            converted, marks = sized._seen.converted, sized._seen.marks
-        else:  # what the scale does not take is still converted
-            converted = convert(table, network, variant=variant, conversion=conversion)
-            marks = sized._seen.marks if sized else converted._marks
+    converted, marks, sized = _convert_as_table(row, chain, scale, variant, conversion)
     if marks.has(_REFUSED)[0]:
-        raise InputError(" ".join(marks.warnings), "period", Option("depth_km", flag="--depth"))
+        raise InputError(" ".join(marks.warnings), "period", _DEPTH_OPTION)
     magnitude, magnitude_std, refusal = math.nan, math.nan, ""
-    modelled = bool(np.isfinite(converted.broadband_change[0]))
     if sized and sized.counted[0]:
         magnitude, magnitude_std = float(sized.station_ml[0]), float(sized.station_ml_std[0])
     elif sized:
-        refusal = _refusal(sized, period, in_km=degrees is None)
-    if marks.has(Flag.DEFAULT_PERIOD)[0] and converted.conversion == "sine":
-        assumed.append(f"The period is taken as {converted.period_s[0]:g} s.")
-    if "missing_components" in marks.read_as and scale and len(set(scale.components.values())) > 1:
-        assumed.append(f"The component is {marks.read_as['missing_components']}.")
-    if marks.has(Flag.NO_DEPTH)[0] and scale and scale.is_local:
-        assumed.append("The depth is taken as 0 km.")
+        refusal = _refusal(sized, period, in_km=in_km)
     ground, wa, used = (
         float(values[0]) for values in (converted.ground_um, converted.wa_mm, converted.period_s)
     )
     if period is None and scale and not scale.is_local:  # a velocity or a duration needs none
         ground = wa = used = math.nan
-    warnings = [*marks.warnings, *_doubts(marks, chain, used)]
-    known = 1.0 if modelled else math.nan
+    warnings = [*marks.warnings, *_extra_warnings(marks, chain, used)]
+    known = 1.0 if np.isfinite(converted.broadband_change[0]) else math.nan
     return ConvertedReading(
-        amplitude=amplitude,
-        unit=unit,
+        amplitude=row["amplitude"],
+        unit=row["unit"],
         period_s=used,
         ground_um=ground,
         ground_um_std=known * ground * float(converted.ground_relative_std[0]),
@@ -151,23 +114,66 @@ def convert_reading(
         warnings=tuple(dict.fromkeys(warnings)),
         _chain=chain,
         _converted=converted,
-        _assumed=tuple(assumed),
+        _assumed=(*assumed, *_assumptions(marks, converted, scale)),
     )
 
 
-def _unit(chain: Chain | None, unit: str | None) -> str:
+def _convert_as_table(
+    row: dict[str, Any], chain: Chain | None, scale: Scale | None, variant: str, method: Conversion
+) -> tuple[Converted, Marks, Magnitudes | None]:
+    given = {name: value for name, value in row.items() if value is not None}
+    frame = pd.DataFrame([{"event": "one", "station": _STATION} | given])
+    table, network = OneReading(frame, "the reading", lenient=True), None
     if chain is not None:
-        own = _RECORDED.get(chain.output_unit)
-        if own is None or chain.input_unit not in units.GROUND:
+        network = Network("", (Epoch(station=_STATION, recorder="", build=lambda: chain),))
+    with intake():
+        sized = local_magnitudes(table, scale, network, conversion=method) if scale else None
+        if sized and sized.counted[0]:
+            return sized._seen.converted, sized._seen.marks, sized
+        # A reading that the scale does not take is still converted.
+        converted = convert(table, network, variant=variant, conversion=method)
+        return converted, sized._seen.marks if sized else converted._marks, sized
+
+
+def _assumptions(marks: Marks, converted: Converted, scale: Scale | None) -> Iterator[str]:
+    if marks.has(Flag.DEFAULT_PERIOD)[0] and converted.conversion == "sine":
+        yield f"The period is taken as {converted.period_s[0]:g} s."
+    if "missing_components" in marks.read_as and scale and len(set(scale.components.values())) > 1:
+        yield f"The component is {marks.read_as['missing_components']}."
+    if marks.has(Flag.NO_DEPTH)[0] and scale and scale.is_local:
+        yield "The depth is taken as 0 km."
+
+
+def chain_and_unit(
+    chain: Chain | None, unit: str | None, scale: Scale | None
+) -> tuple[Chain | None, str]:
+    """Return the instrument that a reading needs, if any, and the unit of its amplitude."""
+    of_duration = scale is not None and scale.quantity == "duration"
+    if of_duration:  # seconds, whatever wrote them
+        unit = unit or "s"
+        chain = None if unit_name(unit) == "s" else chain
+    unit = _amplitude_unit(chain, unit)
+    if (unit == "s") != of_duration:
+        raise InputError(
+            "a duration (--unit s) goes with a scale of durations, such as md-neic.",
+            Option("unit", "s"),
+        )
+    return chain, unit
+
+
+def _amplitude_unit(chain: Chain | None, unit: str | None) -> str:
+    if chain is not None:
+        recorded = _RECORDED.get(chain.output_unit)
+        if recorded is None or chain.input_unit not in units.GROUND:
             raise InputError(
                 f"{title_of(chain)} turns {chain.input_unit} into {chain.output_unit}. Give one "
                 "that leads from the ground to mm or counts."
             )
-        if unit and unit_name(unit) != own:
+        if unit and unit_name(unit) != recorded:
             raise InputError(
-                f"the amplitude is in the model's unit, {own}. Leave out --unit.", "unit"
+                f"the amplitude is in the model's unit, {recorded}. Leave out --unit.", "unit"
             )
-        return own
+        return recorded
     if not unit or unit_name(unit) in _RECORDED.values():
         raise InputError(
             "a reading needs its instrument. Give --model, or for one that needs none, --unit "
@@ -180,35 +186,27 @@ def _unit(chain: Chain | None, unit: str | None) -> str:
     return unit_name(unit)
 
 
-def _variant(variant: str | None, scale: Scale | None) -> str:
-    own = scale.instrument if scale and scale.instrument in WOOD_ANDERSONS else None
-    if scale and variant and variant != (own or WOOD_ANDERSONS[0]):
+def variant_for(variant: str | None, scale: Scale | None) -> str:
+    required = scale.instrument if scale and scale.instrument in WOOD_ANDERSONS else None
+    if scale and variant and variant != (required or WOOD_ANDERSONS[0]):
         raise InputError(
             f"scale {scale.name} settles the Wood-Anderson. Leave out --variant.", "variant"
         )
-    return variant or own or WOOD_ANDERSONS[0]
+    return variant or required or WOOD_ANDERSONS[0]
 
 
-def _place(
+def distance_columns(
     km: float | None, degrees: float | None, depth: float | None, scale: Scale | None
 ) -> dict[str, Any]:
-    """A distance beside a depth is epicentral, as in a table; alone, it is of the scale's kind."""
+    """Return the distance columns: epicentral if a depth is given, else the scale's kind."""
+    remedy = "Give --distance (km) or --degrees."
     if km is not None and degrees is not None:
-        raise InputError(
-            "the distance is given twice. Give --distance (km) or --degrees.",
-            Option("distance_km", flag="--distance"),
-            "degrees",
-        )
+        raise InputError(f"the distance is given twice. {remedy}", *_DISTANCE_OPTIONS)
     if scale and km is None and degrees is None:
-        raise InputError(
-            f"scale {scale.name} needs a distance. Give --distance (km) or --degrees.",
-            Option("distance_km", flag="--distance"),
-            "degrees",
-        )
+        raise InputError(f"scale {scale.name} needs a distance. {remedy}", *_DISTANCE_OPTIONS)
     if scale and scale.needs_depth and depth is None:
         raise InputError(
-            f"scale {scale.name} depends on the depth. Give --depth (km).",
-            Option("depth_km", flag="--depth"),
+            f"scale {scale.name} depends on the depth. Give --depth (km).", _DEPTH_OPTION
         )
     for name, value, (low, high) in (
         ("distance in km", km, DISTANCE.possible),
@@ -224,22 +222,21 @@ def _place(
     return {"distance_km": km}
 
 
-def _doubts(marks: Marks, chain: Chain | None, period: float) -> list[str]:
-    """What a table leaves to its flags, or to the comparison of its stations."""
-    doubts = ["the amplitude is at the recorder's limit: all values are lower bounds."]
-    doubts *= bool(marks.has(Flag.CLIPPED)[0])
+def _extra_warnings(marks: Marks, chain: Chain | None, period: float) -> Iterator[str]:
+    """Warn of clipping or a period far off the passband, which a table shows in other ways."""
+    if marks.has(Flag.CLIPPED)[0]:
+        yield "the amplitude is at the recorder's limit: all values are lower bounds."
     if chain and chain.output_unit == "mm":
         share = float(magnification_at(chain, np.array([period]))[0])
-        if (share := share / curve_peak(chain).magnification) < _HARDLY_DRAWN:
-            doubts.append(
+        if (share := share / curve_peak(chain).magnification) < _LEAST_MAGNIFICATION:
+            yield (
                 f"at {period:g} s this instrument has {100 * share:.2g} % of its peak "
                 "magnification. Check the period and the model."
             )
-    return doubts
 
 
 def _refusal(sized: Magnitudes, period: float | None, *, in_km: bool) -> str:
-    """Why the scale does not take the reading."""
+    """Explain why the magnitude scale does not accept the reading."""
     scale, seen = sized.scale, sized._seen
     km, depth = float(seen.distance[0]), float(seen.distances.depth[0])
     if seen.marks.has(Flag.OTHER_COMPONENT)[0]:
@@ -249,11 +246,10 @@ def _refusal(sized: Magnitudes, period: float | None, *, in_km: bool) -> str:
     takes, (near, far) = ranges_of(scale), scale.reach_km
     if scale.is_local and period and period > SLOWEST_LOCAL_S:
         takes += f", and waves of up to {SLOWEST_LOCAL_S:g} s"
-    own = [f"{km / KM_PER_DEGREE:.4g}°" if scale.in_degrees else f"{km:.5g} km"]
-    own += [f"{period:g} s"] if period else []
-    own += [f"a depth of {depth:g} km"] * math.isfinite(depth)
-    slip = in_km and scale.in_degrees and km < near <= km * KM_PER_DEGREE <= far
-    return (
-        f"{scale.name} takes {takes}; this reading has {', '.join(own)}."
-        + " --distance is in km; for degrees, give --degrees." * slip
-    )
+    facts = [f"{km / KM_PER_DEGREE:.4g}°" if scale.in_degrees else f"{km:.5g} km"]
+    facts += [f"{period:g} s"] if period else []
+    facts += [f"a depth of {depth:g} km"] if math.isfinite(depth) else []
+    reason = f"{scale.name} takes {takes}; this reading has {', '.join(facts)}."
+    if in_km and scale.in_degrees and km < near <= km * KM_PER_DEGREE <= far:
+        reason += " --distance is in km; for degrees, give --degrees."
+    return reason

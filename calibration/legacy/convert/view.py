@@ -1,7 +1,7 @@
-"""Tables and sentences for converted readings."""
+"""Present converted amplitude readings as a summary and tables."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 from calibration.legacy.convert.figure import conversion_figure, reading_figure
 from calibration.legacy.convert.single_reading import ConvertedReading
@@ -11,49 +11,45 @@ from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S
 from calibration.readings.conversion.view import conversion_remarks, flags_grid
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 
-if TYPE_CHECKING:
-    pass
-
 _NUMBERS = ("ground_um", "wa_mm", "magnitude")
+#: The columns of a converted table that are shown, if it has them.
+_SHOWN = "event station amplitude unit period_s wa_mm wa_mm_std ground_um flags"
 
 
 def reading_view(result: ConvertedReading) -> View:
     scale, chain = result.scale, result._chain
-    moved = math.isfinite(result.ground_um)
-    usable = moved and result.period_s <= SLOWEST_LOCAL_S
-    parts, rows = [], []
-    if moved:
+    has_motion = math.isfinite(result.ground_um)
+    usable = has_motion and result.period_s <= SLOWEST_LOCAL_S
+    parts: list[str] = []
+    rows: list[tuple[object, ...]] = []
+    title, figures = f"{result.amplitude:g} {result.unit}", {}
+    if has_motion:
+        title += f" zero to peak at {result.period_s:g} s"
         parts.append(f"{cell(result.ground_um)} µm of ground motion")
         rows.append(("ground displacement (µm)", result.ground_um, result.ground_um_std))
+        caption = "The ground motion that this amplitude means at each period."
+        figures[caption] = drawn(reading_figure, result)
     if usable:
         parts.append(f"{cell(result.wa_mm)} mm on a Wood-Anderson")
         rows.append((f"{result.variant.title()} (mm)", result.wa_mm, result.wa_mm_std))
     notes = list(result._assumed)
     method, remarks = conversion_remarks(result._converted)
-    if moved and not usable:
-        notes.append(f"A wave of {result.period_s:g} s gives no usable Wood-Anderson amplitude.")
-    if moved and math.isnan(result.ground_um_std):
-        notes.append("No error is stated: that of the method is known for local earthquakes only.")
-    elif moved:
-        notes += remarks
+    if has_motion:
+        notes += _conversion_notes(result, remarks)
     if scale and not result.refusal:
-        parts.append(f"{scale.magnitude_type} {result.magnitude:.2f}")
-        sizes = Fixed(result.magnitude, 2), Fixed(result.magnitude_std, 2)
-        named = f" ({scale.name})" * (scale.name != scale.magnitude_type.lower().replace("_", "-"))
-        rows.append((scale.magnitude_type + named, *sizes))  # type: ignore[arg-type]
+        label = scale.magnitude_type
+        parts.append(f"{label} {result.magnitude:.2f}")
+        if scale.name != label.lower().replace("_", "-"):
+            label += f" ({scale.name})"
+        rows.append((label, Fixed(result.magnitude, 2), Fixed(result.magnitude_std, 2)))
         notes.append(
             "Path and site come on top: one station misses its event's magnitude by about "
             f"{STATION_SCATTER:.1f}."
         )
-    verdict = f"{', '.join(parts)}. " * bool(parts)
-    verdict += f"No magnitude: {result.refusal}" * bool(result.refusal)
-    verdict += " IN DOUBT: see the warning." * ("unusual" in result.flags and bool(result.warnings))
     width = 3 if result.ground_um_std >= 0 or result.magnitude_std >= 0 else 2
-    timed = f" at {result.period_s:g} s" * moved
     return View(
-        title=f"{result.amplitude:g} {result.unit}{' zero to peak' * moved}{timed}"
-        + (f" on {chain.name}" if chain and chain.name else ""),
-        verdict=" ".join(verdict.split()) or "The model states no response at this period.",
+        title=f"{title} on {chain.name}" if chain and chain.name else title,
+        verdict=_reading_verdict(result, parts),
         ok=not result.refusal and bool(parts),
         data={name + end: getattr(result, name + end) for name in _NUMBERS for end in ("", "_std")}
         | {name: getattr(result, name) for name in ("amplitude", "unit", "period_s", "variant")}
@@ -62,33 +58,31 @@ def reading_view(result: ConvertedReading) -> View:
         tables=[Grid("", ["", "value", "std"][:width], [row[:width] for row in rows])],
         notes=notes,
         warnings=result.warnings,
-        figures={
-            "The ground motion that this amplitude means at each period.": drawn(
-                reading_figure, result
-            )
-        }
-        if moved
-        else {},
+        figures=figures,
     )
+
+
+def _conversion_notes(result: ConvertedReading, remarks: Sequence[str]) -> Iterator[str]:
+    if not result.period_s <= SLOWEST_LOCAL_S:
+        yield f"A wave of {result.period_s:g} s gives no usable Wood-Anderson amplitude."
+    if math.isnan(result.ground_um_std):
+        yield "No error is stated: that of the method is known for local earthquakes only."
+    else:
+        yield from remarks
+
+
+def _reading_verdict(result: ConvertedReading, values: list[str]) -> str:
+    sentences = [f"{', '.join(values)}."] if values else []
+    if result.refusal:
+        sentences.append(f"No magnitude: {result.refusal}")
+    if "unusual" in result.flags and result.warnings:
+        sentences.append("IN DOUBT: see the warning.")
+    return " ".join(sentences) or "The model states no response at this period."
 
 
 def conversion_view(result: Converted, written: bool = False) -> View:
     rows, table = result.rows, result._marks.table
-    shown = [
-        name
-        for name in (
-            "event",
-            "station",
-            "amplitude",
-            "unit",
-            "period_s",
-            "wa_mm",
-            "wa_mm_std",
-            "ground_um",
-            "flags",
-        )
-        if name in rows
-    ]
+    shown = [name for name in _SHOWN.split() if name in rows]
     done = int(rows["wa_mm"].notna().sum())
     counts = result.flag_counts
     method, notes = conversion_remarks(result)

@@ -1,1 +1,1 @@
-"""The command `replay`: the error of the conversion, on modern records."""
+"""The command `replay`, which tests the conversion of old readings on modern records."""

@@ -1,4 +1,4 @@
-"""The public functions for a replay."""
+"""The public functions that test the conversion of old readings on modern records."""
 
 import math
 import os
@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from calibration.coercion import band_of
+from calibration.legacy.replay import comparison
 from calibration.legacy.replay.comparison import Motion, Replay
-from calibration.legacy.replay.comparison import replay as replayed
-from calibration.legacy.replay.ground_motions import NETWORK, ORIGINS, MotionReader, read_distances
+from calibration.legacy.replay.motion_reader import NETWORK, ORIGINS, MotionReader, read_distances
 from calibration.legacy.replay.view import replay_view
-from calibration.legacy.restore.api import _name_of
+from calibration.legacy.restore.api import name_as_given
 from calibration.magnitude.measure.measurement import LOCAL_BAND
 from calibration.progress import working
 from calibration.readings.conversion.settings import Conversion, load_conversion
@@ -36,7 +36,7 @@ from stepdata.recordfile import RecordLike, RecordsLike, as_record
 def ground_motion(
     record: RecordLike, model: ModelLike, *, band: Sequence[float] = (0.05, math.inf)
 ) -> SampledDrive:
-    """The ground velocity (m/s) behind a record, within `band` (Hz), as a drive to emulate."""
+    """Return the ground velocity (m/s) of a record within `band` (Hz), as input for `emulate`."""
     record = as_record(record)
     chain = load_model(model, record=record)
     warn([*chain.notes, *record.notes])
@@ -61,7 +61,7 @@ def replay(
     time: "TimeLike | None" = None,
     date_order: str | None = None,
 ) -> Replay:
-    """Read each motion through `chain`, convert the reading, and compare with the true peak.
+    """Emulate an old instrument's reading of each motion, and find the error of converting it.
 
     `ground_motion` makes a motion from a record; a `Motion` adds its event and distance. The chain
     neither saturates nor rounds here. Periods are read to `period_step` seconds, and
@@ -73,7 +73,7 @@ def replay(
     and a table of event, channel and distance_km may give the `distances`. `conversion_settings`
     is a file for `load_conversion`, and `time` picks the epoch of `chain`.
     """
-    _check_reading(network, unit, origins, distances, band)
+    _refuse_conflicts(network, unit, origins, distances, band)
     model = load_model(chain, time=time)
     if conversion_settings is not None:
         if isinstance(conversion, Conversion):
@@ -91,7 +91,7 @@ def replay(
     elif origins is not None:
         reader.origins = as_origins(origins)
     working("replaying")
-    result = replayed(
+    result = comparison.replay(
         reader.motions(motions),
         model,
         conversion=conversion,
@@ -102,11 +102,13 @@ def replay(
     return replace(
         result,
         warnings=(*model.notes, *reader.warnings, *result.warnings),
-        _subject=Subject(_name_of(chain, model.name), reader.emulated),
+        _subject=Subject(name_as_given(chain, model.name), reader.emulated),
     )
 
 
-def _check_reading(network: Any, unit: str | None, origins: Any, distances: Any, band: Any) -> None:
+def _refuse_conflicts(
+    network: Any, unit: str | None, origins: Any, distances: Any, band: Any
+) -> None:
     """Refuse options for reading records that contradict each other."""
     if unit and spelt(unit) not in GROUND:
         raise wrong("unit", unit, '"m", "m/s" or "m/s^2"')

@@ -1,4 +1,4 @@
-"""The command that checks the conversions on modern records."""
+"""Define the command-line options of `seiscal replay`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,7 @@ def replay(
     waveforms: Annotated[
         list[str], Argument(metavar="WAVEFORMS...", help="Modern records of local earthquakes.")
     ],
-    model: Annotated[str, Option("--model", metavar="MODEL", help=f"The old one. {MODEL_HELP}")],
+    model: Annotated[str, Option("--model", metavar="MODEL", help=f"Old instrument. {MODEL_HELP}")],
     inventory: Annotated[
         list[str] | None, Option(metavar="FILE", help="The modern responses and coordinates.")
     ] = None,
@@ -57,11 +57,11 @@ def replay(
 
     Example: seiscal replay quake.mseed --unit m/s --model sed1983:SIE:adc -o region.toml
     """
-    from calibration.legacy.replay.api import replay as replayed
+    from calibration.legacy.replay import api
     from calibration.legacy.replay.view import replay_view
     from stepdata.formats.tables.delimited import write_table
 
-    result = replayed(
+    result = api.replay(
         waveforms,
         model,
         variant=variant,

@@ -1,4 +1,4 @@
-"""Check the conversions on real ground motion: record it on both instruments, and compare."""
+"""Test the conversion of readings: emulate an old instrument and a Wood-Anderson, and compare."""
 
 import math
 from collections.abc import Iterable
@@ -38,7 +38,7 @@ from stepdata.files import PathLike
 from stepdata.table import Labels
 
 #: Traces are drawn at this many times the record's rate, so that no peak falls between samples.
-_FINER = 8
+_OVERSAMPLING = 8
 #: Fewer traces or events than these say little about a region.
 _FEW_TRACES, _FEW_EVENTS = 20, 5
 #: The model's own scatter counts as this many traces when it is adjusted.
@@ -58,12 +58,13 @@ class Motion(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Replay(Result):
-    """`traces` has each one's true `wa_mm`, and the conversions' errors in magnitude units.
+    """The errors made in converting an old instrument's readings to Wood-Anderson amplitudes.
 
-    `summary` has their bias, scatter and rms, and the share that the 95 % intervals held; on
-    a long-period instrument only for readings with a period, as no other is converted.
-    `adjusted` is the conversion without that bias; `adjusted_rms` is its rms on each event when
-    adjusted by the others alone, for readings with a period.
+    `traces` has each one's true `wa_mm`, and the conversions' errors in magnitude units. `summary`
+    has their bias, scatter and rms, and the share within the 95 % intervals (`held`); on a
+    long-period instrument only for readings with a period, as no other is converted. `adjusted` is
+    the conversion without that bias; `adjusted_rms` is its rms on each event when adjusted by the
+    others alone, for readings with a period.
     """
 
     traces: pd.DataFrame = field(repr=False)
@@ -86,15 +87,12 @@ def replay(
     period_step: float = 0.01,
     default_period: float = 0.3,
 ) -> Replay:
-    """Read each motion through `chain`, convert the reading, and compare with the true peak.
-
-    The chain neither saturates nor rounds here. Periods are read to `period_step` seconds.
-    """
+    """Emulate each motion's reading on `chain`, convert it, and compare with the true peak."""
     if not 0 < period_step <= 1 or not 0 < default_period < math.inf:
         raise InputError("give a period step from above 0 to 1 s, and a default period above 0.")
     settings, standard, rows = as_conversion(conversion), wood_anderson(variant), []
     for motion in motions:
-        read, true = (_peak(motion.drive, each) for each in (chain, standard))
+        read, true = (_emulated_peak(motion.drive, model) for model in (chain, standard))
         period = np.maximum(np.round(read.period / period_step), 1) * period_step
         rows.append((*motion[1:], read.amplitude, period, true.amplitude))
     columns = ["event", "channel", "distance_km", "amplitude", "period_s", "wa_mm"]
@@ -110,8 +108,11 @@ def replay(
         )
     summary = []
     cases = [*_CASES.items()][: 2 if takes_default(chain, default_period) else 1]
-    for (case, suffix), own in zip(cases, expected, strict=False):
-        sine, (shift, variance) = _sine_error(traces, own), (own.shift[1], own.variance[1])
+    for (case, suffix), expectation in zip(cases, expected, strict=False):
+        sine, (shift, variance) = (
+            _sine_error(traces, expectation),
+            (expectation.shift[1], expectation.variance[1]),
+        )
         for method, error, std in (
             ("sine", sine, np.sqrt(variance_with_bias(shift, variance))),
             ("broadband", sine + shift, np.sqrt(variance)),
@@ -120,12 +121,12 @@ def replay(
             traces[f"{method}_std{suffix}"] = np.where(kept, std, np.nan)
             summary.append({"conversion": method, "period": case} | scores(error[kept], std[kept]))
     others = tuple(a for a in settings.adjustments if not adjusts(a, Fingerprint.of(chain)))
-    plain = replace(settings, method="broadband", adjustments=others)
-    adjustment, rms = _adjustment(traces[kept], chain, standard, plain, default_period)
+    unadjusted = replace(settings, method="broadband", adjustments=others)
+    adjustment, rms = _fit_adjustment(traces[kept], chain, standard, unadjusted, default_period)
     return Replay(
         traces=traces,
         summary=pd.DataFrame(summary),
-        adjusted=replace(plain, adjustments=(*others, adjustment)),
+        adjusted=replace(unadjusted, adjustments=(*others, adjustment)),
         adjusted_rms=rms,
         warnings=tuple(_warnings(traces[kept], len(traces))),
         _subject=Subject(chain.name),
@@ -141,12 +142,15 @@ def scores(error: Floats, std: Floats) -> dict[str, float]:
     }
 
 
-def _peak(drive: SampledDrive, chain: Chain) -> Peak:
+def _emulated_peak(drive: SampledDrive, chain: Chain) -> Peak:
     count = len(drive.samples)
     length = fft.next_fast_len(count + round(20 * drive.rate), real=True)
     spectrum = fft.rfft(detrended_and_tapered(drive.samples, max(count // 100, 1)), length)
     spectrum *= linear_response(chain, fft.rfftfreq(length, 1 / drive.rate), drive.unit)
-    trace, fine = _FINER * fft.irfft(spectrum, _FINER * length), _FINER * drive.rate
+    trace, fine = (
+        _OVERSAMPLING * fft.irfft(spectrum, _OVERSAMPLING * length),
+        _OVERSAMPLING * drive.rate,
+    )
     # Of a dead channel's constant level, detrending leaves rounding errors.
     if np.ptp(drive.samples) == 0 or not np.abs(trace).max() > 0:
         return Peak(math.nan, math.nan, math.nan)
@@ -159,7 +163,7 @@ def _peak(drive: SampledDrive, chain: Chain) -> Peak:
 def _expectations(
     traces: pd.DataFrame, chain: Chain, standard: Chain, settings: Conversion, default: float
 ) -> list[Expectation]:
-    """With the periods, and without."""
+    """Return the conversion's predictions for the traces, with their periods and without."""
     codes, names = pd.factorize(traces["event"])
     count, read = len(traces), traces["period_s"].to_numpy()
     return [
@@ -187,12 +191,12 @@ def _sine_error(traces: pd.DataFrame, expected: Expectation) -> Floats:
     return np.log10(expected.wa_mm / traces["wa_mm"].to_numpy())
 
 
-def _adjustment(
+def _fit_adjustment(
     traces: pd.DataFrame, chain: Chain, standard: Chain, plain: Conversion, default: float
 ) -> tuple[Adjustment, float]:
     expected, count = _expectations(traces, chain, standard, plain, default), len(traces)
-    errors = np.array([_sine_error(traces, own) + own.shift[1] for own in expected])
-    variances = np.maximum([own.variance[1] for own in expected], 1e-12)
+    errors = np.array([_sine_error(traces, case) + case.shift[1] for case in expected])
+    variances = np.maximum([case.variance[1] for case in expected], 1e-12)
     squares = np.sum((errors - errors.mean(axis=1, keepdims=True)) ** 2 / variances, axis=1)
     # The last factor is for the error of the offset itself.
     spread = np.sqrt((squares + _PRIOR_TRACES) / (count - 1 + _PRIOR_TRACES) * (1 + 1 / count))

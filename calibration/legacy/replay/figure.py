@@ -1,4 +1,4 @@
-"""Figures of a replay."""
+"""Plot the errors of the sine and broadband conversions against period and distance."""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ def replay_figure(traces: pd.DataFrame) -> Figure:
         axes["c"].hist(errors, bins, orientation="horizontal", histtype="step", color=colour)
     for axis in axes.values():
         axis.axhline(0, color=GREY, linewidth=0.6)
-    axes["a"].set(title="Error of the conversion", ylabel="Converted less true (magnitude units)")
+    axes["a"].set(title="Error of the conversion", ylabel="Converted minus true (magnitude units)")
     axes["a"].legend()
     axes["c"].set_xlabel("Traces")
     return figure

@@ -1,17 +1,13 @@
-"""Tables and sentences for a replay."""
-
-from typing import TYPE_CHECKING
+"""Present the conversion errors that `replay` found as a summary and tables."""
 
 import numpy as np
 
+from calibration.legacy.replay.comparison import Replay
 from calibration.legacy.replay.figure import replay_figure
 from calibration.report.view import Grid, View, counted, drawn
 
-if TYPE_CHECKING:
-    from calibration.legacy.replay.comparison import Replay
 
-
-def replay_view(result: "Replay") -> View:
+def replay_view(result: Replay) -> View:
     counted_traces = result.traces.dropna(subset="sine_error")
     sine, broadband = (result.summary.iloc[row] for row in (0, 1))
     adjustment = result.adjusted.adjustments[-1]
@@ -20,20 +16,19 @@ def replay_view(result: "Replay") -> View:
     if "sine_error_no_period" not in result.traces:
         without = ". On this instrument every reading needs its period"
     notes = [
-        "Errors are converted less true, in magnitude units; held is the share of traces inside "
-        "the 95 % interval. The model neither saturates nor rounds here.",
+        "Errors are converted minus true, in magnitude units. The model neither saturates nor "
+        "rounds here.",
         f"The adjustment adds {adjustment.offset[0]:+.3f} to broadband and multiplies its "
         f"error by {adjustment.spread[0]:.2f}{without}.",
     ]
     if np.isfinite(result.adjusted_rms):
-        notes.append(
-            f"With each event adjusted by the others alone, the rms is {result.adjusted_rms:.3f}"
-            + (
-                ": adjusting gains nothing. Convert without these settings, or replay more events."
-                if result.adjusted_rms >= broadband["rms"]
-                else "."
-            )
-        )
+        note = f"With each event adjusted by the others alone, the rms is {result.adjusted_rms:.3f}"
+        if result.adjusted_rms >= broadband["rms"]:
+            note += ": adjusting gains nothing. "
+            note += "Convert without these settings, or replay more events"
+        notes.append(f"{note}.")
+    summary = result.summary.assign(held=held).rename(columns={"held": "within 95 % interval"})
+    caption = "The error of each conversion, for readings with a period."
     return View(
         title=f"Replay through {result._subject.source}",
         verdict=f"On {counted(len(counted_traces), 'trace')} of "
@@ -47,13 +42,9 @@ def replay_view(result: "Replay") -> View:
             "adjusted_rms": result.adjusted_rms,
             "traces": result.traces,
         },
-        tables=[Grid.of("", result.summary.assign(held=held), decimals=3)],
+        tables=[Grid.of("", summary, decimals=3)],
         notes=notes,
         warnings=result.warnings,
-        figures={
-            "The error of each conversion, for readings with a period.": drawn(
-                replay_figure, result.traces
-            )
-        },
+        figures={caption: drawn(replay_figure, result.traces)},
         emulated=result._subject.emulated,
     )

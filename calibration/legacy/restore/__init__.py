@@ -1,1 +1,1 @@
-"""The command `restore`: a record as ground motion, or as another instrument's."""
+"""The command `restore`, which turns a record into ground motion or another instrument's."""

@@ -1,4 +1,4 @@
-"""The public functions for restored records."""
+"""The public function that turns records into ground motion or another instrument's records."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -8,15 +8,17 @@ from typing import Any
 
 from calibration.coercion import band_of, window_in
 from calibration.legacy.restore import restoration
-from calibration.legacy.restore.record_models import models_of
 from calibration.legacy.restore.restoration import Restoration, Restorations
 from calibration.legacy.restore.view import restoration_view
 from calibration.progress import working
 from calibration.report.public_function import public
-from instrument_sim.arguments import wrong
+from instrument_sim.arguments import is_a, wrong
+from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
+from instrument_sim.network import Epoch, Network
+from instrument_sim.stages.systems import is_system
 from stepdata.dates import TimeLike, as_time
-from stepdata.models import ModelLike, load_model
+from stepdata.models import ModelLike, find_epoch, load_model
 from stepdata.record import Record
 from stepdata.recordfile import RecordsLike, as_records, read_records
 
@@ -35,7 +37,7 @@ def restore(
     time_column: str | None = None,
     time: "TimeLike | None" = None,
 ) -> Restoration | Restorations:
-    """The `record` that `model` made, as `to` shows the same ground motion, at the same rate.
+    """Remove the response of `model` from a record and apply that of `to`, at the same rate.
 
     `to` is "displacement" (m), "velocity" (m/s), "acceleration" (m/s^2), or anything that
     `load_model` takes. `band` (Hz) is by default what the record's noise and quantisation allow.
@@ -52,7 +54,7 @@ def restore(
     >>> len(restore(obspy.read(), obspy.read_inventory()).channels)
     3
     """
-    if to is None or isinstance(to, Mapping | Real):
+    if to is None or isinstance(to, Real) or (isinstance(to, Mapping) and not is_system(to)):
         raise wrong("to", to, '"displacement", "velocity", "acceleration" or a model')
     limits, moment = band_of(band), None if time is None else as_time(time)
     if not isinstance(record, str | os.PathLike | list | tuple):
@@ -60,25 +62,24 @@ def restore(
     records = read_records(record, column=column, rate=rate, time_column=time_column)
     if not records:
         raise wrong("record", record, "at least one record")
-    records = [_within(each, window) for each in records]
-    models = models_of(records, model, moment)
+    records = [_cut_to_window(each, window) for each in records]
+    models = _models_of(records, model, moment)
     moment = records[0].time if moment is None else moment
     target = restoration.target_of(
         to if isinstance(to, str) else load_model(to, time=moment), moment
     )
-    results = []
-    for each, (chain, warnings) in zip(records, models, strict=True):
-        working(f"restoring {each.id or each.source}")
-        result = restoration.restore(each, chain, to=target, band=limits, keep_clipped=keep_clipped)
+    name, results = name_as_given(to, getattr(target, "name", "")), []
+    for part, (chain, warnings) in zip(records, models, strict=True):
+        working(f"restoring {part.id or part.source}")
+        result = restoration.restore_record(part, chain, target, limits, keep_clipped=keep_clipped)
         notes = tuple(dict.fromkeys([*warnings, *getattr(target, "notes", ())]))
-        name = _name_of(to, result._to)
         results.append(
             replace(result, warnings=notes + result.warnings, _input_warnings=notes, _to=name)
         )
     return results[0] if len(results) == 1 else Restorations(tuple(results))
 
 
-def _within(record: Record, window: Any) -> Record:
+def _cut_to_window(record: Record, window: Any) -> Record:
     if (span := window_in(record, window)) is None:
         return record
     if len(span) != 2:
@@ -91,5 +92,43 @@ def _within(record: Record, window: Any) -> Record:
     return part
 
 
-def _name_of(model: ModelLike, otherwise: str) -> str:
+def name_as_given(model: ModelLike, otherwise: str) -> str:
     return os.fspath(model) if isinstance(model, str | os.PathLike) else otherwise
+
+
+def _models_of(
+    records: Sequence[Record], model: ModelLike, time: float | None
+) -> list[tuple[Chain, list[str]]]:
+    """Return each record's model and warnings. Refuse one station's model for several stations."""
+    named = isinstance(model, str | os.PathLike)
+    if not (named or isinstance(model, Epoch | Network) or is_a(model, "obspy", "Inventory")):
+        chain = load_model(model)
+        return [(chain, [*record.notes, *chain.notes]) for record in records]
+    models = []
+    stations: dict[tuple[str, str], set[str]] = {}
+    for record in records:
+        epoch = find_epoch(model, time=time, record=record)
+        warnings = [*record.notes, *epoch.chain.notes]
+        if record.id and epoch.recorder:
+            stations.setdefault((epoch.station, epoch.recorder), set()).add(record.codes[0])
+            if _is_other_channel(epoch, record):
+                warnings.append(
+                    f"{record.id}: is restored with the response of "
+                    f"{epoch.station}:{epoch.recorder}. Check that this made it."
+                )
+        models.append((epoch.chain, warnings))
+    for (station, recorder), served in stations.items():
+        if len(served) > 1:
+            raise InputError(
+                f"{records[0].source}: holds {len(served)} stations, but "
+                f"{model if named else 'the model'} gives them all the response of "
+                f"{station}:{recorder}. Pick one as FILE:NAME, or give a response file that holds "
+                "them all."
+            )
+    return models
+
+
+def _is_other_channel(epoch: Epoch, record: Record) -> bool:
+    station, channel = record.codes
+    other_station = station.split(".")[-1] != epoch.station.split(".")[-1]
+    return other_station or ("." in epoch.recorder and channel != epoch.recorder)

@@ -1,4 +1,4 @@
-"""Commands about whole records: restore."""
+"""Define the command-line options of `seiscal restore`."""
 
 from dataclasses import replace
 from pathlib import Path

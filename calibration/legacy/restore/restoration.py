@@ -1,4 +1,4 @@
-"""A whole record as ground motion, or as another instrument would have recorded it."""
+"""Restore a whole record to ground motion, or to what another instrument would have recorded."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calibration.legacy.restore import usable_band as bands
-from calibration.legacy.restore.spoilt_intervals import Flaw, clipped_in, marks_of
+from calibration.legacy.restore import usable_band
+from calibration.legacy.restore.gaps_and_clipping import Flaw, clipped_in, marks_of
 from calibration.legacy.restore.usable_band import Band, Levels, restored_power
 from calibration.quality.gaps import gaps_in
 from calibration.quality.intervals import bridged
@@ -33,33 +33,33 @@ if TYPE_CHECKING:
 
 MOTIONS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s^2"}
 #: ObsPy's words for them.
-_SHORT = {"disp": "m", "vel": "m/s", "acc": "m/s^2"}
-#: The padding holds so many periods of the band's low end.
+_OBSPY_MOTIONS = {"disp": "m", "vel": "m/s", "acc": "m/s^2"}
+#: The padding holds this many periods of the band's low end.
 _PADDED_PERIODS = 10
 #: An instrument needs the band in which it passes this share of its top for ground velocity,
 #: which is about flat around an earthquake's corner. It is sought among these frequencies (Hz).
-_NEEDED, _SOUGHT = 0.5, np.geomspace(1e-3, 20, 400)
+_NEEDED_GAIN, _TARGET_HZ = 0.5, np.geomspace(1e-3, 20, 400)
 #: Within this factor of that band, the tapers take little away.
-_SLACK = 1.1
+_BAND_SLACK = 1.1
 #: Signal just beyond the band matters from this share of the strongest power within it.
 _CUT_OFF = 0.1
 #: Signal stands clear of the noise at this multiple of its power.
-_CLEAR = 10
+_CLEAR_OF_NOISE = 10
 #: A response that is the same at these shares of the rate has neither sensor nor filters.
-_ACROSS = np.geomspace(1e-4, 0.4, 5)
+_FLATNESS_PROBES = np.geomspace(1e-4, 0.4, 5)
 #: An end of the record is loud if it reaches this share of the largest swing.
 _LOUD_END = 0.3
 #: It is noise if its rms is within this factor of the quiet level, which this share of the record
-#: stays under, and the largest swing is so many times that level: a steady sine's is only √2.
+#: stays under, and the largest swing is this many times that level: a steady sine's is only √2.
 _LIKE_NOISE, _QUIET_SHARE, _NOISE_CREST = 2, 0.25, 3
-#: The peak is sought on a grid so many times finer, around samples within this share of the
+#: The peak is sought on a grid this many times finer, around samples within this share of the
 #: largest: at the top of the band, samples can miss a crest by more than half.
-_FINER, _NEAR_PEAK, _MOST_CRESTS = 16, 0.35, 50
+_OVERSAMPLING, _NEAR_PEAK, _MOST_CRESTS = 16, 0.35, 50
 
 
 @dataclass(frozen=True, eq=False)
 class Restoration(Shown):
-    """The restored `record`, the `inverse` that made it, and what limits it.
+    """A `record` restored to ground motion or another instrument, and the `inverse` filter used.
 
     `band` has the ends in Hz and what set each, from the `levels` of signal and noise. `marks`
     are the clipped stretches and gaps. The first and last `taper` seconds are faded. `peak` is
@@ -82,7 +82,7 @@ class Restoration(Shown):
     _input_warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def to_obspy(self) -> "Trace | Stream":
-        """The restored record as an ObsPy Trace; with blanks, a Stream of the pieces between them.
+        """Return the record as an ObsPy Trace, or as a Stream of pieces if it has blanks.
 
         `stats.unit` holds the unit.
         """
@@ -95,33 +95,33 @@ class Restoration(Shown):
 
 @dataclass(frozen=True, eq=False)
 class Restorations(Shown):
-    """The `channels` of a file or Stream that holds several, each as a Restoration."""
+    """The restored `channels` of a file or Stream that holds several, each a Restoration."""
 
     channels: tuple[Restoration, ...]
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those from reading the inputs, then each channel's own under its name."""
-        shared = [warning for each in self.channels for warning in each._input_warnings]
-        own = [
-            f"{each.record.id or each.record.source}: {warning}"
-            for each in self.channels
-            for warning in each.warnings
-            if warning not in each._input_warnings
+        """The warnings from reading the inputs, then each channel's warnings under its name."""
+        shared = [warning for channel in self.channels for warning in channel._input_warnings]
+        named = [
+            f"{channel.record.id or channel.record.source}: {warning}"
+            for channel in self.channels
+            for warning in channel.warnings
+            if warning not in channel._input_warnings
         ]
-        return tuple(dict.fromkeys(shared + own))
+        return tuple(dict.fromkeys(shared + named))
 
     def to_obspy(self) -> "Stream":
-        """The restored records, in pieces between any blanks. `stats.unit` holds the unit."""
-        return stream_of([each.record for each in self.channels])
+        """Return the records as an ObsPy Stream, split at any blanks; `stats.unit` has the unit."""
+        return stream_of([channel.record for channel in self.channels])
 
     def write(self, path: PathLike, *, provenance: Mapping[str, Any] | None = None) -> None:
         """Write all channels into one file, as `Restoration.write` does for one."""
-        records, suffix = [each.record for each in self.channels], Path(path).suffix.lower()
+        records, suffix = [channel.record for channel in self.channels], Path(path).suffix.lower()
         form = EXTENSIONS.get(suffix)
         if form == "GSE2" and records[0].unit == "counts":
-            records = [replace(each, samples=np.rint(each.samples)) for each in records]
-        if not form and len({each.start for each in records}) > 1 and suffix[:2] != ".h":
+            records = [replace(channel, samples=np.rint(channel.samples)) for channel in records]
+        if not form and len({channel.start for channel in records}) > 1 and suffix[:2] != ".h":
             raise InputError(f"{path}: the records start at different times. Write .mseed or .h5.")
         restored = [
             {"id": c.record.id, "band": asdict(c.band), "marks": list(map(asdict, c.marks))}
@@ -130,48 +130,43 @@ class Restorations(Shown):
         write_records(path, records, provenance={**(provenance or {}), "restored": restored})
 
 
-def restore(
+def restore_record(
     record: Record,
     model: Chain,
+    target: Chain | str,
+    band: Sequence[float] | None,
     *,
-    to: Chain | str = "wood-anderson",
-    band: Sequence[float] | None = None,
-    keep_clipped: bool = False,
+    keep_clipped: bool,
 ) -> Restoration:
-    """The `record` that `model` made, as `to` shows the same ground motion, at the same rate.
-
-    `to` is "displacement" (m), "velocity" (m/s), "acceleration" (m/s^2), a chain, or a name that
-    `load_model` takes. `band` (Hz) is by default what the record's noise and quantisation allow.
-    What gaps and clipping spoil is NaN; `keep_clipped` keeps the wrong values of the latter.
+    """Turn one record of `model` into `target`, which is a chain or a unit of ground motion.
 
     >>> from instrument_sim import sine
     >>> from stepdata import emulated_record
     >>> model = load_model("sed1983:SIE:adc12")
     >>> record = emulated_record(model, sine(1e-5, 2.0, unit="m/s^2", duration=60))
-    >>> restored = restore(record, model, to="acceleration").record
+    >>> restored = restore_record(record, model, "m/s^2", None, keep_clipped=False).record
     >>> f"{restored.cut(20, 40).samples.std() * 2**0.5:.1e} {restored.unit}"
     '1.0e-05 m/s^2'
     """
-    target = target_of(to)
     require_unit(record, model)
     rate, count = record.rate, len(record.samples)
     with located(record.source):
-        _check(model, target)
+        for chain in (model, target):
+            if isinstance(chain, Chain):
+                chain.response(1.0, per="m")  # refuses a chain without a sensor
         missing = gaps_in(record.samples, rate, model)
         raw = np.where(missing, np.nan, record.samples)
-        if (
-            np.count_nonzero(~missing) < response_removal.FEWEST_SAMPLES
-            or np.ptp(raw[~missing]) == 0
-        ):
+        known = raw[~missing]
+        if len(known) < response_removal.FEWEST_SAMPLES or np.ptp(known) == 0:
             raise InputError("the record is flat or very short. Give one that holds a signal.")
         samples = bridged(raw, missing)
-        levels = bands.levels_of(samples, missing, rate)
-        used, remarks = _band(levels, model, target, band, rate)
-    clipped, doubt = clipped_in(raw, samples, rate, model)
+        levels = usable_band.levels_of(samples, missing, rate)
+        used, remarks = _choose_band(levels, model, target, band, rate)
+    clipped, maybe_saturated = clipped_in(raw, samples, rate, model)
     if band is None and (clipped.any() or missing.any()):
         reason = "clipping" if clipped.any() else "gaps"
-        used = bands.within_passband(used, model, levels.frequencies, reason)
-    if doubt:
+        used = usable_band.within_passband(used, model, levels.frequencies, reason)
+    if maybe_saturated:
         remarks.append(
             "the line came near its limit at frequencies that the recorder barely passes. It may "
             "have saturated unseen, and the peak would then be low."
@@ -185,26 +180,26 @@ def restore(
         *marks_of("clipped", clipped, rate, inverse, pulse),
         *marks_of("gap", missing, rate, inverse, pulse),
     ]
-    shown = trace.copy()
+    blanked = trace.copy()
     for mark in marks:
         if mark.kind == "gap" or not keep_clipped:
-            shown[round(mark.spoilt_begin * rate) : round(mark.spoilt_end * rate)] = np.nan
-    if np.isnan(shown).all():
+            blanked[round(mark.spoilt_begin * rate) : round(mark.spoilt_end * rate)] = np.nan
+    if np.isnan(blanked).all():
         raise InputError(
             f"{record.source}: gaps and clipping spoil all of it. Raise the low end of --band, "
             "or give --keep-clipped.",
             "band",
             Option("keep_clipped", True),
         )
-    peak, taper = float(np.nanmax(np.abs(shown))), response_removal.taper_length(count, rate)
+    peak, taper = float(np.nanmax(np.abs(blanked))), response_removal.taper_length(count, rate)
     remarks += [
-        *_on_the_model(record, model),
-        *_on_marks(marks, keep_clipped),
-        *_on_the_ends(samples, taper, rate),
-        *_on_the_target(levels, inverse, peak, marked=bool(marks)),
+        *_model_warnings(record, model),
+        *_flaw_warnings(marks, keep_clipped),
+        *_taper_warnings(samples, taper, rate),
+        *_target_warnings(levels, inverse, peak, marked=bool(marks)),
     ]
     restored = Record(
-        shown,
+        blanked,
         rate,
         start=record.start,
         id=record.id,
@@ -220,18 +215,17 @@ def restore(
         tuple(sorted(marks, key=lambda mark: mark.begin)),
         taper / rate,
         peak,
-        max(peak, _crest(trace, shown)),
+        max(peak, _peak_between_samples(trace, blanked)),
         tuple(remarks),
         _original=record,
-        _to=to if isinstance(to, str) else to.name,
     )
 
 
 def target_of(to: Chain | str, time: float | None = None) -> Chain | str:
-    """A chain, or the unit of a ground motion."""
+    """Resolve the argument `to` of `restore` to an instrument, or to a unit of ground motion."""
     if isinstance(to, Chain):
         return to
-    if (unit := _SHORT.get(to.casefold(), spelt(to))) in MOTIONS.values():
+    if (unit := _OBSPY_MOTIONS.get(to.casefold(), spelt(to))) in MOTIONS.values():
         return unit
     try:
         return MOTIONS.get(to.casefold()) or load_model(to, time=time)
@@ -241,25 +235,19 @@ def target_of(to: Chain | str, time: float | None = None) -> Chain | str:
 
 
 def _is_other_instrument(target: Chain | str) -> bool:
-    """A Wood-Anderson trace is a measure of the ground; any other is a record never made."""
+    """Check whether the output counts as emulated: any instrument's but a Wood-Anderson's does."""
     return isinstance(target, Chain) and not isinstance(target.stages[0], WoodAnderson)
 
 
-def _check(model: Chain, target: Chain | str) -> None:
-    for chain in (model, target):
-        if isinstance(chain, Chain):
-            chain.response(1.0, per="m")  # refuses a chain without a sensor
-
-
-def _band(
+def _choose_band(
     levels: Levels, model: Chain, target: Chain | str, given: Sequence[float] | None, rate: float
 ) -> tuple[Band, list[str]]:
-    allowed, f = bands.chosen_band(levels, model, target), levels.frequencies
+    allowed, f = usable_band.chosen_band(levels, model, target), levels.frequencies
     remarks = []
     if given is not None:
-        low, high = response_removal.usable_band(given, rate, bands.TOP)
+        low, high = response_removal.usable_band(given, rate, usable_band.TOP)
         wanted = Band(low, high, "given", "given" if high == given[1] else "sampling")
-        band = bands.invertible(wanted, model)
+        band = usable_band.invertible_band(wanted, model)
         if (band.low, band.high) != (given[0], given[1]):
             remarks.append(
                 f"the band is cut to {band.low:.3g} to {band.high:.3g} Hz: the sampling or the "
@@ -275,7 +263,7 @@ def _band(
             )
         return band, remarks
     if allowed is None:
-        passed = f[bands.passband(model, f)]
+        passed = f[usable_band.passband(model, f)]
         allowed = Band(float(min(passed[0], passed[-1] / 2)), float(passed[-1]), *["response"] * 2)
         remarks.append("nothing stands above the noise, so the band is the model's pass band.")
     elif not levels.has_quiet_part:
@@ -283,17 +271,17 @@ def _band(
             "no part is quiet enough to show the noise, so the band rests on the recorder's "
             "white noise and the model's pass band. Check it, or give --band."
         )
-    return bands.invertible(allowed, model), remarks
+    return usable_band.invertible_band(allowed, model), remarks
 
 
-def _on_the_model(record: Record, model: Chain) -> Iterator[str]:
+def _model_warnings(record: Record, model: Chain) -> Iterator[str]:
     values, last = record.samples[~np.isnan(record.samples)], model.stages[-1]
     if record.unit != model.output_unit and np.all(values == np.rint(values)):
         yield (
             f"the samples are whole numbers, like counts, but are taken as {model.output_unit}, "
             f"which {title_of(model)} gives. Check the model."
         )
-    gain = model.response(record.rate * _ACROSS)
+    gain = model.response(record.rate * _FLATNESS_PROBES)
     if np.allclose(gain, gain[0], rtol=1e-9, atol=0):
         yield (
             f"the response is a sensitivity alone, taken as flat in {model.input_unit}. The result "
@@ -309,18 +297,16 @@ def _on_the_model(record: Record, model: Chain) -> Iterator[str]:
             )
 
 
-def _on_marks(marks: Sequence[Flaw], keep_clipped: bool) -> Iterator[str]:
+def _flaw_warnings(marks: Sequence[Flaw], keep_clipped: bool) -> Iterator[str]:
     for kind, name in (("clipped", "is clipped"), ("gap", "has gaps")):
-        if own := [mark for mark in marks if mark.kind == kind]:
-            spans = ", ".join(f"{m.begin:.2f} to {m.end:.2f} s" for m in own[:3])
+        if of_kind := [mark for mark in marks if mark.kind == kind]:
+            spans = ", ".join(f"{m.begin:.2f} to {m.end:.2f} s" for m in of_kind[:3])
+            spans += ", …" if len(of_kind) > 3 else ""
             fate = "is kept, and wrong" if keep_clipped and kind == "clipped" else "is left blank"
-            yield (
-                f"{name} ({spans}{', …' * (len(own) > 3)}). What that spoils {fate}, so the true "
-                "peak may be larger."
-            )
+            yield f"{name} ({spans}). What that spoils {fate}, so the true peak may be larger."
 
 
-def _on_the_ends(samples: Floats, taper: int, rate: float) -> Iterator[str]:
+def _taper_warnings(samples: Floats, taper: int, rate: float) -> Iterator[str]:
     swing = np.abs(samples - np.median(samples))
     pieces = swing[: len(swing) // taper * taper].reshape(-1, taper)
     quiet = np.quantile(np.sqrt(np.mean(pieces**2, axis=1)), _QUIET_SHARE)
@@ -333,18 +319,22 @@ def _on_the_ends(samples: Floats, taper: int, rate: float) -> Iterator[str]:
             )
 
 
-def _on_the_target(levels: Levels, inverse: Inverse, peak: float, *, marked: bool) -> Iterator[str]:
+def _target_warnings(
+    levels: Levels, inverse: Inverse, peak: float, *, marked: bool
+) -> Iterator[str]:
     (low, high), target, f = inverse.band, inverse.to, levels.frequencies
     if isinstance(target, str):
         return
-    gain = np.nan_to_num(np.abs(target.response(_SOUGHT, per="m/s")))
-    first, last = _SOUGHT[gain >= _NEEDED * gain.max()][[0, -1]]
+    gain = np.nan_to_num(np.abs(target.response(_TARGET_HZ, per="m/s")))
+    first, last = _TARGET_HZ[gain >= _NEEDED_GAIN * gain.max()][[0, -1]]
     power = restored_power(levels, levels.loud, replace(inverse, band=(f[0], f[-1])))
     inside = (f >= low) & (f <= high)
     # Where the sampling ends the band, its last level stands for what lies beyond.
-    beyond = (~inside | (f == f[-1])) & (levels.loud > _CLEAR * levels.quiet.clip(levels.floor))
+    beyond = (~inside | (f == f[-1])) & (
+        levels.loud > _CLEAR_OF_NOISE * levels.quiet.clip(levels.floor)
+    )
     strong = f[beyond & (power > _CUT_OFF * power[inside].max(initial=0))]
-    if low > _SLACK * first or _SLACK * high < last:
+    if low > _BAND_SLACK * first or _BAND_SLACK * high < last:
         yield (
             f"{target.name or 'the target'} needs {first:.2g} to {last:.2g} Hz, but the band is "
             f"{low:.3g} to {high:.3g} Hz. Motion outside it is missing, so amplitudes may be low."
@@ -359,11 +349,11 @@ def _on_the_target(levels: Levels, inverse: Inverse, peak: float, *, marked: boo
         yield f"{target.name} would have clipped at {adc.full_scale:g} counts; the output does not."
 
 
-def _crest(trace: Floats, shown: Floats) -> float:
-    size = np.nan_to_num(np.abs(shown))
+def _peak_between_samples(trace: Floats, blanked: Floats) -> float:
+    size = np.nan_to_num(np.abs(blanked))
     near = np.flatnonzero(size >= _NEAR_PEAK * size.max())
     crests = (
-        np.abs(resample(trace, 1.0, _FINER, _FINER + 1, index - 0.5)).max()
+        np.abs(resample(trace, 1.0, _OVERSAMPLING, _OVERSAMPLING + 1, index - 0.5)).max()
         for index in near[np.argsort(size[near])[-_MOST_CRESTS:]]
     )
     return float(max(crests, default=math.nan))

@@ -1,4 +1,4 @@
-"""The band in which a record can be restored, from its noise, its quantisation and its chain."""
+"""Choose the frequency band in which a record can be restored, given its noise and its model."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -19,29 +19,29 @@ from instrument_sim.units import GROUND
 TOP = 0.5 / TAPER_ABOVE
 #: Levels are measured in bands an octave wide, this many to the octave.
 _PER_OCTAVE = 3
-#: The lowest band has so many cycles in the record: fewer cannot tell loud from quiet.
+#: The lowest band has this many cycles in the record: fewer cannot tell loud from quiet.
 _FEWEST_CYCLES = 8
-#: Power is averaged over so many independent values and so many seconds, if the record allows.
+#: Power is averaged over this many independent values and this many seconds, if the record allows.
 _AVERAGED, _AVERAGED_S = 8, 4.0
 #: The noise is the level that this share of the record stays under, wherever that part lies.
 _QUIET_SHARE = 0.1
 #: The loudest level is lowered by what noise alone would reach in this share of records.
 _CHANCE = 0.1
 #: Signal stands out at this multiple of the noise's power, where keeping it begins to pay.
-_STANDS_OUT = 2.0
+_LEAST_SNR = 2.0
 #: A record has a quiet part if a band varies in power by this factor, and has this share of the
 #: strongest band's power: the faded ends of a steady signal leak less.
-_EVENT, _EVENT_SHARE = 4.0, 0.01
+_EVENT_RATIO, _EVENT_SHARE = 4.0, 0.01
 #: Restored background under this share of the signal's power does no harm, and may be ground.
 _HARMLESS = 0.01
-#: Hum or the microseism hides up to so many neighbouring bands, which do not end the band.
-_HOLE = 4
+#: Hum or the microseism hides up to this many neighbouring bands, which do not end the band.
+_WIDEST_HOLE = 4
 #: The pass band is where the response has this share of its top. Background there is little
 #: amplified and cannot be told from ground motion, so only the recorder's white noise counts.
 _PASSBAND = 0.1
 #: A digital filter is not undone below this share of its top, nor zeros with less damping.
 _STOPBAND, _NOTCH = 0.01, 0.01
-#: Chains are scanned at so many frequencies.
+#: Chains are scanned at this many frequencies.
 _SCAN = 600
 
 
@@ -60,21 +60,19 @@ class Levels:
 
     @property
     def floor(self) -> float:
-        """The white noise of the recorder."""
+        """The power density (unit²/Hz) of the recorder's white noise."""
         return max(self.quantisation, float(self.quiet.min()))
 
     @property
     def has_quiet_part(self) -> bool:
-        power, varies = (
-            self.loud * self.frequencies,
-            self.loud > _EVENT * self.quiet.clip(self.floor),
-        )
+        power = self.loud * self.frequencies
+        varies = self.loud > _EVENT_RATIO * self.quiet.clip(self.floor)
         return bool(np.any(varies & (power > _EVENT_SHARE * power.max())))
 
 
 @dataclass(frozen=True)
 class Band:
-    """From `low` to `high` Hz, and what set each end."""
+    """A frequency band from `low` to `high` Hz, and the cause that limits each end."""
 
     low: float
     high: float
@@ -83,7 +81,7 @@ class Band:
 
 
 def levels_of(samples: Floats, missing: Mask, rate: float) -> Levels:
-    """`samples` are bridged where they are `missing`."""
+    """Measure a record's loudest and quiet power by frequency; `missing` samples are bridged."""
     count, taper = len(samples), taper_length(len(samples), rate)
     spectrum = fft.rfft(detrended_and_tapered(samples, taper), fft.next_fast_len(count, real=True))
     duration = fft.next_fast_len(count, real=True) / rate
@@ -114,62 +112,64 @@ def levels_of(samples: Floats, missing: Mask, rate: float) -> Levels:
 
 
 def restored_power(levels: Levels, density: Floats, inverse: Inverse) -> Floats:
-    """A density as power per logarithmic step of frequency, behind the inverse."""
+    """Convert a power density to power per logarithmic frequency step after the inverse filter."""
     f = levels.frequencies
     return f * density * np.abs(inverse.response(f)) ** 2
 
 
 def chosen_band(levels: Levels, model: Chain, to: Chain | str) -> Band | None:
-    """Above the white noise: the pass band, and beyond it where the background does no harm.
+    """Choose the band to restore, or return None if no signal stands above the white noise.
 
-    None if nothing stands out.
+    It is the pass band, extended to wherever the amplified background does no harm.
     """
     f, noise = levels.frequencies, np.maximum(levels.quiet, levels.floor)
-    above_floor = levels.loud > _STANDS_OUT * levels.floor
-    other = passband(model, f)
+    above_floor = levels.loud > _LEAST_SNR * levels.floor
+    harmless = passband(model, f)
     if levels.has_quiet_part:
         whole = Inverse(model, (f[0], f[-1]), to=to)
-        strong = levels.loud > _STANDS_OUT * noise
-        signal = restored_power(levels, levels.loud, whole)[levels.loud > _EVENT * noise].max()
-        other |= strong | (restored_power(levels, noise, whole) < _HARMLESS * signal)
-    allowed = above_floor & other
+        strong = levels.loud > _LEAST_SNR * noise
+        signal = restored_power(levels, levels.loud, whole)[
+            levels.loud > _EVENT_RATIO * noise
+        ].max()
+        harmless |= strong | (restored_power(levels, noise, whole) < _HARMLESS * signal)
+    allowed = above_floor & harmless
     if not allowed.any():
         return None
     top = np.argmax(np.where(allowed, f * levels.loud, 0))
     for begin, end in true_spans(~allowed):
-        allowed[begin:end] = begin > 0 and end < len(f) and end - begin <= _HOLE
+        allowed[begin:end] = begin > 0 and end < len(f) and end - begin <= _WIDEST_HOLE
     first, end = next(run for run in true_spans(allowed) if run[0] <= top < run[1])
 
     def cause(index: int, otherwise: str) -> str:
         if not 0 <= index < len(f):
             return otherwise
-        if not (levels.has_quiet_part or other[index]):
+        if not (levels.has_quiet_part or harmless[index]):
             return "response"
-        rounding = levels.loud[index] <= _STANDS_OUT * levels.quantisation
-        coarse = rounding or noise[index] <= _STANDS_OUT * levels.quantisation
+        rounding = levels.loud[index] <= _LEAST_SNR * levels.quantisation
+        coarse = rounding or noise[index] <= _LEAST_SNR * levels.quantisation
         return "quantisation" if coarse else "noise"
 
     # The inverse is steep below the band, so the middle of the taper goes where the signal ends.
-    low = f[first] * (2 / (1 + TAPER_BELOW) if first and end - first > _HOLE else 1)
+    low = f[first] * (2 / (1 + TAPER_BELOW) if first and end - first > _WIDEST_HOLE else 1)
     if end - first == 1:
         low *= TAPER_BELOW
     return Band(float(low), float(f[end - 1]), cause(first - 1, "length"), cause(end, "sampling"))
 
 
 def within_passband(band: Band, model: Chain, f: Floats, reason: str) -> Band:
-    """Clipping and gaps add long periods that the instrument never passed, and no signal."""
+    """Raise the band's low end to the pass band's: clipping and gaps add false long periods."""
     low = min(float(f[passband(model, f)][0]), band.high / 2)
     return replace(band, low=low, low_set_by=reason) if low > band.low else band
 
 
 def passband(model: Chain, f: Floats) -> Mask:
-    """Where the response is near its top, for the kind of ground motion in which it is flattest."""
+    """Select the frequencies of near-peak gain, for the ground motion in which it is flattest."""
     gains = (np.nan_to_num(np.abs(model.response(f, per=per))) for per in GROUND)
     return max((gain >= _PASSBAND * gain.max() for gain in gains), key=np.count_nonzero)
 
 
-def invertible(band: Band, model: Chain) -> Band:
-    """The widest part of the band whose tapers avoid stop bands, notches and the ends of tables."""
+def invertible_band(band: Band, model: Chain) -> Band:
+    """Narrow a band until its tapers avoid stop bands, notches and the ends of response tables."""
     ends = TAPER_BELOW * band.low, TAPER_ABOVE * band.high
     f = np.geomspace(*ends, _SCAN)
     rest = np.nan_to_num(np.abs(math.prod(stage.remainder(f) for stage in model.stages)))
@@ -177,12 +177,12 @@ def invertible(band: Band, model: Chain) -> Band:
     for stage in model.stages:
         if isinstance(stage, Digital):
             digital = digital * np.nan_to_num(np.abs(stage.remainder(f)))
-    sound = (rest > 0) & (digital > _STOPBAND * digital.max())
+    usable = (rest > 0) & (digital > _STOPBAND * digital.max())
     for zero in model.zeros:
         if abs(zero.real) < _NOTCH * abs(zero) and ends[0] < abs(zero) / math.tau < ends[1]:
             at = int(np.searchsorted(f, abs(zero) / math.tau))
-            sound[max(at - 1, 0) : at + 1] = False
-    first, end = max(true_spans(sound), key=lambda run: run[1] - run[0], default=(1, 1))
+            usable[max(at - 1, 0) : at + 1] = False
+    first, end = max(true_spans(usable), key=lambda run: run[1] - run[0], default=(1, 1))
     low = (float(f[first] / TAPER_BELOW), "response") if first else (band.low, band.low_set_by)
     high = (band.high, band.high_set_by)
     if end < len(f):

@@ -46,6 +46,19 @@ def test_restore_reads_tables_without_a_clock(rjob):
         assert result.peak == pytest.approx(restore(rjob[0][0], response).peak)
 
 
+def test_restore_takes_a_pole_zero_dictionary_as_its_target(rjob):
+    poles = np.roots([1, 1.6 * 2 * np.pi / 0.8, (2 * np.pi / 0.8) ** 2])  # a Wood-Anderson in mm
+    paz = {"poles": list(poles), "zeros": [0j], "gain": 1.0, "sensitivity": 2.8e6}
+    result = restore(rjob[0][0], rjob[1], to=paz, band=(0.5, 20))
+    expected = restore(rjob[0][0], rjob[1], to="wood-anderson", band=(0.5, 20))
+    np.testing.assert_allclose(
+        result.record.samples, expected.record.samples, atol=1e-6 * expected.peak
+    )
+    assert any("counts per m/s" in warning for warning in result.warnings)
+    with pytest.raises(InputError, match="`to` is"):
+        restore(rjob[0][0], rjob[1], to={"gain": 1.0})
+
+
 def test_restore_warns_of_another_stations_response(rjob):
     assert "Check that this made it" in restore(rjob[0][0], MODEL).warnings[0]
 

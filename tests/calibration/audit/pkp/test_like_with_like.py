@@ -81,3 +81,13 @@ def test_a_sensors_factor_applies_to_it_alone(write):
     np.testing.assert_allclose(convert(rows, gains=gains).ground_um, [2, 2, 8, 4])
     with pytest.raises(InputError, match="name no channel"):
         convert(rows.drop(columns="channel"), gains=gains)
+
+
+def test_an_impossible_amplitude_is_audited_and_an_impossible_period_is_not():
+    bulletin = ground_bulletin(8, 6, gains={3: 1e9})
+    bulletin.loc[bulletin["event"] == bulletin["event"].iloc[-1], "period_s"] = 1e6
+    audit = check_gains(bulletin)
+    assert flagged(audit) == {"S3"} and audit.stations["S3"].readings == 5
+    (kept,) = (text for text in audit.warnings if "audited all the same" in text)
+    assert "is impossible" in kept and "period" not in kept
+    assert any("period" in text and "not averaged" in text for text in audit.warnings)

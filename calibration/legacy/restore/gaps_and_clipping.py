@@ -1,4 +1,4 @@
-"""The stretches of a record that cannot be restored: gaps, clipping and a saturated line."""
+"""Find the parts of a record that gaps, clipping or a saturated telemetry line have spoilt."""
 
 import math
 from dataclasses import dataclass
@@ -21,19 +21,19 @@ _SATURATED = 0.97
 #: the highest frequency seen.
 _NEAR_LIMIT, _FAST = 0.6, 0.5
 #: The filters behind it are undone where they pass this share, which keeps the noise small; the
-#: search runs over so many frequencies, from this one (Hz).
-_PASSED, _SCAN, _LOWEST_HZ = 0.05, 200, 0.01
-#: A fault spreads as far as all but this share of the energy of the inverse's answer to a pulse.
+#: search runs over this many frequencies, from this one (Hz).
+_LEAST_GAIN, _SCAN, _LOWEST_HZ = 0.05, 200, 0.01
+#: A fault spreads as far as all but this share of the energy of the inverse's response to a pulse.
 _TAIL = 1e-3
-#: That answer is computed over so many periods of the band's low end.
+#: That response is computed over this many periods of the band's low end.
 _PERIODS = 16
 
 
 @dataclass(frozen=True)
 class Flaw:
-    """A stretch that is "clipped" or a "gap", in seconds after the first sample.
+    """An interval of a record that is "clipped" or a "gap", in seconds after the first sample.
 
-    The inverse spreads its error from `spoilt_begin` to `spoilt_end`.
+    The inverse filter spreads its error from `spoilt_begin` to `spoilt_end`.
     """
 
     kind: str
@@ -44,29 +44,29 @@ class Flaw:
 
 
 def clipped_in(raw: Floats, bridged: Floats, rate: float, model: Chain) -> tuple[Mask, bool]:
-    """At the digitiser's limits, on a flat top, or where the line's input was at its limit.
+    """Find the samples at the digitiser's limits, on a flat top, or at a telemetry line's limit.
 
-    Also whether the line may have saturated unseen, at frequencies that the recorder hides.
+    Also return whether the line may have saturated unseen, at frequencies that the recorder hides.
     """
-    clipped, doubt = off_scale(raw, model), False
+    clipped, unseen = off_scale(raw, model), False
     for index, line in enumerate(model.stages):
         if isinstance(line, Line):
-            volts, top = _at_the_line(bridged, rate, line, Chain(model.stages[index:]))
+            volts, top = _line_voltage(bridged, rate, line, Chain(model.stages[index:]))
             clipped |= np.abs(volts) >= _SATURATED * line.limit
             high = np.flatnonzero(np.abs(volts[1:-1]) >= _NEAR_LIMIT * line.limit) + 1
             # A sine's second difference is the sine times 4·sin²(πf/rate).
             bend = np.abs(volts[high - 1] - 2 * volts[high] + volts[high + 1]).sum()
             fast = 4 * math.sin(math.pi * _FAST * top / rate) ** 2
-            doubt |= bool(bend > fast * np.abs(volts[high]).sum())
-    return clipped & ~np.isnan(raw), doubt and not clipped.any()
+            unseen |= bool(bend > fast * np.abs(volts[high]).sum())
+    return clipped & ~np.isnan(raw), unseen and not clipped.any()
 
 
-def _at_the_line(samples: Floats, rate: float, line: Line, rest: Chain) -> tuple[Floats, float]:
-    """The voltage at the VCO, behind the line's first section, and up to which Hz it is seen."""
+def _line_voltage(samples: Floats, rate: float, line: Line, rest: Chain) -> tuple[Floats, float]:
+    """Return the voltage at a telemetry line's VCO, and the frequency up to which it is known."""
     ahead = line.sections(line.parameters, math.tau)[:1]
     f = np.geomspace(min(_LOWEST_HZ, rate / 100), 0.375 * rate, _SCAN)
     gain = np.nan_to_num(np.abs(rest.response(f) / product_at(ahead, 1j * math.tau * f)))
-    passed = f[gain >= _PASSED * gain.max()]
+    passed = f[gain >= _LEAST_GAIN * gain.max()]
     inverse = Inverse(rest, (passed[0], max(passed[-1], 2 * passed[0])), to=rest.input_unit)
     volts = filtered(
         samples, rate, lambda f: inverse.response(f) * product_at(ahead, 1j * math.tau * f)
@@ -75,10 +75,10 @@ def _at_the_line(samples: Floats, rate: float, line: Line, rest: Chain) -> tuple
 
 
 def marks_of(kind: str, mask: Mask, rate: float, inverse: Inverse, pulse: float) -> list[Flaw]:
-    """One mark for each group of samples whose errors, pulses `pulse` s long, run together."""
+    """Group bad samples into Flaws where their errors, pulses `pulse` s long, would overlap."""
     if not mask.any():
         return []
-    before, after = _reach(inverse, rate, len(mask), pulse)
+    before, after = _error_spread(inverse, rate, len(mask), pulse)
     groups: list[list[int]] = []
     for begin, end in true_spans(mask):
         if groups and begin - before <= groups[-1][1] + after:
@@ -91,11 +91,11 @@ def marks_of(kind: str, mask: Mask, rate: float, inverse: Inverse, pulse: float)
     ]
 
 
-def _reach(inverse: Inverse, rate: float, count: int, pulse: float) -> tuple[int, int]:
-    """The samples before and after a pulse that it spoils."""
+def _error_spread(inverse: Inverse, rate: float, count: int, pulse: float) -> tuple[int, int]:
+    """Return how many samples before and after an error pulse the inverse filter spoils."""
     length = fft.next_fast_len(min(math.ceil(_PERIODS * rate / inverse.band[0]), 2 * count))
     f = fft.rfftfreq(length, 1 / rate)
-    answer = fft.fftshift(fft.irfft(inverse.response(f) * np.sinc(f * pulse), length))
-    energy = np.cumsum(answer**2)
+    response = fft.fftshift(fft.irfft(inverse.response(f) * np.sinc(f * pulse), length))
+    energy = np.cumsum(response**2)
     first, last = np.searchsorted(energy, np.array([_TAIL, 1 - _TAIL]) * energy[-1])
     return max(length // 2 - int(first), 1), max(int(last) - length // 2, 1)

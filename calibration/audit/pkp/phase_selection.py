@@ -1,7 +1,8 @@
-"""One phase, component and band of periods an event, so that like is compared with like."""
+"""Select one phase, component and band of periods per event, so that amplitudes are comparable."""
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ _LISTED = 5
 
 
 def families_of(table: Table) -> Labels:
-    """The family of each reading's type, else of its phase: "body", "surface", "local", …"""
+    """Classify each reading by its type, or else its phase, as "body", "surface", "local", etc."""
 
     def family(kind: str, phase: str) -> str:
         if any(re.fullmatch(r"L[RQ]?M?|MLR", word) for word in (kind, phase)):
@@ -30,11 +31,11 @@ def families_of(table: Table) -> Labels:
 
 
 def kinds_of(table: Table, components: Labels) -> Labels:
-    """Such as "AMB P". The case of a phase matters: pP is not PP."""
+    """Label each reading by type and phase, such as "AMB P". Case matters: pP is not PP."""
 
-    def kind(own: str, phase: str) -> str:
-        own = "AMB" if own.upper() in ("AMB", "IAMB") else own
-        words = (re.sub(r"^pkp|^p$", lambda found: found[0].upper(), w) for w in (own, phase))
+    def kind(name: str, phase: str) -> str:
+        name = "AMB" if name.upper() in ("AMB", "IAMB") else name
+        words = (re.sub(r"^pkp|^p$", lambda match: match[0].upper(), w) for w in (name, phase))
         return " ".join(dict.fromkeys(word for word in words if word))
 
     kinds = table.labels("type").paired(table.labels("phase"), kind)
@@ -44,7 +45,7 @@ def kinds_of(table: Table, components: Labels) -> Labels:
 
 
 def most_read(events: Integers, kinds: Integers, sensors: Integers, rows: Mask) -> Mask:
-    """The readings of the kind that most sensors of their event have; in a tie, the commoner."""
+    """Select the kind of reading that most sensors of each event have; in a tie, the commoner."""
     if not rows.any() or kinds[rows].min() == kinds[rows].max():
         return np.ones(len(rows), dtype=bool)
     read = pd.DataFrame({"event": events, "kind": kinds, "sensor": sensors})[rows].drop_duplicates()
@@ -59,13 +60,12 @@ def most_read(events: Integers, kinds: Integers, sensors: Integers, rows: Mask) 
 def keep_one_phase(
     marks: Marks, events: Integers, sensors: Integers, kinds: Labels, surface: Mask, filled: Mask
 ) -> None:
-    """Flag all but one kind of reading an event, and its periods outside one band."""
+    """Flag all but one kind of reading per event, and readings with periods outside its band."""
     rows = marks.usable & filled
     long = np.sum(rows & surface) > _SURFACE_LEAD * np.sum(rows & ~surface)
     marks.add(surface != long, Flag.OTHER_TYPE)
-    marks.add(
-        ~most_read(events, kinds.codes, sensors, marks.usable & filled) & filled, Flag.OTHER_TYPE
-    )
+    commonest = most_read(events, kinds.codes, sensors, marks.usable & filled)
+    marks.add(filled & ~commonest, Flag.OTHER_TYPE)
     period = marks.table.try_numbers("period_s")[0]
     usual = usual_periods(events, period, marks.usable & filled)
     outside = (period > usual * BAND_RATIO) | ((period > 0) & (period < usual / BAND_RATIO))
@@ -73,7 +73,7 @@ def keep_one_phase(
 
 
 def usual_periods(events: Integers, period: Floats, rows: Mask) -> Floats:
-    """For each row its event's median period. It is one that was read, never between two bands."""
+    """Return each row's event's median period: the lower one, so never between two bands."""
     given = pd.Series(np.where(rows & (period > 0), period, np.nan))
     medians = given.groupby(events).quantile(0.5, interpolation="lower")
     return np.asarray(medians.reindex(events), float)
@@ -82,15 +82,19 @@ def usual_periods(events: Integers, period: Floats, rows: Mask) -> Floats:
 def state_phases(marks: Marks, events: Integers, kinds: Labels, rows: Mask) -> None:
     first = np.flatnonzero(rows)[np.unique(events[rows], return_index=True)[1]]
     counts = Counter(kinds.values[code] for code in kinds.codes[first].tolist())
-    named = ", ".join(f"{kind or 'unnamed'} in {n}" for kind, n in counts.most_common(_LISTED))
+    named = abridged([f"{kind or 'unnamed'} in {n}" for kind, n in counts.most_common()], _LISTED)
     period = marks.table.try_numbers("period_s")[0][rows]
     period = period[period > 0]
     ends = dict.fromkeys(f"{end:.2g}" for end in np.sort(period)[[0, -1] if len(period) else []])
+    phase = f"the most read of each event ({named})"
+    band = f"{' to '.join(ends)} s, within {BAND_RATIO:g}× of each event's median period"
+    same = "so taken to be the same at all stations"
     marks.state(
-        phase="not named, so taken to be the same at all stations"
-        if set(counts) == {""}
-        else f"the most read of each event ({named}{', …' * (len(counts) > _LISTED)})",
-        band=f"{' to '.join(ends)} s, within {BAND_RATIO:g}× of each event's median period"
-        if len(period)
-        else "not given, so taken to be the same at all stations",
+        phase=f"not named, {same}" if set(counts) == {""} else phase,
+        band=band if len(period) else f"not given, {same}",
     )
+
+
+def abridged(names: Sequence[str], most: int) -> str:
+    """Join the first `most` names with commas, and end in an ellipsis if there are more."""
+    return ", ".join([*names[:most], "…"] if len(names) > most else names)

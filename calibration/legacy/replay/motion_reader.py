@@ -1,4 +1,4 @@
-"""From modern records to the ground motions that `replay` takes."""
+"""Read modern records as ground motions for `replay`, leaving out those that are unsuitable."""
 
 import math
 import os
@@ -41,8 +41,8 @@ from stepdata.intake import taken
 from stepdata.record import Record
 from stepdata.recordfile import as_records, read_records
 
-#: Samples/s; slower records lack what a short-period instrument draws.
-_SLOWEST = 19.0
+#: In samples/s. Slower records lack the frequencies that a short-period instrument records.
+_LOWEST_RATE = 19.0
 #: A longer record is not of one local earthquake.
 _LONGEST_S = 1800.0
 #: The waves of an earthquake within 1000 km have passed by this time after it.
@@ -69,22 +69,22 @@ def read_distances(given: PathLike | pd.DataFrame) -> Distances:
     table.refuse(km < 0, lambda row: "the distance is negative. Give km.")
     owner = "channel" if "channel" in table else "station"
     keys = [(table.labels("event")[n], table.labels(owner)[n].upper()) for n in range(len(km))]
-    found = dict(zip(keys, km.tolist(), strict=True))
+    distances = dict(zip(keys, km.tolist(), strict=True))
     table.refuse(
-        np.array([found[key] for key in keys]) != km,
+        np.array([distances[key] for key in keys]) != km,
         lambda row: "another row gives this trace another distance. Name its event and channel.",
     )
-    return found
+    return distances
 
 
 @cache
-def _as_it_stands(unit: str) -> Chain:
+def _unit_gain_chain(unit: str) -> Chain:
     return Chain((Amplifier(name="unit", gain=1, input_unit=unit, output_unit="counts"),))
 
 
 @dataclass(kw_only=True)
 class MotionReader:
-    """Records are in `unit` of ground motion, or in counts of the `network`'s channels.
+    """A reader of records in `unit` of ground motion, or in counts of the `network`'s channels.
 
     With `origins` they are cut around each; else a file is one event, named by its stem, and so is
     a Stream, named by the time of its first sample.
@@ -101,12 +101,12 @@ class MotionReader:
     _left_out: InputError | None = None
 
     def motions(self, given: Any) -> Iterator[Motion]:
-        """Of files, Streams or records, alone or in a list. A motion passes as it is."""
+        """Yield the motions of files, Streams or records, alone or in a list; pass motions on."""
         single = isinstance(given, str | Motion) or is_a(given, "obspy", "Trace", "Stream")
         count = 0
         for item in [given] if single or not isinstance(given, Iterable) else given:
             ready = isinstance(item, Motion | SampledDrive)
-            for motion in [self._as_given(item)] if ready else self._read(item):
+            for motion in [self._accept_motion(item)] if ready else self._read(item):
                 yield motion
                 count += 1
         if not count and self._left_out:
@@ -114,7 +114,7 @@ class MotionReader:
         if not count and self.origins:
             raise InputError("no record covers an event. Check the times in --events.", ORIGINS)
 
-    def _as_given(self, motion: Motion | SampledDrive) -> Motion:
+    def _accept_motion(self, motion: Motion | SampledDrive) -> Motion:
         if self.network or self.unit or self.distances or self.band != LOCAL_BAND:
             raise InputError(
                 "network, unit, origins, distances and band are for records. With motions, leave "
@@ -134,9 +134,13 @@ class MotionReader:
         taken(source, samples_are=f"ground motion in {self.unit}" if self.unit else "")
         for record in records:
             self.emulated |= record.emulated
-            for origin in self._distinct or (None,):
+            for origin in self._distinct_origins or (None,):
                 try:
-                    motion = self._around(record, origin) if origin else self._whole(record, name)
+                    motion = (
+                        self._cut_around(record, origin)
+                        if origin
+                        else self._whole_record(record, name)
+                    )
                 except InputError as error:
                     event = f"event {origin.event}" if origin else ""
                     place = ", ".join(filter(None, (source, record.id, event)))
@@ -147,7 +151,7 @@ class MotionReader:
                     yield motion
 
     def _records(self, item: Any) -> tuple[str, str, list[Record]]:
-        """The name of the item, that of its event, and its records."""
+        """Return the name of a file or Stream, the name of its event, and its records."""
         if isinstance(item, str | os.PathLike):
             return os.fspath(item), Path(split_address(item)[0]).stem, read_records(item)
         records = as_records(item, "motions", raw=not self.unit)
@@ -156,13 +160,13 @@ class MotionReader:
         return f"the records of {name}", name, records
 
     @cached_property
-    def _distinct(self) -> list[Origin]:
-        """An event that is listed twice, as in a table of readings, is replayed once."""
+    def _distinct_origins(self) -> list[Origin]:
+        """The origins without repeats, since a table of readings lists each event many times."""
         return list({(origin.event, origin.time): origin for origin in self.origins}.values())
 
     @cached_property
-    def _by_time(self) -> list[Origin]:
-        timed = (origin for origin in self._distinct if math.isfinite(origin.time))
+    def _origins_by_time(self) -> list[Origin]:
+        timed = (origin for origin in self._distinct_origins if math.isfinite(origin.time))
         return sorted(timed, key=lambda origin: origin.time)
 
     def _epoch(self, record: Record) -> Epoch:
@@ -172,7 +176,7 @@ class MotionReader:
             raise InputError("the inventory has no epoch at its time. Add one.")
         return epochs[index]
 
-    def _whole(self, record: Record, name: str) -> Motion:
+    def _whole_record(self, record: Record, name: str) -> Motion:
         if record.duration > _LONGEST_S:
             raise InputError(
                 "it is too long for one earthquake. Cut it, or give --events.", ORIGINS
@@ -182,11 +186,11 @@ class MotionReader:
         keys = ((event, code.upper()) for event in (name, "") for code in codes)
         km = next((self.distances[key] for key in keys if key in self.distances), math.nan)
         drive, end = self._drive(record), record.start + record.duration
-        self._checked_peak(record, Window(record.start, end, end, math.nan))
+        self._checked_peak_time(record, Window(record.start, end, end, math.nan))
         return Motion(drive, name, record.id, km)
 
-    def _around(self, record: Record, origin: Origin) -> Motion | None:
-        """None if the record does not cover the event."""
+    def _cut_around(self, record: Record, origin: Origin) -> Motion | None:
+        """Cut an event's ground motion from a record; return None if it is not covered."""
         if not -LATEST_S < origin.time - record.start < record.duration:
             return None
         window, last = window_of(origin, self._epoch(record), "ml"), record.start + record.duration
@@ -199,20 +203,20 @@ class MotionReader:
         km = math.hypot(window.epicentral_km, np.nan_to_num(origin.depth_km))
         drive = self._drive(part)
         longer = record.cut(begin - record.start, window.end + BEYOND_S - record.start)
-        chain = self._chain(record)
-        broken = gaps_in(longer.samples, longer.rate, chain).any()
-        self._check_alone(record, origin, self._checked_peak(part if broken else longer, window))
+        broken = gaps_in(longer.samples, longer.rate, self._chain(record)).any()
+        peak_time = self._checked_peak_time(part if broken else longer, window)
+        self._refuse_overlap(record, origin, peak_time)
         return Motion(drive, origin.event, record.id, km)
 
-    def _check_alone(self, record: Record, origin: Origin, time: float) -> None:
+    def _refuse_overlap(self, record: Record, origin: Origin, time: float) -> None:
         """Refuse a peak at `time` that may be another listed earthquake's."""
         first, last = (
-            bisect_left(self._by_time, limit, key=lambda other: other.time)
+            bisect_left(self._origins_by_time, limit, key=lambda other: other.time)
             for limit in (time - _LONGEST_LOCAL_S, time)
         )
-        for other in self._by_time[first:last]:
-            own = other is not origin and window_of(other, self._epoch(record), "ml")
-            if own and own.begin < time < (own.needed if other.time < origin.time else own.end):
+        for other in self._origins_by_time[first:last]:
+            span = other is not origin and window_of(other, self._epoch(record), "ml")
+            if span and span.begin < time < (span.needed if other.time < origin.time else span.end):
                 raise InputError(
                     f"its peak may be that of event {other.event}. Use earthquakes further apart."
                 )
@@ -222,10 +226,10 @@ class MotionReader:
         return AmplitudeMeter(self.network or Network("", ()), AmplitudeOptions(band=self.band))
 
     def _chain(self, record: Record) -> Chain:
-        return _as_it_stands(self.unit) if self.unit else self._epoch(record).chain
+        return _unit_gain_chain(self.unit) if self.unit else self._epoch(record).chain
 
-    def _checked_peak(self, record: Record, window: Window) -> float:
-        """The time of the window's peak, unless it is implausible, noisy or not the largest."""
+    def _checked_peak_time(self, record: Record, window: Window) -> float:
+        """Return the time of the window's peak; refuse it if implausible, noisy or exceeded."""
         swing, noise, largest = self._meter.peak_and_noise(record, self._chain(record), window)
         peak, (quietest, loudest) = swing.amplitude, physical.TRACE.usual
         if np.ptp(record.samples) == 0:
@@ -257,15 +261,13 @@ class MotionReader:
         return record.start + swing.time
 
     def _drive(self, record: Record) -> SampledDrive:
-        if record.rate < _SLOWEST:
+        if record.rate < _LOWEST_RATE:
             raise InputError(f"{record.rate:g} samples/s are too few. Use 20 or more.")
         if np.isnan(record.samples).any() or len(record.samples) < 32:
             raise InputError("it has gaps or is very short. Give an unbroken stretch.")
         # "counts" is also what a record is given whose file states no unit.
-        if spelt(record.unit) not in (
-            "counts",
-            wanted := self.unit or self._epoch(record).chain.output_unit,
-        ):
+        wanted = self.unit or self._epoch(record).chain.output_unit
+        if spelt(record.unit) not in ("counts", wanted):
             remedy = f"--unit {record.unit}" if record.unit in GROUND else "the original record"
             raise InputError(
                 f"its file says that it is in {record.unit}, not {wanted}. Give {remedy}.",

@@ -1,4 +1,4 @@
-"""The audit's rule for distance: leave out local events, and correct a wide network by a trend."""
+"""Leave local events out of a gain check, and correct a wide network's amplitudes for distance."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from calibration.audit.pkp.phases import most_read
+from calibration.audit.pkp.phase_selection import most_read
 from calibration.readings.distances import distances_of
 from calibration.readings.flags import Flag, Marks
 from calibration.statistics.design import Design
@@ -21,28 +21,28 @@ NEAREST_DEGREES = 20.0
 COMPACT_DEGREES = 5.0
 #: No smooth trend holds in the core's shadow or at the PKP caustic; these are their edges.
 _BREAKS = (100.0, 110.0, 142.0, 147.0)
-#: A straight piece of the trend needs this many sensors, lest it follow single stations.
-_SENSORS_A_PIECE, _MOST_PIECES = 25, 6
-#: Beyond so many standard deviations a reading or a station loses its hold on the trend.
-_TAME = 2.5
+#: A straight piece of the trend needs this many sensors, so as not to follow single stations.
+_SENSORS_PER_PIECE, _MOST_PIECES = 25, 6
+#: Beyond this many standard deviations a reading or a station loses weight in the trend.
+_OUTLIER_STDS = 2.5
 _ITERATIONS, _LEAST_SPREAD = 8, 0.02
 
 
 class Trend(NamedTuple):
-    """Of each reading. `doubt` is the variance of `value` over that of one reading."""
+    """Each reading's distance correction, and its variance in units of one reading's variance."""
 
     value: Floats
-    doubt: Floats
+    variance: Floats
 
 
 def degrees_of(marks: Marks, network: Network | None) -> Floats:
-    """Epicentral distances; NaN where the table and the network give none."""
+    """Return epicentral distances in degrees, or NaN where the table and the network give none."""
     table = marks.table
     if not any(name in table for name in ("distance_km", "epicentral_km", "event_latitude")):
         return np.full(len(table), np.nan)
     # An audit can do without distances, so a missing one must not refuse the table.
-    aside = Marks(replace(table, lenient=True))
-    km = distances_of(aside, network, "epicentral").epicentral
+    lenient = Marks(replace(table, lenient=True))
+    km = distances_of(lenient, network, "epicentral").epicentral
     given = [table.try_numbers(name) for name in ("distance_km", "epicentral_km")]
     bad = np.any([unread | (values < 0) for values, unread in given], axis=0)
     cause = "the distance is negative or not a number. Give km."
@@ -51,13 +51,13 @@ def degrees_of(marks: Marks, network: Network | None) -> Floats:
 
 
 def flag_near(marks: Marks, events: Integers, degrees: Floats) -> None:
-    """A reading without a distance is as near as the others of its event."""
+    """Flag readings that are too near; one without a distance takes the median of its event."""
     usual = pd.Series(degrees).groupby(events).transform("median").to_numpy()
     marks.add(np.where(np.isnan(degrees), usual, degrees) < NEAREST_DEGREES, Flag.TOO_NEAR)
 
 
 def spans_of(events: Integers, degrees: Floats, rows: Mask) -> Floats:
-    """For each row, the range of distances among its event's `rows`."""
+    """Return, for each row, the range of distances (degrees) among the `rows` of its event."""
     low, high = (np.full(events.max() + 1, np.nan) for _ in range(2))
     np.fmin.at(low, events[rows], degrees[rows])
     np.fmax.at(high, events[rows], degrees[rows])
@@ -67,7 +67,7 @@ def spans_of(events: Integers, degrees: Floats, rows: Mask) -> Floats:
 def keep_one_branch(
     marks: Marks, events: Integers, sensors: Integers, degrees: Floats, surface: Mask
 ) -> Integers:
-    """Flag what lies on or across a break of the amplitude curve. Returns each row's branch."""
+    """Flag readings on or beyond a break of the amplitude-distance curve; return their branches."""
     wide = spans_of(events, degrees, marks.usable) > COMPACT_DEGREES
     branch = np.where(surface, 0, np.searchsorted(_BREAKS, degrees))
     marks.add(np.isnan(degrees), Flag.NO_DISTANCE)
@@ -81,25 +81,27 @@ def keep_one_branch(
 def fit_trend(
     y: Floats, degrees: Floats, events: Integers, sensors: Integers, curves: Integers
 ) -> Trend:
-    """A broken line in log distance for each of `curves`, fitted over all its events.
+    """Fit log amplitude as a piecewise linear function of log distance, for each of `curves`.
 
     Station terms are taken to scatter like single readings. That keeps the trend determined when
     all events lie in one place, and lets the terms go free as events come from elsewhere.
     """
     events, sensors = (np.unique(codes, return_inverse=True)[1] for codes in (events, sensors))
     design, basis = Design(events, sensors), _basis(np.log10(degrees), sensors, curves)
-    size, weights, hold = basis.shape[1], np.ones(len(y)), np.ones(design.station_count)
+    size, weights, trust = basis.shape[1], np.ones(len(y)), np.ones(design.station_count)
     for _ in range(_ITERATIONS):
         normal = design.normal(y, weights, basis)
-        matrix = normal.matrix + np.diag(np.append(np.full(size, 1e-6), hold))
+        matrix = normal.matrix + np.diag(np.append(np.full(size, 1e-6), trust))
         solution = np.linalg.solve(matrix, normal.vector)
         value, terms = basis @ solution[:size], solution[size:]
         residual = y - value - terms[sensors]
         residual -= design.event_terms(residual, weights)[events]
         spread = max(robust_std(residual), robust_std(terms), _LEAST_SPREAD)
-        weights, hold = (1 / np.maximum((v / spread / _TAME) ** 2, 1) for v in (residual, terms))
-        # A station that is far off must lose its hold as a whole, not reading by reading.
-        weights = np.maximum(weights, np.sqrt(hold)[sensors] * (hold[sensors] < 1))
+        weights, trust = (
+            1 / np.maximum((v / spread / _OUTLIER_STDS) ** 2, 1) for v in (residual, terms)
+        )
+        # A station that is far off must lose weight as a whole, not reading by reading.
+        weights = np.maximum(weights, np.sqrt(trust)[sensors] * (trust[sensors] < 1))
     centred = basis - pd.DataFrame(basis).groupby(events).transform("mean").to_numpy()
     even = design.normal(y, np.ones(len(y)), basis).matrix
     even += np.diag(np.append(np.full(size, 1e-6), np.ones(design.station_count)))
@@ -110,8 +112,8 @@ def fit_trend(
 def _basis(x: Floats, sensors: Integers, curves: Integers) -> Floats:
     columns = []
     for curve in np.unique(curves):
-        own = curves == curve
-        pieces = int(np.clip(len(np.unique(sensors[own])) // _SENSORS_A_PIECE, 1, _MOST_PIECES))
-        nodes = np.quantile(x[own], np.linspace(0, 1, pieces + 1))
-        columns += [own * np.clip(x - nodes[k], 0, nodes[k + 1] - nodes[k]) for k in range(pieces)]
+        rows = curves == curve
+        pieces = int(np.clip(len(np.unique(sensors[rows])) // _SENSORS_PER_PIECE, 1, _MOST_PIECES))
+        nodes = np.quantile(x[rows], np.linspace(0, 1, pieces + 1))
+        columns += [rows * np.clip(x - nodes[k], 0, nodes[k + 1] - nodes[k]) for k in range(pieces)]
     return np.column_stack(columns)
