@@ -1,1 +1,1 @@
-"""Moment magnitudes: spectra, site terms, Green's functions and the tensor."""
+"""Seismic moment from spectra and from waveforms, with site terms and Green's functions."""

@@ -1,1 +1,1 @@
-"""The papers' figures recomputed, and emulated bulletins."""
+"""The demo, the recomputation of published figures, and the emulated data for studies."""

@@ -29,9 +29,11 @@ def teleseism_bulletin(
     faults: Sequence[Correction] = (),
     seed: int = 0,
 ) -> pd.DataFrame:
-    """PKP readings in whole mm, evenly through 1983. Ground motion is about `size` times 0.5 µm
-    and sites lie within ±`site` in log amplitude; `faults` are true over assumed gains.
-    What rounds to 0 mm is not listed."""
+    """Emulate a bulletin of PKP readings in whole mm of film, spread evenly through 1983.
+
+    Ground motion is about `size` times 0.5 µm and sites lie within ±`site` in log amplitude;
+    `faults` are true over assumed gains. What rounds to 0 mm is not listed.
+    """
     rng = np.random.default_rng(seed)
     count = len(network.stations)
     event, station = (axis.ravel() for axis in np.indices((events, count)))
@@ -39,9 +41,8 @@ def teleseism_bulletin(
     ground = size * 10 ** (logs + rng.normal(0, scatter, len(event)))
     times = np.rint(np.linspace(*YEAR, events + 2)[1:-1])
     period = np.round(rng.uniform(0.8, 1.3, events), 1)[event]
-    frame = _film(
-        network, [f"pkp-{n + 1:03d}" for n in event], station, times[event], ground, period, faults
-    )
+    names = [f"pkp-{n + 1:03d}" for n in event]
+    frame = _film_readings(network, names, station, times[event], ground, period, faults)
     return frame[frame["amplitude"] > 0].reset_index(drop=True)
 
 
@@ -55,7 +56,7 @@ def ground_bulletin(
     degrees: tuple[float, float] | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Teleseisms in nm at stations S0, S1, …, one every three days from the start of 1983.
+    """Emulate teleseismic amplitudes in nm at stations S0, S1, …, every third day from 1983 on.
 
     `gains` gives a station's true over assumed gain, one or one an event. `true_factor` is that
     times the site's effect against the network's mean. With `degrees`, the stations lie within
@@ -94,7 +95,7 @@ def local_bulletin(
     faults: Sequence[Correction] = (),
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Vertical film readings that obey `scale`, with the given number for each station.
+    """Emulate vertical film readings that obey `scale`, as many at each station as `readings` says.
 
     Larger events are read further away, which keeps the traces on the film. Distances are drawn
     at random: there is no map. `true_ml` is each event's magnitude.
@@ -103,12 +104,9 @@ def local_bulletin(
     reach = np.exp(rng.uniform(math.log(30), math.log(420), events))
     size = scale.attenuation(reach) + scale.components["Z"] + rng.normal(-0.4, 0.1, events)
     times = np.sort(np.rint(rng.uniform(*YEAR, events)))
-    station = np.repeat(
-        [network.stations.index(code) for code in readings], list(readings.values())
-    )
-    event = np.concatenate(
-        [np.sort(chosen) for chosen in _dealt(list(readings.values()), events, rng)]
-    )
+    counts = list(readings.values())
+    station = np.repeat([network.stations.index(code) for code in readings], counts)
+    event = np.concatenate([np.sort(chosen) for chosen in _choose_events(counts, events, rng)])
     order = np.lexsort((station, event))
     event, station = event[order], station[order]
     axis = np.linspace(5, 690, 1000)
@@ -116,34 +114,27 @@ def local_bulletin(
     distance = np.round(np.interp(wanted, scale.attenuation(axis), axis), 1)
     period = np.round(np.clip(0.2 + distance / 900 + rng.normal(0, 0.05, len(event)), 0.1, 1), 1)
     codes = Table(pd.DataFrame({"station": np.array(network.stations)[station]}))
-    terms = (
-        scale.attenuation(distance)
-        + scale.components["Z"]
-        + station_terms(codes, scale.corrections, 0.0)
-    )
+    terms = scale.attenuation(distance) + scale.components["Z"]
+    terms += station_terms(codes, scale.corrections, 0.0)
     wa = 10 ** (size[event] - terms + rng.normal(0, scatter, len(event)))
     ground = wa / magnification(wood_anderson(scale.instrument), period)
-    frame = _film(
-        network, [f"1983-{n + 1:03d}" for n in event], station, times[event], ground, period, faults
-    )
-    return frame.assign(
-        amplitude=np.maximum(frame["amplitude"], 1),
-        distance_km=distance,
-        true_ml=np.round(size[event], 2),
-    )
+    names = [f"1983-{n + 1:03d}" for n in event]
+    frame = _film_readings(network, names, station, times[event], ground, period, faults)
+    frame["amplitude"] = np.maximum(frame["amplitude"], 1)
+    return frame.assign(distance_km=distance, true_ml=np.round(size[event], 2))
 
 
-def _dealt(counts: list[int], events: int, rng: np.random.Generator) -> list[Integers]:
-    """Events for each station, favouring those that still have fewer than four."""
-    taken = np.zeros(events, dtype=int)
-    hands: list[Integers] = []
+def _choose_events(counts: list[int], events: int, rng: np.random.Generator) -> list[Integers]:
+    """Choose the events that each station reads, favouring those with under four readings."""
+    readings = np.zeros(events, dtype=int)
+    choices: list[Integers] = []
     for count in counts:
-        hands.append(np.argsort(rng.random(events) - 0.4 * (taken < 4))[:count])
-        taken[hands[-1]] += 1
-    return hands
+        choices.append(np.argsort(rng.random(events) - 0.4 * (readings < 4))[:count])
+        readings[choices[-1]] += 1
+    return choices
 
 
-def _film(
+def _film_readings(
     network: Network,
     events: list[str],
     station: Integers,
@@ -155,16 +146,10 @@ def _film(
     codes = network.stations
     gain = np.zeros(len(station))
     for rows in groups_of(station):
-        gain[rows] = magnification(
-            network.chain(codes[station[rows[0]]], network.default_recorders["mm"]), period[rows]
-        )
-    frame = pd.DataFrame(
-        {
-            "event": events,
-            "time": [iso_time(time) for time in times],
-            "station": np.array(codes)[station],
-        }
-    )
+        chain = network.chain(codes[station[rows[0]]], network.default_recorders["mm"])
+        gain[rows] = magnification(chain, period[rows])
+    dates = [iso_time(time) for time in times]
+    frame = pd.DataFrame({"event": events, "time": dates, "station": np.array(codes)[station]})
     if faults:
         gain *= station_terms(Table(frame), faults, 1.0)
     return frame.assign(

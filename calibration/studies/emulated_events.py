@@ -1,4 +1,4 @@
-"""Emulated local earthquakes at sites of known amplification, as spectra or as waveforms."""
+"""Emulated waveforms of local earthquakes, recorded at sites of known amplification."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ import pandas as pd
 from calibration.legacy.replay.comparison import Motion
 from calibration.moment.mwspec import source_model
 from calibration.moment.mwspec.settings import SpectralSettings, load_spectral_settings
-from calibration.moment.mwspec.spectra import RecordSpectrum, frequencies_between
 from calibration.moment.sites.spectral_ratios import corner_of
 from instrument_sim.arrays import Floats
 from instrument_sim.emulation.drives import SampledDrive
@@ -45,7 +44,7 @@ def true_amplification(station: str, frequencies: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class EmulatedEvents:
-    """Events and stations about the equator. `events` is a table of origins with the true mw."""
+    """Emulated earthquakes and stations near the equator; `events` has origins and true Mw."""
 
     events: pd.DataFrame
     places: Floats
@@ -54,12 +53,12 @@ class EmulatedEvents:
     seed: int
 
     def distance(self, event: int, station: int) -> float:
-        """Hypocentral, in km."""
+        """Return the hypocentral distance in km from an event to a station."""
         place = self.events["latitude"].iat[event], self.events["longitude"].iat[event]
         return math.hypot(*(self.places[station] - place) * KM_PER_DEGREE, _DEPTH_KM)
 
     def displacement(self, event: int, station: int, frequencies: Floats) -> Floats:
-        """The expected Fourier amplitude, in m·s."""
+        """Return the expected Fourier amplitude of an event's displacement at a station (m·s)."""
         distance = self.distance(event, station)
         moment = source_model.moment_of(self.events["mw"].iat[event])
         t_star = source_model.regional_t_star(distance, self.settings)
@@ -70,37 +69,8 @@ class EmulatedEvents:
             * true_amplification(list(SITES)[station], frequencies)
         )
 
-    def spectra(self, *, scatter: float = 0.15, missing: float = 0.0) -> list[RecordSpectrum]:
-        """Both horizontals share a level and a slope of `scatter` in log₁₀, as from radiation and
-        path; each has half as much of its own at each frequency. Bands end at random."""
-        rng, f = np.random.default_rng([self.seed, 1]), frequencies_between(0.3, 30)
-        found = []
-        for event, name in enumerate(self.events["event"]):
-            for station, code in enumerate(SITES):
-                if rng.random() < missing:
-                    continue
-                shared = rng.normal(0, scatter) + rng.normal(0, scatter / 2) * np.log10(f / 3)
-                signal = self.displacement(event, station, f) * 10**shared
-                found += [
-                    RecordSpectrum(
-                        event=name,
-                        station=f"{EMULATED_NETWORK}.{code}",
-                        channel=f".HH{component}",
-                        component=component,
-                        distance_km=self.distance(event, station),
-                        frequencies=f,
-                        signal=signal * 10 ** rng.normal(0, scatter / 2, len(f)),
-                        noise=np.zeros(len(f)),
-                        low_hz=rng.uniform(0.2, 0.8),
-                        high_hz=rng.uniform(15, 40),
-                        emulated=True,
-                    )
-                    for component in "NE"
-                ]
-        return found
-
     def stream(self) -> "Stream":
-        """Counts of horizontal S waves: windowed noise given the spectrum (Boore 1983)."""
+        """Return horizontal S waves in counts: windowed noise of that spectrum (Boore 1983)."""
         from obspy import Stream, Trace, UTCDateTime
 
         rng, times = np.random.default_rng([self.seed, 2]), np.arange(0, _LENGTH, 1 / _RATE)
@@ -125,7 +95,7 @@ class EmulatedEvents:
         return stream
 
     def motions(self) -> list[Motion]:
-        """The traces of `stream` as ground velocity."""
+        """Return the traces of `stream` as ground velocity."""
         places = np.ndindex(len(self.events), len(SITES), 2)
         return [
             Motion(
@@ -138,7 +108,7 @@ class EmulatedEvents:
         ]
 
     def inventory(self) -> "Inventory":
-        """Seismometers whose counts follow the ground's velocity."""
+        """Return the stations' inventory, with responses that are flat in ground velocity."""
         from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 
         response = Response.from_paz([], [], _COUNTS_PER_M_S, output_units="COUNTS")
@@ -153,21 +123,17 @@ class EmulatedEvents:
         return Inventory([Network(EMULATED_NETWORK, stations)], source="emulated")
 
     def write(self, folder: Path) -> None:
-        """As quakes.mseed, network.xml and quakes.csv."""
+        """Write quakes.mseed, network.xml and quakes.csv into a folder."""
         self.stream().write(folder / "quakes.mseed", format="MSEED")
         self.inventory().write(folder / "network.xml", format="STATIONXML")
         self.events.to_csv(folder / "quakes.csv", index=False)
 
 
 def emulated_events(
-    count: int = 8,
-    *,
-    seed: int = 0,
-    stress_drop_mpa: float = _STRESS_DROP_MPA,
-    settings: SpectralSettings | None = None,
+    count: int = 8, *, seed: int = 0, stress_drop_mpa: float = _STRESS_DROP_MPA
 ) -> EmulatedEvents:
-    """Mw 2.5 to 3.5 within about 130 km; stress drops scatter about their median by a factor 2."""
-    rng, settings = np.random.default_rng(seed), settings or load_spectral_settings()
+    """Emulate earthquakes of Mw 2.5 to 3.5 within 130 km; stress drops scatter by a factor 2."""
+    rng, settings = np.random.default_rng(seed), load_spectral_settings()
     magnitudes = rng.uniform(2.5, 3.5, count).round(2)
     drops = stress_drop_mpa * 2 ** rng.normal(size=count)
     events = pd.DataFrame(

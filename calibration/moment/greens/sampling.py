@@ -1,4 +1,4 @@
-"""The frequencies and wavenumbers that are summed, and their weights."""
+"""The frequencies and wavenumbers that are summed for Green's functions, and their weights."""
 
 import math
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from scipy.special import erfc
 from instrument_sim.arrays import Complexes, Floats
 from stepdata.velocities.model import VelocityModel
 
-#: What arrives after the period, the lasting offset too, comes round again so many times weaker.
-_WRAP = 100.0
+#: Damping weakens by this factor what arrives after the period and wraps round, the offset too.
+_WRAP_ATTENUATION = 100.0
 #: A taper is an error function cut at ± this, where 1e-5 and 4e-7 of it are left.
 _FREQUENCY_EDGE, _WAVENUMBER_EDGE = 3.0, 3.5
-#: The spectrum is whole up to this share of the Nyquist frequency at most.
-_WHOLE = 0.75
+#: The spectrum is left untapered up to this share of the Nyquist frequency at most.
+_UNTAPERED_SHARE = 0.75
 #: The frequency taper rings before an arrival. The band is widened until so many cycles lie
 #: between the origin and the first arrival, lest a part of the pulse be cut off.
 _CYCLES_BEFORE = 1.5
@@ -31,9 +31,10 @@ _RING_MARGIN = 1.5
 
 @dataclass(frozen=True)
 class Sampling:
-    """The spectrum is whole to `highest` and nil from `cut` (Hz); `period` (s) is the transform's.
+    """The grid of frequencies and wavenumbers on which Green's functions are computed.
 
-    `step` is that of the wavenumbers (1/m), `slowness` (s/m) bounds that of any wave, and
+    The spectrum is tapered from `highest` to `cut` (Hz), and `period` (s) is the transform's
+    length. `step` (1/m) spaces the wavenumbers, `slowness` (s/m) bounds that of any wave, and
     `nearest` (m) is the least distance.
     """
 
@@ -55,7 +56,7 @@ class Sampling:
     ) -> "Sampling":
         nyquist, fastest, nearest = 0.5 / interval, max(model.vp), float(distances.min())
         needed = max(highest or math.inf, _CYCLES_BEFORE * fastest / max(nearest, 1))
-        highest = min(needed, _WHOLE * nyquist)
+        highest = min(needed, _UNTAPERED_SHARE * nyquist)
         cut = min(2 * highest, nyquist)
         period = (samples + math.ceil(_PADDING / (cut - highest) / interval)) * interval
         rings = _RING_MARGIN * (distances.max() + fastest * samples * interval)
@@ -63,8 +64,8 @@ class Sampling:
 
     @property
     def damping(self) -> float:
-        """In 1/s: the frequencies are 2πf − i·damping."""
-        return math.log(_WRAP) / self.period
+        """Return the damping in 1/s that makes the frequencies complex: 2πf − i·damping."""
+        return math.log(_WRAP_ATTENUATION) / self.period
 
     @property
     def frequency_count(self) -> int:
@@ -74,12 +75,12 @@ class Sampling:
         return 2 * np.pi * np.arange(self.frequency_count) / self.period - 1j * self.damping
 
     def frequency_taper(self, omega: Complexes) -> Complexes:
-        """Taken at the complex frequency, it is a true filter of the undamped record."""
+        """Return the low-pass taper. At complex `omega` it is a true filter of the record."""
         share = (omega / (2 * np.pi) - self.highest) / (self.cut - self.highest)
         return erfc(_FREQUENCY_EDGE * (2 * share - 1)) / 2
 
     def reach(self, omega: float, depth: float) -> float:
-        """The greatest wavenumber that counts, in 1/m."""
+        """Return the greatest wavenumber (1/m) that contributes at this frequency and depth."""
         return omega * self.slowness + self._taper_width(depth)
 
     def wavenumber_taper(self, k: Floats, omega: Floats, depth: float) -> Floats:
@@ -87,8 +88,9 @@ class Sampling:
         return erfc(_WAVENUMBER_EDGE * (2 * share - 1)) / 2
 
     def weights(self, k: Floats) -> Floats:
-        """Of k·dk/2π. That at 0 is the trapezoid rule's end correction, without which a plane
-        wave would reach all distances at once."""
+        """Return the weights k·dk/2π of the sum over wavenumbers."""
+        # That at 0 is the trapezoid rule's end correction, without which a plane wave would reach
+        # all distances at once.
         return np.where(k > 0, k, self.step / 12) * self.step / (2 * np.pi)
 
     def _taper_width(self, depth: float) -> float:

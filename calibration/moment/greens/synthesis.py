@@ -1,12 +1,12 @@
-"""From the layers' response to seismograms: the sums over wavenumber and frequency."""
+"""Compute Green's functions by summing the layers' response over wavenumber and frequency."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import j0, j1
 
-from calibration.moment.greens.layers import Motion, surface_motions
+from calibration.moment.greens.layer_response import Motion, surface_motions
 from calibration.moment.greens.sampling import Sampling
 from instrument_sim import limits
 from instrument_sim.arrays import Complexes, Floats, floats_of, require_numbers
@@ -30,26 +30,27 @@ _TINY = 1e-6
 
 def compute_greens(
     model: VelocityModel,
-    distances: Sequence[float] | Floats,
-    depths: Sequence[float] | Floats,
+    distances: ArrayLike,
+    depths: ArrayLike,
     *,
     interval: float = 1.0,
     samples: int = 256,
     highest: float | None = None,
 ) -> list[Greens]:
-    """The ten functions at these `distances` (m), for each of the `depths` (m).
+    """Return the ten Green's functions at these `distances` (m), for each of the `depths` (m).
 
-    They have `samples` at `interval` (s), and are whole up to at least `highest` (Hz), or to
+    They have `samples` at `interval` (s), and are unfiltered up to at least `highest` (Hz), or to
     three quarters of the Nyquist frequency if that is less. A lower `highest` saves time.
     """
-    distances, depths = checked_request(distances, depths, interval, samples, highest)
+    distances, depths = check_request(distances, depths, interval, samples, highest)
     samples = int(samples)
     sampling = Sampling.of(model, distances, interval, samples, highest)
     length = round(sampling.period / interval)
-    _refuse_too_much(sampling, len(model.vp), len(distances), depths, length)
+    _enforce_size_limits(sampling, len(model.vp), len(distances), depths, length)
     omega = sampling.omega()
     step_source = sampling.frequency_taper(omega) / (1j * omega * interval)
     undamping = np.exp(sampling.damping * interval * np.arange(samples))
+    spectra_by_depth = _impulse_spectra(model, distances, depths, sampling)
     return [
         Greens(
             traces=np.fft.irfft(spectra * step_source, length)[..., :samples] * undamping,
@@ -57,24 +58,20 @@ def compute_greens(
             depth=float(depth),
             interval=float(interval),
             highest=sampling.highest,
-            source=described(model),
+            source=source_label(model),
         )
-        for depth, spectra in zip(depths, _spectra(model, distances, depths, sampling), strict=True)
+        for depth, spectra in zip(depths, spectra_by_depth, strict=True)
     ]
 
 
-def described(model: VelocityModel) -> str:
+def source_label(model: VelocityModel) -> str:
     return f"computed for {model.name}"
 
 
-def checked_request(
-    distances: Sequence[float] | Floats,
-    depths: Sequence[float] | Floats,
-    interval: float,
-    samples: int,
-    highest: float | None,
+def check_request(
+    distances: ArrayLike, depths: ArrayLike, interval: float, samples: int, highest: float | None
 ) -> tuple[Floats, Floats]:
-    """The distances and depths as arrays, once all arguments are known to be sound."""
+    """Refuse arguments that are out of range, and return the distances and depths as arrays."""
     distances, depths = floats_of(distances, "distances"), floats_of(depths, "depths")
     distances, depths = distances.flatten(), depths.flatten()
     require_numbers(interval=interval, samples=samples, highest=1 if highest is None else highest)
@@ -99,7 +96,7 @@ def checked_request(
     return distances, depths
 
 
-def _refuse_too_much(
+def _enforce_size_limits(
     sampling: Sampling, layers: int, distances: int, depths: Floats, length: int
 ) -> None:
     remedy = "Take a shorter record, longer periods, or fewer depths or layers."
@@ -111,10 +108,10 @@ def _refuse_too_much(
     limits.enforce(steps, STEPS, "steps for the Green's functions", remedy)
 
 
-def _spectra(
+def _impulse_spectra(
     model: VelocityModel, distances: Floats, depths: Floats, sampling: Sampling
 ) -> Complexes:
-    """By depth, distance, function and frequency, for an impulse."""
+    """Return the spectra for an impulsive source, by depth, distance, function and frequency."""
     omega = sampling.omega()
     spectra = np.zeros((len(depths), len(distances), len(FUNCTIONS), len(omega)), dtype=complex)
     bands = np.array_split(np.arange(len(omega)), math.ceil(len(omega) / _COLUMNS))
@@ -131,20 +128,20 @@ def _spectra(
             motions = surface_motions(model, depths[active], k[:, None], omega[part])
             for index, motion in zip(active, motions, strict=True):
                 taper = sampling.wavenumber_taper(k[:, None], omega[part].real, depths[index])
-                spectra[index, :, :, part] += _summed(motion, taper, bessels)
+                spectra[index, :, :, part] += _sum_wavenumbers(motion, taper, bessels)
     return spectra
 
 
 def _bessels(x: Floats) -> Floats:
-    """J0, J1, J2, J1/x, 2·J2/x, J1′ and J2′."""
+    """Return the Bessel terms J0, J1, J2, J1/x, 2·J2/x, J1′ and J2′."""
     x = np.maximum(x, _TINY)
     zero, one = j0(x), j1(x)
     two = 2 * one / x - zero
     return np.array([zero, one, two, one / x, 2 * two / x, zero - one / x, one - 2 * two / x])
 
 
-def _summed(motion: Motion, taper: Floats, bessels: Floats) -> Complexes:
-    """One block's share, by distance, function and frequency."""
+def _sum_wavenumbers(motion: Motion, taper: Floats, bessels: Floats) -> Complexes:
+    """Return the sum over one block of wavenumbers, by distance, function and frequency."""
     zero, one, two, one_over, two_over, one_slope, two_slope = bessels
     # As pairs of reals, which halves the products.
     ss_u, ss_w, ss_v, ds_u, ds_w, ds_v, dd_u, dd_w, ex_u, ex_w = (

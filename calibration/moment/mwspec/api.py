@@ -1,4 +1,4 @@
-"""From records of earthquakes to their spectra and moment magnitudes."""
+"""The public function that measures moment magnitudes from records of earthquakes."""
 
 import os
 from collections import Counter
@@ -10,11 +10,11 @@ from typing import Any
 from calibration.batch.executor import ExecutorLike
 from calibration.batch.measuring import Inputs, Measured, measuring
 from calibration.coercion import band_of
-from calibration.moment.mwspec import magnitudes
-from calibration.moment.mwspec.amplifications import Amplifications, read_amplifications
+from calibration.moment.mwspec.amplification_table import Amplifications, read_amplifications
+from calibration.moment.mwspec.magnitudes import SpectralMagnitudes, fit_events
 from calibration.moment.mwspec.settings import FLAGS, SpectralSettings, load_spectral_settings
 from calibration.moment.mwspec.spectra import RecordSpectrum
-from calibration.moment.mwspec.spectrum_meter import SpectrumMeter
+from calibration.moment.mwspec.spectrum_measurement import SpectrumMeter
 from calibration.moment.mwspec.view import mwspec_view
 from calibration.report.public_function import public
 from instrument_sim.arguments import require_options, wrong
@@ -38,8 +38,8 @@ def spectral_magnitudes(
     date_order: str | None = None,
     executor: ExecutorLike = None,
     **options: Any,
-) -> magnitudes.SpectralMagnitudes:
-    """Mw, corner frequency, stress drop and t* from S-wave spectra, by SED's rules (MWspec).
+) -> SpectralMagnitudes:
+    """Fit Mw, corner frequency, stress drop and t* to S-wave spectra, by SED's rules (MWspec).
 
     It takes a Stream of raw counts, an Inventory and a Catalog with its picks, or their files.
     A folder of records is an SDS archive, and a file that cannot be read gives a warning.
@@ -57,7 +57,7 @@ def spectral_magnitudes(
     [[1, 2]]
     """
     require_options(spectral_magnitudes, options, SpectralSettings)
-    curves = getattr(sites, "curves", sites) if not isinstance(sites, Amplifications) else sites
+    curves = sites if isinstance(sites, Amplifications) else getattr(sites, "curves", sites)
     if isinstance(curves, str | os.PathLike):
         curves = read_amplifications(curves)
     if not isinstance(curves, Amplifications | None):
@@ -65,19 +65,14 @@ def spectral_magnitudes(
     rules = spectral_settings(settings, options)
     inputs = Inputs(records, network, origins, date_order)
     with measuring_spectra(inputs, read_picks(origins), rules, channels, executor) as measured:
-        result = magnitudes.spectral_magnitudes(
-            [spectrum for _, spectrum in measured.found],
-            inputs.origins,
-            rules,
-            sites=curves,
-            warnings=measured.remarks,
-            source=inputs.source or "the records",
-        )
-    return replace(result, _complete=not measured.problems)
+        spectra = [spectrum for _, spectrum in measured.found]
+        result = fit_events(spectra, inputs.origins, rules, curves, inputs.source or "the records")
+    warnings = (*result.warnings, *measured.remarks)
+    return replace(result, warnings=warnings, _complete=not measured.problems)
 
 
 def spectral_settings(path: PathLike | None, options: Mapping[str, Any]) -> SpectralSettings:
-    """Those of the file, as the `options` change them."""
+    """Return the settings of the file at `path`, overridden by the `options`."""
     rules = load_spectral_settings(path)
     for name, flag in FLAGS.items():
         if name in options:
@@ -97,7 +92,7 @@ def measuring_spectra(
     channels: Sequence[str],
     executor: ExecutorLike,
 ) -> Iterator[Measured[RecordSpectrum]]:
-    """Give the block the spectrum of every record that touches an event, accepted or not."""
+    """Measure the spectrum of each record that covers an event, for use in a `with` block."""
     names = Counter(origin.event for origin in inputs.origins)  # by which spectra know their event
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError(f'two events are named "{twice[0]:.60}". Give each its own name.')

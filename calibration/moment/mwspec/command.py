@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 @dataclass
 class SpectraInput:
+    """The arguments and flags that the commands `mwspec` and `sites` share."""
+
     waveforms: Annotated[
         list[str],
         Argument(
@@ -67,8 +69,11 @@ class SpectraInput:
     date_order: DateOrder = None
 
     def keywords(self) -> dict[str, Any]:
-        """The flags that were given, as `spectral_magnitudes` and `site_terms` take them."""
+        """Return the given values, as keywords of `spectral_magnitudes` and `site_terms`."""
         values = {
+            "records": self.waveforms,
+            "network": self.inventory,
+            "origins": self.events,
             "max_distance_km": self.max_distance,
             "min_snr": self.min_snr,
             "min_decades": self.min_decades,
@@ -111,12 +116,7 @@ def mwspec(
     if output_:
         format_asked(output_, given.events)  # refused before the work, not after it
     result = spectral_magnitudes(
-        given.waveforms,
-        given.inventory,
-        given.events,
-        sites=sites or None,
-        executor=parallel.workers(output_),
-        **given.keywords(),
+        sites=sites or None, executor=parallel.workers(output_), **given.keywords()
     )
     if records:
         write_table(records, result.records)

@@ -1,4 +1,4 @@
-"""Brune's source, seen through geometrical spreading and Anderson and Hough's attenuation."""
+"""Brune's source spectrum, with geometrical spreading and Anderson and Hough's attenuation."""
 
 import math
 
@@ -12,7 +12,7 @@ _RADIUS = 0.3724
 
 
 def magnitude_of(moment: float) -> float:
-    """Mw of a moment in N·m, by IASPEI's formula.
+    """Return the Mw of a seismic moment in N·m, by IASPEI's formula.
 
     >>> round(magnitude_of(10**15.1), 6)
     4.0
@@ -21,24 +21,24 @@ def magnitude_of(moment: float) -> float:
 
 
 def moment_of(magnitude: float) -> float:
-    """In N·m."""
+    """Return the seismic moment in N·m for a moment magnitude."""
     return float(10 ** (1.5 * magnitude + 9.1))
 
 
 def plateau_per_moment(distance_km: float, settings: SpectralSettings) -> float:
-    """The low-frequency level of displacement on one horizontal (m·s) for 1 N·m."""
+    """Return the low-frequency level of displacement (m·s) on one horizontal, for 1 N·m."""
     metres = 1000 * math.sqrt(distance_km * min(distance_km, settings.crossover_km))
     medium = 4 * math.pi * settings.density_kg_m3 * (1000 * settings.shear_speed_km_s) ** 3
     return settings.free_surface * settings.radiation / (medium * metres)
 
 
 def shape(frequencies: Floats, corner_hz: float, t_star_s: float) -> Floats:
-    """The spectrum of displacement over its low-frequency level."""
+    """Return the displacement spectrum of the model, divided by its low-frequency level."""
     return np.exp(-math.pi * frequencies * t_star_s) / (1 + (frequencies / corner_hz) ** 2)
 
 
 def regional_t_star(distance_km: float, settings: SpectralSettings) -> float:
-    """In s, on the reference rock."""
+    """Return the attenuation time t* in seconds, for a path that ends on the reference rock."""
     return distance_km / (settings.shear_speed_km_s * settings.q) + settings.kappa_s
 
 

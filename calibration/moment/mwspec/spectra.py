@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RecordSpectrum:
-    """Fourier amplitudes of ground displacement (m·s) of one channel and event.
+    """The Fourier amplitudes of ground displacement (m·s) of one event on one channel.
 
     `station` is "NET.STA", `channel` "LOC.CHA", and `component` "Z" for a vertical. The distance
     is hypocentral. The window starts `start_s` after the origin, and is placed by `timing`.
@@ -60,7 +60,7 @@ class RecordSpectrum:
 
     @property
     def used(self) -> Mask:
-        """The frequencies within the band."""
+        """Return a mask of the frequencies that lie in the band above the noise."""
         return (self.frequencies >= self.low_hz) & (self.frequencies <= self.high_hz)
 
 
@@ -90,12 +90,12 @@ def frequencies_between(low: float, high: float) -> Floats:
     return 10 ** (np.arange(first, last + 1) / PER_DECADE)
 
 
-def smoothed(
+def smoothed_spectra(
     windows: Sequence[Floats], rate: float, gain: tuple[Floats, Floats], frequencies: Floats
 ) -> Floats:
-    """For each window the rms Fourier amplitude about each frequency, over the `gain`.
+    """Return each window's amplitude spectrum, smoothed and divided by the instrument's `gain`.
 
-    That is the response's frequencies and values. The first window is the longest.
+    `gain` holds the response's frequencies and values. The first window must be the longest.
     """
     width = 10 ** (1 / PER_DECADE)
     narrowest = frequencies[0] * (width - 1 / width)
@@ -118,24 +118,24 @@ def smoothed(
     return np.asarray(np.sqrt(total / np.maximum(last - first, 1)))
 
 
-def band_of(
+def usable_band(
     frequencies: Floats, signal: Floats, noise: Floats, settings: SpectralSettings
 ) -> tuple[float, float, str, str]:
-    """The ends of the widest band above the noise that the rules accept, a reason and a detail."""
+    """Return the ends of the best band above the noise, and any reason and detail to reject it."""
     above = true_spans(signal > settings.min_snr * noise)
-    if not (stretches := [(a, b) for a, b in above if b - a >= FEWEST_FREQUENCIES]):
+    if not (spans := [(a, b) for a, b in above if b - a >= FEWEST_FREQUENCIES]):
         usual = float(np.median(signal / np.maximum(noise, np.finfo(float).tiny)))
         detail = f"signal/noise is about {usual:.2g}, and above {settings.min_snr:g} in no band"
         return math.nan, math.nan, "low_snr", detail
-    judged = [(_faults(frequencies[begin:end], settings), begin, end) for begin, end in stretches]
-    faults, begin, end = min(judged, key=lambda each: (bool(each[0]), each[1] - each[2]))
+    candidates = [(_broken_rules(frequencies[a:b], settings), a, b) for a, b in spans]
+    faults, begin, end = min(candidates, key=lambda each: (bool(each[0]), each[1] - each[2]))
     low, high = float(frequencies[begin]), float(frequencies[end - 1])
     if not faults:
         return low, high, "", ""
     return low, high, "narrow_band", f"its band, {low:.2g} to {high:.3g} Hz, {' and '.join(faults)}"
 
 
-def _faults(band: Floats, settings: SpectralSettings) -> list[str]:
+def _broken_rules(band: Floats, settings: SpectralSettings) -> list[str]:
     decades = settings.min_decades
     rules = {
         f"is narrower than a factor {10**decades:.3g}": math.log10(band[-1] / band[0]) - decades,

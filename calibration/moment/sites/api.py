@@ -1,4 +1,4 @@
-"""From records of many earthquakes to site amplifications and ML corrections."""
+"""The public function that estimates site amplifications and ML corrections from records."""
 
 import math
 import os
@@ -11,19 +11,17 @@ from calibration.batch.measuring import Inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.moment.mwspec.api import measuring_spectra, spectral_settings
 from calibration.moment.mwspec.settings import SpectralSettings
-from calibration.moment.sites import site_terms as terms
-from calibration.moment.sites.known_magnitudes import read_moments, stated_moments
-from calibration.moment.sites.separation import LEAST_MOMENTS
-from calibration.moment.sites.settings import load_site_settings
+from calibration.moment.sites.settings import LEAST_MOMENTS, load_site_settings
+from calibration.moment.sites.site_terms import SiteTerms, estimate_site_terms
 from calibration.moment.sites.view import sites_view
 from calibration.report.public_function import public
 from instrument_sim.arguments import is_a, require_options, wrong
 from instrument_sim.errors import InputError
 from instrument_sim.stages.base import is_number
-from stepdata.files import PathLike
+from stepdata.files import PathLike, split_address
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.bulletins.picks import read_picks
-from stepdata.formats.tables.magnitudelists import are_alike
+from stepdata.formats.tables.magnitudelists import are_alike, read_magnitude_list
 from stepdata.models import NetworkLike
 from stepdata.physical import MAGNITUDE
 from stepdata.readings import OriginsLike
@@ -48,8 +46,8 @@ def site_terms(
     date_order: str | None = None,
     executor: ExecutorLike = None,
     **options: Any,
-) -> terms.SiteTerms:
-    """Each station's amplification against frequency (Hz), and the correction to add to its ML.
+) -> SiteTerms:
+    """Estimate each station's amplification against frequency (Hz), and its correction to ML.
 
     It takes a Stream of raw counts, an Inventory and a Catalog, or their files. The terms are
     relative to the `reference` stations; or to `moments`, a file or mapping of Mw by event; or
@@ -70,32 +68,41 @@ def site_terms(
     with measuring_spectra(inputs, read_picks(origins), rules, channels, executor) as measured:
         spectra = [spectrum for _, spectrum in measured.found]
         if known is None and not names:
-            own = _own_moments(origins, inputs.origins)
+            stated = _moments_in_origins(origins, inputs.origins)
             recorded = {each.event for each in spectra if not each.reason}
-            known = own if len(recorded & own.keys()) >= LEAST_MOMENTS else None
-        result = terms.site_terms(
-            spectra,
-            rules,
-            site_rules,
-            reference=() if names == [MEAN] else names,
-            moments=known,
-            source=inputs.source or "the records",
-            warnings=measured.remarks,
+            known = stated if len(recorded & stated.keys()) >= LEAST_MOMENTS else None
+        names = [] if names == [MEAN] else names
+        source = inputs.source or "the records"
+        result = estimate_site_terms(
+            spectra, rules, site_rules, names, known, source, measured.remarks
         )
     return replace(result, _like=scale, _complete=not measured.problems)
+
+
+def _read_moments(address: PathLike) -> dict[str, float]:
+    """Read each event's Mw from a file. A column of no stated type must be named: FILE:COLUMN."""
+    listed = read_magnitude_list(address, "Mw")
+    if not (are_alike(listed.type, "Mw") if listed.type else split_address(address)[1]):
+        raise InputError(
+            f"{listed.file}: its magnitudes are {listed.type or 'of no stated type'}, and moments "
+            "need Mw. Give a column mw, or name it as FILE:COLUMN."
+        )
+    if listed.table is not None:
+        listed.table.require("event", remedy="It names the origin of each Mw.")
+    rows = listed.frame.dropna(subset="magnitude").drop_duplicates(["event", "magnitude"])
+    if len(twice := rows["event"][rows["event"].duplicated()]):
+        raise InputError(f'{listed.file}: event "{twice.iloc[0]:.60}" has two Mw. Keep one.')
+    return dict(zip(rows["event"], rows["magnitude"].tolist(), strict=True))
 
 
 def _given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] | None:
     if moments is None:
         return None
     if reference:
-        raise InputError(
-            "--reference and --moments both fix the level. Give one of them.",
-            "reference",
-            "moments",
-        )
+        message = "--reference and --moments both fix the level. Give one of them."
+        raise InputError(message, "reference", "moments")
     if isinstance(moments, str | os.PathLike):
-        return read_moments(moments)
+        return _read_moments(moments)
     low, high = MAGNITUDE.possible
     if not hasattr(moments, "items") or not all(
         is_number(mw) and low <= mw <= high for _, mw in moments.items()
@@ -104,9 +111,12 @@ def _given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] |
     return {str(event): float(mw) for event, mw in moments.items()}
 
 
-def _own_moments(origins: Any, events: Sequence[Origin]) -> dict[str, float]:
+def _moments_in_origins(origins: Any, events: Sequence[Origin]) -> dict[str, float]:
     if isinstance(origins, str | os.PathLike):
-        return stated_moments(origins)
+        try:
+            return _read_moments(origins)
+        except InputError:  # origins need no magnitude, and the result says what it is relative to
+            return {}
     pairs: Any = ()
     if is_a(origins, "pandas", "DataFrame"):
         columns = [name for name in origins if str(name).casefold() == "mw"]

@@ -63,9 +63,6 @@ def sites(
             "--corrections-output FILE.csv alone."
         )
     result = site_terms(
-        given.waveforms,
-        given.inventory,
-        given.events,
         reference=parsing.names(reference),
         moments=moments,
         site_settings=site_settings,

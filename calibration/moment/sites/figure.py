@@ -32,7 +32,7 @@ def amplifications_figure(result: SiteTerms) -> Figure:
     low, high = axis.get_ylim()
     plain_log(axis.xaxis, (1, 3))
     plain_log(axis.yaxis, (1,) if high / low > _WIDE else (1, 2, 5))
-    cut = f"; the first {len(shown)} of {len(curves)} stations" * (len(shown) < len(curves))
+    cut = f"; the first {len(shown)} of {len(curves)} stations" if len(shown) < len(curves) else ""
     figure.supxlabel(literal(f"Frequency (Hz){cut}"), fontsize=9)
     figure.supylabel("Amplification", fontsize=9)
     return figure

@@ -3,43 +3,35 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from calibration.moment.mwspec.settings import check_limits
+from calibration.moment.mwspec.settings import check_limits, ranges_of, within
 from calibration.signals.wood_anderson import wood_anderson
 from stepdata.files import PathLike
 from stepdata.settingsfile import check_ranges, load_settings
 
 VERSION = 1
-#: Wide enough for any use, and narrow enough to catch a wrong unit.
-_RANGES = {
-    "stress_drop_mpa": (0.01, 200),
-    "level_scatter": (0, 1),
-    "min_events": (2, 100_000),
-    "corner_hz": (0.05, 100),
-    "corner_range_hz": (0.05, 100),
-    "t_star_s": (0, 0.5),
-    "t_star_range_s": (0, 0.5),
-} | dict.fromkeys(("q_scatter", "stress_drop_scatter", "min_covered", "held_scatter"), (0, 1))
+#: A level from one known moment would have no error.
+LEAST_MOMENTS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class SiteSettings:
-    """Each name ends in its unit, if it has one; scatters are in log₁₀."""
+    """The constants for estimating site terms. A name ends in its unit; scatters are in log₁₀."""
 
-    q_scatter: float
-    stress_drop_mpa: float
-    stress_drop_scatter: float
-    level_scatter: float
-    min_events: int
-    corner_hz: float
-    t_star_s: float
-    corner_range_hz: tuple[float, ...]
-    t_star_range_s: tuple[float, ...]
+    q_scatter: float = within(0, 1)
+    stress_drop_mpa: float = within(0.01, 200)
+    stress_drop_scatter: float = within(0, 1)
+    level_scatter: float = within(0, 1)
+    min_events: int = within(2, 100_000)
+    corner_hz: float = within(0.05, 100)
+    t_star_s: float = within(0, 0.5)
+    corner_range_hz: tuple[float, ...] = within(0.05, 100)
+    t_star_range_s: tuple[float, ...] = within(0, 0.5)
     wood_anderson: str
-    min_covered: float
-    held_scatter: float
+    min_covered: float = within(0, 1)
+    held_scatter: float = within(0, 1)
 
     def __post_init__(self) -> None:
-        check_ranges(self, _RANGES)
+        check_ranges(self, ranges_of(self))
         check_limits(self, "corner_range_hz", "t_star_range_s")
         wood_anderson(self.wood_anderson)
 

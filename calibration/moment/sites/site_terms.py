@@ -1,31 +1,20 @@
-"""Site terms from the spectra of many events."""
+"""Estimate site amplifications and ML corrections from the spectra of many events."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from calibration.magnitude.scales.scale import Scale
-from calibration.moment.mwspec.amplifications import Amplifications, amplifications_of
+from calibration.moment.mwspec.amplification_table import Amplifications, amplifications_of
 from calibration.moment.mwspec.settings import SpectralSettings, options_in
 from calibration.moment.mwspec.spectra import REMEDIES, RecordSpectrum
-from calibration.moment.sites.ml_correction import (
-    SiteCorrection,
-    scenario_energies,
-    site_correction,
-)
-from calibration.moment.sites.separation import (
-    LEAST_MOMENTS,
-    Observations,
-    Separation,
-    separate,
-    station_groups,
-    well_recorded,
-)
-from calibration.moment.sites.settings import SiteSettings
-from calibration.moment.sites.spectral_ratios import ratios_of
+from calibration.moment.sites.ml_correction import correction_table
+from calibration.moment.sites.settings import LEAST_MOMENTS, SiteSettings
+from calibration.moment.sites.site_inversion import Observations, Separation, solve_site_terms
+from calibration.moment.sites.spectral_ratios import spectral_ratios
 from calibration.readings.station_corrections import Correction
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.display import Result, Subject
@@ -37,11 +26,15 @@ from stepdata.table import Table
 _FEW_EVENTS = 6
 #: A message names so many stations or events.
 _NAMED = 8
+_RELATIVE_TO_MEAN = (
+    "These terms are relative to the network mean, so what all sites share is missing: "
+    "they are not relative to rock. For that, name stations on rock, or known moments."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SiteTerms(Result):
-    """How each site amplifies S waves, `relative_to` a stated level, from so many `events`.
+    """The amplification of S waves at each site, `relative_to` a stated level, from `events`.
 
     `amplifications` has station, frequency (Hz), amplification (a factor), error (of its log₁₀)
     and count (of events). `corrections` has station, correction (added to ML) and error, which
@@ -64,12 +57,12 @@ class SiteTerms(Result):
 
     @property
     def curves(self) -> Amplifications:
-        """The amplifications as curves that can be read at any frequency (Hz)."""
+        """Return the amplifications as curves that can be read at any frequency (Hz)."""
         return amplifications_of(Table(self.amplifications, self._subject.source))
 
     @property
     def scale(self) -> Scale | None:
-        """A copy of the scale given as `like`, with these corrections in place of its own.
+        """Return a copy of the scale given as `like`, with these corrections in place of its own.
 
         It is None without `like`, or if no station has a correction.
         """
@@ -86,86 +79,49 @@ class SiteTerms(Result):
         )
 
 
-def site_terms(
+def estimate_site_terms(
     spectra: Sequence[RecordSpectrum],
     spectral: SpectralSettings,
     settings: SiteSettings,
-    *,
     reference: Sequence[str] = (),
     moments: Mapping[str, float] | None = None,
     source: str = "the records",
     warnings: Sequence[str] = (),
 ) -> SiteTerms:
-    """Relative to the `reference` stations, else to events' known Mw, else to the network mean."""
+    """Estimate site terms relative to `reference` stations, known Mw, or the network mean."""
     accepted = [each for each in spectra if not each.reason]
     rejected = pd.DataFrame(
         [(s.event, s.id, s.reason, s.detail) for s in spectra if REMEDIES.get(s.reason)],
         columns=["event", "record", "reason", "detail"],
     )
     if not accepted:
-        cause = _commonest(rejected, warnings)
+        cause = _commonest_rejection(rejected, warnings)
         raise InputError(f"{source}: no record is usable. {cause}", *options_in(cause))
-    stations = sorted(
-        {each.station for each in spectra if not each.reason or REMEDIES[each.reason]}
-    )
-    known = _known(moments, accepted) if moments is not None and not reference else {}
-    datum = _references(reference, stations) if reference else np.full(len(stations), not known)
-    data, frequencies = ratios_of(accepted, stations, known, spectral, settings)
-    found = separate(data, datum, settings.min_events)
-    solved = found.counts.max(axis=1) > 0
-    left_out = _left_out(data, stations, solved, datum, settings.min_events)
-    if not solved.any() or (reference and not solved[datum].all()):
-        named = [s for s, held in zip(stations, datum, strict=True) if held and s in left_out]
-        first, cause = (named or list(left_out))[0], _commonest(rejected, ())
-        raise InputError(
-            f"{source}: {'reference' if reference else 'no station has a term;'} {first} "
-            f"{left_out[first]}. Give more events that several stations recorded"
-            f"{', or another reference' * bool(reference)}. {cause}".rstrip(),
-            *options_in(cause),
-        )
-    level = "the network mean"
-    if reference:
-        level = "the mean of " * bool(datum.sum() > 1) + ", ".join(np.array(stations)[datum])
-    elif known:
-        level = f"the rock of the model, by {len(known)} known moments"
+    stations = sorted({s.station for s in spectra if not s.reason or REMEDIES[s.reason]})
+    known = _recorded_moments(moments, accepted) if moments is not None and not reference else {}
+    datum = _reference_mask(reference, stations) if reference else np.full(len(stations), not known)
+    data, frequencies = spectral_ratios(accepted, stations, known, spectral, settings)
+    terms = solve_site_terms(data, datum, settings.min_events)
+    solved = terms.counts.max(axis=1) > 0
+    left_out = _reasons_left_out(data, stations, solved, datum, settings.min_events)
+    references = np.array(stations)[datum].tolist() if reference else []
+    if problem := _missing_terms(left_out, stations, references):
+        cause = _commonest_rejection(rejected, ())
+        raise InputError(f"{source}: {problem}. {cause}".rstrip(), *options_in(cause))
+    level = _describe_level(references, len(known))
     emulated = any(each.emulated for each in accepted)
     labels = {"relative_to": level} | ({"emulated": 1} if emulated else {})
-    corrections, narrow = _corrections(found, stations, frequencies, settings)
-    station, column = np.nonzero(np.isfinite(found.logs))
-    amplifications = pd.DataFrame(
-        {
-            "station": np.array(stations, dtype=object)[station],
-            "frequency": frequencies[column],
-            "amplification": 10 ** found.logs[station, column],
-            "error": found.errors[station, column],
-            "count": found.counts[station, column],
-        }
-    )
-    most = dict(zip(stations, found.counts.max(axis=1).tolist(), strict=True))
-    remarks = {
-        "No term for {}; the stations left out are listed with their reasons.": list(left_out),
-        "No ML correction for {}: the band holds too little of the scenario's Wood-Anderson trace. "
-        "For small events, raise corner_hz in the site settings; or lower min_covered.": narrow,
-        f"Fewer than {_FEW_EVENTS} events at {{}}. If they share a path, its effect is taken for "
-        "the site's, and is not in the error.": [s for s, n in most.items() if 0 < n < _FEW_EVENTS],
-    } | _mixed(accepted)
-    notes = [text.format(_listed(names)) for text, names in remarks.items() if names]
+    corrections, narrow = correction_table(terms, stations, frequencies, settings)
+    notes = [
+        *_station_warnings(terms, stations, list(left_out), narrow),
+        *_sensor_warnings(accepted),
+        *_group_warning(data, stations, solved, settings, "reference" if reference else "moments"),
+    ]
     if not reference and not known:
-        notes.insert(
-            0,
-            "These terms are relative to the network mean, so what all sites share is missing: "
-            "they are not relative to rock. For that, name stations on rock, or known moments.",
-        )
-    groups = [each for each in station_groups(data, settings.min_events) if solved[each].any()]
-    if len(groups) > 1:
-        listed = "; ".join(_listed([stations[i] for i in each]) for each in groups[:_NAMED])
-        notes.append(
-            f"No event links these groups, so each rests on its own "
-            f"{'reference' if reference else 'moments'}: {listed}."
-        )
-    used = well_recorded(data, solved[data.stations], 1)
+        notes.insert(0, _RELATIVE_TO_MEAN)
+    used = data.well_recorded(solved[data.stations], 1)
     return SiteTerms(
-        amplifications=amplifications.assign(**labels),
+        amplifications=_amplification_table(terms, stations, frequencies).assign(**labels),
         corrections=corrections.assign(**labels),
         relative_to=level,
         events=len(np.unique(data.events[used])),
@@ -177,33 +133,49 @@ def site_terms(
     )
 
 
-def _corrections(
-    found: Separation, stations: Sequence[str], frequencies: Floats, settings: SiteSettings
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and the stations whose band is too narrow to be in it."""
-    energies, rows, narrow = scenario_energies(settings), [], []
-    for index in np.flatnonzero(np.isfinite(found.logs).any(axis=1)).tolist():
-        own = site_correction(found, index, frequencies, energies, settings.held_scatter)
-        if own.covered >= settings.min_covered:
-            rows.append((stations[index], *own))
-        else:
-            narrow.append(stations[index])
-    return pd.DataFrame(rows, columns=["station", *SiteCorrection._fields]), narrow
+def _missing_terms(left_out: dict[str, str], stations: list[str], references: list[str]) -> str:
+    """Return an error's text if a reference station has no site term, or if no station has one."""
+    remedy = "Give more events that several stations recorded"
+    if lacking := [station for station in references if station in left_out]:
+        return f"reference {lacking[0]} {left_out[lacking[0]]}. {remedy}, or another reference"
+    if len(left_out) == len(stations):
+        return f"no station has a term; {stations[0]} {left_out[stations[0]]}. {remedy}"
+    return ""
 
 
-def _known(moments: Mapping[str, float], accepted: Sequence[RecordSpectrum]) -> dict[str, float]:
+def _describe_level(references: Sequence[str], moments: int) -> str:
+    if references:
+        return f"the mean of {', '.join(references)}" if len(references) > 1 else references[0]
+    return f"the rock of the model, by {moments} known moments" if moments else "the network mean"
+
+
+def _amplification_table(terms: Separation, stations: Sequence[str], f: Floats) -> pd.DataFrame:
+    station, column = np.nonzero(np.isfinite(terms.logs))
+    columns = {
+        "station": np.array(stations, dtype=object)[station],
+        "frequency": f[column],
+        "amplification": 10 ** terms.logs[station, column],
+        "error": terms.errors[station, column],
+        "count": terms.counts[station, column],
+    }
+    return pd.DataFrame(columns)
+
+
+def _recorded_moments(
+    moments: Mapping[str, float], accepted: Sequence[RecordSpectrum]
+) -> dict[str, float]:
     events = list(dict.fromkeys(each.event for each in accepted))
     known = {event: moments[event] for event in events if event in moments}
     if len(known) < LEAST_MOMENTS:
         raise InputError(
             f"--moments gives the Mw of {len(known)} of the recorded events, and {LEAST_MOMENTS} "
-            f"are needed. Name them as the origins do: {_listed(events)}.",
+            f"are needed. Name them as the origins do: {_name_list(events)}.",
             "moments",
         )
     return known
 
 
-def _references(reference: Sequence[str], stations: Sequence[str]) -> Mask:
+def _reference_mask(reference: Sequence[str], stations: Sequence[str]) -> Mask:
     codes = {station.upper(): index for index, station in enumerate(stations)}
     datum = np.zeros(len(stations), dtype=bool)
     for name in reference:
@@ -218,7 +190,7 @@ def _references(reference: Sequence[str], stations: Sequence[str]) -> Mask:
     return datum
 
 
-def _left_out(
+def _reasons_left_out(
     data: Observations, stations: Sequence[str], solved: Mask, datum: Mask, least: int
 ) -> dict[str, str]:
     reasons = {}
@@ -230,29 +202,58 @@ def _left_out(
             else f"shares fewer than {least} events with usable stations at any frequency"
         )
     anchor = "the main group" if datum.all() else "a reference" if datum.any() else "known moments"
-    for members in station_groups(data, least):
+    for members in data.station_groups(least):
         if solved.any() and not solved[members].any():
             names = [stations[index] for index in members.tolist()]
-            reason = f"is in a group ({_listed(names)}) that no event links to {anchor}"
+            reason = f"is in a group ({_name_list(names)}) that no event links to {anchor}"
             reasons |= dict.fromkeys(names, reason)
     return reasons
 
 
-def _mixed(accepted: Sequence[RecordSpectrum]) -> dict[str, list[str]]:
-    """Warnings about unlike records, each with the stations that it concerns."""
+def _station_warnings(
+    terms: Separation, stations: list[str], left_out: list[str], narrow: list[str]
+) -> Iterator[str]:
+    if names := _name_list(left_out):
+        yield f"No term for {names}; the stations left out are listed with their reasons."
+    if names := _name_list(narrow):
+        yield (
+            f"No ML correction for {names}: the band holds too little of the scenario's "
+            "Wood-Anderson trace. For small events, raise corner_hz in the site settings; or lower "
+            "min_covered."
+        )
+    counts = zip(stations, terms.counts.max(axis=1), strict=True)
+    if names := _name_list([station for station, events in counts if 0 < events < _FEW_EVENTS]):
+        yield (
+            f"Fewer than {_FEW_EVENTS} events at {names}. If they share a path, its effect "
+            "is taken for the site's, and is not in the error."
+        )
+
+
+def _sensor_warnings(accepted: Sequence[RecordSpectrum]) -> Iterator[str]:
     places = {(each.station, each.channel.rpartition(".")[0].strip("-")) for each in accepted}
-    several = [name for name, count in Counter(name for name, _ in places).items() if count > 1]
-    verticals = {each.station for each in accepted if each.component == "Z"}
-    return {
-        "Sensors at several locations are taken as one site at {}. Choose with --channels.": sorted(
-            several
-        ),
-        "Verticals, times vertical_factor, stand in for the horizontals of {}. That factor is "
-        "assumed, and its doubt is in the errors.": sorted(verticals),
-    }
+    counts = Counter(station for station, _ in places)
+    if several := _name_list(sorted(station for station, count in counts.items() if count > 1)):
+        yield (
+            f"Sensors at several locations are taken as one site at {several}. "
+            "Choose with --channels."
+        )
+    if verticals := _name_list(sorted({s.station for s in accepted if s.component == "Z"})):
+        yield (
+            f"Verticals, times vertical_factor, stand in for the horizontals of {verticals}. "
+            "That factor is assumed, and its doubt is in the errors."
+        )
 
 
-def _commonest(rejected: pd.DataFrame, warnings: Sequence[str]) -> str:
+def _group_warning(
+    data: Observations, stations: list[str], solved: Mask, settings: SiteSettings, basis: str
+) -> Iterator[str]:
+    groups = [group for group in data.station_groups(settings.min_events) if solved[group].any()]
+    if len(groups) > 1:
+        listed = "; ".join(_name_list([stations[i] for i in group]) for group in groups[:_NAMED])
+        yield f"No event links these groups, so each rests on its own {basis}: {listed}."
+
+
+def _commonest_rejection(rejected: pd.DataFrame, warnings: Sequence[str]) -> str:
     if rejected.empty:
         return next(iter(warnings), "")
     reason, count = Counter(rejected["reason"]).most_common(1)[0]
@@ -263,6 +264,6 @@ def _commonest(rejected: pd.DataFrame, warnings: Sequence[str]) -> str:
     )
 
 
-def _listed(names: Sequence[str]) -> str:
+def _name_list(names: Sequence[str]) -> str:
     more = len(names) - _NAMED
-    return ", ".join(names[:_NAMED]) + f" and {more} more" * (more > 0)
+    return ", ".join(names[:_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,18 +1,23 @@
-"""From records to moment tensors."""
+"""The public functions that invert records for moment tensors and export them to ObsPy."""
 
 import io
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from calibration.batch.executor import ExecutorLike, as_workers
 from calibration.batch.measuring import Inputs, origins_of
 from calibration.coercion import band_of
+from calibration.moment.tensor.batch_inversion import (
+    GreensSource,
+    invert_events,
+    invert_prepared,
+)
 from calibration.moment.tensor.quakeml import quakeml_of
 from calibration.moment.tensor.result import MomentTensors
 from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
-from calibration.moment.tensor.tensor_meter import Functions, prepared_tensor, tensors_from_counts
 from calibration.moment.tensor.view import tensors_view
 from calibration.report.public_function import public
 from instrument_sim.arguments import checked
@@ -52,7 +57,7 @@ def moment_tensors(
     date_order: str | None = None,
     executor: ExecutorLike = None,
 ) -> MomentTensors:
-    """Each event's moment tensor, Mw and depth, from raw long-period records.
+    """Invert raw long-period records for each event's moment tensor, Mw and depth.
 
     It takes a Stream, an Inventory and a Catalog, or their files. `velocity_model` is a table of
     layers or "central-alps"; its Green's functions are kept in an `archive` if one is named.
@@ -75,10 +80,6 @@ def moment_tensors(
             Option("origins", flag="--events"),
             "prepared",
         )
-    if unit and prepared is None:
-        raise InputError(
-            "--unit is that of prepared displacement. Give --prepared too.", "unit", "prepared"
-        )
     filtered = band_of(greens_filtered)
     options = TensorOptions(
         settings=load_tensor_settings(settings),
@@ -91,7 +92,7 @@ def moment_tensors(
         channels=[channels] if isinstance(channels, str) else channels,
         shifts=dict(shifts or {}),
     )
-    functions = Functions(
+    functions = GreensSource(
         model=None if velocity_model is None else load_velocity_model(velocity_model),
         archive=None if archive is None else _archive_name(archive, executor),
         folder=None if greens is None else os.fspath(greens),
@@ -102,28 +103,29 @@ def moment_tensors(
     if prepared is not None:
         events = [] if origins is None else origins_of(origins, date_order)
         displacement = as_records(records, raw=False)
-        return prepared_tensor(displacement, prepared, unit, events, functions, options)
+        return invert_prepared(displacement, prepared, unit, events, functions, options)
     inputs = Inputs(records, network, origins, date_order)
     if not inputs.origins:
         raise InputError("raw counts need origins, and none is given. Give at least one.")
-    return tensors_from_counts(inputs, functions, options, executor)
+    result = invert_events(inputs, functions, options, executor)
+    if not unit:
+        return result
+    ignored = "unit is ignored: it is that of prepared displacement, and prepared is not given."
+    return replace(result, warnings=(*result.warnings, ignored))
 
 
 def _archive_name(archive: PathLike, executor: ExecutorLike) -> str:
-    """The name by which the workers find it."""
+    """Return the path by which workers find the archive. Refuse workers on other machines."""
     workers = as_workers(executor)
     if workers.scheduler:
-        raise InputError(
-            "an archive cannot be shared between machines. Leave out --archive, or use --jobs.",
-            "archive",
-            "jobs",
-        )
+        message = "an archive cannot be shared between machines. Omit --archive, or use --jobs."
+        raise InputError(message, "archive", "jobs")
     return os.path.abspath(archive) if workers.jobs > 1 or workers.executor else os.fspath(archive)
 
 
 @checked
 def tensor_catalog(tensors: MomentTensors) -> "Catalog":
-    """An ObsPy Catalog: each event's origin, centroid, Mw and focal mechanism with its tensor.
+    """Return an ObsPy Catalog with each event's origin, centroid, Mw and moment tensor.
 
     A solution that is not to be trusted has the status "rejected".
     """

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from calibration.cli import parsing
 from calibration.cli.command import Heading, command
 from calibration.cli.options import Channels, DateOrder, Parallel, output
+from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
@@ -89,6 +90,8 @@ def tensor(
 
     if output_:
         require_quakeml(output_, events)
+    if unit and not prepared:
+        raise InputError("--unit is that of prepared displacement. Give --prepared too.")
     result = moment_tensors(
         waveforms,
         inventory or None,

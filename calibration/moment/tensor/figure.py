@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calibration.moment.tensor.mechanism import radiation
-from calibration.moment.tensor.result import MomentTensor
+from calibration.moment.tensor.result import MomentTensor, TraceFit
 from calibration.report.figure_style import BLUE, GREY, PALE, RED, Figure, literal, panels
 
 #: The waveforms of so many stations are drawn, the nearest; and so many events' mechanisms.
@@ -16,7 +16,7 @@ _ROW_INCHES, _HEAD_INCHES = 0.5, 2.7
 
 
 def beach_ball(axes: Any, elements: Sequence[float], colour: str = BLUE) -> None:
-    """The lower hemisphere in equal area, north up, filled where first motions are compressions."""
+    """Draw a beach ball: the lower hemisphere in equal area, north up, compressions filled."""
     radius, angle = np.meshgrid(np.linspace(0, 1, 60), np.linspace(0, math.tau, 241))
     east, north = radius * np.sin(angle), radius * np.cos(angle)
     values = radiation(elements, east, north)
@@ -38,20 +38,16 @@ def tensor_figure(tensor: MomentTensor) -> Figure:
         place = 1.1 * math.sin(math.radians(azimuth)), 1.1 * math.cos(math.radians(azimuth))
         axes["a"].plot(*place, "^", color="black", markersize=4, mfc="black" if used else "white")
     axes["a"].set_title(_caption(tensor, ", "))
-    _depths(axes["b"], tensor)
+    _draw_depths(axes["b"], tensor)
     for row, station in enumerate(stations):
-        _waveforms(axes, tensor, station, -row)
+        _draw_waveforms(axes, tensor, station, -row)
     firsts = [next(t for t in tensor.traces if t.station == station) for station in stations]
     longest = max(len(trace.observed) * trace.interval_s for trace in tensor.traces)
     for letter, title in zip("ZRT", ("Vertical", "Radial", "Transverse"), strict=True):
         axes[letter].set(title=title, xlabel="Time after the origin (s)")
         axes[letter].set(ylim=(0.4 - len(stations), 0.6), xlim=(0, 1.2 * longest), yticks=[])
         axes[letter].spines["left"].set_visible(False)
-    labels = [
-        f"{literal(t.station)}\n{t.distance_km:.0f} km, {t.azimuth:.0f}°"
-        + f", {t.shift_s:+z.1f} s" * math.isfinite(t.shift_s)
-        for t in firsts
-    ]
+    labels = [_station_label(trace) for trace in firsts]
     axes["Z"].set_yticks(-np.arange(len(stations)), labels, fontsize=7)
     axes["Z"].tick_params(axis="y", length=0)
     for colour, style, label in (
@@ -78,13 +74,17 @@ def mechanisms_figure(tensors: Sequence[MomentTensor]) -> Figure:
     return figure
 
 
-def _caption(tensor: MomentTensor, joint: str) -> str:
-    return f"Mw {tensor.mw:.2f}, {tensor.depth_km:g} km" + f"{joint}not trusted" * (
-        not tensor.trusted
-    )
+def _station_label(trace: TraceFit) -> str:
+    label = f"{literal(trace.station)}\n{trace.distance_km:.0f} km, {trace.azimuth:.0f}°"
+    return f"{label}, {trace.shift_s:+z.1f} s" if math.isfinite(trace.shift_s) else label
 
 
-def _depths(axes: Any, tensor: MomentTensor) -> None:
+def _caption(tensor: MomentTensor, separator: str) -> str:
+    caption = f"Mw {tensor.mw:.2f}, {tensor.depth_km:g} km"
+    return caption if tensor.trusted else f"{caption}{separator}not trusted"
+
+
+def _draw_depths(axes: Any, tensor: MomentTensor) -> None:
     depths = [each.depth_km for each in tensor.depths]
     fits = [100 * each.variance_reduction for each in tensor.depths]
     axes.axvspan(*tensor.depth_range_km, color=PALE, label="depths that fit")
@@ -99,12 +99,12 @@ def _depths(axes: Any, tensor: MomentTensor) -> None:
     axes.legend()
 
 
-def _waveforms(axes: dict[str, Any], tensor: MomentTensor, station: str, level: int) -> None:
-    own = [trace for trace in tensor.traces if trace.station == station]
-    peak = max(np.abs([*trace.observed, *trace.synthetic]).max() for trace in own)
+def _draw_waveforms(axes: dict[str, Any], tensor: MomentTensor, station: str, level: int) -> None:
+    traces = [trace for trace in tensor.traces if trace.station == station]
+    peak = max(np.abs([*trace.observed, *trace.synthetic]).max() for trace in traces)
     scale, margin = 2.1 * peak, axes["T"].get_yaxis_transform()
     axes["T"].text(1.02, level, f"{1e6 * peak:.3g} µm", transform=margin, fontsize=7, va="center")
-    for trace in own:
+    for trace in traces:
         panel, times = axes[trace.component], np.arange(len(trace.observed)) * trace.interval_s
         colour = "black" if trace.used else "#B0B0B0"
         for values, ink, style in ((trace.observed, colour, "-"), (trace.synthetic, RED, "--")):

@@ -1,4 +1,4 @@
-"""Least squares for the tensor, at every depth, with one time shift for each station."""
+"""The least-squares inversion for the tensor at every depth, with a time shift per station."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ class Seismogram:
 
 
 class Fit(NamedTuple):
-    """For each depth: the `elements`, each station's index of its shift, and the fit."""
+    """The best tensor `elements`, shift index per station and variance reduction at each depth."""
 
     elements: Floats
     shifts: Integers
@@ -53,7 +53,7 @@ class Fit(NamedTuple):
 
 
 def kernels_of(functions: Mapping[str, Floats], azimuth: float) -> Floats:
-    """`[..., component, element, sample]` from Herrmann's ten functions (`[..., sample]`)."""
+    """Combine the ten Green's functions into kernels `[..., component, element, sample]`."""
     angle = math.radians(azimuth)
     cos, sin, cos2, sin2 = (f(n * angle) for n in (1, 2) for f in (math.cos, math.sin))
     rows = []
@@ -69,7 +69,7 @@ def kernels_of(functions: Mapping[str, Floats], azimuth: float) -> Floats:
 
 
 class Problem:
-    """The normal equations of every trace, depth and shift, so that any choice solves quickly.
+    """The inversion's normal equations by trace, depth and shift, to solve any subset quickly.
 
     `kernels[station]` is `[depth, component, element, sample]`, in m per N·m. Stations are
     weighted by their distance, whatever their sampling. One with a single window keeps that shift.
@@ -81,28 +81,28 @@ class Problem:
         self.basis = np.eye(6) if full else _DEVIATORIC
         spans = np.array([each.distance_km * each.interval_s for each in seismograms])
         self.weights = spans / spans.min()
-        most = max(len(each.shifts) for each in seismograms)
-        self.free = np.array([len(each.shifts) > 1 for each in seismograms])
-        self.shifts = np.array([np.resize(each.shifts, most) for each in seismograms])
+        most = max(len(seismogram.shifts) for seismogram in seismograms)
+        self.free = np.array([len(seismogram.shifts) > 1 for seismogram in seismograms])
+        self.shifts = np.array([np.resize(seismogram.shifts, most) for seismogram in seismograms])
         normal, cross, energy = [], [], []
-        for each, kernel, weight in zip(seismograms, kernels, self.weights, strict=True):
-            own = np.einsum("dcen,ep->dcpn", kernel, self.basis)
-            windows = np.resize(each.windows, (most, *each.windows.shape[1:]))
-            normal.append(weight * own @ own.swapaxes(-1, -2))
-            cross.append(weight * windows.swapaxes(0, 1) @ own.swapaxes(-1, -2))
+        for seismogram, kernel, weight in zip(seismograms, kernels, self.weights, strict=True):
+            design = np.einsum("dcen,ep->dcpn", kernel, self.basis)
+            windows = np.resize(seismogram.windows, (most, *seismogram.windows.shape[1:]))
+            normal.append(weight * design @ design.swapaxes(-1, -2))
+            cross.append(weight * windows.swapaxes(0, 1) @ design.swapaxes(-1, -2))
             energy.append(weight * np.sum(windows**2, axis=-1).T)
         self._normal = np.stack(normal, axis=1)  # depth, station, component, parameter, parameter
         self._cross = np.stack(cross, axis=1)  # depth, station, component, shift, parameter
         self._energy = np.array(energy)  # station, component, shift
 
     def solve(self, used: Mask, limit_s: float) -> Fit:
-        """With the traces `used[station, component]`, and shifts within the limit.
+        """Solve for the tensor from the traces `used[station, component]`, with limited shifts.
 
         A station that is not used gets the shift that suits the others' tensor.
         """
         barred = self.free[:, None] & (np.abs(self.shifts) > limit_s + 1e-9)
         allowed = np.flatnonzero(~barred.any(axis=0))  # the free stations have the same shifts
-        inverse = np.linalg.pinv(self._summed(used), _SINGULAR, hermitian=True)
+        inverse = np.linalg.pinv(self._normal_matrices(used), _SINGULAR, hermitian=True)
         within = self._cross[:, :, :, allowed]
         cross = np.einsum("dsckp,sc->dskp", within, used)
         guide = np.where(np.reshape(used.any(axis=1), (-1, 1, 1)), cross, within.sum(axis=2))
@@ -123,7 +123,7 @@ class Problem:
         return Fit(solved[best] @ self.basis.T, allowed[chosen[best]], fit[best])
 
     def misfits(self, fit: Fit) -> tuple[Floats, Floats]:
-        """Each trace's weighted energy of residual and of record, at the best depth."""
+        """Return each trace's weighted energy of residual and of record, at the best depth."""
         depth, stations = fit.best, np.arange(len(self.weights))
         solved = np.linalg.pinv(self.basis) @ fit.elements[depth]
         energy = self._energy[stations, :, fit.shifts[depth]]
@@ -131,9 +131,9 @@ class Problem:
         return energy - 2 * cross + self._normal[depth] @ solved @ solved, energy
 
     def condition(self, used: Mask, depth: int) -> float:
-        """How much better the best combination of elements is recorded than the worst."""
-        values = np.linalg.eigvalsh(self._summed(used)[depth])
+        """Return the condition number: the largest singular value over the smallest."""
+        values = np.linalg.eigvalsh(self._normal_matrices(used)[depth])
         return math.sqrt(values[-1] / max(values[0], _SINGULAR * values[-1]))
 
-    def _summed(self, used: Mask) -> Floats:
+    def _normal_matrices(self, used: Mask) -> Floats:
         return np.asarray(np.einsum("dscpq,sc->dpq", self._normal, used))

@@ -1,6 +1,6 @@
-"""What a moment tensor says. Its elements are (xx, yy, zz, xy, xz, yz), in N·m.
+"""The scalar moment, decomposition, principal axes and nodal planes of a moment tensor.
 
-x is north, y east and z down (Aki and Richards).
+Its elements are (xx, yy, zz, xy, xz, yz) in N·m: x is north, y east and z down (Aki and Richards).
 """
 
 import math
@@ -13,7 +13,7 @@ from instrument_sim.arrays import Floats
 
 
 class Plane(NamedTuple):
-    """In degrees; the plane dips to the right of its strike."""
+    """A fault plane and its slip direction, in degrees. It dips to the right of its strike."""
 
     strike: float
     dip: float
@@ -21,7 +21,7 @@ class Plane(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """Fractions of Bowers and Hudson's moment; they add up to 1."""
+    """The double-couple, CLVD and isotropic fractions of a moment tensor, which add up to 1."""
 
     dc: float
     clvd: float
@@ -32,19 +32,19 @@ def matrix_of(elements: ArrayLike) -> Floats:
     return np.asarray(elements, dtype=float)[[[0, 3, 4], [3, 1, 5], [4, 5, 2]],]
 
 
-def spherical(elements: ArrayLike) -> dict[str, float]:
-    """With r up, t south and p east, as QuakeML and the Global CMT have them."""
+def spherical_elements(elements: ArrayLike) -> dict[str, float]:
+    """Return the elements with r up, t south and p east, as QuakeML and Global CMT have them."""
     xx, yy, zz, xy, xz, yz = np.asarray(elements, dtype=float).tolist()
     return {"Mrr": zz, "Mtt": xx, "Mpp": yy, "Mrt": xz, "Mrp": -yz, "Mtp": -xy}
 
 
 def scalar_moment(elements: ArrayLike) -> float:
-    """sqrt(Σ Mij² / 2)."""
+    """Return the scalar seismic moment, sqrt(Σ Mij² / 2)."""
     return float(np.linalg.norm(matrix_of(elements))) / math.sqrt(2)
 
 
-def decomposed(elements: ArrayLike) -> tuple[float, Shares]:
-    """Bowers and Hudson's moment, |isotropic| + |largest deviatoric eigenvalue|, and its shares."""
+def decompose(elements: ArrayLike) -> tuple[float, Shares]:
+    """Return Bowers and Hudson's moment (|isotropic| + |largest deviatoric|) and its shares."""
     values = np.linalg.eigvalsh(matrix_of(elements))
     iso = float(values.mean())
     least, _, largest = np.sort(np.abs(values - iso)).tolist()
@@ -53,13 +53,13 @@ def decomposed(elements: ArrayLike) -> tuple[float, Shares]:
 
 
 def axes_of(elements: ArrayLike) -> Floats:
-    """The unit vectors P, N and T as the columns of a rotation."""
+    """Return the principal axes P, N and T as the columns of a rotation matrix."""
     p, _, t = np.linalg.eigh(matrix_of(elements))[1].T
     return np.column_stack([p, np.cross(t, p), t])
 
 
 def planes_of(elements: ArrayLike) -> tuple[Plane, Plane]:
-    """The nodal planes of the best double couple, by rising strike."""
+    """Return the two nodal planes of the best double couple, in order of strike."""
     p, _, t = axes_of(elements).T / math.sqrt(2)
     first, second = sorted([_plane(t + p, t - p), _plane(t - p, t + p)])
     return first, second
@@ -76,14 +76,14 @@ def _plane(normal: Floats, slip: Floats) -> Plane:
 
 
 def rotation_between(one: ArrayLike, other: ArrayLike) -> float:
-    """Kagan's angle: the least rotation, in degrees, from one double couple to the other."""
+    """Return Kagan's angle: the least rotation, in degrees, from one double couple to another."""
     a, b, c = np.sum(axes_of(one) * axes_of(other), axis=0)
     trace = max(a + b + c, a - b - c, b - a - c, c - a - b)
     return math.degrees(math.acos(min((trace - 1) / 2, 1.0)))
 
 
 def radiation(elements: ArrayLike, east: Floats, north: Floats) -> Floats:
-    """P radiation, positive in compression, on the lower hemisphere's equal-area unit disc."""
+    """Return P radiation, positive in compression, on the lower hemisphere's equal-area disc."""
     squared = east**2 + north**2
     stretch = np.sqrt(np.maximum(2 - squared, 0))
     ray = np.stack([north * stretch, east * stretch, 1 - squared], axis=-1)

@@ -1,4 +1,4 @@
-"""Displacement that a user has filtered and rotated, cut by a table of windows."""
+"""Cut displacement that the user has already filtered and rotated, by a table of windows."""
 
 import math
 from collections.abc import Sequence
@@ -25,23 +25,18 @@ _RANGES = {
 def prepared_seismograms(
     records: Sequence[Record], setup: Table, unit: str | None, time: float, options: TensorOptions
 ) -> tuple[list[Seismogram], list[Rejection]]:
-    """`time` is the origin's, by which the shifts are stated; it may be NaN."""
+    """Return the windowed seismograms and what was rejected. The origin `time` may be NaN."""
     if unit not in METRES:
         hint = suggest(str(unit), METRES) if unit else f"Give --unit: {', '.join(METRES)}."
         raise InputError(f"the unit of the prepared displacement is not known. {hint}", "unit")
-    names, rows = _rows(setup)
+    names, rows = _window_rows(setup)
     seismograms, rejected, listed = [], [], set()
     for row, (name, (distance, azimuth, first, count)) in enumerate(zip(names, rows, strict=True)):
-        own = [record for record in records if f".{name}.".upper() in f".{record.id}".upper()]
-        letters = [record.id[-1:].upper() for record in own]
-        if not set(letters) & set(COMPONENTS) or len(set(letters)) < len(letters):
-            raise InputError(
-                f'{setup.place(row)}: station "{name:.40}" has the records '
-                f"{', '.join(r.id for r in own) or 'none':.120}. Give one each of Z, R and T."
-            )
-        listed |= {record.id for record in own}
+        matches = [record for record in records if f".{name}.".upper() in f".{record.id}".upper()]
+        letters = _component_letters(matches, f'{setup.place(row)}: station "{name:.40}"')
+        listed |= {record.id for record in matches}
         windows, usable, starts = np.zeros((1, 3, int(count))), [False] * 3, []
-        for record, letter in zip(own, letters, strict=True):
+        for record, letter in zip(matches, letters, strict=True):
             part = record.samples[int(first) : int(first + count)]
             if letter not in COMPONENTS:
                 rejected.append(Rejection(record.id, "is not rotated to Z, R or T"))
@@ -54,44 +49,48 @@ def prepared_seismograms(
                 )
             elif np.isnan(part).any() or not part.any():
                 rejected.append(Rejection(record.id, "has a gap, or is dead"))
-            elif not math.isclose(record.rate, own[0].rate, rel_tol=1e-5):
-                raise InputError(f"{record.id}: its rate is not that of {own[0].id}. Resample it.")
+            elif not math.isclose(record.rate, matches[0].rate, rel_tol=1e-5):
+                first_id = matches[0].id
+                raise InputError(f"{record.id}: its rate is not that of {first_id}. Resample it.")
             else:
                 windows[0, index], usable[index] = part * METRES[unit], True
                 starts.append(record.start + first / record.rate - time)
         if starts:
-            seismograms.append(
-                Seismogram(
-                    station=name,
-                    distance_km=distance,
-                    azimuth=azimuth,
-                    interval_s=1 / own[0].rate,
-                    shifts=np.array(starts[:1]),
-                    windows=windows,
-                    usable=tuple(usable),
-                )
+            seismogram = Seismogram(
+                station=name,
+                distance_km=distance,
+                azimuth=azimuth,
+                interval_s=1 / matches[0].rate,
+                shifts=np.array(starts[:1]),
+                windows=windows,
+                usable=tuple(usable),
             )
+            seismograms.append(seismogram)
     rejected += [Rejection(r.id, f"is not in {setup.title}") for r in records if r.id not in listed]
     return seismograms, rejected
 
 
-def _rows(setup: Table) -> tuple[list[str], list[list[float]]]:
+def _component_letters(records: Sequence[Record], where: str) -> list[str]:
+    letters = [record.id[-1:].upper() for record in records]
+    if not set(letters) & set(COMPONENTS) or len(set(letters)) < len(letters):
+        ids = ", ".join(record.id for record in records) or "none"
+        raise InputError(f"{where} has the records {ids:.120}. Give one each of Z, R and T.")
+    return letters
+
+
+def _window_rows(setup: Table) -> tuple[list[str], list[list[float]]]:
     setup.require(*COLUMNS)
     labels = setup.labels("station")
     names = [labels[row] for row in range(len(setup))]
     twice = np.array([name in names[:row] for row, name in enumerate(names)], dtype=bool)
     setup.refuse(twice, lambda row: f'station "{names[row]:.40}" is listed twice. Keep one row.')
-    return names, np.transpose([_column(setup, column) for column in _RANGES]).tolist()
+    return names, np.transpose([_checked_column(setup, column) for column in _RANGES]).tolist()
 
 
-def _column(setup: Table, column: str) -> list[float]:
+def _checked_column(setup: Table, column: str) -> list[float]:
     values, (low, high) = setup.numbers(column, complete=True), _RANGES[column]
     whole = "sample" in column
-    setup.refuse(
-        (values < low) | (values > high) | (whole & (values % 1 != 0)),
-        lambda row: (
-            f"{column} is {values[row]:g}. Give a {'whole ' * whole}number from {low:g} to "
-            f"{high:g}."
-        ),
-    )
+    remedy = f"Give a {'whole number' if whole else 'number'} from {low:g} to {high:g}."
+    wrong = (values < low) | (values > high) | (whole & (values % 1 != 0))
+    setup.refuse(wrong, lambda row: f"{column} is {values[row]:g}. {remedy}")
     return list(values)

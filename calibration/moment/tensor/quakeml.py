@@ -1,4 +1,4 @@
-"""Moment tensors as QuakeML 1.2: a centroid origin, an Mw and a focal mechanism for each event."""
+"""Write moment tensors as QuakeML 1.2, with a centroid, Mw and focal mechanism per event."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.moment.tensor.mechanism import axes_of, matrix_of, spherical
+from calibration.moment.tensor.mechanism import axes_of, matrix_of, spherical_elements
 from calibration.moment.tensor.result import MomentTensor
 from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
@@ -17,7 +17,7 @@ from stepdata.formats.bulletins.writing import QUAKEML, Original, format_of
 
 
 def require_quakeml(path: PathLike, events: PathLike | None) -> None:
-    """Before the work is done."""
+    """Refuse an output file that is not QuakeML, or that would lack the events' origins."""
     if Path(path).suffix.lower() not in (".xml", ".qml", ".quakeml"):
         raise InputError(
             f"{path}: tensors are written as QuakeML. Use .xml, or --json for numbers."
@@ -30,7 +30,7 @@ def require_quakeml(path: PathLike, events: PathLike | None) -> None:
 
 
 def write_tensors(path: PathLike, tensors: Sequence[MomentTensor], source: PathLike | None) -> None:
-    """Into a copy of `source` if that is QuakeML 1.2; otherwise as new events."""
+    """Write the tensors into a copy of `source` if that is QuakeML 1.2, or else as new events."""
     for tensor in tensors:
         if math.isnan((origin := tensor.origin).time + origin.latitude + origin.longitude):
             raise InputError(f"{path}: event {origin.event} has no time or place. Give its origin.")
@@ -56,11 +56,8 @@ def _mechanism(tensor: MomentTensor) -> Mechanism:
         mw=tensor.mw,
         mw_std=tensor.mw_std,
         moment=tensor.moment,
-        elements=spherical(tensor.elements),
-        planes=[
-            {name: round(angle, 1) for name, angle in plane._asdict().items()}
-            for plane in tensor.planes
-        ],
+        elements=spherical_elements(tensor.elements),
+        planes=[{k: round(angle, 1) for k, angle in p._asdict().items()} for p in tensor.planes],
         axes=_axes(tensor),
         shares=tensor.shares,
         full=tensor.full,

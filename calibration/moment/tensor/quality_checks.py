@@ -1,4 +1,4 @@
-"""Why a tensor is not to be trusted, and what else its user should know."""
+"""Quality checks of a moment tensor: the reasons not to trust it, and lesser warnings."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from calibration.moment.tensor.mechanism import rotation_between
 from calibration.moment.tensor.result import MomentTensor
 from calibration.moment.tensor.settings import TensorSettings
+from calibration.report.view import counted
 
 #: Beyond this ratio of singular values, some combination of elements is not recorded at all.
 _UNRESOLVED = 1000.0
@@ -20,7 +21,7 @@ _ALIKE, _WRONG_SIZE = 0.8, 1.7
 _ONE_SIDED = 180.0
 #: Local magnitudes differ from Mw by up to about 1; a wrong unit of 100 makes 1.3.
 _FAR_FROM_CATALOGUE = 1.25
-#: More clocks than these are not wrong at once.
+#: More stations than this are unlikely to have wrong clocks at once.
 _FEW = 2
 #: A catalogue's depth is seldom wrong by more than this many km.
 _FAR_BELOW = 30.0
@@ -35,7 +36,10 @@ def doubts_of(
     reverse: float,
     condition: float,
 ) -> Iterator[str]:
-    """`pinned` stations have their shift at its limit; `reverse` is the opposite source's fit."""
+    """Yield each reason not to trust a tensor.
+
+    `pinned` stations have their shift at its limit; `reverse` is the opposite mechanism's fit.
+    """
     rule, count = f"{100 * settings.least_fit:g} %", len(tensor.stations)
     good = sum(trace.variance_reduction >= settings.least_fit for trace in tensor.traces)
     if tensor.variance_reduction < settings.least_fit:
@@ -44,7 +48,7 @@ def doubts_of(
     if good < needed:
         yield f"{good} of {len(tensor.traces)} traces are fitted to {rule}, and {needed} are needed"
     if count < settings.fewest_stations:
-        yield f"it rests on {count} station{'s' * (count > 1)}"
+        yield f"it rests on {counted(count, 'station')}"
     if tensor.gap > settings.widest_gap:
         yield f"the stations leave a gap of {tensor.gap:.0f}°"
     if tensor.rotation > settings.largest_rotation:
@@ -73,23 +77,10 @@ def doubts_of(
 def warnings_of(
     tensor: MomentTensor, settings: TensorSettings, pinned: Sequence[str]
 ) -> Iterator[str]:
-    searched = [each.depth_km for each in tensor.depths]
-    if len(searched) > 1 and tensor.depth_km in (min(searched), max(searched)):
-        yield f"The best depth, {tensor.depth_km:g} km, is at the end of those searched."
-    shallow, deep = tensor.depth_range_km
-    turn, depth = max(
-        (rotation_between(tensor.elements, each.elements), each.depth_km)
-        for each in tensor.depths
-        if shallow <= each.depth_km <= deep
-    )
+    """Yield the warnings about a tensor that do not by themselves make it untrustworthy."""
+    yield from _depth_warnings(tensor, settings)
+    turn = rotation_between(tensor.elements, tensor.before.elements)
     if turn > settings.largest_rotation:
-        yield (
-            f"At {depth:g} km a mechanism turned by {turn:.0f}° fits nearly as well. If the depth "
-            "is known otherwise, give --depths."
-        )
-    if (
-        turn := rotation_between(tensor.elements, tensor.before.elements)
-    ) > settings.largest_rotation:
         yield f"Dropping traces turned the mechanism by {turn:.0f}°. Look at the waveforms."
     if _ONE_SIDED < tensor.gap <= settings.widest_gap:
         yield f"The stations lie on one side: they leave a gap of {tensor.gap:.0f}°."
@@ -104,10 +95,28 @@ def warnings_of(
         yield f"The method is meant for Mw {_SMALLEST:g} to {_LARGEST:g}."
     if tensor.full:
         yield "At these periods a shallow source's isotropic part trades against CLVD and depth."
+    yield from _gain_warnings(tensor)
+
+
+def _depth_warnings(tensor: MomentTensor, settings: TensorSettings) -> Iterator[str]:
+    searched = [each.depth_km for each in tensor.depths]
+    if len(searched) > 1 and tensor.depth_km in (min(searched), max(searched)):
+        yield f"The best depth, {tensor.depth_km:g} km, is at the end of those searched."
+    shallow, deep = tensor.depth_range_km
+    rivals = [each for each in tensor.depths if shallow <= each.depth_km <= deep]
+    turn, depth = max((rotation_between(tensor.elements, r.elements), r.depth_km) for r in rivals)
+    if turn > settings.largest_rotation:
+        yield (
+            f"At {depth:g} km a mechanism turned by {turn:.0f}° fits nearly as well. If the depth "
+            "is known otherwise, give --depths."
+        )
+
+
+def _gain_warnings(tensor: MomentTensor) -> Iterator[str]:
     for station in dict.fromkeys(trace.station for trace in tensor.traces):
-        own = [trace for trace in tensor.traces if trace.station == station]
-        observed = np.concatenate([trace.observed for trace in own])
-        synthetic = np.concatenate([trace.synthetic for trace in own])
+        traces = [trace for trace in tensor.traces if trace.station == station]
+        observed = np.concatenate([trace.observed for trace in traces])
+        synthetic = np.concatenate([trace.synthetic for trace in traces])
         if not (modelled := float(np.linalg.norm(synthetic))):
             continue
         ratio = float(np.linalg.norm(observed)) / modelled

@@ -1,4 +1,4 @@
-"""Moment tensors of events, with all that is needed to judge them."""
+"""The results of a moment tensor inversion, with all that is needed to judge them."""
 
 import math
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class Rejection:
 
 @dataclass(frozen=True, kw_only=True)
 class TraceFit:
-    """One component at one station: the `observed` and `synthetic` displacement in m.
+    """The fit of one component at one station: `observed` and `synthetic` displacement in m.
 
     `azimuth` is in degrees at the source, and `shift_s` is positive if the record is the later.
     `amplitude_ratio` is the record's rms over the synthetic's. A dropped trace is not `used`.
@@ -46,7 +46,7 @@ class TraceFit:
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """A tensor at one depth; `without` names a station that was left out.
+    """The moment tensor that fits best at one depth; `without` names any station left out.
 
     `elements` are (xx, yy, zz, xy, xz, yz) in N·m, with x north, y east and z down.
     `variance_reduction` is a fraction.
@@ -59,33 +59,33 @@ class Solution:
 
     @property
     def moment(self) -> float:
-        """sqrt(Σ Mij² / 2), in N·m."""
+        """Return the scalar seismic moment sqrt(Σ Mij² / 2), in N·m."""
         return mechanism.scalar_moment(self.elements)
 
     @property
     def moment_bowers_hudson(self) -> float:
-        """|isotropic part| + |largest deviatoric eigenvalue|, in N·m."""
-        return mechanism.decomposed(self.elements)[0]
+        """Return Bowers and Hudson's moment in N·m: |isotropic| + |largest deviatoric value|."""
+        return mechanism.decompose(self.elements)[0]
 
     @property
     def mw(self) -> float:
-        """(log10 `moment` − 9.1) / 1.5."""
+        """Return the moment magnitude, (log10 `moment` − 9.1) / 1.5."""
         return float(magnitude_of(self.moment))
 
     @property
     def planes(self) -> tuple[Plane, Plane]:
-        """Strike, dip and rake of the two nodal planes, in degrees."""
+        """Return the strike, dip and rake of the two nodal planes, in degrees."""
         return mechanism.planes_of(self.elements)
 
     @property
     def shares(self) -> Shares:
-        """The fractions of double couple, CLVD and isotropic part."""
-        return mechanism.decomposed(self.elements)[1]
+        """Return the double-couple, CLVD and isotropic fractions of the tensor."""
+        return mechanism.decompose(self.elements)[1]
 
 
 @dataclass(frozen=True, kw_only=True)
 class MomentTensor(Solution):
-    """An event's best solution. Do not trust it if it has `doubts`.
+    """An event's best-fitting moment tensor. Do not trust it if it has `doubts`.
 
     `depths` has the solution at each depth, and `depth_range_km` spans those that fit nearly as
     well. `left_out` has one without each station. `before` is the solution of all
@@ -109,43 +109,43 @@ class MomentTensor(Solution):
 
     @property
     def trusted(self) -> bool:
-        """Whether it passed every check."""
+        """Check whether the tensor passed every quality check."""
         return not self.doubts
 
     @property
     def stations(self) -> list[str]:
-        """Those with a trace that is used."""
+        """Return the stations that have at least one trace in the final inversion."""
         return list(dict.fromkeys(trace.station for trace in self.traces if trace.used))
 
     @property
     def gap(self) -> float:
-        """The widest angle between neighbouring `stations`, in degrees."""
+        """Return the azimuthal gap: the widest angle between neighbouring stations, in degrees."""
         azimuths = sorted(trace.azimuth % 360 for trace in self.traces if trace.used)
         return float(np.diff([*azimuths, azimuths[0] + 360]).max())
 
     @property
     def mw_std(self) -> float:
-        """The jackknife's standard error over stations, without the velocity model's error."""
+        """Return Mw's standard error by a jackknife over stations, without the model's error."""
         values = [each.mw for each in self.left_out]
         return float(np.std(values)) * math.sqrt(len(values) - 1) if values else math.nan
 
     @property
     def mw_range(self) -> tuple[float, float]:
-        """The least and largest Mw within `depth_range_km`."""
+        """Return the least and largest Mw of the solutions within `depth_range_km`."""
         shallow, deep = self.depth_range_km
         values = [each.mw for each in self.depths if shallow <= each.depth_km <= deep]
         return min(values), max(values)
 
     @property
     def rotation(self) -> float:
-        """The most that leaving out one station turns the mechanism (Kagan's angle, degrees)."""
+        """Return the most that leaving out one station turns the mechanism (Kagan's angle, °)."""
         turns = (mechanism.rotation_between(self.elements, e.elements) for e in self.left_out)
         return max(turns, default=math.nan)
 
 
 @dataclass(frozen=True)
 class Unsolved:
-    """An event without a tensor, the `reason`, and what was `rejected`."""
+    """An event for which no tensor was found, with the `reason` and the `rejected` records."""
 
     event: str
     reason: str
@@ -154,7 +154,7 @@ class Unsolved:
 
 @dataclass(frozen=True, eq=False)
 class MomentTensors(Result):
-    """The `events` that have a tensor, and those that are `unsolved`."""
+    """The moment tensors of several `events`, and the events that remain `unsolved`."""
 
     events: tuple[MomentTensor, ...]
     unsolved: tuple[Unsolved, ...] = ()
@@ -165,9 +165,9 @@ class MomentTensors(Result):
         if not self.events:
             first = self.unsolved[0]
             reasons = "; ".join(f"{each.name}: {each.reason}" for each in first.rejected[:3])
-            more = f"; and {len(first.rejected) - 3} more" * (len(first.rejected) > 3)
+            if len(first.rejected) > 3:
+                reasons += f"; and {len(first.rejected) - 3} more"
+            detail = f" Rejected: {reasons}." if reasons else ""
             raise InputError(
-                f"event {first.event}: {first.reason}"
-                + f" Rejected: {reasons}{more}." * bool(reasons),
-                *options_in(first.reason),
+                f"event {first.event}: {first.reason}{detail}", *options_in(first.reason)
             )

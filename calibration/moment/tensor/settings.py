@@ -1,4 +1,4 @@
-"""The constants of the inversion, which `tensor.toml` explains and marks, and a user's choices."""
+"""The constants of the moment tensor inversion (see `tensor.toml`), and the user's options."""
 
 import bisect
 import math
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from calibration.moment.mwspec.settings import check_limits
+from calibration.moment.mwspec.settings import check_limits, ranges_of, within
 from calibration.moment.tensor.inversion import COMPONENTS
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
@@ -18,56 +18,37 @@ VERSION = 1
 _BANDS = (0.002, 2.0)
 _DEPTHS_KM, _MOST_DEPTHS = (0.1, 700.0), 100
 _LARGEST_SHIFT_S = 60.0
-_RANGES = {
-    "distances_km": (0.1, 2000),
-    "band_magnitudes": (-2, 10),
-    "band_low_hz": _BANDS,
-    "band_high_hz": _BANDS,
-    "usual_magnitude": (-2, 10),
-    "depths_km": _DEPTHS_KM,
-    "poles": (1, 8),
-    "window_s": (2, 2000),
-    "window_speed_km_s": (0.5, 8),
-    "window_periods": (0, 10),
-    "largest_shift_s": (0, _LARGEST_SHIFT_S),
-    "fewest_traces": (1, 1000),
-    "fewest_stations": (1, 1000),
-    "widest_gap": (0, 360),
-    "largest_rotation": (0, 120),
-} | dict.fromkeys(
-    ("least_response", "least_fit", "kept_share", "fitting_share", "depth_misfit"), (0, 1)
-)
 #: The band's shortest period has at least so many samples.
 _SAMPLES_A_PERIOD = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class TensorSettings:
-    """The keys of `tensor.toml`."""
+    """The constants of the moment tensor inversion, one for each key of `tensor.toml`."""
 
-    distances_km: tuple[float, ...]
-    depths_km: tuple[float, ...]
-    band_magnitudes: tuple[float, ...]
-    band_low_hz: tuple[float, ...]
-    band_high_hz: tuple[float, ...]
-    usual_magnitude: float
-    poles: int
-    window_s: tuple[float, ...]
-    window_speed_km_s: float
-    window_periods: float
-    largest_shift_s: float
-    least_response: float
-    least_fit: float
-    kept_share: float
-    fitting_share: float
-    fewest_traces: int
-    fewest_stations: int
-    widest_gap: float
-    largest_rotation: float
-    depth_misfit: float
+    distances_km: tuple[float, ...] = within(0.1, 2000)
+    depths_km: tuple[float, ...] = within(*_DEPTHS_KM)
+    band_magnitudes: tuple[float, ...] = within(-2, 10)
+    band_low_hz: tuple[float, ...] = within(*_BANDS)
+    band_high_hz: tuple[float, ...] = within(*_BANDS)
+    usual_magnitude: float = within(-2, 10)
+    poles: int = within(1, 8)
+    window_s: tuple[float, ...] = within(2, 2000)
+    window_speed_km_s: float = within(0.5, 8)
+    window_periods: float = within(0, 10)
+    largest_shift_s: float = within(0, _LARGEST_SHIFT_S)
+    least_response: float = within(0, 1)
+    least_fit: float = within(0, 1)
+    kept_share: float = within(0, 1)
+    fitting_share: float = within(0, 1)
+    fewest_traces: int = within(1, 1000)
+    fewest_stations: int = within(1, 1000)
+    widest_gap: float = within(0, 360)
+    largest_rotation: float = within(0, 120)
+    depth_misfit: float = within(0, 1)
 
     def __post_init__(self) -> None:
-        check_ranges(self, _RANGES)
+        check_ranges(self, ranges_of(self))
         check_limits(self, "distances_km", "window_s")
         steps, lows, highs = self.band_magnitudes, self.band_low_hz, self.band_high_hz
         if list(steps) != sorted(steps) or not len(steps) + 1 == len(lows) == len(highs):
@@ -85,7 +66,7 @@ class TensorSettings:
         return self.band_low_hz[index], self.band_high_hz[index]
 
     def window(self, distance_km: float, band: Sequence[float]) -> float:
-        """Its length in seconds."""
+        """Return the length in seconds of the window that is inverted at this distance."""
         arrival, (shortest, longest) = distance_km / self.window_speed_km_s, self.window_s
         usual = min(max(arrival + self.window_periods / band[0], shortest), longest)
         return max(usual, arrival + 0.5 / band[0])
@@ -94,18 +75,18 @@ class TensorSettings:
         return min(self.largest_shift_s, 0.25 / band[1])
 
     def interval(self, band: Sequence[float]) -> float:
-        """Seconds between samples, a power of two."""
+        """Return the sampling interval in seconds for this band, a power of two."""
         return float(2.0 ** math.floor(math.log2(1 / (_SAMPLES_A_PERIOD * band[1])) - 1e-9))
 
 
 def load_tensor_settings(path: PathLike | None = None) -> TensorSettings:
-    """What the file leaves out keeps its shipped value."""
+    """Return the default settings, overridden by the TOML file at `path` if one is given."""
     return load_settings(TensorSettings, Path(__file__).with_name("tensor.toml"), path, VERSION)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TensorOptions:
-    """`moment_tensors` describes them."""
+    """The user's options for a moment tensor inversion, as `moment_tensors` describes them."""
 
     settings: TensorSettings = field(default_factory=load_tensor_settings)
     band: Sequence[float] | None = None
@@ -142,26 +123,26 @@ class TensorOptions:
                 )
 
     def wanted(self, station: str) -> tuple[bool, ...]:
-        """Whether its Z, R and T are selected."""
+        """Return whether each of a station's Z, R and T components is selected."""
         entries = (entry.upper().partition(":") for entry in self.exclude)
-        barred = "".join(which or COMPONENTS for name, _, which in entries if _names(name, station))
+        barred = "".join(part or COMPONENTS for name, _, part in entries if _matches(name, station))
         return tuple(letter in self.components and letter not in barred for letter in COMPONENTS)
 
     def shift_of(self, station: str) -> float | None:
-        return next((s for name, s in self.shifts.items() if _names(name, station)), None)
+        return next((s for name, s in self.shifts.items() if _matches(name, station)), None)
 
     def unmatched(self, stations: Collection[str]) -> list[str]:
-        """A warning for each name that is no station's, as a misspelt one would be."""
+        """Return a warning for each station in `exclude` or `shifts` that has no record."""
         names = [*(entry.partition(":")[0] for entry in self.exclude), *self.shifts]
         return [
             f'No record is of station "{name:.40}", so what was asked for it has no effect.'
             for name in names
-            if not any(_names(name, station) for station in stations)
+            if not any(_matches(name, station) for station in stations)
         ]
 
 
-def _names(pattern: str, station: str) -> bool:
-    """The network and location codes are optional."""
+def _matches(pattern: str, station: str) -> bool:
+    """Check whether a pattern names a station, with or without network and location codes."""
     parts = station.upper().split(".")
     forms = (station.upper(), ".".join(parts[:2]), parts[min(1, len(parts) - 1)])
     return any(fnmatchcase(form, pattern.upper()) for form in forms)

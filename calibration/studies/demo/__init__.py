@@ -1,1 +1,1 @@
-"""The command `demo`: the whole job on an emulated network."""
+"""The command `demo`, which shows the main steps of seiscal on an emulated network."""

@@ -1,4 +1,4 @@
-"""The public functions for the demo."""
+"""The public function that runs the demo and writes its report."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +9,7 @@ from calibration.report.html_page import write_page
 from calibration.report.public_function import public
 from calibration.report.result import Report, report_view
 from calibration.studies.demo.view import FIGURES, demo_view
-from calibration.studies.demo.walkthrough import work_through
+from calibration.studies.demo.walkthrough import run_steps
 from stepdata.files import PathLike
 from stepdata.provenance import provenance as provenance_of
 
@@ -18,13 +18,13 @@ from stepdata.provenance import provenance as provenance_of
 def run_demo(
     output: PathLike = "demo-output", *, provenance: Mapping[str, Any] | None = None
 ) -> Report:
-    """Walk the whole job on an emulated Swiss network of 1983.
+    """Demonstrate calibration, conversion and magnitudes on an emulated Swiss network of 1983.
 
     The input files, the figures and report.html go into the folder `output`. The report states
     the `provenance`, by default seiscal's version and the time.
     """
     folder = Path(output)
-    view = demo_view(work_through(folder))
+    view = demo_view(run_steps(folder))
     figures = [(draw, part.emulated) for part in view.parts for draw in part.figures.values()]
     for name, (draw, emulated) in zip(FIGURES, figures, strict=True):
         save_figure(folder / f"{name}.png", draw, emulated)

@@ -1,4 +1,4 @@
-"""The demo command."""
+"""The command that runs the demo."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""The demo's work: verify gains, convert film readings, catch a gain fault, and mend it."""
+"""The demo's steps: verify gains, convert film readings, and find and correct a gain fault."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,7 +33,7 @@ from stepdata.recordfile import write_records
 #: The planted fault: from this day on, the station has half its listed gain.
 FAULT = Correction("DIX", 0.5, parse_time("1983-07-14"))
 _FLAWS = {"MMK": Faults(noise=25, glitch=0.6), "DAV": Faults(noise=25, hum=0.04)}
-#: Emulated earthquakes on which the conversions meet the truth; each gives ten traces.
+#: The number of emulated earthquakes on which the conversions are tested, ten traces each.
 _QUAKES = 12
 _MARKER = "README.txt"
 _README = """Files of the seiscal demo. Running the demo again replaces them, so edit copies.
@@ -52,17 +52,16 @@ magnitudes.csv        the readings with their magnitudes, after the correction
 
 @dataclass(frozen=True, eq=False)
 class RealRecord:
-    """ObsPy's example as Wood-Anderson `traces`; its vertical on emulated `film`, and the
-    Wood-Anderson amplitudes (mm) that reading the film gives."""
+    """ObsPy's example record as Wood-Anderson `traces`, and its vertical on emulated `film`."""
 
     traces: list[Record]
     film: list[Record]
-    through_film: Floats
+    through_film: Floats  # the Wood-Anderson amplitudes (mm) that reading the film gives
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Demo:
-    """`before` and `after` are the magnitudes without and with the gains that `audit` found."""
+    """The demo's results; `before` and `after` are ML without and with the `audit`'s gains."""
 
     folder: Path
     network: Network
@@ -75,34 +74,25 @@ class Demo:
     real: RealRecord
 
 
-def work_through(folder: Path) -> Demo:
-    """Write the input files into `folder`, and work on them as a user would."""
+def run_steps(folder: Path) -> Demo:
+    """Write the demo's input files into `folder`, and process them as a user would."""
     network = _network_from_templates(folder)
-    scale, counts = (
-        load_scale(folder / "scale.toml"),
-        published_table("station_corrections_1983").frame,
-    )
-    bulletin = local_bulletin(
-        network,
-        scale,
-        dict(zip(counts["station"], counts["readings"].astype(int), strict=True)),
-        faults=[FAULT],
-    )
-    write_table(folder / "readings.csv", bulletin)
+    scale = load_scale(folder / "scale.toml")
+    published = published_table("station_corrections_1983").frame
+    counts = dict(zip(published["station"], published["readings"].astype(int), strict=True))
+    write_table(folder / "readings.csv", local_bulletin(network, scale, counts, faults=[FAULT]))
     write_table(folder / "teleseisms.csv", teleseism_bulletin(network, faults=[FAULT]))
-    readings, teleseisms = (
-        read_readings(folder / name) for name in ("readings.csv", "teleseisms.csv")
-    )
+    readings = read_readings(folder / "readings.csv")
+    teleseisms = read_readings(folder / "teleseisms.csv")
     audit = check_gains(teleseisms, network)
     write_station_terms(folder / "gains.csv", audit.gains, "factor")
-    before, after = (
-        local_magnitudes(readings, scale, network, gains=gains) for gains in ((), audit.gains)
-    )
+    before = local_magnitudes(readings, scale, network, gains=())
+    after = local_magnitudes(readings, scale, network, gains=audit.gains)
     write_table(folder / "magnitudes.csv", after.rows)
     return Demo(
         folder=folder,
         network=network,
-        gains=_gains(folder, network),
+        gains=_verify_gains(folder, network),
         converted=convert(readings, network),
         broadband=replay(emulated_events(_QUAKES).motions(), network.chain("SIE", "develocorder")),
         audit=audit,
@@ -131,10 +121,8 @@ def _network_from_templates(folder: Path) -> Network:
         )
     write_text(marker, _README)
     preset = PRESETS["sed1983"]
-    write_text(
-        folder / "network.toml",
-        preset.read_text(encoding="utf-8").replace("sed1983.csv", "stations.csv"),
-    )
+    template = preset.read_text(encoding="utf-8")
+    write_text(folder / "network.toml", template.replace("sed1983.csv", "stations.csv"))
     write_text(folder / "stations.csv", preset.with_suffix(".csv").read_text(encoding="utf-8"))
     write_scale(folder / "scale.toml", load_scale("sed-1984"))
     network = load_network(folder / "network.toml")
@@ -142,7 +130,7 @@ def _network_from_templates(folder: Path) -> Network:
     return network
 
 
-def _gains(folder: Path, network: Network) -> dict[str, GainCheck]:
+def _verify_gains(folder: Path, network: Network) -> dict[str, GainCheck]:
     checks = {}
     for seed, row in enumerate(published_table("step_gains").frame.itertuples()):
         model, step = network.chain(row.station, "adc"), row.step_millivolt / 1000
@@ -162,21 +150,13 @@ def _real_record(network: Network) -> RealRecord:
     inventory = obspy.read_inventory()
     traces, drives = [], {}
     for record in merged(obspy.read(), "ObsPy's example"):
-        model = chain_of(
-            inventory.get_response(record.id, obspy.UTCDateTime(record.start)), record.id
-        )
-        drives[record.id[-1]] = ground_motion(record, model, band=(0.2, 40))
-        trace = emulated_record(
-            wood_anderson("wood-anderson"), drives[record.id[-1]], rate=record.rate
-        )
+        response = inventory.get_response(record.id, obspy.UTCDateTime(record.start))
+        drive = ground_motion(record, chain_of(response, record.id), band=(0.2, 40))
+        drives[record.id[-1]] = drive
+        trace = emulated_record(wood_anderson("wood-anderson"), drive, rate=record.rate)
+        source = f"{record.id} as a Wood-Anderson trace"
         traces.append(
-            replace(
-                trace,
-                start=record.start,
-                id=record.id,
-                source=f"{record.id} as a Wood-Anderson trace",
-                emulated=False,
-            )
+            replace(trace, start=record.start, id=record.id, source=source, emulated=False)
         )
     chains = [network.chain(station, "develocorder") for station in ("SIE", "SLE", "DAV", "DIX")]
     film = [

@@ -1,1 +1,1 @@
-"""The command `reproduce`: the papers' figures, computed again."""
+"""The command `reproduce`, which recomputes the numbers printed in the papers behind seiscal."""

@@ -1,9 +1,9 @@
-"""The public functions for the papers' figures."""
+"""The public function that recomputes the numbers printed in the papers."""
 
 from calibration.report.public_function import public
 from calibration.report.result import Report, report_view
-from calibration.studies.reproduce.arithmetic import arithmetic
-from calibration.studies.reproduce.claims import reproduce as computed_claims
+from calibration.studies.reproduce.paper_arithmetic import arithmetic
+from calibration.studies.reproduce.published_numbers import computed_claims
 from calibration.studies.reproduce.view import claims_view
 
 

@@ -1,4 +1,4 @@
-"""The command line for the papers' figures."""
+"""The command that recomputes the numbers printed in the papers."""
 
 from typing import TYPE_CHECKING
 

@@ -1,10 +1,10 @@
-"""The papers' figures beside the computed ones."""
+"""The tables that list the papers' numbers beside the recomputed ones."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
 
 from calibration.report.view import Grid, View
-from calibration.studies.reproduce.agreement import Claim
+from calibration.studies.reproduce.tolerance import Claim
 
 #: Less than this is a zero, but for floating point.
 _ZERO = 1e-12
@@ -26,7 +26,7 @@ def _grid(title: str, claims: Sequence[Claim]) -> Grid:
 
 
 def claims_view(claims: Sequence[Claim], arithmetic: Sequence[Claim] = ()) -> View:
-    """A listing, not a check: only `claims`, which seiscal's own code computes, are counted."""
+    """List published and computed numbers side by side. The verdict counts only the `claims`."""
     agreed = sum(claim.reproduced for claim in claims)
     return View(
         title="Published figures beside the computed ones",

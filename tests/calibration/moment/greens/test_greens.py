@@ -143,7 +143,11 @@ def test_a_source_on_an_interface_lies_below_it():
 def test_the_sums_have_converged_from_20_to_700_km(monkeypatch):
     request = (CRUST, [20e3, 700e3], [100, 40e3])
     usual = compute_greens(*request, samples=320)
-    for name, value in {"_RING_MARGIN": 2.5, "_TAPER_RADIANS": 80, "_WRAP": 1000}.items():
+    for name, value in {
+        "_RING_MARGIN": 2.5,
+        "_TAPER_RADIANS": 80,
+        "_WRAP_ATTENUATION": 1000,
+    }.items():
         monkeypatch.setattr(sampling, name, value)
     for one, finer in zip(usual, compute_greens(*request, samples=320), strict=True):
         assert misfit(filtered(one.traces), filtered(finer.traces)).max() < 0.01

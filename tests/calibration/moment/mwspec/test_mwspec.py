@@ -12,7 +12,7 @@ import pytest
 from calibration.magnitude.measure.api import measure_amplitudes
 from calibration.moment.mwspec.api import spectral_magnitudes
 from calibration.moment.mwspec.brune_fit import fit_spectra
-from calibration.moment.mwspec.checks import findings_of
+from calibration.moment.mwspec.plausibility_checks import check_fit
 from calibration.moment.mwspec.settings import load_spectral_settings
 from calibration.moment.mwspec.spectra import RecordSpectrum, frequencies_between
 from calibration.studies.emulated_events import SITES, emulated_events, true_amplification
@@ -270,7 +270,7 @@ def test_the_magnitude_of_a_table_is_checked(quake, header):
 def test_a_small_event_without_a_plateau_is_doubted():
     for mw, doubted in ((2, True), (5.5, False)):
         spectra, origin = exact(mw, 0.2), Origin(event="a", time=0.0)
-        found = findings_of(origin, spectra, fit_spectra(spectra, SETTINGS), SETTINGS)
+        found = check_fit(origin, spectra, fit_spectra(spectra, SETTINGS), SETTINGS)
         assert any("no lower bound" in text for _, text in found) == doubted
 
 

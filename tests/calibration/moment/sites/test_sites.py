@@ -12,14 +12,14 @@ from scipy import integrate, stats
 
 from calibration.batch.measuring import Inputs
 from calibration.magnitude.scales.scale_file import SCALES
-from calibration.moment.mwspec.amplifications import read_amplifications
+from calibration.moment.mwspec.amplification_table import read_amplifications
 from calibration.moment.mwspec.api import measuring_spectra
-from calibration.moment.mwspec.scattering import shortfall
+from calibration.moment.mwspec.scattering_bias import scattering_factor
 from calibration.moment.mwspec.settings import load_spectral_settings
-from calibration.moment.mwspec.spectra import RecordSpectrum, frequencies_between, smoothed
+from calibration.moment.mwspec.spectra import RecordSpectrum, frequencies_between, smoothed_spectra
 from calibration.moment.sites import api
 from calibration.moment.sites.settings import load_site_settings
-from calibration.moment.sites.site_terms import site_terms
+from calibration.moment.sites.site_terms import estimate_site_terms
 from calibration.moment.sites.view import sites_view
 from calibration.studies.emulated_events import SITES, emulated_events, true_amplification
 from instrument_sim.errors import InputError
@@ -41,8 +41,38 @@ def correction_of(factors):
 TRUE = {f"SY.{name}": correction_of(true_amplification(name, F)) for name in SITES}
 
 
+def spectra_of(events, *, scatter=0.15, missing=0.0):
+    """Both horizontals share a level and a slope of `scatter` in log₁₀, as from radiation and
+    path; each has half as much of its own at each frequency. Bands end at random."""
+    rng, f = np.random.default_rng([events.seed, 1]), frequencies_between(0.3, 30)
+    found = []
+    for event, name in enumerate(events.events["event"]):
+        for station, code in enumerate(SITES):
+            if rng.random() < missing:
+                continue
+            shared = rng.normal(0, scatter) + rng.normal(0, scatter / 2) * np.log10(f / 3)
+            signal = events.displacement(event, station, f) * 10**shared
+            found += [
+                RecordSpectrum(
+                    event=name,
+                    station=f"SY.{code}",
+                    channel=f".HH{component}",
+                    component=component,
+                    distance_km=events.distance(event, station),
+                    frequencies=f,
+                    signal=signal * 10 ** rng.normal(0, scatter / 2, len(f)),
+                    noise=np.zeros(len(f)),
+                    low_hz=rng.uniform(0.2, 0.8),
+                    high_hz=rng.uniform(15, 40),
+                    emulated=True,
+                )
+                for component in "NE"
+            ]
+    return found
+
+
 def terms(spectra, settings=SETTINGS, **options):
-    return site_terms(spectra, SPECTRAL, settings, **options)
+    return estimate_site_terms(spectra, SPECTRAL, settings, **options)
 
 
 def moments_of(events):
@@ -74,7 +104,7 @@ def files(tmp_path_factory):
 
 
 def test_exact_spectra_give_the_sites_and_their_corrections():
-    result = terms(emulated_events(4).spectra(scatter=0), reference=["rock"])
+    result = terms(spectra_of(emulated_events(4), scatter=0), reference=["rock"])
     assert np.abs(misses(result)[0][:, 0]).max() < 1e-9
     found = result.corrections.set_index("station")
     assert found["correction"].to_dict() == pytest.approx(TRUE, abs=0.002)
@@ -84,7 +114,7 @@ def test_exact_spectra_give_the_sites_and_their_corrections():
 
 
 def test_two_stations_give_the_interval_of_a_paired_t_test():
-    spectra = [s for s in emulated_events(5).spectra() if s.station in ("SY.ROCK", "SY.FLAT")]
+    spectra = [s for s in spectra_of(emulated_events(5)) if s.station in ("SY.ROCK", "SY.FLAT")]
     spectra = [replace(s, distance_km=50) for s in spectra]
     logs = np.log10([s.signal[np.isclose(s.frequencies, 1)] for s in spectra])
     rock, flat = logs.reshape(5, 2, 2).mean(axis=2).T
@@ -100,7 +130,7 @@ def test_intervals_cover_emulated_spectra():
     found = []
     for seed in range(20):
         events = emulated_events(6, seed=seed)
-        spectra = events.spectra(missing=0.2)
+        spectra = spectra_of(events, missing=0.2)
         found.append(misses(terms(spectra, NO_DOUBTS, moments=moments_of(events))))
         if sum(s.station == "SY.ROCK" for s in spectra) >= 8:
             found.append(misses(terms(spectra, NO_DOUBTS, reference=["ROCK"])))
@@ -129,10 +159,10 @@ def test_white_noise_and_a_pulse_keep_their_level(scattered):
     rng, f, logs = np.random.default_rng(0), frequencies_between(0.5, 20), []
     for _ in range(300 if scattered else 1):
         waves = rng.normal(size=600) / np.sqrt(600 * 0.9375) if scattered else np.eye(600)[300]
-        signal = 100 * smoothed([waves], 100, (f, np.ones(len(f))), f)[0]
+        signal = 100 * smoothed_spectra([waves], 100, (f, np.ones(len(f))), f)[0]
         band = {"frequencies": f, "signal": signal, "low_hz": 0, "high_hz": 99}
         record = RecordSpectrum(event="", station="", channel="", window_s=6, **band)
-        logs.append(np.log10(signal * shortfall(record, 1)))
+        logs.append(np.log10(signal * scattering_factor(record, 1)))
     decades = np.mean(logs, axis=0).reshape(3, -1).mean(axis=1)
     assert decades == pytest.approx(0, abs=0.015)
 
@@ -140,7 +170,7 @@ def test_white_noise_and_a_pulse_keep_their_level(scattered):
 def test_the_doubt_about_verticals_enters_the_errors():
     spectra = [
         replace(s, component="Z") if s.station == "SY.FLAT" else s
-        for s in emulated_events(4).spectra(scatter=0)
+        for s in spectra_of(emulated_events(4), scatter=0)
     ]
     errors = terms(spectra, NO_DOUBTS, reference=["ROCK"]).corrections.set_index("station")
     assert errors.loc["SY.FLAT", "error"] == pytest.approx(0.21, abs=1e-4)
@@ -156,7 +186,7 @@ def test_events_of_one_name_are_refused():
 
 def test_a_wrong_stress_drop_stays_within_the_intervals():
     events = emulated_events(60, stress_drop_mpa=10)
-    spectra = events.spectra()
+    spectra = spectra_of(events)
     trusting, doubting = (
         terms(spectra, s, moments=moments_of(events)) for s in (NO_DOUBTS, SETTINGS)
     )
@@ -164,7 +194,7 @@ def test_a_wrong_stress_drop_stays_within_the_intervals():
 
 
 def test_a_station_that_drops_out_puts_no_step_into_the_mean():
-    spectra = emulated_events(4).spectra(scatter=0)
+    spectra = spectra_of(emulated_events(4), scatter=0)
     pair = [s for s in spectra if s.station in ("SY.ROCK", "SY.FLAT")]
     twin = [
         replace(s, station="SY.TWIN", high_hz=5, signal=4 * s.signal)
@@ -180,7 +210,7 @@ def test_groups_and_poor_stations_are_named():
     events = emulated_events(8)
     west = ("SY.SOFT", "SY.THIN")
     spectra = [
-        s for s in events.spectra(scatter=0) if (s.station in west) == (s.event > "emulated-4")
+        s for s in spectra_of(events, scatter=0) if (s.station in west) == (s.event > "emulated-4")
     ]
     spectra += [replace(spectra[0], station="SY.ONCE")]
     reasons = dict(terms(spectra, reference=["ROCK"]).left_out.to_numpy())
@@ -196,7 +226,7 @@ def test_groups_and_poor_stations_are_named():
 
 def test_one_station_needs_moments_and_a_narrow_band_gives_no_correction():
     events = emulated_events(6)
-    alone = [replace(s, low_hz=6) for s in events.spectra() if s.station == "SY.FLAT"]
+    alone = [replace(s, low_hz=6) for s in spectra_of(events) if s.station == "SY.FLAT"]
     with pytest.raises(InputError, match="no station has a term"):
         terms(alone)
     result = terms(alone, moments=moments_of(events))

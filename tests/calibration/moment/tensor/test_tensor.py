@@ -15,12 +15,11 @@ from scipy import signal
 
 from calibration.moment.tensor import mechanism
 from calibration.moment.tensor.api import moment_tensors, tensor_catalog
-from calibration.moment.tensor.event import Request, from_counts, from_displacement
+from calibration.moment.tensor.batch_inversion import GreensSource
+from calibration.moment.tensor.event_inversion import Request, invert_counts, invert_displacement
 from calibration.moment.tensor.figure import beach_ball
-from calibration.moment.tensor.filtering import gain
-from calibration.moment.tensor.records import Preparation
+from calibration.moment.tensor.preprocessing import Preparation, band_pass_gain
 from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
-from calibration.moment.tensor.tensor_meter import Functions
 from instrument_sim.errors import InputError
 from stepdata.greens import FUNCTIONS
 from stepdata.models import as_network
@@ -48,7 +47,7 @@ COMMAND = ("tensor", *FILES, "--velocity-model", "central-alps", "--depths", "8,
 @cache
 def _functions(stations, *rest):
     model = load_velocity_model("central-alps")
-    return Functions(model=model, depths_km=(4, 8, 14))(Request(dict(stations), None, *rest))
+    return GreensSource(model=model, depths_km=(4, 8, 14))(Request(dict(stations), None, *rest))
 
 
 def supplier(request):
@@ -58,7 +57,7 @@ def supplier(request):
 def inverted(stream=None, inventory=None, late=0.0, **options):
     own = regional_event()
     (origin,) = as_origins(own[2])
-    return from_counts(
+    return invert_counts(
         replace(origin, time=origin.time - late),
         as_records(stream or own[0]),
         as_network(inventory or own[1]),
@@ -80,8 +79,8 @@ def test_planes_are_those_of_aki_and_richards_and_obspy(plane):
 
 
 def test_shares_and_rotations_of_pure_sources():
-    assert mechanism.decomposed([2, -1, -1, 0, 0, 0])[1] == pytest.approx((0, 1, 0))
-    assert mechanism.decomposed([1, 1, 1, 1, 0, 0])[1] == pytest.approx((0.5, 0, 0.5))
+    assert mechanism.decompose([2, -1, -1, 0, 0, 0])[1] == pytest.approx((0, 1, 0))
+    assert mechanism.decompose([1, 1, 1, 1, 0, 0])[1] == pytest.approx((0.5, 0, 0.5))
     slip = double_couple(0, 90, 0)
     assert mechanism.rotation_between(slip, double_couple(25, 90, 0)) == pytest.approx(25)
     assert mechanism.rotation_between(slip, -slip) == pytest.approx(90)
@@ -93,7 +92,7 @@ def test_the_beach_ball_is_filled_where_obspy_fills_it(plane):
     elements = double_couple(*plane) + np.array([0.1, -0.04, -0.06, 0, 0, 0])
     points = np.random.default_rng(0).uniform(-0.68, 0.68, (300, 2))
     points = points[np.abs(mechanism.radiation(elements, *points.T)) > 0.1]
-    theirs = beach(list(mechanism.spherical(elements).values()), width=2, facecolor="k")
+    theirs = beach(list(mechanism.spherical_elements(elements).values()), width=2, facecolor="k")
     expected = np.zeros(len(points), dtype=bool)
     for path, colour in zip(theirs.get_paths(), theirs.get_facecolors(), strict=True):
         expected[path.contains_points(points)] = colour[0] == 0
@@ -108,7 +107,9 @@ def test_the_beach_ball_is_filled_where_obspy_fills_it(plane):
 def test_the_filter_is_a_butterworth_run_both_ways():
     f = np.geomspace(0.003, 0.3, 30)
     below = signal.butter(3, 2 * np.pi * np.array(BAND), "bandpass", analog=True)
-    assert gain(f, BAND, 3) == pytest.approx(np.abs(signal.freqs(*below, 2 * np.pi * f)[1]) ** 2)
+    assert band_pass_gain(f, BAND, 3) == pytest.approx(
+        np.abs(signal.freqs(*below, 2 * np.pi * f)[1]) ** 2
+    )
 
 
 def test_round_trip_through_turned_oblique_and_late_sensors():
@@ -174,7 +175,7 @@ def test_noise_is_never_whittled_down_to_a_trusted_fit():
     found = Preparation(origin, as_network(inventory), BAND, options).seismograms(
         as_records(stream)
     )
-    rng, passed = np.random.default_rng(3), gain(np.fft.rfftfreq(2048, 0.5), BAND, 3)
+    rng, passed = np.random.default_rng(3), band_pass_gain(np.fft.rfftfreq(2048, 0.5), BAND, 3)
     for _ in range(10):
         noisy = []
         for each in found:
@@ -182,7 +183,7 @@ def test_noise_is_never_whittled_down_to_a_trusted_fit():
             count = 2 * each.windows.shape[-1]
             windows = [noise[:, k : k + count : 2] for k in range(len(each.shifts))]
             noisy.append(replace(each, windows=np.array(windows)))
-        tensor = from_displacement(origin, noisy, BAND, supplier, options)
+        tensor = invert_displacement(origin, noisy, BAND, supplier, options)
         assert not tensor.trusted
         assert sum(trace.used for trace in tensor.traces) >= 8
 
@@ -191,7 +192,7 @@ def test_a_source_far_below_the_search_is_not_trusted():
     stream, inventory, catalog = regional_event()
     origin = replace(as_origins(catalog)[0], depth_km=120.0)
     given = as_records(stream), as_network(inventory), supplier, TensorOptions()
-    (doubt,) = from_counts(origin, *given).doubts
+    (doubt,) = invert_counts(origin, *given).doubts
     assert "120 km is far below" in doubt
 
 
@@ -204,12 +205,12 @@ def test_read_functions_must_be_displacement_with_herrmanns_signs():
             replace(each, traces=change(each.traces), highest=None) for each in supplier(request)
         ]
 
-    assert from_counts(*given, read(np.array), TensorOptions()).mw == pytest.approx(MW, abs=0.005)
+    assert invert_counts(*given, read(np.array), TensorOptions()).mw == pytest.approx(MW, abs=0.005)
     with pytest.raises(InputError, match="velocity"):
-        from_counts(*given, read(lambda traces: np.gradient(traces, axis=-1)), TensorOptions())
+        invert_counts(*given, read(lambda traces: np.gradient(traces, axis=-1)), TensorOptions())
     signs = np.array([[-1 if name[2] == "S" else 1] for name in FUNCTIONS])
     with pytest.raises(InputError, match=r"RSS.* not Herrmann's"):
-        from_counts(*given, read(lambda traces: signs * traces), TensorOptions())
+        invert_counts(*given, read(lambda traces: signs * traces), TensorOptions())
 
 
 def test_a_station_weighs_the_same_at_any_sampling():
@@ -221,7 +222,7 @@ def test_a_station_weighs_the_same_at_any_sampling():
     fine = replace(last, windows=2 * last.windows)
     coarse = replace(fine, windows=fine.windows[..., :-1:2], interval_s=2 * fine.interval_s)
     one, other = (
-        from_displacement(origin, [*others, each], BAND, supplier, options).mw
+        invert_displacement(origin, [*others, each], BAND, supplier, options).mw
         for each in (fine, coarse)
     )
     assert one == pytest.approx(other, abs=0.002) and one > MW + 0.03
@@ -312,12 +313,19 @@ def test_several_events_from_a_table_on_two_processes(cli, write):
         (("--channels", "HH", "-o", "a.xml"), "--channels names"),
         (("--greens", "."), "either --velocity-model"),
         (("-o", "a.csv"), "written as QuakeML"),
+        (("--unit", "cm"), "Give --prepared too"),
     ],
 )
 def test_bad_options_are_refused(cli, more, words):
     write_regional_event()
     assert words in cli.refuses(*COMMAND, *more)
     assert len(list(Path().iterdir())) == 3
+
+
+def test_a_unit_without_prepared_records_is_ignored_with_a_warning():
+    result = moment_tensors(*regional_event(), "central-alps", depths=[8], unit="cm")
+    assert result.events[0].mw == pytest.approx(MW, abs=0.02)
+    assert any("unit is ignored" in text for text in result.warnings)
 
 
 def test_python_takes_obspy_objects():

@@ -9,7 +9,7 @@ import pytest
 
 from calibration.moment.tensor.api import moment_tensors
 from calibration.moment.tensor.mechanism import rotation_between
-from calibration.moment.tensor.records import Preparation
+from calibration.moment.tensor.preprocessing import Preparation
 from calibration.moment.tensor.settings import TensorOptions
 from stepdata import load_network, read_origins, read_records
 from tests.regional_event import double_couple

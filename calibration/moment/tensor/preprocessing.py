@@ -1,4 +1,4 @@
-"""From raw counts to a station's Z, R and T displacement, or the reasons why not."""
+"""Turn raw counts into each station's band-passed Z, R and T displacement, or reject them."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from calibration.moment.tensor.filtering import RINGING, gain
 from calibration.moment.tensor.inversion import COMPONENTS, STEPS, Seismogram
 from calibration.moment.tensor.result import Rejection
 from calibration.moment.tensor.settings import TensorOptions
@@ -23,6 +22,8 @@ from instrument_sim.network import Epoch, Network
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.record import Record, require_unit
 
+#: The band-pass filter's response has died away after so many of the band's longest periods.
+RINGING = 4.0
 #: Shifts so many times their limit show whether the opposite mechanism would fit better.
 _BEYOND = 4
 #: No wave is faster at regional distances (km/s).
@@ -38,13 +39,30 @@ _MISSING, _MAGNIFIED = 0.05, 2.0
 _NOMINAL = {"Z": (-90.0, 0.0), "N": (0.0, 0.0), "E": (0.0, 90.0)}
 
 
-class _Unfit(Exception):
-    """A channel cannot be used; the message says why."""
+def band_pass_gain(f: Floats, band: Sequence[float], poles: int) -> Floats:
+    """Return the gain of a Butterworth band-pass run forwards and backwards, with zero phase."""
+    low, high = band
+    inside = (f * (high - low)) ** (2 * poles)
+    return np.asarray(inside / (inside + (f**2 - low * high) ** (2 * poles)))
+
+
+def band_passed(functions: Floats, interval_s: float, band: Sequence[float], poles: int) -> Floats:
+    """Filter Green's functions like the records; they start at rest and keep their last value."""
+    count = functions.shape[-1]
+    length = fft.next_fast_len(count + math.ceil(2 * RINGING / band[0] / interval_s), real=True)
+    f = fft.rfftfreq(length, interval_s)[1:]
+    summing = band_pass_gain(f, band, poles) / (1 - np.exp(-1j * math.tau * f * interval_s))
+    steps = fft.rfft(np.diff(functions, prepend=0), length)
+    return np.asarray(fft.irfft(steps * np.append(0, summing), length)[..., :count])
+
+
+class _Unusable(Exception):
+    """Raised for a channel that cannot be used. The message says why."""
 
 
 @dataclass
 class Preparation:
-    """Prepares one event's records, and keeps what it `rejected` and its `warnings`."""
+    """Prepares one event's records for inversion, and collects `rejected` ones and `warnings`."""
 
     origin: Origin
     network: Network
@@ -54,14 +72,14 @@ class Preparation:
     warnings: list[str] = field(default_factory=list)
 
     def seismograms(self, records: Iterable[Record]) -> list[Seismogram]:
-        """For each station that of its best sensor, the nearest station first."""
+        """Return the seismogram of each station's best sensor, the nearest station first."""
         stations: dict[str, dict[str, list[Record]]] = {}
         patterns = self.options.channels
         for record in records:
             station, recorder = record.codes
             stations.setdefault(station, {}).setdefault(recorder[:-1], []).append(record)
         self.warnings += self.options.unmatched(stations)
-        found = []
+        seismograms = []
         for station, sensors in stations.items():
             if not any(self.options.wanted(station)):
                 self.rejected.append(Rejection(station, "deselected"))
@@ -69,29 +87,31 @@ class Preparation:
             best: Seismogram | None = None
             tried: dict[str, list[Rejection]] = {}
             ranks = {
-                sensor: (min(channel_rank(r.codes[1], patterns) for r in own), preference(sensor))
-                for sensor, own in sensors.items()
+                sensor: (min(channel_rank(r.codes[1], patterns) for r in group), preference(sensor))
+                for sensor, group in sensors.items()
             }
             for sensor in sorted(sensors, key=ranks.__getitem__):
                 if best and best.usable == self.options.wanted(station):
                     tried[sensor] = []
                     continue
-                new = self._sensor(station, sensor, sensors[sensor], tried.setdefault(sensor, []))
+                tried[sensor] = []
+                new = self._rotated_seismogram(station, sensor, sensors[sensor], tried[sensor])
                 if new and (not best or sum(new.usable) > sum(best.usable)):
                     best = new
             for sensor, reasons in tried.items():
                 if best and sensor != best.sensor:  # its missing directions are not the station's
                     reasons = [each for each in reasons if not each.name.startswith(f"{station} ")]
-                    reasons = reasons or [
-                        Rejection(f"{station}.{sensor}", "another sensor is used")
-                    ]
+                    unused = Rejection(f"{station}.{sensor}", "another sensor is used")
+                    reasons = reasons or [unused]
                 self.rejected += reasons
-            found += [best] if best else []
-        return sorted(found, key=lambda each: each.distance_km)
+            if best:
+                seismograms.append(best)
+        return sorted(seismograms, key=lambda each: each.distance_km)
 
-    def _sensor(
+    def _rotated_seismogram(
         self, station: str, sensor: str, records: list[Record], rejected: list[Rejection]
     ) -> Seismogram | None:
+        """Return a sensor's channels rotated to Z, R and T, and add what fails to `rejected`."""
         from obspy.geodetics import gps2dist_azimuth
 
         origin, settings = self.origin, self.options.settings
@@ -105,21 +125,21 @@ class Preparation:
             try:
                 epoch = self.network.epoch(*record.codes, time=origin.time)
                 if not math.isfinite(epoch.latitude + epoch.longitude):
-                    raise _Unfit("has no coordinates")
+                    raise _Unusable("has no coordinates")
                 metres, azimuth, back = gps2dist_azimuth(
                     origin.latitude, origin.longitude, epoch.latitude, epoch.longitude
                 )
                 distance, (near, far) = metres / 1000, settings.distances_km
                 if not near <= distance <= far:
-                    raise _Unfit(f"at {distance:.0f} km, outside {near:g} to {far:g} km")
+                    raise _Unusable(f"at {distance:.0f} km, outside {near:g} to {far:g} km")
                 direction = self._direction(epoch)
                 count = math.ceil(settings.window(distance, self.band) / interval)
                 times = shifts[:, None] + interval * np.arange(count)
                 needed = distance / _FASTEST + (given or 0.0), interval * count + limit
-                motions.append(self._motion(record, epoch.chain, times, needed))
+                motions.append(self._displacement(record, epoch.chain, times, needed))
                 directions.append(direction)
                 place = distance, azimuth, math.radians(back)
-            except (_Unfit, InputError) as error:
+            except (_Unusable, InputError) as error:
                 why = error.message if isinstance(error, InputError) else str(error)
                 failures[record.id] = why.rstrip(".")
         if not motions and len(set(failures.values())) == 1:
@@ -130,13 +150,13 @@ class Preparation:
         cos, sin = math.cos(place[2]), math.sin(place[2])
         targets = np.array([[1, 0, 0], [0, -cos, -sin], [0, sin, -cos]])
         mixing = targets @ np.linalg.pinv(np.array(directions), _MISSING)
-        had = np.linalg.norm(mixing @ np.array(directions) - targets, axis=1) < _MISSING
-        had &= np.linalg.norm(mixing, axis=1) < _MAGNIFIED
+        available = np.linalg.norm(mixing @ np.array(directions) - targets, axis=1) < _MISSING
+        available &= np.linalg.norm(mixing, axis=1) < _MAGNIFIED
         wanted = np.array(self.options.wanted(station))
-        for index in np.flatnonzero(~(had & wanted)):
+        for index in np.flatnonzero(~(available & wanted)):
             reason = "the usable channels do not give this direction" if wanted[index] else ""
             rejected.append(Rejection(f"{station} {COMPONENTS[index]}", reason or "deselected"))
-        if not (usable := had & wanted).any():
+        if not (usable := available & wanted).any():
             return None
         return Seismogram(
             station=station,
@@ -150,25 +170,26 @@ class Preparation:
         )
 
     def _direction(self, epoch: Epoch) -> list[float]:
-        """The channel's positive direction: up, north, east."""
+        """Return the unit vector (up, north, east) of the channel's positive direction."""
         stated, note = component_of(self.network, epoch.station, epoch.recorder, self.origin.time)
         dip, azimuth, letter = epoch.dip, epoch.azimuth, epoch.recorder[-1:].upper()
         if abs(dip) == 90 and math.isnan(azimuth):
             azimuth = 0.0
         if not stated or math.isnan(dip + azimuth):
             if letter not in _NOMINAL:
-                raise _Unfit("the inventory does not give its dip and azimuth")
+                raise _Unusable("the inventory does not give its dip and azimuth")
             dip, azimuth = _NOMINAL[letter]
-            note = f"{epoch.station}: is oriented by its channels' names, for want of true angles."
-        self.warnings += [note] * bool(note and stated != "?")  # oblique channels are rotated
+            note = f"{epoch.station}: is oriented by its channels' names, as it has no true angles."
+        if note and stated != "?":  # oblique channels are rotated
+            self.warnings.append(note)
         dip, azimuth = math.radians(dip), math.radians(azimuth)
         level = math.cos(dip)
         return [-math.sin(dip), level * math.cos(azimuth), level * math.sin(azimuth)]
 
-    def _motion(
+    def _displacement(
         self, record: Record, chain: Chain, times: Floats, needed: tuple[float, float]
     ) -> Floats:
-        """Filtered displacement at `times` after the origin; it must be whole where `needed`."""
+        """Return filtered displacement at `times` after the origin. `needed` must have no gap."""
         require_unit(record, chain)
         (low, high), rate = self.band, record.rate
         self._require_band(chain, rate)
@@ -177,19 +198,19 @@ class Preparation:
         start = part.start - self.origin.time
         begin, end = (round((time - start) * rate) for time in needed)
         if begin < 1 or end > len(part.samples):
-            raise _Unfit(
+            raise _Unusable(
                 f"covers {-lead:.0f} to {record.duration - lead:.0f} s after the origin, and "
                 f"{needed[0]:.0f} to {needed[1]:.0f} s are needed"
             )
         holes = np.flatnonzero(gaps_in(part.samples, rate, chain))
         if len(inside := holes[(holes >= begin - 1) & (holes < end)]):
-            raise _Unfit(f"has a gap {start + inside[0] / rate:.0f} s after the origin")
+            raise _Unusable(f"has a gap {start + inside[0] / rate:.0f} s after the origin")
         first = holes[holes < begin].max(initial=-1) + 1
         raw = part.samples[first : holes[holes >= end].min(initial=len(part.samples))]
         if np.ptp(raw[begin - first : end - first]) == 0:
-            raise _Unfit("is dead")
+            raise _Unusable("is dead")
         if off_scale(raw, chain)[: end - first].any():
-            raise _Unfit("is clipped")
+            raise _Unusable("is clipped")
         self.warnings += [*record.notes, *chain.notes]
         taper = max(min(round(rate / low / 2), begin - first, len(raw) // 10), 1)
         length = fft.next_fast_len(len(raw) + round(2 * margin * rate), real=True)
@@ -197,25 +218,23 @@ class Preparation:
         f = f[f < min((_SKIRT + 1) * high, rate / 2)]
         spectrum = fft.rfft(detrended_and_tapered(raw, taper), length)[: len(f)]
         spectrum *= deconvolution(chain, f, (low / _SKIRT, high * _SKIRT))
-        spectrum *= gain(f, self.band, self.options.settings.poles) * 2 / length
+        spectrum *= band_pass_gain(f, self.band, self.options.settings.poles) * 2 / length
         # So few frequencies pass that their sum gives any instant, with no resampling.
         offsets = times[:, 0] - start - first / rate
         shifted = spectrum * np.exp(1j * math.tau * np.outer(offsets, f))
-        return np.asarray(
-            shifted @ np.exp(1j * math.tau * np.outer(f, times[0] - times[0, 0]))
-        ).real
+        phases = np.exp(1j * math.tau * np.outer(f, times[0] - times[0, 0]))
+        return np.asarray(shifted @ phases).real
 
     def _require_band(self, chain: Chain, rate: float) -> None:
         low, high = self.band
         if rate < 2.5 * _SKIRT * high:
-            raise _Unfit(f"{rate:g} samples/s are too few for {high:g} Hz")
+            raise _Unusable(f"{rate:g} samples/s are too few for {high:g} Hz")
         f = np.array([low, high, max(min(1.0, rate / 5), high)])
         velocity = np.abs(chain.response(f, per="m/s"))
         if not np.all(np.isfinite(velocity) & (velocity > 0)):
-            raise _Unfit(f"its response does not reach down to {low:g} Hz")
+            raise _Unusable(f"its response does not reach down to {low:g} Hz")
         accelerometer = 1 / _FLAT < velocity[0] / velocity[1] * high / low < _FLAT
         share = velocity[0] / velocity.max()
         if share < self.options.settings.least_response and not accelerometer:
-            raise _Unfit(
-                f"a short-period sensor, with {100 * share:.2g} % of its gain at {low:g} Hz"
-            )
+            percent = f"{100 * share:.2g} %"
+            raise _Unusable(f"a short-period sensor, with {percent} of its gain at {low:g} Hz")

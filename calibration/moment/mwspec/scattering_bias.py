@@ -1,4 +1,4 @@
-"""What the logarithm of a measured spectrum lacks, if its waves are scattered.
+"""The downward bias that scattered waves give to the logarithm of a measured spectrum.
 
 Scattered waves have random phases. A band of width B in a window of length T then holds only about
 BT + 1/2 independent values. Their mean power is right on average, but its logarithm is not: for one
@@ -23,8 +23,8 @@ _APART = 2
 _ROUGH = 0.25
 
 
-def shortfall(record: RecordSpectrum, energy_share: float) -> Floats:
-    """At each frequency, the factor by which the signal's geometric mean is below the true rms.
+def scattering_factor(record: RecordSpectrum, energy_share: float) -> Floats:
+    """Return the factor by which the signal's geometric mean is below its true rms, by frequency.
 
     The window holds `energy_share` of scattered waves, and all of a pulse.
     """
@@ -32,11 +32,11 @@ def shortfall(record: RecordSpectrum, energy_share: float) -> Floats:
         return np.ones(len(record.frequencies))
     count = independent_values(_WIDTH * record.frequencies * record.window_s)
     lacking = np.log(count) - digamma(count) - math.log(energy_share)
-    return np.asarray(np.exp(_scattered(record, count) * lacking / 2))
+    return np.asarray(np.exp(_roughness(record, count) * lacking / 2))
 
 
 def independent_values(product: Floats) -> Floats:
-    """Mean² over variance of white noise's power in a band, for the `product` BT.
+    """Return the number of independent values in a band of noise, for the `product` BT.
 
     >>> independent_values(np.array([0.01, 1, 100])).round(1).tolist()
     [1.0, 1.5, 100.8]
@@ -47,8 +47,8 @@ def independent_values(product: Floats) -> Floats:
     return np.asarray(1 / inverse)
 
 
-def _scattered(record: RecordSpectrum, count: Floats) -> float:
-    """From 0 for a smooth spectrum to 1 for one as rough as chance makes it."""
+def _roughness(record: RecordSpectrum, count: Floats) -> float:
+    """Return how scattered the waves are: 0 for a smooth spectrum, 1 for one as rough as noise."""
     logs, count = 2 * np.log(record.signal[record.used]), count[record.used]
     bends = logs[2 * _APART :] - 2 * logs[_APART:-_APART] + logs[: -2 * _APART]
     count = count[_APART:-_APART]

@@ -1,16 +1,18 @@
-"""Moment tensors from raw or prepared records, and where their Green's functions come from."""
+"""Run the moment tensor inversion over all events, and supply it with Green's functions."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from calibration.batch.executor import ExecutorLike
 from calibration.batch.file_stamps import absolute, stamps
 from calibration.batch.measuring import Inputs, measuring
 from calibration.moment.greens.cache import cached_greens
-from calibration.moment.tensor.event import Request, from_counts, from_displacement, reach_of
+from calibration.moment.tensor.event_inversion import Request, invert_counts, invert_displacement
 from calibration.moment.tensor.prepared_seismograms import COLUMNS, prepared_seismograms
+from calibration.moment.tensor.preprocessing import RINGING
 from calibration.moment.tensor.result import MomentTensor, MomentTensors, Unsolved
 from calibration.moment.tensor.settings import TensorOptions
 from instrument_sim.errors import InputError
@@ -26,10 +28,10 @@ from stepdata.velocities import VelocityModel
 
 
 @dataclass(frozen=True, kw_only=True)
-class Functions:
-    """Supplies Green's functions: of a `model`, kept in an `archive`; or from a SAC `folder`.
+class GreensSource:
+    """Supplies Green's functions, computed from a velocity `model` or read from a SAC `folder`.
 
-    `stamps` tell a journal when the folder's files change.
+    An `archive` caches computed ones. `stamps` tell a journal when the folder's files change.
     """
 
     model: VelocityModel | None = None
@@ -49,21 +51,15 @@ class Functions:
                 "greens",
             )
         if self.filtered and self.folder is None:
-            raise InputError(
-                "--greens-filtered describes SAC files. Give --greens too.",
-                "greens_filtered",
-                "greens",
-            )
+            message = "--greens-filtered describes SAC files. Give --greens too."
+            raise InputError(message, "greens_filtered", "greens")
 
     def __call__(self, request: Request) -> list[Greens]:
         if self.model is None:
             assert self.folder is not None
-            return [
-                read_greens(
-                    self.folder, request.stations, depth, unit=self.unit, filtered=self.filtered
-                )
-                for depth in request.depths or greens_depths(self.folder)
-            ]
+            read = partial(read_greens, unit=self.unit, filtered=self.filtered)
+            depths = request.depths or greens_depths(self.folder)
+            return [read(self.folder, request.stations, depth) for depth in depths]
         sets = cached_greens(
             Path(self.archive) if self.archive else None,
             self.model,
@@ -74,13 +70,13 @@ class Functions:
             highest=request.highest,
         )
         source = self.model.source  # a citation, or only the name of the user's file
-        cited = f". {source}" * (Path(source).stem not in ("", self.model.name))
+        cited = "" if Path(source).stem in ("", self.model.name) else f". {source}"
         return [replace(each, source=each.source + cited) for each in sets]
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """An event's `tensor`, or why it is `unsolved`."""
+    """The outcome of one event's inversion: its `tensor`, or why it is `unsolved`."""
 
     tensor: MomentTensor | None = None
     unsolved: Unsolved | None = None
@@ -88,10 +84,10 @@ class Attempt:
 
 @dataclass
 class TensorMeter:
-    """Inverts an event's raw records at all stations."""
+    """Inverts each event of a batch for its moment tensor, from raw records at all stations."""
 
     network: Network
-    functions: Functions
+    functions: GreensSource
     options: TensorOptions
     warnings: dict[str, None] = field(default_factory=dict)
 
@@ -99,7 +95,11 @@ class TensorMeter:
         self.channels = self.options.channels
 
     def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
-        return reach_of(origins, self.options)
+        """Return the seconds of record that are needed before and after any of these origins."""
+        options, settings = self.options, self.options.settings
+        band = min((options.band or settings.band(origin.magnitude) for origin in origins), key=min)
+        margin = RINGING / band[0] + max(map(abs, options.shifts.values()), default=0.0)
+        return margin, settings.window(settings.distances_km[1], band) + 2 * margin
 
     def span(self, origin: Origin, station: str, recorder: str) -> tuple[float, float]:
         before, after = self.reach([origin])
@@ -108,12 +108,12 @@ class TensorMeter:
     def measure(
         self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
     ) -> list[Attempt]:
-        found = from_counts(origin, records, self.network, self.functions, self.options)
-        return [Attempt(unsolved=found) if isinstance(found, Unsolved) else Attempt(found)]
+        outcome = invert_counts(origin, records, self.network, self.functions, self.options)
+        return [Attempt(unsolved=outcome) if isinstance(outcome, Unsolved) else Attempt(outcome)]
 
 
-def tensors_from_counts(
-    inputs: Inputs, functions: Functions, options: TensorOptions, executor: ExecutorLike
+def invert_events(
+    inputs: Inputs, functions: GreensSource, options: TensorOptions, executor: ExecutorLike
 ) -> MomentTensors:
     if functions.folder:
         folder = absolute(functions.folder)
@@ -134,23 +134,20 @@ def tensors_from_counts(
         unsolved = {number: each.unsolved for number, each in measured.found if each.unsolved}
         for number, error in measured.failed:
             unsolved[number] = Unsolved(inputs.origins[number].event, error.message)
-        return MomentTensors(
-            tensors,
-            tuple(unsolved[number] for number in sorted(unsolved)),
-            (*(error.message for error in measured.unread), *measured.warnings),
-            _complete=not measured.unread,
-        )
+        in_order = tuple(unsolved[number] for number in sorted(unsolved))
+        warnings = (*(error.message for error in measured.unread), *measured.warnings)
+        return MomentTensors(tensors, in_order, warnings, _complete=not measured.unread)
 
 
-def prepared_tensor(
+def invert_prepared(
     records: Sequence[Record],
     setup: PathLike,
     unit: str | None,
     origins: Sequence[Origin],
-    functions: Functions,
+    functions: GreensSource,
     options: TensorOptions,
 ) -> MomentTensors:
-    """Of displacement that is filtered and rotated; `setup` is the table of its windows."""
+    """Invert displacement that is already filtered and rotated; `setup` is its table of windows."""
     if options.band is None:
         raise InputError(
             "the band of the prepared records is not known. Give it as --band, or as "
@@ -170,7 +167,7 @@ def prepared_tensor(
     if not seismograms:
         reason = "no record can be used. Check the table and the selection."
         return MomentTensors((), (Unsolved(origin.event, reason, tuple(rejected)),))
-    tensor = from_displacement(origin, seismograms, options.band, functions, options)
+    tensor = invert_displacement(origin, seismograms, options.band, functions, options)
     emulated = any(record.emulated for record in records)
     notes = [*table.notes, *options.unmatched(table.labels("station").values)]
     tensor = replace(tensor, rejected=tuple(rejected), emulated=emulated)

@@ -1,4 +1,4 @@
-"""Where a record's S waves and its noise lie."""
+"""Choose the time windows of a record that hold the S waves and the noise before P."""
 
 import math
 from typing import NamedTuple
@@ -19,8 +19,8 @@ from stepdata.record import Record
 #: A pick is of this event's direct waves if it lies between these shares of their travel time,
 #: give or take so many seconds for errors of the origin.
 _EARLIEST, _LATEST, _SLACK_S = 0.6, 1.6, 3.0
-#: Noise is wanted for so many of the shortest windows, even if it must then end nearer to P,
-#: and is needed for this share of one. It ends no nearer to P than this share of one.
+#: In units of the shortest window: the length of noise that is wanted, even if it must then end
+#: nearer to P; the length that is needed; and the least gap between the noise and P.
 _NOISE_WANTED, _NOISE_NEEDED, _NEAREST = 2.0, 0.5, 0.25
 #: A record that ends early will do if it holds this share of the time searched after S, or if
 #: the last fifth of what it holds has less than this share of the energy.
@@ -31,11 +31,11 @@ _FEWEST_SAMPLES = 16
 
 
 class Rejected(Exception):
-    """Its arguments are the reason and the detail."""
+    """Raised for a record that cannot be used. Its arguments are the reason and the detail."""
 
 
-class Times(NamedTuple):
-    """Seconds after the origin: the arrivals, the window's start and the end of the search."""
+class Arrivals(NamedTuple):
+    """The P and S arrivals, and the span searched for S waves, in seconds after the origin."""
 
     p: float
     s: float
@@ -44,12 +44,12 @@ class Times(NamedTuple):
     timing: str
 
     def earliest(self, settings: SpectralSettings) -> float:
-        """Of the noise that may be needed."""
+        """Return the earliest time from which a noise window may be needed."""
         return self.p - settings.noise_gap_s - (self.last - self.begin)
 
 
-def times_of(distance_km: float, picked: Picked, settings: SpectralSettings) -> Times:
-    """From picks, in seconds after the origin, where they are credible; else from the speeds."""
+def arrival_times(distance_km: float, picked: Picked, settings: SpectralSettings) -> Arrivals:
+    """Return the arrival times: the picks where they are credible, else from the wave speeds."""
     expected = distance_km / settings.p_speed_km_s, distance_km / settings.s_speed_km_s
     p, s = (
         pick if _EARLIEST * time - _SLACK_S < pick < _LATEST * time + _SLACK_S else math.nan
@@ -57,7 +57,7 @@ def times_of(distance_km: float, picked: Picked, settings: SpectralSettings) -> 
     )
     if s <= p:
         s = math.nan
-    doubted = sum(map(math.isfinite, picked)) > math.isfinite(p) + math.isfinite(s)
+    ignored = sum(map(math.isfinite, picked)) > math.isfinite(p) + math.isfinite(s)
     ratio = settings.p_speed_km_s / settings.s_speed_km_s
     if math.isfinite(s):
         timing, p = "S pick", p if math.isfinite(p) else s - expected[1] + expected[0]
@@ -68,18 +68,18 @@ def times_of(distance_km: float, picked: Picked, settings: SpectralSettings) -> 
     begin = s - settings.lead_share * (s - p)
     last = s + settings.search_s + settings.search_s_per_km * distance_km
     last = max(last, begin + settings.shortest_window_s)
-    return Times(p, s, begin, last, timing + ", a pick ignored" * doubted)
+    return Arrivals(p, s, begin, last, f"{timing}, a pick ignored" if ignored else timing)
 
 
-def windows_of(
+def cut_windows(
     record: Record,
     origin_time: float,
-    times: Times,
+    times: Arrivals,
     chain: Chain,
     gain: tuple[Floats, Floats],
     settings: SpectralSettings,
 ) -> tuple[Floats, Floats]:
-    """The raw samples of the S window and of the noise. `gain` is the response per metre."""
+    """Return the raw samples of the S window and of the noise. `gain` is the response per metre."""
     rate, lead = record.rate, origin_time - record.start
     margin = round(_MARGIN_S * rate)
     first = max(round((lead + times.earliest(settings)) * rate), 0)
@@ -124,16 +124,15 @@ def windows_of(
             "shortest_window_s sets that",
         )
     if np.ptp(noise) == 0:  # quieter than the digitiser resolves: its rounding is the noise
-        noise = quantum_of(raw[begin:stop]) * np.random.default_rng(0).uniform(
-            -0.5, 0.5, len(noise)
-        )
+        rounding = np.random.default_rng(0).uniform(-0.5, 0.5, len(noise))
+        noise = quantum_of(raw[begin:stop]) * rounding
     return raw[begin : begin + count], noise
 
 
 def _velocity(
     raw: Floats, rate: float, gain: tuple[Floats, Floats], settings: SpectralSettings
 ) -> Floats:
-    """High-passed. It serves only for its envelope, so the instrument's phase is left in it."""
+    """Return high-passed ground velocity. Only its envelope is used, so phase is not corrected."""
     size = fft.next_fast_len(len(raw) + round(_MARGIN_S * rate), real=True)
     f = fft.rfftfreq(size, 1 / rate)
     rising = np.square(np.square(np.square(f / settings.highpass_hz)))  # 4th order, both ways

@@ -1,4 +1,4 @@
-"""Plain arithmetic on the papers' own numbers. It checks the papers, and nothing of seiscal."""
+"""Check the papers' own arithmetic on their own numbers, without using seiscal's methods."""
 
 import math
 from collections.abc import Iterator
@@ -7,20 +7,20 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calibration.studies.reproduce.agreement import Claim, claim, from_table
+from calibration.studies.reproduce.tolerance import Claim, claim, from_table
 from stepdata.published import published_table
 
 
 def arithmetic() -> list[Claim]:
-    return [*_lines(), *_laws(), *_corrections(), *_later_papers()]
+    return [*_telemetry_lines(), *_attenuation_laws(), *_station_corrections(), *_later_papers()]
 
 
 def _pooled_scatter(offset: str, table: pd.DataFrame) -> float:
-    """Of one reading, from each station's scatter about its own `offset`."""
+    """Return the scatter of one reading, pooled from the stations' scatters and `offset` column."""
     return math.sqrt(np.average(table["std"] ** 2 + table[offset] ** 2, weights=table["readings"]))
 
 
-def _lines() -> Iterator[Claim]:
+def _telemetry_lines() -> Iterator[Claim]:
     row = partial(claim, "Kradolfer 2.2.1")
     one, two = math.sqrt(2.25 * 1.6), math.sqrt(1.5 * 1.6)  # √(τ2τ3), in s
     yield row("1-s line, design T01 (s)", "3.7", math.tau * 15e-6 * 39e3)
@@ -39,11 +39,11 @@ def _lines() -> Iterator[Claim]:
             f"{step.station}: gain in the station list, against the step table",
             f"{listed[step.station] / 10:.0f}e1",
             step.gain_from_peak,
-            why="exactly twice the measured gain, unexplained" * (step.station == "ROM"),
+            why="exactly twice the measured gain, unexplained" if step.station == "ROM" else "",
         )
 
 
-def _laws() -> Iterator[Claim]:
+def _attenuation_laws() -> Iterator[Claim]:
     km = np.linspace(60, 700, 128)  # as the paper states
     airy = np.polyfit(km, -5 / 6 * np.log10(km) - 0.006 * km / math.log(10), 1)[0]
     yield claim("Kradolfer 3.1", "slope of the Airy law with γ = 0.006/km", "-0.0038", airy)
@@ -56,7 +56,7 @@ def _laws() -> Iterator[Claim]:
     yield claim("Kradolfer 3.3", f"{law}, at 13 points: intercept", "-0.31", level)
 
 
-def _corrections() -> Iterator[Claim]:
+def _station_corrections() -> Iterator[Claim]:
     table = published_table("station_corrections_1983").frame
     yield claim("Kradolfer 6.1", "number of readings in 1983", "3160", table["readings"].sum())
     mean = from_table(lambda rows: rows["std"].mean(), table, ["std"], 0.01)
@@ -74,24 +74,14 @@ def _later_papers() -> Iterator[Claim]:
     row, table = partial(claim, "Deichmann"), published_table("station_residuals_2002_2008").frame
     why = "the table's rows add up to 45 fewer than its caption"
     yield row("station magnitudes in table 1", "5596", table["readings"].sum(), why=why)
-    yield row(
-        "scatter of a station magnitude, pooled from table 1",
-        "0.33",
-        *from_table(
-            partial(_pooled_scatter, "mean_residual"), table, ["std", "mean_residual"], 0.01
-        ),
-    )
+    scatter = partial(_pooled_scatter, "mean_residual")
+    pooled = from_table(scatter, table, ["std", "mean_residual"], 0.01)
+    yield row("scatter of a station magnitude, pooled from table 1", "0.33", *pooled)
     yield row("scatter between two sets with errors of 0.15", "0.21", 0.15 * math.sqrt(2))
     yield row("SED above Richter: 0.1 + log(2800/2080)", "0.2", 0.1 + math.log10(2800 / 2080))
-    yield claim(
-        "Shapira et al.",
-        "bias of Uppsala, from the table of thresholds",
-        "-0.06",
-        *from_table(
-            lambda rows: (rows["b50_corrected"] - rows["b50"]).mean(),
-            published_table("uppsala_thresholds").frame,
-            ["b50", "b50_corrected"],
-            0.1,
-        ),
-        why="the table has only tenths",
+    table, columns = published_table("uppsala_thresholds").frame, ["b50", "b50_corrected"]
+    bias = from_table(
+        lambda rows: (rows["b50_corrected"] - rows["b50"]).mean(), table, columns, 0.1
     )
+    quantity = "bias of Uppsala, from the table of thresholds"
+    yield claim("Shapira et al.", quantity, "-0.06", *bias, why="the table has only tenths")

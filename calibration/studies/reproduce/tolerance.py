@@ -1,4 +1,4 @@
-"""When a printed figure counts as reproduced: one rule, and no tolerance set by hand."""
+"""The one rule by which a published number counts as reproduced; no tolerance is set by hand."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ _NUDGE = 1e-3
 
 @dataclass(frozen=True)
 class Claim:
-    """A printed figure beside ours. `discrepancy` comments on a miss and changes no verdict."""
+    """A published number and our value for it. `discrepancy` only comments on a mismatch."""
 
     source: str
     quantity: str
@@ -31,8 +31,10 @@ class Claim:
 def claim(
     source: str, quantity: str, printed: str, computed: float, rounding: float = 0, *, why: str = ""
 ) -> Claim:
-    """The tolerance is half a unit of the last digit of `printed` ("282e1" is 2820, to tens),
-    plus the `rounding` that `from_table` gives."""
+    """Return a claim whose tolerance is half the last digit of `printed`, plus `rounding`.
+
+    "282e1" is 2820, printed to tens. `from_table` gives the `rounding`.
+    """
     unit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
     return Claim(source, quantity, float(printed), float(computed), unit / 2 + rounding, why)
 
@@ -43,7 +45,7 @@ def from_table(
     columns: Sequence[str],
     unit: float,
 ) -> tuple[float, float]:
-    """A figure, and its standard deviation from the rounding of `columns` to `unit`."""
+    """Return a value from a table, and its standard deviation from rounding `columns` to `unit`."""
     value, changes = compute(table), []
     for column in columns:
         for nudge in _NUDGE * unit * np.eye(len(table)):

@@ -32,26 +32,26 @@ _COLUMNS = {
 
 
 class SiteCurve(NamedTuple):
-    """Factors at rising `frequencies` (Hz), with the standard `errors` of their log₁₀, or NaN."""
+    """A site's amplification `factors` at rising `frequencies` (Hz), with `errors` of log₁₀."""
 
     frequencies: Floats
     factors: Floats
-    errors: Floats
+    errors: Floats  # standard errors, NaN if unknown
 
     def at(self, frequencies: Floats) -> Floats:
-        """The factor: a straight line between points in log–log, and held beyond the ends."""
-        return np.exp(self._between(np.log(self.factors), frequencies))
+        """Return the amplification, interpolated in log–log and constant beyond the ends."""
+        return np.exp(self._interpolate(np.log(self.factors), frequencies))
 
     def error_at(self, frequencies: Floats) -> Floats:
-        return self._between(self.errors, frequencies)
+        return self._interpolate(self.errors, frequencies)
 
-    def _between(self, values: Floats, frequencies: Floats) -> Floats:
+    def _interpolate(self, values: Floats, frequencies: Floats) -> Floats:
         return np.asarray(np.interp(np.log(frequencies), np.log(self.frequencies), values))
 
 
 @dataclass(frozen=True, eq=False)
 class Amplifications:
-    """A curve for each station's code. `relative_to` says what a factor of 1 stands for."""
+    """The amplification curves of stations. `relative_to` says what a factor of 1 stands for."""
 
     curves: Mapping[str, SiteCurve]
     source: str = "the amplifications"
@@ -59,7 +59,7 @@ class Amplifications:
     emulated: bool = False
 
     def of(self, station: str) -> SiteCurve | None:
-        """The curve of "BFO" or "GR.BFO", if the table has exactly one."""
+        """Return the curve of a station such as "BFO" or "GR.BFO", if exactly one matches."""
         matches = matching_codes(station.upper(), self.curves)
         return self.curves[matches[0]] if len(matches) == 1 else None
 
@@ -67,9 +67,9 @@ class Amplifications:
 def read_amplifications(path: PathLike) -> Amplifications:
     sheets = read_sheets(path, _COLUMNS, synonyms=partial(meaning_of, columns=_COLUMNS))
     table = joined([under_our_names(sheet, _COLUMNS)[0] for sheet in sheets])
-    found = amplifications_of(table)
-    taken(path, format="site amplifications", **table.read_as, stations=len(found.curves))
-    return found
+    sites = amplifications_of(table)
+    taken(path, format="site amplifications", **table.read_as, stations=len(sites.curves))
+    return sites
 
 
 def amplifications_of(table: Table) -> Amplifications:
@@ -84,28 +84,21 @@ def amplifications_of(table: Table) -> Amplifications:
     table.refuse(
         frequencies <= 0, lambda row: f"frequency {frequencies[row]:g} is not above 0. Give Hz."
     )
-    table.refuse(
-        (factors < _FACTORS[0]) | (factors > _FACTORS[1]),
-        lambda row: (
-            f"amplification {factors[row]:g} is not from {_FACTORS[0]:g} to {_FACTORS[1]:g}. "
-            "Give a factor, not its logarithm."
-        ),
-    )
+    low, high = _FACTORS
+    fault = f"is not from {low:g} to {high:g}. Give a factor, not its logarithm."
+    outside = (factors < low) | (factors > high)
+    table.refuse(outside, lambda row: f"amplification {factors[row]:g} {fault}")
     table.refuse(errors < 0, lambda row: f"error {errors[row]:g} is below 0. Leave it empty.")
     order = np.lexsort((frequencies, stations.codes))
-    fresh = np.diff(stations.codes[order]) != 0
+    new_station = np.diff(stations.codes[order]) != 0
     repeated = np.zeros(len(table), dtype=bool)
-    repeated[order[1:]] = ~fresh & (np.diff(frequencies[order]) == 0)
+    repeated[order[1:]] = ~new_station & (np.diff(frequencies[order]) == 0)
     table.refuse(
-        repeated,
-        lambda row: f"{stations[row]} has {frequencies[row]:g} Hz twice. Keep one row.",
+        repeated, lambda row: f"{stations[row]} has {frequencies[row]:g} Hz twice. Keep one row."
     )
-    return Amplifications(
-        {
-            stations[rows[0]]: SiteCurve(frequencies[rows], factors[rows], errors[rows])
-            for rows in np.split(order, np.flatnonzero(fresh) + 1)
-        },
-        table.source,
-        "; ".join(filter(None, table.labels("relative_to").values)),
-        table.is_emulated,
-    )
+    curves = {
+        stations[rows[0]]: SiteCurve(frequencies[rows], factors[rows], errors[rows])
+        for rows in np.split(order, np.flatnonzero(new_station) + 1)
+    }
+    relative_to = "; ".join(filter(None, table.labels("relative_to").values))
+    return Amplifications(curves, table.source, relative_to, table.is_emulated)

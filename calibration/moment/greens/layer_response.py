@@ -1,4 +1,4 @@
-"""The surface's motion for a buried source, at each wavenumber and frequency.
+"""The surface motion of flat layers for a buried source, at each wavenumber and frequency.
 
 Time goes as exp(+iωt). Vectors are (horizontal, down). The impedance, traction over
 displacement, is carried through the layers from the half-space and from the surface to the
@@ -23,7 +23,10 @@ _ONE: _Matrix = (1.0, 0.0, 0.0, 1.0, 1.0)
 
 
 class Motion(NamedTuple):
-    """Horizontal (u), downward (w) and SH (v) motion, by wavenumber and frequency."""
+    """The horizontal (u), downward (w) and SH (v) surface motion by wavenumber and frequency.
+
+    The sources are strike-slip (ss), vertical dip-slip (ds), 45° dip-slip (dd) and explosion (ex).
+    """
 
     ss_u: Complexes
     ss_w: Complexes
@@ -53,17 +56,16 @@ def _inverse(x: _Matrix) -> _Matrix:
     return x[3] * scale, x[1] * minus, x[2] * minus, x[0] * scale, 1 / x[4]
 
 
-def _mirrored(x: _Matrix) -> _Matrix:
-    """With the vertical axis reversed."""
+def _mirror_image(x: _Matrix) -> _Matrix:
     return x[0], -x[1], -x[2], x[3], x[4]
 
 
-def _plus_one(x: _Matrix, one: float = 1) -> _Matrix:
-    return x[0] + one, x[1], x[2], x[3] + one, x[4] + one
+def _add_identity(x: _Matrix, times: float = 1) -> _Matrix:
+    return x[0] + times, x[1], x[2], x[3] + times, x[4] + times
 
 
 class _Layer:
-    """One material. Looking up is looking down in a mirror, so only that is written."""
+    """One elastic layer. Only down-going waves are coded; up-going ones are their mirror image."""
 
     def __init__(self, model: VelocityModel, index: int, k: Floats, omega: Complexes) -> None:
         dispersion = np.log(1j * omega / (2 * np.pi)) / np.pi  # constant Q; speeds are at 1 Hz
@@ -81,16 +83,16 @@ class _Layer:
         self.own = (common * self.a, coupling, coupling, common * self.b, -self.rigidity * self.b)
 
     def passage(self, thickness: float) -> _Matrix:
-        """What becomes of a down-going wave's displacement."""
+        """Return the matrix that carries a down-going wave's displacement across a thickness."""
         p, s = np.exp(-thickness * self.a), np.exp(-thickness * self.b)
         mixed = (p - s) * self.scale * self.k
         diagonal = mixed * self.k
         return s + diagonal, mixed * self.b, -mixed * self.a, p - diagonal, s
 
     def cross(self, far: _Matrix, passage: _Matrix) -> tuple[_Matrix, _Matrix, _Matrix]:
-        """The near side's impedance, from that of the `far` side.
+        """Return the impedance at the layer's near side, given that at its `far` side.
 
-        Then two factors of the far side's displacement: (first · passage · second) · near.
+        Two matrices follow it: far displacement = first · passage · second · near displacement.
         """
         own = self.own
         u, w, v = 2 * own[0], 2 * own[3], 2 * own[4]
@@ -98,8 +100,8 @@ class _Layer:
             (far[0] + own[0], far[1] - own[1], far[2] - own[2], far[3] + own[3], far[4] + own[4])
         )
         total = (x[0] * u, x[1] * w, x[2] * u, x[3] * w, x[4] * v)  # incident and reflected
-        echo = _product(_mirrored(passage), _product(_plus_one(total, -1), passage))
-        x = _inverse(_plus_one(echo))
+        reflected = _product(_mirror_image(passage), _product(_add_identity(total, -1), passage))
+        x = _inverse(_add_identity(reflected))
         near = (
             u * x[0] - own[0],
             u * x[1] + own[1],
@@ -109,46 +111,48 @@ class _Layer:
         )
         return near, total, x
 
-    def descend(self, above: _Matrix, lift: _Matrix, passage: _Matrix) -> tuple[_Matrix, _Matrix]:
-        """Carry down the impedance of what is `above`, and the `lift` of motion to the surface."""
+    def descend(
+        self, above: _Matrix, to_surface: _Matrix, passage: _Matrix
+    ) -> tuple[_Matrix, _Matrix]:
+        """Return the impedance `above` and the transfer to the surface, moved one layer down."""
         near, total, entering = self.cross(above, passage)
-        return near, _product(_product(lift, total), _product(passage, entering))
+        return near, _product(_product(to_surface, total), _product(passage, entering))
 
 
 def surface_motions(
     model: VelocityModel, depths: Floats, k: Floats, omega: Complexes
 ) -> Iterator[Motion]:
-    """For each depth (m). `k` (1/m) is a column and `omega` (rad/s) a row.
+    """Yield the surface motion for each depth (m). `k` (1/m) is a column, `omega` (rad/s) a row.
 
     The whole layers are crossed once for all depths. A source on an interface lies below it.
     """
     tops, last = model.tops, len(model.vp) - 1
-    homes = np.searchsorted(tops, depths, side="right") - 1
+    host_layers = np.searchsorted(tops, depths, side="right") - 1
     layers = [_Layer(model, index, k, omega) for index in range(last + 1)]
     passages = {
         index: layers[index].passage(model.thickness[index])
         for index in range(last)
-        if index > homes.min() or index < homes.max()
+        if index > host_layers.min() or index < host_layers.max()
     }
     below = {last: layers[last].own}  # at the top of each layer
-    for index in range(last - 1, homes.min(), -1):
+    for index in range(last - 1, host_layers.min(), -1):
         below[index] = layers[index].cross(below[index + 1], passages[index])[0]
     above = [(_ZERO, _ONE)]  # likewise, in the mirror
-    for index in range(homes.max()):
+    for index in range(host_layers.max()):
         above.append(layers[index].descend(*above[index], passages[index]))
-    for depth, home in zip(depths, homes, strict=True):
-        layer = layers[home]
-        up, lift = layer.descend(*above[home], layer.passage(depth - tops[home]))
+    for depth, host in zip(depths, host_layers, strict=True):
+        layer = layers[host]
+        up, to_surface = layer.descend(*above[host], layer.passage(depth - tops[host]))
         down = layer.own
-        if home < last:
-            down = layer.cross(below[home + 1], layer.passage(tops[home + 1] - depth))[0]
-        yield _radiated(layer, down, up, _mirrored(lift))
+        if host < last:
+            down = layer.cross(below[host + 1], layer.passage(tops[host + 1] - depth))[0]
+        yield _source_motions(layer, down, up, _mirror_image(to_surface))
 
 
-def _radiated(layer: _Layer, down: _Matrix, up: _Matrix, lift: _Matrix) -> Motion:
-    """Each source is a jump in traction, in displacement, or in both."""
+def _source_motions(layer: _Layer, down: _Matrix, up: _Matrix, to_surface: _Matrix) -> Motion:
+    """Return the surface motion of each source, a jump in traction, displacement or both."""
     both = (down[0] + up[0], down[1] - up[1], down[2] - up[2], down[3] + up[3], down[4] + up[4])
-    traction = _product(lift, _inverse(both))
+    traction = _product(to_surface, _inverse(both))
     slip = _product(traction, down)
     u, w, v = (traction[n] * layer.k for n in (0, 2, 4))
     shear, opening = -1 / layer.rigidity, -1 / layer.modulus

@@ -1,4 +1,4 @@
-"""The papers' figures that seiscal's own models and methods compute from the papers' inputs."""
+"""Recompute published numbers from the papers' inputs, with seiscal's own models and methods."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from calibration.magnitude.compare.comparison import compare_magnitudes
 from calibration.magnitude.scales.scale_file import load_scale
 from calibration.readings.conversion.convert import wood_anderson
 from calibration.sensor.fit.gain_check import gain_from_peak
-from calibration.studies.reproduce.agreement import Claim, claim, from_table
+from calibration.studies.reproduce.tolerance import Claim, claim, from_table
 from instrument_sim.chain import Chain
 from instrument_sim.linear.bessel import bessel_coefficients
 from instrument_sim.network import Network
@@ -30,32 +30,20 @@ _FULL_SCALE_COUNTS = 32768
 _ROCKBURSTS = (1.4, 1.8, 1.4, 1.6)
 
 
-def reproduce() -> list[Claim]:
+def computed_claims() -> list[Claim]:
     network = load_network("sed1983")
-    parts = (
-        _filters(network),
-        _steps(network),
-        _conversion(network),
-        _attenuation(),
-        _agencies(),
-        _detection(),
-    )
-    return [each for part in parts for each in part]
+    instruments = [*_filters(network), *_steps(network), *_conversion(network)]
+    return [*instruments, *_attenuation(), *_agencies(), *_detection()]
 
 
 def _filters(network: Network) -> Iterator[Claim]:
     for order, printed in _BESSEL.items():
+        source = "Kradolfer 2.2.1" if order == 6 else "Kradolfer 2.2.2"
         pairs = zip(printed.split(), np.ravel(bessel_coefficients(order)), strict=True)
         for index, (text, ours) in enumerate(pairs):
-            yield claim(
-                "Kradolfer 2.2.1" if order == 6 else "Kradolfer 2.2.2",
-                f"Bessel-{order} {'ab'[index % 2]}{index // 2 + 1}",
-                text,
-                ours,
-                why="a misprint: the paper's own h3 = 0.49 needs 0.5131"
-                if text == "1.5131"
-                else "",
-            )
+            quantity = f"Bessel-{order} {'ab'[index % 2]}{index // 2 + 1}"
+            why = "a misprint: the paper's own h3 = 0.49 needs 0.5131" if text == "1.5131" else ""
+            yield claim(source, quantity, text, ours, why=why)
     (lowpass,) = (stage for stage in network.chain("SIE", "adc").stages if stage.name == "lowpass")
     poles = sorted((pole for pole in Chain((lowpass,)).poles if pole.imag > 0), key=abs)
     sections = zip(("0.052", "0.049", "0.044"), ("0.98", "0.82", "0.49"), poles, strict=True)
@@ -71,36 +59,25 @@ def _gain(chain: Chain, row: pd.DataFrame) -> float:
 
 def _steps(network: Network) -> Iterator[Claim]:
     for station, row in published_table("step_gains").frame.groupby("station", sort=False):
-        yield claim(
-            "Kradolfer 2.2.3",
-            f"{station}: gain from the printed peak",
-            f"{row['gain_from_peak'].item() / 10:.0f}e1",
-            *from_table(partial(_gain, network.chain(station, "adc")), row, ["peak_percent"], 0.1),
-        )
+        gain = from_table(partial(_gain, network.chain(station, "adc")), row, ["peak_percent"], 0.1)
+        printed = f"{row['gain_from_peak'].item() / 10:.0f}e1"
+        yield claim("Kradolfer 2.2.3", f"{station}: gain from the printed peak", printed, *gain)
 
 
 def _conversion(network: Network) -> Iterator[Claim]:
     frequencies = np.append(np.geomspace(1, 10, 200), 3.0)
     for station, name, printed in (("DIX", "2-s", "1.5"), ("SIE", "1-s", "1.3")):
         film = network.chain(station, "develocorder").with_parameters({"amplifier.gain": 1000})
-        yield claim(
-            "Kradolfer 2.2.2",
-            f"{name} sensor: log magnification at 5 Hz, V = 1000",
-            "5",
-            math.log10(abs(film.response(5.0, per="m")) / 1000),
-            why="the paper gives one order of magnitude for both sensors" if name == "1-s" else "",
-        )
-        r2 = np.abs(
-            wood_anderson("wood-anderson").response(frequencies)
-            * film.inverse(frequencies, per="m")
-        )
-        yield claim(
-            "Kradolfer 6.1",
-            f"{name} sensor: worst factor from assuming 3 Hz, 1 to 10 Hz",
-            printed,
-            np.exp(np.abs(np.log(r2 / r2[-1])).max()),
-            why="the paper's own formulas give more, at 10 Hz",
-        )
+        quantity = f"{name} sensor: log magnification at 5 Hz, V = 1000"
+        magnification = math.log10(abs(film.response(5.0, per="m")) / 1000)
+        why = "the paper gives one order of magnitude for both sensors" if name == "1-s" else ""
+        yield claim("Kradolfer 2.2.2", quantity, "5", magnification, why=why)
+        response = wood_anderson("wood-anderson").response(frequencies)
+        factors = np.abs(response * film.inverse(frequencies, per="m"))
+        quantity = f"{name} sensor: worst factor from assuming 3 Hz, 1 to 10 Hz"
+        worst = np.exp(np.abs(np.log(factors / factors[-1])).max())
+        why = "the paper's own formulas give more, at 10 Hz"
+        yield claim("Kradolfer 6.1", quantity, printed, worst, why=why)
 
 
 def _slope(branch: str, part: str, classes: pd.DataFrame) -> float:
@@ -143,13 +120,9 @@ def _agencies() -> Iterator[Claim]:
         for part, printed in (("mean", mean), ("scatter", scatter)):
             quantity = f"{column.split('_')[1].upper()} less SED, {part}"
             reversed_sign = (column, part) == ("mwa_ogs", "mean")
-            yield claim(
-                "Kradolfer 6.2",
-                quantity,
-                printed,
-                *from_table(partial(_difference, column, part), table, ["ml_sed", column], 0.1),
-                why="the table gives the opposite sign" if reversed_sign else "",
-            )
+            why = "the table gives the opposite sign" if reversed_sign else ""
+            value = from_table(partial(_difference, column, part), table, ["ml_sed", column], 0.1)
+            yield claim("Kradolfer 6.2", quantity, printed, *value, why=why)
 
 
 def _gap_to_rockbursts(table: pd.DataFrame) -> float:
