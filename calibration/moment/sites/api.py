@@ -99,8 +99,9 @@ def _given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] |
     if moments is None:
         return None
     if reference:
-        message = "--reference and --moments both fix the level. Give one of them."
-        raise InputError(message, "reference", "moments")
+        raise InputError(
+            "--reference or --moments fixes the level. Give one of them.", "reference", "moments"
+        )
     if isinstance(moments, str | os.PathLike):
         return _read_moments(moments)
     low, high = MAGNITUDE.possible

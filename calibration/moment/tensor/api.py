@@ -118,8 +118,9 @@ def _archive_name(archive: PathLike, executor: ExecutorLike) -> str:
     """Return the path by which workers find the archive. Refuse workers on other machines."""
     workers = as_workers(executor)
     if workers.scheduler:
-        message = "an archive cannot be shared between machines. Omit --archive, or use --jobs."
-        raise InputError(message, "archive", "jobs")
+        raise InputError(
+            "machines cannot share an archive. Omit --archive, or use --jobs.", "archive", "jobs"
+        )
     return os.path.abspath(archive) if workers.jobs > 1 or workers.executor else os.fspath(archive)
 
 

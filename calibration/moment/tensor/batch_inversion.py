@@ -51,8 +51,9 @@ class GreensSource:
                 "greens",
             )
         if self.filtered and self.folder is None:
-            message = "--greens-filtered describes SAC files. Give --greens too."
-            raise InputError(message, "greens_filtered", "greens")
+            raise InputError(
+                "--greens-filtered is for SAC files. Give --greens.", "greens_filtered", "greens"
+            )
 
     def __call__(self, request: Request) -> list[Greens]:
         if self.model is None:
