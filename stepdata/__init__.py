@@ -1,4 +1,4 @@
-"""What was measured or published: records, readings, file formats, the archive.
+"""Read and write measured and published data: records, readings, models and archives.
 
 The public names are those in ``__init__.pyi``; each is imported on first use.
 """

@@ -1,4 +1,4 @@
-"""Times as people write them, to seconds since 1970 (UTC)."""
+"""Parse dates and times, as people write them, into seconds since 1970 (UTC)."""
 
 import math
 import re
@@ -29,55 +29,50 @@ _MONTHS = (
 _MONTH = rf"(?P<month>(?:{'|'.join(_MONTHS)})[^\W\d]*)"
 _DAY, _GAP = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?", r"[\s.,/-]"
 _YEAR = r"'?(?P<year>\d{4}|\d{2})(?![\d:])[T,\s]*(?P<rest>.*)"
-_NAMED = [
-    rf"(?i)(?:[a-z]+,?\s+)??{form}"
-    for form in (f"{_DAY}{_GAP}*{_MONTH}{_GAP}*{_YEAR}", f"{_MONTH}{_GAP}*{_DAY}{_GAP}+{_YEAR}")
-]
+_WEEKDAY = r"(?i)(?:[a-z]+,?\s+)??"
+_DAY_MONTH_YEAR = f"{_WEEKDAY}{_DAY}{_GAP}*{_MONTH}{_GAP}*{_YEAR}"
+_MONTH_DAY_YEAR = f"{_WEEKDAY}{_MONTH}{_GAP}*{_DAY}{_GAP}+{_YEAR}"
 ORDERS = ("dmy", "mdy")
 
 
 class AmbiguousDate(InputError):
     def __init__(self, index: int, text: str) -> None:
-        super().__init__(
-            f'in "{text}" day and month cannot be told apart. Give --date-order dmy or mdy, or '
-            "write YYYY-MM-DD.",
-            Option("date_order", "dmy"),
-        )
+        remedy = "Give --date-order dmy or mdy, or write YYYY-MM-DD."
+        message = f'in "{text}" day and month cannot be told apart. {remedy}'
+        super().__init__(message, Option("date_order", "dmy"))
         self.index = index
 
 
 def parse_times(texts: Sequence[str], order: str | None = None) -> Floats:
-    """NaN for what is no time. Day and month follow `order`, or the texts' own evidence."""
+    """Parse texts as times, NaN if invalid. Without `order`, infer if day or month is first."""
     import pandas as pd
 
     def seconds(values: Sequence[str], form: str) -> Floats:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            moments = pd.to_datetime(
-                pd.Index(values, dtype=object), format=form, utc=True, errors="coerce"
-            )
+            index = pd.Index(values, dtype=object)
+            moments = pd.to_datetime(index, format=form, utc=True, errors="coerce")
         ticks = moments.as_unit("us").tz_localize(None).to_numpy()
         valid = ticks > np.datetime64("1000-01-01")
         return np.where(valid, ticks.astype("int64") / 1e6, np.nan)
 
     times = seconds(texts, "ISO8601")
-    left = [index for index in np.flatnonzero(np.isnan(times)).tolist() if texts[index]]
-    if left:
-        numeric = {i: match for i in left if (match := _NUMERIC.fullmatch(texts[i]))}
-        named = {i: match for i in left if (match := _named(texts[i]))}
+    unparsed = [index for index in np.flatnonzero(np.isnan(times)).tolist() if texts[index]]
+    if unparsed:
+        numeric = {i: match for i in unparsed if (match := _NUMERIC.fullmatch(texts[i]))}
+        named = {i: match for i in unparsed if (match := _match_month_name(texts[i]))}
         leading = [m[1] for m in numeric.values() if len(m[4]) == 2]
         leading += [m["day"] for m in named.values() if len(m["year"]) == 2]
         if not order and any(int(number) > 31 for number in leading):  # as in 83-09-04
             order = "ymd"
-        order = order or _order_of(numeric)
-        times[left] = seconds(
-            [_year_first(texts[i], numeric.get(i), named.get(i), order) for i in left], "mixed"
-        )
+        order = order or _day_month_order(numeric)
+        rewritten = [_year_first(texts[i], numeric.get(i), named.get(i), order) for i in unparsed]
+        times[unparsed] = seconds(rewritten, "mixed")
     return times
 
 
 def parse_time(value: object) -> float:
-    """One time from an option or a TOML file."""
+    """Parse one time from an option or a TOML file, and return seconds since 1970."""
     if isinstance(value, datetime):
         return value.replace(tzinfo=value.tzinfo or UTC).timestamp()
     text = value.isoformat() if isinstance(value, date) else str(value).strip()
@@ -88,7 +83,7 @@ def parse_time(value: object) -> float:
 
 
 def as_time(value: Any, name: str = "time") -> float:
-    """Any kind of time as seconds since 1970. One without a zone is UTC.
+    """Convert any kind of time to seconds since 1970. A time without a zone is taken as UTC.
 
     >>> as_time("1970-01-02"), as_time(datetime(1970, 1, 2)), as_time(np.datetime64("1970-01-02"))
     (86400.0, 86400.0, 86400.0)
@@ -107,7 +102,7 @@ def as_time(value: Any, name: str = "time") -> float:
     return float(seconds)
 
 
-def _order_of(dates: dict[int, re.Match[str]]) -> str:
+def _day_month_order(dates: dict[int, re.Match[str]]) -> str:
     day_first = any(int(match[1]) > 12 for match in dates.values())
     month_first = any(int(match[3]) > 12 for match in dates.values())
     if day_first != month_first:
@@ -118,14 +113,12 @@ def _order_of(dates: dict[int, re.Match[str]]) -> str:
     return "dmy"
 
 
-def _named(text: str) -> re.Match[str] | None:
-    return re.fullmatch(_NAMED[0], text[:80]) or re.fullmatch(_NAMED[1], text[:80])
+def _match_month_name(text: str) -> re.Match[str] | None:
+    return re.fullmatch(_DAY_MONTH_YEAR, text[:80]) or re.fullmatch(_MONTH_DAY_YEAR, text[:80])
 
 
-def _year_first(
-    text: str, numeric: re.Match[str] | None, named: re.Match[str] | None, order: str
-) -> str:
-    """With a year of four digits in front; empty if the text is no date."""
+def _year_first(text: str, numeric: re.Match | None, named: re.Match | None, order: str) -> str:
+    """Rewrite a date with a four-digit year in front. Return "" if the text is not a date."""
     if numeric:
         day, month = (numeric[3], numeric[1]) if order == "mdy" else (numeric[1], numeric[3])
         year, rest = numeric[4], numeric[5]

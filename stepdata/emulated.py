@@ -1,4 +1,4 @@
-"""Emulations as records, labelled as such, and the readings an analyst would take from them."""
+"""Turn emulations into records marked as emulated, and read amplitudes as an analyst would."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -35,7 +35,7 @@ def emulated_record(
     station: str | int = "MODEL",
     start: TimeLike = 0.0,
 ) -> Record:
-    """`instrument_sim.emulate` as a record of `station` that begins at `start`.
+    """Run `instrument_sim.emulate`, and return a record of `station` that begins at `start`.
 
     `rate` is in samples/s; the samples are in the chain's output unit.
 
@@ -63,7 +63,7 @@ def emulated_record(
 def analyst_readings(
     records: RecordsLike, chains: "Sequence[ModelLike] | ModelLike", *, event: str = "emulated"
 ) -> "pd.DataFrame":
-    """A readings table: each trace's largest swing to the recorder's resolution, and its period.
+    """Return a readings table with each record's largest swing, as resolved, and its period.
 
     Film is read to whole millimetres and periods to 0.01 s; a trace that rounds to nothing is
     "not detected". `chains` has a model for each record, or is one for all.
@@ -71,37 +71,28 @@ def analyst_readings(
     import pandas as pd
 
     rows = []
-    found = as_records(records)
-    if isinstance(chains, Iterable) and not (
-        isinstance(chains, str) or is_a(chains, "obspy", "Inventory")
-    ):
-        models = list(chains)
-    else:
-        models = [chains] * len(found)
-    if len(found) != len(models):
-        raise InputError(f"there are {len(found)} records and {len(models)} chains. Give one each.")
-    for record, model in zip(found, models, strict=True):
+    loaded = as_records(records)
+    single = isinstance(chains, str) or is_a(chains, "obspy", "Inventory")
+    models = list(chains) if isinstance(chains, Iterable) and not single else [chains] * len(loaded)
+    if (count := len(loaded)) != len(models):
+        raise InputError(f"there are {count} records and {len(models)} chains. Give one each.")
+    for record, model in zip(loaded, models, strict=True):
         chain = load_model(model, record=record)
         require_unit(record, chain)
         peak = largest_peak(record.samples, record.rate)
         last = chain.stages[-1]
         resolution = getattr(last, "resolution", 0)
-        amplitude = (
-            round(peak.amplitude / resolution) * resolution if resolution else peak.amplitude
-        )
-        rows.append(
-            {
-                "event": event,
-                "station": record.id.split(".")[1],
-                "time": iso_time(record.start + peak.time) if record.time else "",
-                "amplitude": amplitude or np.nan,
-                "unit": "count" if record.unit == "counts" else record.unit,
-                "period_s": round(peak.period, 2) if amplitude else np.nan,
-                "recorder": chain.name.split(":")[-1] if chain.name.count(":") == 2 else "",
-                "clipped": int(
-                    isinstance(last, Digitizer) and amplitude >= last.full_scale - resolution
-                ),
-                "emulated": 1,
-            }
-        )
+        size = round(peak.amplitude / resolution) * resolution if resolution else peak.amplitude
+        row = {
+            "event": event,
+            "station": record.id.split(".")[1],
+            "time": iso_time(record.start + peak.time) if record.time else "",
+            "amplitude": size or np.nan,
+            "unit": "count" if record.unit == "counts" else record.unit,
+            "period_s": round(peak.period, 2) if size else np.nan,
+            "recorder": chain.name.split(":")[-1] if chain.name.count(":") == 2 else "",
+            "clipped": int(isinstance(last, Digitizer) and size >= last.full_scale - resolution),
+            "emulated": 1,
+        }
+        rows.append(row)
     return pd.DataFrame(rows)

@@ -1,10 +1,9 @@
-"""The one way in and out of the file system: bounded reads, decoding, atomic writes.
+"""All access to files: reads with size limits, decoding of text, and atomic writes.
 
 Reading and writing through it brings the protection of `stepdata.guard`.
 """
 
 import codecs
-import hashlib
 import os
 import re
 import secrets
@@ -23,18 +22,18 @@ from stepdata import guard
 
 PathLike = guard.PathLike
 
-_WIDE = [f"utf_{bits}{order}" for bits in (16, 32) for order in ("", "_be", "_le")]
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE_ENCODINGS = [f"utf_{bits}{order}" for bits in (16, 32) for order in ("", "_be", "_le")]
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 class Held(str):
-    """The name of a file that exists in memory only, so that its readers serve objects too."""
+    """A file name that carries the file's bytes, so that file readers can read data in memory."""
 
     data = b""
 
@@ -50,15 +49,12 @@ def is_file(path: PathLike) -> bool:
 
 
 def existing(path: PathLike, limit: int = limits.FILE_BYTES) -> Path:
-    """The path, once it is known to be a regular file within the size limit.
-
-    From now on it counts as an input of the run.
-    """
+    """Check that a path is a regular file within the size limit, and count it as an input."""
     guard.note_read(path)
-    return _regular(path, limit)
+    return _require_regular_file(path, limit)
 
 
-def _regular(path: PathLike, limit: int) -> Path:
+def _require_regular_file(path: PathLike, limit: int) -> Path:
     if not is_file(path):
         if "://" in str(path):
             raise InputError(f"{path}: no such file. Addresses are not fetched; download it first.")
@@ -73,18 +69,18 @@ def _regular(path: PathLike, limit: int) -> Path:
 
 
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES, *, head: int = -1) -> bytes:
-    """A look at the `head` alone, as at each file of a folder, makes no file an input."""
+    """Return a file's bytes. Reading only the first `head` bytes does not count it as an input."""
     if isinstance(path, Held):
         return path.data if head < 0 else path.data[:head]
     try:
-        with (existing if head < 0 else _regular)(path, limit).open("rb") as file:
+        with (existing if head < 0 else _require_regular_file)(path, limit).open("rb") as file:
             return file.read(head)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check that you may read it.") from None
 
 
 def split_address(address: PathLike) -> tuple[str, str | None]:
-    """Split "FILE:ITEM", where FILE exists; a plain name has no item."""
+    """Split "FILE:ITEM", where FILE exists, into file and item. A plain name has the item None."""
     text = str(address)
     if not is_file(text):
         for colon in re.finditer(":", text):
@@ -94,23 +90,23 @@ def split_address(address: PathLike) -> tuple[str, str | None]:
 
 
 def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str | None]:
-    """The text as UTF-8 without a byte-order mark, and the code page if one had to be guessed."""
-    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    """Return text as UTF-8 without a byte-order mark, and the code page if one was guessed."""
+    encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
     head = data[:200]
     if encoding is None and head.count(0) > len(head) / 3:
         encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
     guessed = None
     if encoding is None:
         if data.isascii() or _decodes(data, "utf-8"):
-            return _text_only(data), None
+            return _require_text(data), None
         encoding = guessed = _code_page(data)
     try:
-        return _text_only(data.decode(encoding).removeprefix("\ufeff").encode()), guessed
+        return _require_text(data.decode(encoding).removeprefix("\ufeff").encode()), guessed
     except (UnicodeError, LookupError):
         raise InputError(f"the file is not {encoding} text. Save it as UTF-8.") from None
 
 
-def _text_only(data: bytes) -> bytes:
+def _require_text(data: bytes) -> bytes:
     if b"\0" in data:
         raise InputError("the file is not text. Check its format, or save it as UTF-8.")
     return data.rstrip(b"\x1a")  # the end-of-file mark of DOS
@@ -125,11 +121,11 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """A few accents fit many code pages, so the commonest is kept unless it reads as nonsense."""
+    """Guess the code page. A few accents fit many, so cp1252 wins unless it reads as nonsense."""
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in data[:4_000_000].splitlines() if not line.isascii())
-    matches = from_bytes(sample[:50_000] or data[:50_000], cp_exclusion=_WIDE)
+    matches = from_bytes(sample[:50_000] or data[:50_000], cp_exclusion=_WIDE_ENCODINGS)
     best = matches.best()
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     sparse = not re.search(rb"[\x80-\xff]{4}", sample)
@@ -139,20 +135,15 @@ def _code_page(data: bytes) -> str:
 
 
 def read_text(path: PathLike, limit: int = limits.MARKUP_BYTES) -> str:
-    """The file's text, whatever its encoding, with "\\n" ending each line."""
+    """Return a file's text, whatever its encoding, with a line feed ending each line."""
     with located(path):
         return re.sub(r"\r+\n?", "\n", to_utf8(read_bytes(path, limit))[0].decode())
 
 
 def peek_text(path: PathLike) -> str:
-    """The start of a file as text, good enough to tell its format."""
-    head = read_bytes(path, head=16384).replace(b"\0", b"")
-    return (
-        head.lstrip(b"\xef\xbb\xbf\xff\xfe")
-        .decode("latin-1")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    """Return the start of a file as text, decoded well enough to tell its format."""
+    head = read_bytes(path, head=16384).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return head.decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -166,7 +157,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}. Mend that line.") from None
+        raise InputError(f"not valid TOML: {error}. Correct that line.") from None
     level: list[Any] = [document]
     for depth in range(limits.NESTING + 2):
         level = [v for v in level if isinstance(v, dict | list)]
@@ -181,16 +172,15 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def read_xml(path: PathLike) -> bytes:
-    """An XML file as UTF-8, refused if it declares entities."""
+    """Return an XML file's bytes as UTF-8. Refuse the file if it declares entities."""
     data = read_bytes(path, limits.MARKUP_BYTES)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", data)
     encoding = declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
     with located(path):
         data = to_utf8(data, encoding)[0]
         refuse_entities(data)
-    return b'<?xml version="1.0" encoding="UTF-8"?>' + re.sub(
-        rb"^\s*<\?xml.*?\?>", b"", data, count=1
-    )
+    body = re.sub(rb"^\s*<\?xml.*?\?>", b"", data, count=1)
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + body
 
 
 def refuse_entities(xml: bytes) -> None:
@@ -209,15 +199,13 @@ def parsed_by_library(path: PathLike, kind: str) -> Iterator[list[warnings.Warni
             raise
         except Exception as error:
             detail = " ".join(str(error).split())[:200] or type(error).__name__
-            raise InputError(
-                f"cannot be read as {kind} ({detail}). It may be truncated or damaged; export it "
-                "again."
-            ) from None
+            remedy = "It may be truncated or damaged; export it again."
+            raise InputError(f"cannot be read as {kind} ({detail}). {remedy}") from None
 
 
 @contextmanager
 def atomic(path: PathLike, *, adding: bool = False) -> Iterator[Path]:
-    """A temporary file that replaces `path` once the block ends without an error.
+    """Yield a temporary file that replaces `path` once the block ends without an error.
 
     An output of a guarded run waits for the run's end. Only with `adding` may `path` be an archive.
     """
@@ -226,7 +214,7 @@ def atomic(path: PathLike, *, adding: bool = False) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     with writing(path), ExitStack() as cleanup:
         _remove_abandoned(target.parent)
-        temporary, file = cleanup.enter_context(_partial(target.parent))
+        temporary, file = cleanup.enter_context(_locked_partial_file(target.parent))
         try:
             yield temporary
         finally:
@@ -236,7 +224,7 @@ def atomic(path: PathLike, *, adding: bool = False) -> Iterator[Path]:
             file.truncate(size)
         os.fsync(file.fileno())
 
-        def take_place() -> None:
+        def replace_target() -> None:
             guard.check_writable(path, adding=adding)
             with writing(path):
                 if target.exists():
@@ -246,26 +234,25 @@ def atomic(path: PathLike, *, adding: bool = False) -> Iterator[Path]:
                 os.replace(temporary, target)
 
         if not adding and (run := guard.run_awaiting(path)):
-            run.at_end.append(take_place)
+            run.at_end.append(replace_target)
             run.cleanup.push(cleanup.pop_all())
         else:
-            take_place()
+            replace_target()
 
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[None]:
-    """Turn a failure to write into one message."""
+    """Turn an OSError inside the block into an InputError that says the file cannot be written."""
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). Check that the folder exists, "
-            "is writable and has space."
-        ) from None
+        cause = error.strerror or error
+        remedy = "Check that the folder exists, is writable and has space."
+        raise InputError(f"{path}: cannot be written ({cause}). {remedy}") from None
 
 
 def write_all(file: IO[bytes], data: bytes) -> None:
-    """An unbuffered file may take only a part, and say so only by the count."""
+    """Write all the data, although an unbuffered file may accept only a part in one call."""
     rest = memoryview(data)
     while rest:
         rest = rest[file.write(rest) or 0 :]
@@ -273,9 +260,9 @@ def write_all(file: IO[bytes], data: bytes) -> None:
 
 
 def claim(file: FileIO) -> bool | None:
-    """Lock a file until it is closed or the process dies.
+    """Lock a file until it is closed or the process dies, and return whether that succeeded.
 
-    False if another has locked or removed it; None where the system has no such locks.
+    Return False if another process has locked or removed it, and None on systems without locks.
     """
     try:
         import fcntl
@@ -289,7 +276,7 @@ def claim(file: FileIO) -> bool | None:
 
 
 @contextmanager
-def _partial(folder: Path) -> Iterator[tuple[Path, FileIO]]:
+def _locked_partial_file(folder: Path) -> Iterator[tuple[Path, FileIO]]:
     while True:
         temporary = folder / f".{secrets.token_hex(6)}.partial"
         try:
@@ -302,7 +289,7 @@ def _partial(folder: Path) -> Iterator[tuple[Path, FileIO]]:
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """A partial file that nobody has locked was left by a run that was killed."""
+    """Delete the partial files that nobody has locked, which were left by runs that were killed."""
     for partial in folder.glob(f".{'[0-9a-f]' * 12}.partial"):
         with suppress(OSError), FileIO(partial, "r+") as file:
             if claim(file):
@@ -312,8 +299,3 @@ def _remove_abandoned(folder: Path) -> None:
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
-
-
-def checksum(path: PathLike) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

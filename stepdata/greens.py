@@ -1,4 +1,4 @@
-"""Green's functions of one source depth, as computed, stored or read."""
+"""The Green's functions of one source depth, whether computed, stored or read from files."""
 
 from dataclasses import dataclass, field
 
@@ -13,7 +13,7 @@ FUNCTIONS = ("ZSS", "ZDS", "ZDD", "ZEX", "RSS", "RDS", "RDD", "REX", "TSS", "TDS
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Greens:
-    """Displacement at the surface, in m for a step of 1 N·m, from the origin time on.
+    """Green's functions: surface displacement in m for a step of 1 N·m, from the origin time on.
 
     `traces` is indexed by distance, function (as in FUNCTIONS) and sample. `distances` and
     `depth` are in m, and `interval` in s. Above `highest` (Hz) the spectrum is tapered away.
@@ -30,6 +30,6 @@ class Greens:
 
     def __post_init__(self) -> None:
         if self.traces.shape[:-1] != (len(self.distances), len(FUNCTIONS)):
-            raise InputError("the Green's functions are not ten for each distance. Make them anew.")
+            raise InputError("each distance needs ten Green's functions. Compute them again.")
         if not np.isfinite(self.traces).all():
-            raise InputError("the Green's functions hold what is not a number. Make them anew.")
+            raise InputError("the Green's functions hold NaN or infinity. Compute them again.")

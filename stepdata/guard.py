@@ -1,4 +1,4 @@
-"""What a run has read, and so what it may not replace. `stepdata.files` consults it."""
+"""Keep a run from overwriting the files that it has read. `stepdata.files` calls these checks."""
 
 import os
 import re
@@ -11,6 +11,7 @@ from typing import TypeAlias
 from instrument_sim.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_Paths = Iterable[PathLike]
 #: The size and the time of change of each file when it was first read, by its absolute name.
 Reads: TypeAlias = dict[str, list[int]]
 
@@ -20,7 +21,7 @@ _SDS_DAY_FILE = re.compile(r"[\w-]*\.[\w-]+\.[\w-]*\.\w+\.[A-Z]\.\d{4}\.\d{3}")
 
 @dataclass
 class Run:
-    """`outputs` are the names that the user gave, by the file that each stands for."""
+    """The files of one guarded run. `outputs` maps each real path to the name the user gave."""
 
     outputs: dict[str, PathLike] = field(default_factory=dict)
     inputs: set[str | tuple[int, int]] = field(default_factory=set)
@@ -33,14 +34,10 @@ _WATCHING: ContextVar[tuple[Reads, ...]] = ContextVar("watching", default=())
 
 
 @contextmanager
-def guarded(
-    inputs: Iterable[PathLike] = (),
-    outputs: Iterable[PathLike] = (),
-    archives: Iterable[PathLike] = (),
-) -> Iterator[None]:
-    """One run, in which nothing replaces `inputs` or any file that is read.
+def guarded(inputs: _Paths = (), outputs: _Paths = (), archives: _Paths = ()) -> Iterator[None]:
+    """Run a block in which no output may replace `inputs` or any other file that is read.
 
-    The `outputs` take their places together, and only if the block ends without an error.
+    The `outputs` are put in place together, and only if the block ends without an error.
     `archives` are added to, so they may also be read.
     """
     run = Run()
@@ -52,7 +49,7 @@ def guarded(
         for path, adding in [*((p, False) for p in outputs), *((p, True) for p in archives)]:
             target = os.path.realpath(path)
             if target in named:
-                raise _clash(path)
+                raise _clash_error(path)
             named.add(target)
             check_writable(path, adding=adding)
             if not adding:
@@ -67,13 +64,13 @@ def guarded(
 
 
 def run_awaiting(path: PathLike) -> Run | None:
-    """The run under way, if the file is one of its outputs."""
+    """Return the current run if the file is one of its outputs, and otherwise None."""
     run = _RUN.get()
     return run if run and os.path.realpath(path) in run.outputs else None
 
 
 def once_written(action: Callable[[], None]) -> None:
-    """Do this when the outputs written so far have taken their places."""
+    """Call `action` as soon as the outputs written so far have been put in place."""
     if run := _RUN.get():
         run.at_end.append(action)
     else:
@@ -103,8 +100,8 @@ def watching() -> Iterator[Reads]:
 
 def unchanged(reads: Reads) -> bool:
     try:
-        found = ((os.stat(name), stamp) for name, stamp in reads.items())
-        return all([status.st_size, status.st_mtime_ns] == stamp for status, stamp in found)
+        current = ((os.stat(name), stamp) for name, stamp in reads.items())
+        return all([status.st_size, status.st_mtime_ns] == stamp for status, stamp in current)
     except OSError:
         return False
 
@@ -117,7 +114,7 @@ def check_outputs() -> None:
 
 
 def check_writable(path: PathLike, *, adding: bool = False) -> None:
-    """Refuse a file that must not be replaced or, if `adding`, is no archive to add to."""
+    """Refuse a file that must not be replaced or, with `adding`, one that is not an archive."""
     target = os.path.realpath(path)
     folder = os.path.dirname(target)
     if not os.path.isdir(folder):
@@ -148,7 +145,7 @@ def check_writable(path: PathLike, *, adding: bool = False) -> None:
 
 
 def _read_only(path: str) -> bool:
-    """The mode bits count even for an administrator, whom the system would let write."""
+    """Check whether a path is read-only. Its mode bits count even for an administrator."""
     return not os.stat(path).st_mode & 0o222 or not os.access(path, os.W_OK)
 
 
@@ -156,8 +153,8 @@ def _refuse_input(path: PathLike) -> None:
     if (run := _RUN.get()) and os.path.exists(path):
         status = os.stat(path)
         if run.inputs & {os.path.realpath(path), (status.st_dev, status.st_ino)}:
-            raise _clash(path)
+            raise _clash_error(path)
 
 
-def _clash(path: PathLike) -> InputError:
+def _clash_error(path: PathLike) -> InputError:
     return InputError(f"{path}: would replace an input or another output. Choose another name.")

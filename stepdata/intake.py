@@ -1,4 +1,4 @@
-"""How each input was read. Readers state it here, and a command shows it with its result."""
+"""Collect how each input was read. Readers report it here, and commands show it with the result."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,7 +16,7 @@ _COLLECTING: ContextVar[ReadAs | None] = ContextVar("intake", default=None)
 
 @contextmanager
 def intake() -> Iterator[ReadAs]:
-    """Collect what is `taken` inside the block."""
+    """Collect the facts that readers report with `taken` inside the block."""
     collected: ReadAs = {}
     token = _COLLECTING.set(collected)
     try:
@@ -26,7 +26,7 @@ def intake() -> Iterator[ReadAs]:
 
 
 def taken(source: object, /, **facts: str | float) -> Facts:
-    """State facts about an input, and return them. Empty phrases are left out."""
+    """Report facts on how an input was read, and return them. Empty phrases are left out."""
     stated = {topic: fact for topic, fact in facts.items() if fact != ""}
     if (collected := _COLLECTING.get()) is not None:
         collected.setdefault(str(source), {}).update(stated)
@@ -43,14 +43,14 @@ def warn(notes: Iterable[str]) -> None:
 
 
 def sentence(source: str, facts: Facts) -> str:
-    """
+    """Return one sentence that says how an input was read.
+
     >>> sentence("r.csv", {"format": "a table", "rows": 3, "period_unit": "ms"})
     'Read r.csv as a table; rows: 3; period unit: ms.'
     """
     parts = [f"Read {source}" + (f" as {facts['format']}" if "format" in facts else "")]
-    parts += [
-        f"{topic.replace('_', ' ')}: {f'{fact:.8g}' if isinstance(fact, float) else fact}"
-        for topic, fact in facts.items()
-        if topic != "format"
-    ]
+    for topic, fact in facts.items():
+        if topic != "format":
+            text = f"{fact:.8g}" if isinstance(fact, float) else fact
+            parts.append(f"{topic.replace('_', ' ')}: {text}")
     return "; ".join(parts) + "."

@@ -14,10 +14,10 @@ from instrument_sim.arguments import checked, is_a, wrong
 from instrument_sim.chain import Chain, as_chain, is_stages
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import Epoch, Network
-from instrument_sim.presets import PRESETS as PRESETS
+from instrument_sim.presets import PRESETS
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.systems import lacks_units, stage_with_units
-from stepdata import archive
+from stepdata.archivefile import ArchiveFile, is_archive
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike, atomic, is_file, read_toml, split_address, write_text
 from stepdata.formats.responses import channels, inventory, placeholders, resp, sacpz
@@ -42,14 +42,9 @@ _MODELS = (
     "system, a SymPy expression, a file or a preset"
 )
 _SELECT = "Pick one with inventory.select(...) or network.chain(...)"
-
-_FORMATS = {
-    ".xml": "stationxml",
-    ".resp": "resp",
-    ".sacpz": "sacpz",
-    ".pz": "sacpz",
-    ".toml": "toml",
-}
+#: A station and, if it is known, its recorder.
+_Codes = tuple[str, str | None]
+_FORMATS = {"xml": "stationxml", "resp": "resp", "sacpz": "sacpz", "pz": "sacpz", "toml": "toml"}
 
 
 @checked
@@ -61,8 +56,9 @@ def load_model(
     input_unit: str | None = None,
     output_unit: str | None = None,
 ) -> Chain:
-    """A preset, a TOML file, a response file or an archive; "NETWORK:STATION:RECORDER" or
-    "FILE:NET.STA.LOC.CHA" picks from a network.
+    """Load an instrument model from a preset, a TOML file, a response file or an archive.
+
+    "NETWORK:STATION:RECORDER" or "FILE:NET.STA.LOC.CHA" picks one from a network.
 
     It also takes an ObsPy Response or Inventory, a Trace with its response attached, a
     python-control system, or a Stage, Epoch or Network. A `record` supplies the channel and the
@@ -82,11 +78,9 @@ def load_model(
         model = _with_units(model, input_unit, output_unit)
     if chain := _bare_chain(model):
         return chain
-    return find_epoch(
-        model,
-        time=None if time is None else as_time(time),
-        record=None if record is None else as_record(record),
-    ).chain
+    seconds = None if time is None else as_time(time)
+    record = None if record is None else as_record(record)
+    return find_epoch(model, time=seconds, record=record).chain
 
 
 def _with_units(model: Any, input_unit: str | None, output_unit: str | None) -> Chain:
@@ -100,11 +94,11 @@ def _with_units(model: Any, input_unit: str | None, output_unit: str | None) -> 
 
 
 def _bare_chain(model: Any) -> Chain | None:
-    """The chain of an object that knows neither its station nor its span of time."""
+    """Return the chain of an object that has no station or time span, and None for any other."""
     if isinstance(model, Chain) or is_stages(model):
         return with_doubts(as_chain(model))
     if is_a(model, "obspy", "Trace", "Stream"):
-        return inventory.chain_of(_attached(model), "Response")
+        model = _attached_response(model)
     if is_a(model, "obspy", "Response"):
         return inventory.chain_of(model, "Response")
     if is_a(model, "obspy", "Channel"):
@@ -113,7 +107,7 @@ def _bare_chain(model: Any) -> Chain | None:
 
 
 def find_epoch(model: Any, *, time: float | None = None, record: Record | None = None) -> Epoch:
-    """As `load_model`, with the station and the span of time where the model knows them."""
+    """Load a model as `load_model` does, with its station and time span where they are known."""
     if isinstance(model, Epoch):
         return model
     if bare := _bare_chain(model):
@@ -121,20 +115,20 @@ def find_epoch(model: Any, *, time: float | None = None, record: Record | None =
     if isinstance(model, Network) or is_a(model, "obspy", "Inventory"):
         network = as_network(model)
         with located(network.name):
-            codes = _channel(network, None, record, _SELECT)
+            codes = _choose_channel(network, None, record, _SELECT)
         epoch = _epoch_at(network, codes, network.name, time, record)
-        return epoch if isinstance(model, Network) else _noting_another(epoch, record)
+        return epoch if isinstance(model, Network) else _warn_if_other_channel(epoch, record)
     if not isinstance(model, str | os.PathLike):
         raise wrong("model", model, _MODELS)
-    file, item = _resolved(model)
-    if not _is_network(file):
-        chain = _single(file, item)
+    file, item = _resolve_address(model)
+    if not _names_network(file):
+        chain = _read_single_chain(file, item)
         if Path(file) not in PRESETS.values():
             taken(file, format="a model", signal=f"{chain.input_unit} to {chain.output_unit}")
         return Epoch(station=Path(file).stem[:5], recorder="", build=lambda: chain)
     network = load_network(file)
     with located(model):
-        codes = _channel(network, item, record, "Add one after a colon")
+        codes = _choose_channel(network, item, record, "Add one after a colon")
     epoch = _epoch_at(network, codes, model, time, record)
     if Path(file) not in PRESETS.values():
         taken(file, epoch=str(epoch))
@@ -142,11 +136,7 @@ def find_epoch(model: Any, *, time: float | None = None, record: Record | None =
 
 
 def _epoch_at(
-    network: Network,
-    codes: tuple[str, str | None],
-    source: PathLike,
-    time: float | None,
-    record: Record | None,
+    network: Network, codes: _Codes, source: PathLike, time: float | None, record: Record | None
 ) -> Epoch:
     with located(source):
         time = record.time if time is None and record else time
@@ -163,17 +153,16 @@ def _with_note(epoch: Epoch, note: str) -> Epoch:
     return replace(epoch, build=lambda: chain)
 
 
-def _noting_another(epoch: Epoch, record: Record | None) -> Epoch:
-    """An inventory's only channel serves any record, but not silently."""
-    own = f"{epoch.station}.{epoch.recorder}"
+def _warn_if_other_channel(epoch: Epoch, record: Record | None) -> Epoch:
+    used = f"{epoch.station}.{epoch.recorder}"
     # Not by the network's code, which is another for an emulated record.
-    if not (record and record.id.strip(".")) or own.split(".")[-3:] == record.id.split(".")[-3:]:
+    if not (record and record.id.strip(".")) or used.split(".")[-3:] == record.id.split(".")[-3:]:
         return epoch
-    note = f"the Inventory lacks {record.id}, so {own} is used. Check that it is that instrument."
+    note = f"the Inventory lacks {record.id}, so {used} is used. Check that it is that instrument."
     return _with_note(epoch, note)
 
 
-def _attached(waveform: Any) -> Any:
+def _attached_response(waveform: Any) -> Any:
     traces = [waveform] if is_a(waveform, "obspy", "Trace") else list(waveform)
     responses = [trace.stats.get("response") for trace in traces]
     if not responses or any(each is None or each != responses[0] for each in responses):
@@ -183,10 +172,10 @@ def _attached(waveform: Any) -> Any:
 
 @checked
 def load_network(*sources: NetworkLike, date_order: str | None = None) -> Network:
-    """A preset, a network's TOML file, a station book, response files or a folder of them, or an
-    ObsPy Inventory; several are joined.
+    """Load a network from a preset, files, a folder or an ObsPy Inventory. Several are joined.
 
-    A list of stations (FDSN text, or StationXML without channels) gives coordinates.
+    A file is a network's TOML file, a station book or a response file. A list of stations (FDSN
+    text, or StationXML without channels) gives coordinates.
 
     >>> load_network("sed1983").chain("SIE", "adc").output_unit
     'counts'
@@ -195,7 +184,7 @@ def load_network(*sources: NetworkLike, date_order: str | None = None) -> Networ
 
 
 def as_network(given: Any) -> Network:
-    """Anything that `load_network` takes, or a list of such, for use within one call."""
+    """Load a network from one source or a list, without copying inventories: for one call only."""
     if isinstance(given, list | tuple) and given:
         return joined([_network(source, None, copied=False) for source in given])
     return _network(given, None, copied=False)
@@ -208,15 +197,15 @@ def _network(source: Any, date_order: str | None, *, copied: bool) -> Network:
         return network_of(source, copied=copied)
     if not isinstance(source, str | os.PathLike):
         raise wrong("network", source, "a Network, an ObsPy Inventory, a file name or a preset")
-    file = _resolved(source)[0]
+    file = _resolve_address(source)[0]
     with intake() if Path(file) in PRESETS.values() else nullcontext():
         return read_network(file, date_order)
 
 
 def whole_network(source: Any) -> Network | None:
-    """The network that `source` is or names, if it has several channels and none is picked."""
+    """Return the network that `source` is or names, if it has several channels and picks none."""
     if isinstance(source, str | os.PathLike):
-        if _resolved(source)[1] or not _is_network(source):
+        if _resolve_address(source)[1] or not _names_network(source):
             return None
     elif not (isinstance(source, Network) or is_a(source, "obspy", "Inventory")):
         return None
@@ -225,9 +214,9 @@ def whole_network(source: Any) -> Network | None:
 
 
 def whole_book(source: Any) -> Network | None:
-    """The station book that `source` is or names, if it picks no channel."""
+    """Return the station book that `source` is or names, provided that no channel is picked."""
     if isinstance(source, str | os.PathLike):
-        file, item = _resolved(source)
+        file, item = _resolve_address(source)
         if not item and file.lower().endswith(TABLES):
             source = load_network(file)
     if not isinstance(source, Network):
@@ -237,10 +226,9 @@ def whole_book(source: Any) -> Network | None:
     return source if rows_of(source) else None
 
 
-def _is_network(source: PathLike) -> bool:
-    """Whether a name or file stands for stations, not for a single chain."""
-    file = _resolved(source)[0]
-    if os.path.isdir(file) or archive.is_archive(file):
+def _names_network(source: PathLike) -> bool:
+    file = _resolve_address(source)[0]
+    if os.path.isdir(file) or is_archive(file):
         return os.path.isdir(file)
     if file.lower().endswith(TABLES):
         return True
@@ -249,7 +237,7 @@ def _is_network(source: PathLike) -> bool:
 
 @checked
 def write_model(path: PathLike, model: ModelLike, *, format: str | None = None) -> list[str]:
-    """Write as "stationxml", "resp", "sacpz" or "toml"; by default the extension decides.
+    """Write a model as "stationxml", "resp", "sacpz" or "toml". By default the extension decides.
 
     Returns warnings: what the format cannot hold, the channels that are skipped, and for a
     network the notes on its chains.
@@ -260,7 +248,7 @@ def write_model(path: PathLike, model: ModelLike, *, format: str | None = None) 
 
 
 def as_obspy(model: Chain | Epoch | Network) -> "Response | Inventory":
-    """A Response for a chain, else an Inventory. What it cannot hold gives Python warnings."""
+    """Convert a chain to an ObsPy Response, and others to an Inventory. Warn of what is lost."""
     if isinstance(model, Chain):
         return response_of(model)
     described, skipped = channels.inventory_of(_epochs(model))
@@ -271,16 +259,16 @@ def as_obspy(model: Chain | Epoch | Network) -> "Response | Inventory":
 def export_model(
     path: PathLike, model: Epoch | Network, *, format: str | None = None
 ) -> tuple[int, list[str]]:
-    """As `write_model`, with the number of epochs written ahead of the warnings."""
-    form = format or _FORMATS.get(Path(path).suffix.lower())
+    """Write a model as `write_model` does. Return the number of epochs written and the warnings."""
+    form = format or _FORMATS.get(Path(path).suffix[1:].lower())
     if form not in _FORMATS.values():
         raise InputError(f"{path}: name the format. {suggest(form or '', _FORMATS.values())}")
     epochs = _epochs(model)
     skipped: list[str] = []
-    unknown: list[str] = []
+    unstated: list[str] = []
     if form == "stationxml":
         described, skipped = channels.inventory_of(epochs)
-        unknown = _placeholder_warnings(described)
+        unstated = _placeholder_warnings(described)
         with atomic(path) as temporary:
             described.write(str(temporary), format="STATIONXML")
     elif form == "resp":
@@ -295,8 +283,12 @@ def export_model(
         write_text(path, tomli_w.dumps(modelfile.document_of(epochs[0].chain)))
     else:
         raise InputError(f"{path}: a model file holds one chain. Pick a station and a recorder.")
-    chains = _readable_chains(epochs)
-    warnings = [f"{path}: {w}" for w in (*_losses(form, epochs, chains), *skipped, *unknown)]
+    chains = []
+    for epoch in epochs:
+        with suppress(InputError):  # it is named among the skipped
+            chains.append(epoch.chain)
+    losses = _loss_warnings(form, epochs, chains)
+    warnings = [f"{path}: {warning}" for warning in (*losses, *skipped, *unstated)]
     if isinstance(model, Network):
         warnings += dict.fromkeys(note for chain in chains for note in chain.notes)
     return len(epochs) - len(skipped), warnings
@@ -307,16 +299,7 @@ def _placeholder_warnings(described: Any) -> list[str]:
     return placeholders.warnings_for(f for node in nodes for f in placeholders.unknown_fields(node))
 
 
-def _readable_chains(epochs: Sequence[Epoch]) -> list[Chain]:
-    chains = []
-    for epoch in epochs:
-        with suppress(InputError):  # it is named among the skipped
-            chains.append(epoch.chain)
-    return chains
-
-
-def _losses(form: str | None, epochs: Sequence[Epoch], chains: Sequence[Chain]) -> list[str]:
-    """What the model has and the format has no place for."""
+def _loss_warnings(form: str | None, epochs: Sequence[Epoch], chains: Sequence[Chain]) -> list[str]:
     name = {"resp": "RESP", "sacpz": "SAC PZ", "toml": "a model file"}.get(form or "")
     losses = []
     if form == "sacpz" and not all(stage.rational for chain in chains for stage in chain.stages):
@@ -336,7 +319,7 @@ def _epochs(model: Epoch | Network) -> Sequence[Epoch]:
     return model.epochs if isinstance(model, Network) else [model]
 
 
-def _resolved(source: PathLike) -> tuple[str, str | None]:
+def _resolve_address(source: PathLike) -> tuple[str, str | None]:
     file, item = split_address(source)
     if is_file(file):
         return file, item
@@ -348,9 +331,9 @@ def _resolved(source: PathLike) -> tuple[str, str | None]:
     raise InputError(f"{source}: is neither a file nor a preset. {suggest(name, PRESETS)}")
 
 
-def _single(file: str, item: str | None) -> Chain:
-    if archive.is_archive(file):
-        return with_doubts(archive.Archive(file).model(item))
+def _read_single_chain(file: str, item: str | None) -> Chain:
+    if is_archive(file):
+        return with_doubts(ArchiveFile(file).model(item))
     with located(file):
         document = read_toml(file)
         if item and "nominal" not in document:
@@ -364,21 +347,26 @@ def _single(file: str, item: str | None) -> Chain:
     return chain if item == "1" or "attenuator" in document["nominal"] else with_doubts(chain)
 
 
-def _channel(
+def _choose_channel(
     network: Network, item: str | None, record: Record | None, remedy: str
-) -> tuple[str, str | None]:
-    found = list(dict.fromkeys((epoch.station, epoch.recorder) for epoch in network.epochs))
-    if item and (":" in item or ("." not in item and item.upper() in network.stations)):
-        station, _, recorder = item.partition(":")
-        return station, recorder or None
+) -> _Codes:
+    """Return the codes of the one channel that `item` names, or else that made the record."""
+    candidates = list(dict.fromkeys((epoch.station, epoch.recorder) for epoch in network.epochs))
     if item:
-        patterns = [form.format(item.upper()) for form in ("{}", "*.{}", "{}.*", "*.{}.*")]
-        named = [c for c in found if any(fnmatchcase(".".join(c).upper(), p) for p in patterns)]
-        found = named or [(network.epochs_of(item)[0].station, "")]
-    if len(found) > 1 and record:
-        found = [channel for channel in found if channel == record.codes] or found
-    if len(found) > 1:
-        listed = ", ".join(":".join(channel) for channel in found[:6])
+        if ":" in item or ("." not in item and item.upper() in network.stations):
+            station, _, recorder = item.partition(":")
+            return station, recorder or None
+        named = [codes for codes in candidates if _matches_codes(item, codes)]
+        candidates = named or [(network.epochs_of(item)[0].station, "")]
+    if record and record.codes in candidates:
+        return record.codes
+    if len(candidates) > 1:
+        listed = ", ".join(":".join(codes) for codes in candidates[:6])
         lacking = f", but not {record.id}" if record and record.id and not item else ""
-        raise InputError(f"holds {len(found)} channels{lacking}. {remedy}: {listed}.")
-    return found[0]
+        raise InputError(f"holds {len(candidates)} channels{lacking}. {remedy}: {listed}.")
+    return candidates[0]
+
+
+def _matches_codes(pattern: str, codes: tuple[str, str]) -> bool:
+    forms = ("{}", "*.{}", "{}.*", "*.{}.*")
+    return any(fnmatchcase(".".join(codes).upper(), form.format(pattern.upper())) for form in forms)

@@ -1,4 +1,4 @@
-"""What a reading measures: its quantity and unit, and the family of its type."""
+"""The quantities and units of amplitude readings, and the families of magnitude types."""
 
 import re
 from enum import IntEnum
@@ -18,7 +18,7 @@ class Quantity(IntEnum):
 
 
 class Unit(NamedTuple):
-    """`size` is in the unit that `Quantity` notes."""
+    """A unit of amplitude. Its `size` is in the base unit that is noted beside each `Quantity`."""
 
     quantity: Quantity
     size: float
@@ -51,7 +51,7 @@ METRES_REMEDY = (
     "Give --unit wa-m for metres of Wood-Anderson trace, iaspei-m for the same at magnification "
     "1, or ground-m."
 )
-_WORDS = (
+_RESPELLINGS = (
     (r"[μµ]", "u"),
     (r"microns?", "um"),
     (r"met(er|re)s?", "m"),
@@ -69,13 +69,13 @@ _WORDS = (
 
 
 def unit_name(text: str) -> str:
-    """The spelling of `UNITS`, if the text is one of them.
+    """Return a unit's name as `UNITS` spells it, or the text unchanged if it is no known unit.
 
     >>> [unit_name(text) for text in ("µm", "NM/SEC", "mm (WA)", "m/(s*s)", "furlong")]
     ['um', 'nm/s', 'wa-mm', 'm/s^2', 'furlong']
     """
     word = re.sub(r"[\s()\[\]]", "", text[:40].casefold())
-    for pattern, replacement in _WORDS:
+    for pattern, replacement in _RESPELLINGS:
         word = re.sub(pattern, replacement, word)
     return word if word in UNITS or word == METRES else text
 
@@ -106,7 +106,7 @@ _SAME_TYPE = {
 
 @lru_cache(maxsize=1000)
 def family_of(kind: str) -> str:
-    """The family of an amplitude's or a magnitude's type; empty if it has none.
+    """Return the family of an amplitude type or a magnitude type, or "" if it has none.
 
     >>> [family_of(kind) for kind in ("IAML", "Ms_20", "AMB", "mb_Lg", "END", "Mw")]
     ['local', 'surface', 'body', 'lg', 'duration', '']
@@ -116,13 +116,13 @@ def family_of(kind: str) -> str:
 
 
 def type_key(kind: str) -> str:
-    """A type without regard to letter case, but for mB, which is not mb."""
+    """Return a magnitude type in lower case for comparing. mB is not mb, so it becomes "mb_bb"."""
     return "mb_bb" if kind in ("mB", "AmB", "IAmB") else kind.casefold()
 
 
 @lru_cache(maxsize=1000)
 def usual_type(kind: str) -> str:
-    """In lower case, and one name for a type's synonyms.
+    """Return the one lower-case name that stands for all synonyms of an amplitude's type.
 
     >>> [usual_type(kind) for kind in ("IAML", "IAmb", "mB", "IVMs_BB", "END")]
     ['aml', 'mb', 'mb_bb', 'ms_bb', 'md']
@@ -131,6 +131,6 @@ def usual_type(kind: str) -> str:
     return next((name for name, others in _SAME_TYPE.items() if re.fullmatch(others, word)), word)
 
 
-def kind_of(kind: str) -> str:
-    """The family, with the broadband magnitudes apart: what one agency magnitude stands for."""
+def subfamily_of(kind: str) -> str:
+    """Return a type's family, as `family_of` does, but keep broadband mB and Ms_BB separate."""
     return usual if (usual := usual_type(kind)) in ("mb_bb", "ms_bb") else family_of(kind)

@@ -1,9 +1,10 @@
-"""The readings table, one row per amplitude, from a table or a bulletin; and lists of origins."""
+"""Read amplitude readings, one to a row, and lists of origins from tables and bulletins."""
 
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -11,16 +12,16 @@ import pandas as pd
 
 from instrument_sim.arguments import checked, is_a, wrong
 from instrument_sim.errors import InputError, located, suggest
+from instrument_sim.network import iso_time
 from stepdata.files import PathLike
 from stepdata.formats.bulletins import catalog
 from stepdata.formats.bulletins.detection import bulletin_reader
-from stepdata.formats.bulletins.origin import Bulletin, Origin
-from stepdata.formats.bulletins.rows import distinct_names, frame_of, settle_units
-from stepdata.formats.conventions import Evidence, settle
+from stepdata.formats.bulletins.origin import Amplitude, Bulletin, Origin, make_names_unique
+from stepdata.formats.conventions import Evidence, infer_units
 from stepdata.formats.tables import frames
 from stepdata.formats.tables.readingtable import read_origin_table, read_reading_table
 from stepdata.intake import taken
-from stepdata.quantities import METRES, UNITS, family_of, unit_name
+from stepdata.quantities import METRES, UNITS, Quantity, family_of, unit_name
 from stepdata.table import Table
 
 if TYPE_CHECKING:
@@ -29,6 +30,16 @@ if TYPE_CHECKING:
 ReadingsLike: TypeAlias = "Table | pd.DataFrame | Catalog | Event | PathLike"
 OriginsLike: TypeAlias = "Iterable[Origin] | Origin | pd.DataFrame | Catalog | Event | PathLike"
 _MAGNITUDE_HEADER = re.compile(r"(?i)((agency|event|cat|eq)[ _]?)?(ml|mag|magnitude)([ _]?[hv])?")
+#: A table has each quantity in one unit.
+_TABLE_UNITS = {
+    Quantity.DISPLACEMENT: "nm",
+    Quantity.VELOCITY: "nm/s",
+    Quantity.TRACE: "wa-mm",
+    Quantity.FILTERED: "wa-nm",
+}
+#: In XML, the lengths that a local amplitude is stated in are those of the trace.
+_OF_TRACE = {"mm": "wa-mm", "cm": "wa-cm", "nm": "wa-nm"}
+_OPTIONAL_COLUMNS = ("phase", "component", "wood_anderson", "flags", "agency_type")
 
 
 @checked
@@ -44,8 +55,9 @@ def read_readings(
     channels: Sequence[str] = (),
     durations: bool = False,
 ) -> Table:
-    """Readings from a table, QuakeML, SeisComP XML, Nordic, IMS1.0, ISF, GSE2.0, Hypoinverse or
-    an NEIC phase listing.
+    """Read amplitudes from a table or a bulletin into a Table with one row for each.
+
+    It reads QuakeML, SeisComP XML, Nordic, IMS1.0, ISF, GSE2.0, Hypoinverse and NEIC listings.
 
     `columns` maps our names to the file's; "Net+Sta" joins two. `unit` says what the file's
     numbers are, whatever it states. With `peak_to_peak`, amplitudes are halved. With `skip_bad`,
@@ -62,8 +74,8 @@ def read_readings(
     unit = unit_name(unit) if unit else None
     if unit and unit not in UNITS and unit != METRES:
         raise InputError(f'unit "{unit:.40}" is unknown. {suggest("", UNITS)}')
-    given, path = path, _source(path, "path", "a file name, a DataFrame or an ObsPy Catalog")
-    if bulletin := _bulletin(given):
+    given, path = path, _source(path)
+    if bulletin := _read_bulletin(given):
         table = _table_of(bulletin, str(path), unit, durations=durations)
         table = replace(table, row_name="amplitude") if catalog.is_catalog(given) else table
     else:
@@ -85,17 +97,14 @@ def read_readings(
         values = values / table.labels("unit").map(lambda name: 1 if unit_name(name) == "s" else 2)
         halved = np.where(bad, table.frame["amplitude"], values) if bad.any() else values
         table = table.with_columns({"amplitude": halved})
-    facts = taken(
-        path,
-        **({"amplitudes": f"{UNITS[unit].meaning}, as given"} if unit in UNITS and unit else {}),
-        **({"peak_to_peak": "halved, as asked"} if peak_to_peak else {}),
-    )
+    meaning = f"{UNITS[unit].meaning}, as given" if unit and unit in UNITS else ""
+    facts = taken(path, amplitudes=meaning, peak_to_peak="halved, as asked" if peak_to_peak else "")
     channels = [channels] if isinstance(channels, str) else channels
     return replace(table, read_as={**table.read_as, **facts}, channels=tuple(channels))
 
 
 def as_readings(given: Any, *, durations: bool = False) -> Table:
-    """A Table, or anything that `read_readings` takes."""
+    """Return a Table as it is, and read anything else that `read_readings` takes into one."""
     if isinstance(given, Table):
         return given
     if isinstance(given, pd.DataFrame):
@@ -108,7 +117,7 @@ def as_readings(given: Any, *, durations: bool = False) -> Table:
 
 
 def as_origins(given: Any) -> list[Origin]:
-    """Origins, ours or ObsPy's, alone or in a list; or anything that `read_origins` takes."""
+    """Return a list of Origin from origins, ours or ObsPy's, or from what `read_origins` takes."""
     if isinstance(given, str | os.PathLike | pd.DataFrame) or catalog.is_catalog(given):
         return read_origins(given)
     single = is_a(given, "obspy", "Origin") or not isinstance(given, Iterable)
@@ -122,18 +131,18 @@ def as_origins(given: Any) -> list[Origin]:
     return read_origins([Event(resource_id=f"{o.resource_id}/event", origins=[o]) for o in items])
 
 
-def _source(given: Any, name: str, wanted: str) -> PathLike:
+def _source(given: Any) -> PathLike:
     if isinstance(given, pd.DataFrame):
         return frames.held(given)
     if catalog.is_catalog(given):
         return catalog.SOURCE
     if not isinstance(given, str | os.PathLike):
-        raise wrong(name, given, wanted)
+        raise wrong("path", given, "a file name, a DataFrame or an ObsPy Catalog")
     return given
 
 
-def _bulletin(given: Any) -> Bulletin | None:
-    """None for a table."""
+def _read_bulletin(given: Any) -> Bulletin | None:
+    """Read a bulletin file or an ObsPy Catalog. Return None for a table."""
     if catalog.is_catalog(given):
         return catalog.read_catalog(given)
     read = None if isinstance(given, pd.DataFrame) else bulletin_reader(given)
@@ -144,12 +153,13 @@ def _bulletin(given: Any) -> Bulletin | None:
 def read_origins(
     path: "PathLike | pd.DataFrame | Catalog | Event", *, date_order: str | None = None
 ) -> list[Origin]:
-    """From a bulletin or ObsPy Catalog, or from a table or DataFrame of event, time, latitude,
-    longitude (degrees) and depth_km.
+    """Read the origins of a bulletin, an ObsPy Catalog, a table or a DataFrame.
+
+    A table has the columns event, time, latitude, longitude (degrees) and depth_km.
     """
-    given, path = path, _source(path, "path", "a file name, a DataFrame or an ObsPy Catalog")
-    if bulletin := _bulletin(given):
-        origins = _prepared(bulletin, str(path), None, durations=False)
+    given, path = path, _source(path)
+    if bulletin := _read_bulletin(given):
+        origins = _clean_origins(bulletin, str(path), None, durations=False)
         kept = ("format", "origins", "depths")
         taken(path, **{topic: bulletin.facts.get(topic, "") for topic in kept})
     else:
@@ -160,23 +170,23 @@ def read_origins(
     return origins
 
 
-def _prepared(
-    bulletin: Bulletin, source: str, unit: str | None, *, durations: bool
+def _clean_origins(
+    bulletin: Bulletin, source: str, unit: str | None, durations: bool
 ) -> list[Origin]:
-    distinct_names(bulletin.origins)
-    left = 0
+    make_names_unique(bulletin.origins)
+    dropped = 0
     for origin in () if durations else bulletin.origins:
         kept = [row for row in origin.amplitudes if family_of(row.type) != "duration"]
-        left, origin.amplitudes = left + len(origin.amplitudes) - len(kept), kept
-    settle_units(bulletin, unit, source)
-    bulletin.facts["durations"] = f"{left}, not used" * bool(left)
+        dropped, origin.amplitudes = dropped + len(origin.amplitudes) - len(kept), kept
+    _assign_units(bulletin, unit, source)
+    bulletin.facts["durations"] = f"{dropped}, not used" if dropped else ""
     return bulletin.origins
 
 
 def _table_of(bulletin: Bulletin, source: str, unit: str | None, *, durations: bool) -> Table:
-    origins = _prepared(bulletin, source, unit, durations=durations)
+    origins = _clean_origins(bulletin, source, unit, durations)
     with located(source):
-        frame = frame_of(origins)
+        frame = _amplitude_frame(origins)
     if frame.empty:
         raise InputError(
             f"{source}: holds no readings. It is {bulletin.facts['format']} with {len(origins)} "
@@ -195,38 +205,89 @@ def _table_of(bulletin: Bulletin, source: str, unit: str | None, *, durations: b
     )
 
 
+def _assign_units(bulletin: Bulletin, unit: str | None, source: str) -> None:
+    """Give each amplitude a unit of `UNITS`. The user's `unit` is that of the file's numbers."""
+    rows = [row for origin in bulletin.origins for row in origin.amplitudes]
+    if bulletin.xml:
+        _apply_xml_conventions(bulletin, [row for row in rows if family_of(row.type) == "local"])
+    for row in rows:
+        if unit and family_of(row.type) != "duration":
+            row.unit = unit
+    if rows and unit not in UNITS:
+        types, units = np.array([(row.type, row.unit) for row in rows], dtype=object).T
+        inferred = infer_units(types, units, _bulletin_evidence(bulletin.origins), by_size=True)
+        for row, name in zip(rows, inferred.units.tolist(), strict=True):
+            row.unit = _TABLE_UNITS.get(UNITS[name].quantity, name) if name in UNITS else name
+            if row.unit != name:
+                row.amplitude *= UNITS[name].size / UNITS[row.unit].size
+        bulletin.facts["amplitudes"] = "; ".join(inferred.meanings[:6])
+        bulletin.notes += [f"{source}: {doubt}" for doubt in inferred.doubts]
+    for row in rows:
+        if row.type.upper() == "IAML":
+            row.type = "AML"
+
+
+def _apply_xml_conventions(bulletin: Bulletin, local: list[Amplitude]) -> None:
+    for row in local:
+        row.unit = _OF_TRACE.get(row.unit.casefold(), row.unit)
+        if row.type.casefold() == "mlv" and row.unit != "wa-m":
+            row.amplitude /= 2
+            bulletin.facts["MLv"] = "halved, since SeisComP stores it doubled"
+
+
+def _bulletin_evidence(origins: list[Origin]) -> Evidence:
+    pairs = [(n, row) for n, origin in enumerate(origins) for row in origin.amplitudes]
+    event = np.array([n for n, _ in pairs])
+    fields = attrgetter("amplitude", "period_s", "epicentral_km", "agency_station_ml", "agency_ml")
+    size, period, km, station, same_kind = np.array([fields(row) for _, row in pairs]).T
+    depth, any_kind = np.array([(o.depth_km, o.magnitude) for o in origins])[event].T
+    # Where an event has no magnitude of the amplitude's kind, any other shows its rough size.
+    magnitude = np.where(np.isnan(same_kind), any_kind, same_kind)
+    return Evidence(event, size, period, np.hypot(km, np.nan_to_num(depth)), station, magnitude)
+
+
+def _amplitude_frame(origins: list[Origin]) -> pd.DataFrame:
+    """Return a DataFrame of all amplitudes, indexed by line. Empty columns are left out."""
+    rows: list[Mapping[str, object]] = []
+    for origin in origins:
+        head = {"event": origin.event, "time": iso_time(origin.time)}
+        place = {"event_latitude": origin.latitude, "event_longitude": origin.longitude}
+        tail = {"depth_km": origin.depth_km, **place}
+        rows += [head | vars(amplitude) | tail for amplitude in origin.amplitudes]
+    if not rows:
+        return pd.DataFrame()
+    frame = pd.DataFrame(rows).set_index("line")
+    empty = [name for name in _OPTIONAL_COLUMNS if not frame[name].astype(bool).any()]
+    numeric = ("agency_ml", "agency_station_ml", "correction")
+    empty += [name for name in numeric if frame[name].isna().all()]
+    return frame.drop(columns=[*empty, "agency_type"] if "agency_ml" in empty else empty)
+
+
 def _with_units(table: Table, unit: str | None) -> Table:
-    """With the user's unit, and with bare metres told apart by the table's own magnitudes."""
+    """Apply the user's unit, and decide from the table's magnitudes what plain metres mean."""
     if unit:
-        same = pd.Categorical.from_codes(np.zeros(len(table), dtype=np.int8), [unit])
-        table = table.with_columns({"unit": same})
+        uniform = pd.Categorical.from_codes(np.zeros(len(table), dtype=np.int8), [unit])
+        table = table.with_columns({"unit": uniform})
     units = table.labels("unit").relabel(unit_name)
-    found = [UNITS[name].meaning for name in units.values if name in UNITS]
+    meanings = [UNITS[name].meaning for name in units.values if name in UNITS]
     notes: list[str] = []
     if METRES in units.values and "amplitude" in table:
         rows = np.flatnonzero(units.codes == units.values.index(METRES))
         names = units.map(str, object)
         types = table.labels("type").map(str, object)
-        verdict = settle(types[rows], names[rows], _evidence(table).of(rows), by_size=False)
-        names[rows], found = verdict.units, found + verdict.found
-        notes = [f"{table.source}: {doubt}" for doubt in verdict.doubts]
+        evidence = _table_evidence(table).select(rows)
+        inferred = infer_units(types[rows], names[rows], evidence, by_size=False)
+        names[rows], meanings = inferred.units, meanings + inferred.meanings
+        notes = [f"{table.source}: {doubt}" for doubt in inferred.doubts]
         table = table.with_columns({"unit": names})
-    facts = taken(table.source, amplitudes=", ".join(found))
+    facts = taken(table.source, amplitudes=", ".join(meanings))
     return replace(table, read_as={**table.read_as, **facts}, notes=(*table.notes, *notes))
 
 
-def _evidence(table: Table) -> Evidence:
-    size, period, hypocentral, epicentral = (
-        table.try_numbers(name)[0]
-        for name in ("amplitude", "period_s", "distance_km", "epicentral_km")
-    )
+def _table_evidence(table: Table) -> Evidence:
     headers = [str(name) for name in table.frame.columns if _MAGNITUDE_HEADER.fullmatch(str(name))]
     header = "agency_ml" if "agency_ml" in headers else next(iter(headers), "")
-    return Evidence(
-        np.array(table.labels("event").codes),
-        size,
-        period,
-        np.where(np.isnan(hypocentral), epicentral, hypocentral),
-        table.try_numbers("agency_station_ml")[0],
-        table.try_numbers(header)[0],
-    )
+    columns = ("amplitude", "period_s", "distance_km", "epicentral_km", "agency_station_ml", header)
+    size, period, km, epicentral, station, event = (table.try_numbers(c)[0] for c in columns)
+    km = np.where(np.isnan(km), epicentral, km)
+    return Evidence(np.array(table.labels("event").codes), size, period, km, station, event)

@@ -1,4 +1,4 @@
-"""An evenly sampled record."""
+"""The Record class, an evenly sampled seismogram, with functions to check, join and convert it."""
 
 import math
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 #: The FDSN network code for synthetic seismograms marks a record as emulated.
 EMULATED_NETWORK = "SY"
 _YEAR = 366 * DAY_S
+_YES = ("1", "on", "true", "y", "yes")
 
 
 class NoSuchClock(InputError):
@@ -32,7 +33,7 @@ class NoSuchClock(InputError):
 
 @dataclass(frozen=True)
 class Announcement:
-    """A calibration as the digitiser noted it: a "step", "sine", "random" or "generic" one.
+    """A calibration that the digitiser noted in the file: "step", "sine", "random" or "generic".
 
     `start` is in seconds since 1970 (UTC); `duration` and a sine's `period` are in seconds.
     """
@@ -46,7 +47,7 @@ class Announcement:
 @by_name
 @dataclass(frozen=True, eq=False)
 class Record(Shown):
-    """`samples` at `rate` per second, NaN in gaps.
+    """An evenly sampled seismogram: `samples` at `rate` per second, with NaN in gaps.
 
     `start` is in seconds since 1970 (UTC); a record without a date starts near 0. `id` is
     "NET.STA.LOC.CHA" where the file gives it, and `source` names the record in messages.
@@ -75,6 +76,10 @@ class Record(Shown):
             raise wrong("samples", self.samples, "numbers (read_record takes a Trace)")
         if not isinstance(self.rate, Real | np.ndarray):
             raise wrong("rate", self.rate, "samples per second")
+        if isinstance(self.emulated, str):  # "no" would count as true
+            if self.emulated and self.emulated.casefold() not in _YES:
+                raise wrong("emulated", self.emulated, "True or False")
+            object.__setattr__(self, "emulated", bool(self.emulated))
         if not isinstance(self.start, float):
             object.__setattr__(self, "start", as_time(self.start, "start"))
         try:
@@ -96,27 +101,27 @@ class Record(Shown):
 
     @property
     def times(self) -> Floats:
-        """Seconds after the first sample."""
+        """The time of each sample, in seconds after the first."""
         return np.arange(len(self.samples)) / self.rate
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The length of the record in seconds."""
         return len(self.samples) / self.rate
 
     @property
     def time(self) -> float | None:
-        """The start in seconds since 1970 (UTC), if the record has a date."""
+        """The start in seconds since 1970 (UTC), or None if the record has no date."""
         return self.start if abs(self.start) > _YEAR else None
 
     @property
     def codes(self) -> tuple[str, str]:
-        """("NET.STA", "LOC.CHA"), which are the station and recorder of a network."""
+        """The pair ("NET.STA", "LOC.CHA"), which name the station and the recorder in a network."""
         network, station, location, channel = [*self.id.split("."), "", "", ""][:4]
         return f"{network}.{station}".lstrip("."), f"{location}.{channel}"
 
     def to_obspy(self) -> "Trace | Stream":
-        """A copy as an ObsPy Trace; with gaps, a Stream of the pieces between them.
+        """Return a copy as an ObsPy Trace or, if there are gaps, as a Stream of the pieces.
 
         `stats.unit` holds the unit. An emulated record gets the network code SY.
         """
@@ -124,7 +129,7 @@ class Record(Shown):
         return stream[0] if len(stream) == 1 else stream
 
     def cut(self, begin: TimeLike, end: TimeLike) -> "Record":
-        """The part from `begin` to `end`: seconds after the first sample, or dates and times."""
+        """Return the part from `begin` to `end`, given as seconds after the start or as times."""
         begin, end = offset_in(self, begin, "begin"), offset_in(self, end, "end")
         count = len(self.samples)
         first, last = (math.ceil(np.clip(t * self.rate - 1e-6, 0, count)) for t in (begin, end))
@@ -132,7 +137,7 @@ class Record(Shown):
 
 
 def unit_mismatch(record: Record, model: Chain) -> str:
-    """A clause if the record states a unit that the model does not give; otherwise empty."""
+    """Describe how the record's unit differs from the model's output unit; "" if they agree."""
     # "counts" is also what a record is given whose file states no unit.
     if units.spelt(record.unit) in ("", "counts", model.output_unit):
         return ""
@@ -142,20 +147,18 @@ def unit_mismatch(record: Record, model: Chain) -> str:
 def require_unit(record: Record, model: Chain) -> None:
     """Refuse a record that the model cannot have made, such as one that is already restored."""
     if mismatch := unit_mismatch(record, model):
-        raise InputError(
-            f"{record.source}: {mismatch}. Give the raw record, or the model of the recorder that "
-            "made this one."
-        )
+        remedy = "Give the raw record, or the model of the recorder that made this one."
+        raise InputError(f"{record.source}: {mismatch}. {remedy}")
 
 
 def offset_in(record: Record, time: Any, name: str) -> float:
-    """Seconds after the first sample: a number as it is, or a date and time."""
+    """Convert a date and time to seconds after the record's start. A number is left as it is."""
     seconds = as_time(time, name)
     return seconds if isinstance(time, Real) else seconds - record.start
 
 
 def stream_of(records: Sequence[Record]) -> "Stream":
-    """A trace for each stretch between gaps."""
+    """Convert records to an ObsPy Stream, with a trace for each stretch between gaps."""
     import obspy
 
     stream = obspy.Stream()
@@ -173,25 +176,22 @@ def stream_of(records: Sequence[Record]) -> "Stream":
     return stream
 
 
-def accounted(record: Record, name: object, /, **facts: str | float) -> Record:
-    """With its sampling added to `read_as`, which is also stated for the input `name`."""
+def with_read_as(record: Record, name: object, /, **facts: str | float) -> Record:
+    """Add facts, rate, length and gaps to a record's `read_as`, and report them under `name`."""
     missing = np.isnan(record.samples)
     gaps = int(np.count_nonzero(missing[1:] > missing[:-1]) + np.count_nonzero(missing[:1]))
-    own = {**facts, **record.read_as, "rate": float(record.rate), "samples": len(missing)}
-    return replace(record, read_as=taken(name, **own, gaps=gaps))
+    all_facts = {**facts, **record.read_as, "rate": float(record.rate), "samples": len(missing)}
+    return replace(record, read_as=taken(name, **all_facts, gaps=gaps))
 
 
 def spliced(
     pieces: Sequence[Record], begin: float = -math.inf, end: float = math.inf
 ) -> Record | None:
-    """What one channel's pieces hold between two times; NaN in gaps and where they disagree."""
-    pieces = [
-        p
-        if begin <= p.start and p.start + p.duration <= end
-        else p.cut(begin - p.start, end - p.start)
-        for p in pieces
-        if p.start < end and p.start + p.duration > begin
-    ]
+    """Join one channel's pieces between two times, with NaN in gaps and where overlaps disagree."""
+    pieces = [p for p in pieces if p.start < end and p.start + p.duration > begin]
+    for n, piece in enumerate(pieces):
+        if piece.start < begin or piece.start + piece.duration > end:
+            pieces[n] = piece.cut(begin - piece.start, end - piece.start)
     if len(pieces) < 2:
         return pieces[0] if pieces else None
     first = min(pieces, key=lambda piece: piece.start)

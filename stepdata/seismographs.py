@@ -1,4 +1,4 @@
-"""Doubts about a seismograph's constants: a magnification 1000 times off, or ε as a damping."""
+"""Warn of implausible seismograph constants: a magnification 1000 times off, or ε as damping."""
 
 import math
 from dataclasses import replace
@@ -17,15 +17,15 @@ LONG_PERIOD = Range("a long-period magnification", "", (50, 3e5), (0, math.inf),
 #: From Milne's pendulum to the Wood-Anderson.
 PENDULUM = Range("a pendulum's magnification", "", (4, 5e3), (0, math.inf), {})
 #: An instrument whose band reaches beyond this period (s) is a long-period one.
-_LONG = 3.0
+_LONG_PERIOD_S = 3.0
 #: At this period (s) a pendulum has its static magnification.
-_STATIC = 1e-3
+_STATIC_PERIOD_S = 1e-3
 #: Pens were damped below critical, and ε is above 1; this leaves room for a rounded fit.
 _MOST_PEN_DAMPING = 1.2
 
 
 def with_doubts(chain: Chain, place: object = "") -> Chain:
-    """The chain, with a note for each doubt. Its numbers stay as they are."""
+    """Return the chain with a warning note for each implausible constant, its numbers unchanged."""
     doubts = [d for d in doubts_of(chain) if not any(d in note for note in chain.notes)]
     notes = [f"{place or chain.name or 'the model'}: {doubt}" for doubt in doubts]
     return replace(chain, notes=(*chain.notes, *notes)) if notes else chain
@@ -50,10 +50,10 @@ def _magnification_doubt(chain: Chain) -> str:
     first, peak = chain.stages[0], curve_peak(chain)
     value, pendulum = peak.magnification, isinstance(first, Mechanical | WoodAnderson)
     zeros = transfer_of(chain, "m").power
-    usual = LONG_PERIOD if peak.longest > _LONG and zeros > 0 else SHORT_PERIOD
+    usual = LONG_PERIOD if peak.longest > _LONG_PERIOD_S and zeros > 0 else SHORT_PERIOD
     if pendulum or (usual is LONG_PERIOD and zeros == 2):
         usual = PENDULUM
-        value = float(magnification_at(chain, _STATIC)) if pendulum else value
+        value = float(magnification_at(chain, _STATIC_PERIOD_S)) if pendulum else value
     if zeros != 2 and peak.shortest == 0 and peak.longest < math.inf:
         return ""  # it rises without end, so it has no one magnification
     plain = isinstance(first, Seismograph | WoodAnderson)

@@ -1,4 +1,4 @@
-"""Constants in a versioned TOML file: one ships, and a user's own overrides any of its keys."""
+"""Read settings from a TOML file that ships with seiscal, and from a user's file of overrides."""
 
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
@@ -22,12 +22,12 @@ _KINDS: dict[Any, tuple[Any, str]] = {
 
 @cache
 def shipped_document(path: Path) -> dict[str, Any]:
-    """Of the package itself, so it is no input of a run. Do not change what is returned."""
+    """Return a cached TOML file of the package, which is no input of a run. Do not change it."""
     return parse_toml(path.read_text(encoding="utf-8"))
 
 
 def load_settings(kind: type[T], shipped: Path, path: PathLike | None, version: int) -> T:
-    """The dataclass `kind` from the `shipped` file, with the keys of the user's `path` over it."""
+    """Build the dataclass `kind` from the `shipped` file, overridden by the user's file `path`."""
     document = shipped_document(shipped) | ({} if path is None else read_toml(path))
     with located(shipped.name if path is None else path):
         check_version(document, version)
@@ -35,7 +35,7 @@ def load_settings(kind: type[T], shipped: Path, path: PathLike | None, version: 
 
 
 def check_ranges(record: Any, ranges: Mapping[str, tuple[float, float]]) -> None:
-    """Each field that `ranges` names, or each of its items, must lie within its range."""
+    """Refuse a dataclass if a field named in `ranges`, or an item of it, is out of its range."""
     for name, value in vars(record).items():
         if name in ranges:
             low, high = ranges[name]
@@ -45,7 +45,7 @@ def check_ranges(record: Any, ranges: Mapping[str, tuple[float, float]]) -> None
 
 
 def several(kind: type[T], document: dict[str, Any], key: str) -> list[T]:
-    """The tables that begin with [[key]]."""
+    """Build a dataclass `kind` from each TOML table that begins with [[key]]."""
     entries = document.get(key, [])
     if not isinstance(entries, list):
         raise InputError(f"{key} must be a list. Start each with [[{key}]].")
@@ -54,10 +54,10 @@ def several(kind: type[T], document: dict[str, Any], key: str) -> list[T]:
 
 
 def built(kind: type[T], entry: Any) -> T:
-    """A dataclass from a TOML table, whose lists become tuples."""
-    own = fields(kind)  # type: ignore[arg-type]
-    types = {field.name: field.type for field in own}
-    check_keys(entry, types, [field.name for field in own if field.default is MISSING])
+    """Check a TOML table's keys and types, and build the dataclass `kind`. Lists become tuples."""
+    declared = fields(kind)  # type: ignore[arg-type]
+    types = {field.name: field.type for field in declared}
+    check_keys(entry, types, [field.name for field in declared if field.default is MISSING])
     for key, value in entry.items():
         wanted, words = _KINDS.get(types[key], (list, "a list"))
         if not isinstance(value, wanted):

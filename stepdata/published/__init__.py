@@ -1,4 +1,4 @@
-"""Tables printed in the papers, each with its citation."""
+"""Tables printed in the papers that seiscal reproduces, each with its citation."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,7 +45,7 @@ class PublishedTable:
 
 @checked
 def published_table(name: str) -> PublishedTable:
-    """One of the papers' tables, as printed.
+    """Return a table from one of the papers, as it was printed, with its citation.
 
     >>> int(published_table("station_corrections_1983").frame["readings"].sum())
     3160

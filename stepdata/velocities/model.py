@@ -1,4 +1,4 @@
-"""Flat, solid layers over a half-space, and what is physical in them."""
+"""A velocity model of flat, solid layers over a half-space, and the checks of its values."""
 
 from dataclasses import dataclass
 
@@ -15,14 +15,13 @@ _LEAST_RATIO = 1.3
 #: Flat layers mean nothing below the upper mantle; m.
 _DEEPEST = 1e6
 _SPEED_SLIPS = {1e3: "in m/s", 1e-3: "in km/s, not m/s"}
+_DENSITY_SLIPS = {1e3: "in kg/m³", 1e-3: "in g/cm³, not kg/m³"}
 _Q_SPAN = (5, 1e9)
 #: In km/s and g/cm³, from loose sediment to the lower mantle. Outside them a model is refused.
 _RANGES = {
     "vp": Range("a P speed", "km/s", (0.2, 14), (0.2, 14), _SPEED_SLIPS),
     "vs": Range("an S speed", "km/s", (0.05, 8), (0.05, 8), _SPEED_SLIPS),
-    "density": Range(
-        "a density", "g/cm³", (0.8, 6), (0.8, 6), {1e3: "in kg/m³", 1e-3: "in g/cm³, not kg/m³"}
-    ),
+    "density": Range("a density", "g/cm³", (0.8, 6), (0.8, 6), _DENSITY_SLIPS),
     "qp": Range("a Qp", "", _Q_SPAN, _Q_SPAN, {}),
     "qs": Range("a Qs", "", _Q_SPAN, _Q_SPAN, {}),
 }
@@ -31,7 +30,7 @@ PROPERTIES = ("thickness", *_RANGES)
 
 @dataclass(frozen=True, kw_only=True)
 class VelocityModel:
-    """Layers from the top down; the last is the half-space, of thickness 0.
+    """Flat layers, listed from the top down. The last is the half-space, of thickness 0.
 
     `thickness` is in m, the speeds `vp` and `vs` in m/s at 1 Hz, and `density` in kg/m³.
     `qp` and `qs` hold at all frequencies. `source` says where the figures come from.
@@ -63,7 +62,7 @@ class VelocityModel:
 
 
 def first_fault(columns: dict[str, Floats]) -> tuple[int, str] | None:
-    """The first layer that cannot be, and why. The columns are in SI units."""
+    """Return the index of the first impossible layer and the reason, or None. Units are SI."""
     thickness, vp, vs = columns["thickness"], columns["vp"], columns["vs"]
     limits.enforce(len(vp), LAYERS, "layers", "Merge similar ones.")
     for layer in range(len(vp)):
@@ -80,9 +79,8 @@ def first_fault(columns: dict[str, Floats]) -> tuple[int, str] | None:
                     "crust, or 100000 for no attenuation."
                 )
         if (ratio := vp[layer] / vs[layer]) < _LEAST_RATIO:
-            return layer, (
-                f"Vp/Vs is {ratio:.3g}, and in rock at least {_LEAST_RATIO}. Are the two swapped?"
-            )
+            limit = f"in rock at least {_LEAST_RATIO}"
+            return layer, f"Vp/Vs is {ratio:.3g}, and {limit}. Are the two swapped?"
         if layer == len(vp) - 1:
             if thickness[layer] != 0:
                 return layer, "the last layer is the half-space. Give it a thickness of 0."

@@ -90,3 +90,9 @@ def test_an_archive_of_models_alone_is_refused_as_a_record(tmp_path):
     Archive(tmp_path / "models.h5").add([load_model("sensor")])
     with pytest.raises(InputError, match="holds no records"):
         read_record(tmp_path / "models.h5")
+
+
+def test_a_preset_is_added_by_its_name(tmp_path):
+    archive = Archive(tmp_path / "a.h5")
+    assert archive.add("wood-anderson") == ["wood-anderson"]
+    assert archive.model().parameters == load_model("wood-anderson").parameters

@@ -193,3 +193,10 @@ def test_fits_say_how_they_read_and_what_is_unphysical(cli, write):
     assert cli.json("fit", "f.h5:a")["read_as"]["f.h5:a"]["samples"] == 600
     slow = cli.json("fit", "a.csv", "--model", "sensor", "--rate", 0.09)["warnings"]
     assert sum("from a clock in ms" in warning for warning in slow) == 2
+
+
+def test_text_marks_a_record_as_emulated_only_if_it_says_yes():
+    assert Record(SAMPLES, 1, emulated="Yes").emulated is True
+    for text in ("no", "False", "0", "maybe"):
+        with pytest.raises(InputError, match=r"`emulated` is .* Give True or False"):
+            Record(SAMPLES, 1, emulated=text)

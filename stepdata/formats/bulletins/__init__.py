@@ -1,1 +1,1 @@
-"""Agencies' bulletins of origins, amplitudes and magnitudes."""
+"""Read and write agencies' earthquake bulletins of origins, amplitudes and magnitudes."""

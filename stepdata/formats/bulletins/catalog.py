@@ -1,23 +1,20 @@
-"""ObsPy's Catalog, read as the QuakeML that ObsPy writes for it, and its parts found again."""
+"""Read an ObsPy Catalog through the QuakeML that ObsPy writes, and match readings to objects."""
 
 import io
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from typing import Any, NamedTuple
 
 from instrument_sim.arguments import is_a
 from stepdata.files import Held, parsed_by_library
-from stepdata.formats.bulletins.nodes import Node, root_of
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin
-from stepdata.formats.bulletins.preferred import Tally, home_of, size_text
-from stepdata.formats.bulletins.quakeml import event_of, read_quakeml
-from stepdata.formats.bulletins.rows import distinct_names
+from stepdata.formats.bulletins.preferred_origin import choose_origin, size_text
+from stepdata.formats.bulletins.xmlreader import Document, read_quakeml
 
 SOURCE = "Catalog"
 
 
-@dataclass(frozen=True)
-class Parts:
-    """An ObsPy `event`, the `origin` that its readings are reckoned from, and each one's object."""
+class Parts(NamedTuple):
+    """An ObsPy `event`, its chosen `origin`, and each reading paired with its ObsPy amplitude."""
 
     event: Any
     origin: Any
@@ -25,7 +22,7 @@ class Parts:
 
 
 def is_catalog(given: object) -> bool:
-    """A Catalog, an Event, or a list of events."""
+    """Check whether this is an ObsPy Catalog, an Event, or a list of events."""
     if isinstance(given, list | tuple):
         return bool(given) and all(is_a(item, "obspy", "Event") for item in given)
     return is_a(given, "obspy", "Catalog", "Event")
@@ -40,8 +37,8 @@ def catalog_of(given: Any) -> Any:
 
 
 def read_catalog(given: Any) -> Bulletin:
-    """The `line` of an amplitude is its number in the catalogue, from 1."""
-    bulletin = read_quakeml(written(catalog_of(given)))
+    """Read an ObsPy Catalog as a bulletin. An amplitude's `line` is its position, from 1."""
+    bulletin = read_quakeml(to_quakeml(given))
     for number, row in enumerate((r for o in bulletin.origins for r in o.amplitudes), 1):
         row.line = number
     bulletin.facts["format"] = "an ObsPy Catalog"
@@ -49,28 +46,20 @@ def read_catalog(given: Any) -> Bulletin:
 
 
 def parts_of(catalog: Any) -> dict[str, Parts]:
-    """By the name that each event has in a readings table."""
-    held = written(catalog)
-    origins = read_quakeml(held).origins
-    distinct_names(origins)
-    scopes = root_of(held, "QuakeML").iter("{*}eventParameters")
-    nodes = [node for scope in scopes for node in Node(scope).all("event")]
+    """Return the ObsPy objects of each event, by the event's name in a readings table."""
+    document = Document(to_quakeml(catalog), seiscomp=False)
     parts = {}
-    for event, node, origin in zip(catalog, nodes, origins, strict=True):
-        read = event_of(node)
-        preferred = next((m for m in read.magnitudes if m.id == read.preferred_magnitude), None)
-        home = home_of(read, preferred, Tally())
-        sized = [a for a, n in zip(event.amplitudes, read.amplitudes, strict=True) if size_text(n)]
-        parts[origin.event] = Parts(
-            event,
-            event.origins[read.origins.index(home)] if home else None,
-            list(zip(origin.amplitudes, sized, strict=True)),
-        )
+    for event, origin in zip(catalog, document.bulletin.origins, strict=True):
+        xml = document.events[origin.event].event
+        home = choose_origin(xml, xml.magnitudes, Counter())
+        sized = [a for a, n in zip(event.amplitudes, xml.amplitudes, strict=True) if size_text(n)]
+        chosen = event.origins[xml.origins.index(home)] if home else None
+        parts[origin.event] = Parts(event, chosen, list(zip(origin.amplitudes, sized, strict=True)))
     return parts
 
 
-def written(catalog: Any) -> Held:
-    buffer = io.BytesIO()
+def to_quakeml(given: Any) -> Held:
+    catalog, buffer = catalog_of(given), io.BytesIO()
     with parsed_by_library(SOURCE, "QuakeML"):
         catalog.write(buffer, format="QUAKEML")
     return Held.of(SOURCE, buffer.getvalue())

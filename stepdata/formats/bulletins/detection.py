@@ -1,16 +1,17 @@
-"""Which bulletin format a file has, and the names of those that are known but not read."""
+"""Detect the format of a bulletin file, and refuse by name the formats that are not read."""
 
 import re
 from collections.abc import Callable
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, peek_text, read_bytes
-from stepdata.formats.bulletins import hypoinverse, ims, neic, nordic, quakeml, seiscomp
+from stepdata.formats.bulletins import hypoinverse, ims, neic, nordic, xmlreader
 from stepdata.formats.bulletins.origin import Bulletin
 
 _PACKED = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7z"}
 _CONVERT = "Convert it to QuakeML, as ObsPy can, or to a table."
 _EXPORT = "Export the readings as QuakeML or as a table."
+_HYPO71 = r"(?m)^[\w ]{4}[IE ]P[UDC+\- ][0-4 ] [\d ]{12}\.?\d"
 _NOT_READ = (
     ("a NonLinLoc file", r"(?m)^NLLOC .*\"(LOCATED|REJECTED|ABORTED)\"| GAU +\d\.\d+e", _CONVERT),
     ("a Global CMT (NDK) catalogue", r"(?m)^CENTROID: ", _CONVERT),
@@ -23,25 +24,20 @@ _NOT_READ = (
     ("a JMA bulletin", r"\A[JUI](19|20)\d{14}[ \d]{20}", _EXPORT),
     ("an SCEDC STP phase listing", r"(?m)^ *\d+ +(le|re|eq|qb) +\w? *\d{4}/\d\d/\d\d,", _EXPORT),
     ("a GSE2 waveform file", r"(?m)^WID2 ", "Measure it with seiscal amplitudes."),
-    (
-        "a Hypo71 or pre-Y2000 phase file",
-        r"(?m)^[\w ]{4}[IE ]P[UDC+\- ][0-4 ] [\d ]{12}\.?\d",
-        _EXPORT,
-    ),
+    ("a Hypo71 or pre-Y2000 phase file", _HYPO71, _EXPORT),
     ("JSON", r"\A\s*(\{\s*\"|\[\s*\{)", _EXPORT),
 )
 
 
 def bulletin_reader(path: PathLike) -> Callable[[PathLike], Bulletin] | None:
-    """None for what may be a table."""
+    """Return the function that reads this bulletin file, or None if the file may be a table."""
     start = read_bytes(path, head=8)
     if packing := next((name for mark, name in _PACKED.items() if start.startswith(mark)), None):
         raise InputError(f"{path}: is compressed with {packing}. Unpack it first.")
     if start.startswith(b"PK\3\4"):
         return None
     head = peek_text(path)
-    lines = [line for line in head.split("\n") if line.strip()]
-    first = lines[0] if lines else ""
+    first = next((line for line in head.split("\n") if line.strip()), "")
     if re.match(r"\s*<[?!\w]", first):
         return _xml_reader(path, head)
     if ims.MARK.search(head):
@@ -62,9 +58,9 @@ def _xml_reader(path: PathLike, head: str) -> Callable[[PathLike], Bulletin]:
     root = re.search(r"<(?:[\w.-]+:)?(\w[\w.-]*)[\s>/]", re.sub(r"(?s)<!--.*?-->", "", head))
     name = root[1] if root else ""
     if name.casefold() == "seiscomp":
-        return seiscomp.read_seiscomp
+        return xmlreader.read_seiscomp
     if "quakeml" in head.casefold() and name.casefold() != "html":
-        return quakeml.read_quakeml
+        return xmlreader.read_quakeml
     if ims.MARK.search(head):  # as the ISC's pages have it, inside <pre>
         return ims.read_ims
     kind = {"FDSNStationXML": "StationXML", "html": "a web page"}.get(name, f"XML of <{name:.40}>")

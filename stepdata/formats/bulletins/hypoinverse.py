@@ -1,4 +1,4 @@
-"""Hypoinverse archives in the Y2000 format. Columns are counted from 1, as in its manual."""
+"""Read Hypoinverse archives in the Y2000 format. Columns count from 1, as in its manual."""
 
 import math
 import re
@@ -32,35 +32,27 @@ def read_hypoinverse(path: PathLike) -> Bulletin:
         with located(f"{path}, line {count}"):
             if not line[:5].strip():  # the terminator
                 inside = False
-                origins[-1:] = [_named(origin, line[62:72].strip()) for origin in origins[-1:]]
+                if origins and (name := line[62:72].strip()):
+                    origins[-1].event = name
             elif not inside or SUMMARY.match(line):
                 origins.append(_origin(line))
                 inside, summary = True, line
             else:
-                found = (_amplitude(line, count, summary), _duration(line, count, summary))
-                origins[-1].amplitudes += filter(None, found)
+                readings = (_amplitude(line, count, summary), _duration(line, count, summary))
+                origins[-1].amplitudes += filter(None, readings)
     if inside and origins[-1].amplitudes:
-        raise InputError(
-            f"{path}: the last event has no terminator line; the file looks truncated. Copy it "
-            "again."
-        )
+        cause = "the last event has no terminator line; the file looks truncated"
+        raise InputError(f"{path}: {cause}. Copy it again.")
     halved = "halved unless marked zero to peak"
     return Bulletin(origins, {"format": "a Hypoinverse archive", "peak_to_peak": halved})
 
 
-def _named(origin: Origin, name: str) -> Origin:
-    origin.event = name or origin.event
-    return origin
-
-
 def _field(line: str, first: int, width: int, decimals: int = 0) -> float:
-    """A Fortran field: without a point, its last `decimals` digits are decimals."""
+    """Parse a Fortran number field. Without a point, its last `decimals` digits are decimals."""
     text = line[first - 1 : first - 1 + width].strip()
     if text and not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", text, re.ASCII):
-        raise InputError(
-            f'columns {first} to {first + width - 1} hold "{text}", not a number. Check the '
-            "alignment."
-        )
+        columns = f"columns {first} to {first + width - 1}"
+        raise InputError(f'{columns} hold "{text}", not a number. Check the alignment.')
     return float(text) / (1 if "." in text else 10**decimals) if text else math.nan
 
 
@@ -77,20 +69,20 @@ def _origin(line: str) -> Origin:
             "expected a Y2000 summary line, starting YYYYMMDDhhmm. Check the format."
         ) from None
     seconds = _field(line, 13, 4, 2)
+    latitude = _field(line, 17, 2) + _field(line, 20, 4, 2) / 60
+    longitude = _field(line, 24, 3) + _field(line, 28, 4, 2) / 60
     return Origin(
         event=line[136:146].strip() or line[:16].replace(" ", "0"),
         time=moment.timestamp() + (0 if math.isnan(seconds) else seconds),
-        latitude=(_field(line, 17, 2) + _field(line, 20, 4, 2) / 60)
-        * (-1 if line[18] == "S" else 1),
-        longitude=(_field(line, 24, 3) + _field(line, 28, 4, 2) / 60)
-        * (1 if line[26] == "E" else -1),
+        latitude=-latitude if line[18] == "S" else latitude,
+        longitude=longitude if line[26] == "E" else -longitude,
         depth_km=_field(line, 32, 5, 2),
         magnitude=_magnitude(line, 148),
     )
 
 
 def _magnitude(line: str, first: int) -> float:
-    """Hypoinverse writes 0 where it has none."""
+    """Parse a magnitude field. Hypoinverse writes 0 where it has none, which becomes NaN."""
     text = line[first - 1 : first + 2]
     return number(text) / (1 if "." in text else 100) or math.nan
 
@@ -118,7 +110,7 @@ def _amplitude(line: str, count: int, summary: str) -> Amplitude | None:
         _reading(line, count, size * factor, "wa-mm" if simulated else unit),
         type=_OTHER_TYPES.get(int(kind), f"type {kind:g}") if kind > 2 else "",
         period_s=_field(line, 84, 3, 2) or math.nan,
-        weight=_WEIGHTS.get(line[81], 0.0) * (line[118] != "X" and not kind > 2),
+        weight=0.0 if line[118] == "X" or kind > 2 else _WEIGHTS.get(line[81], 0.0),
         agency_station_ml=_magnitude(line, 98),
         agency_ml=_magnitude(summary, 37),
         agency_type="XMAG",
@@ -132,7 +124,7 @@ def _duration(line: str, count: int, summary: str) -> Amplitude | None:
     return replace(
         _reading(line, count, seconds, "s"),
         type="END",
-        weight=_WEIGHTS.get(line[82], 0.0) * (line[119] != "X"),
+        weight=0.0 if line[119] == "X" else _WEIGHTS.get(line[82], 0.0),
         agency_station_ml=_magnitude(line, 95),
         agency_ml=_magnitude(summary, 71),
         agency_type="Md",

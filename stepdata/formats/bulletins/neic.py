@@ -1,4 +1,4 @@
-"""The phase listings that the USGS NEIC issued in the 2000s."""
+"""Read the phase listings that the USGS NEIC issued in the 2000s."""
 
 import math
 import re
@@ -78,7 +78,8 @@ def _amplitude(
     if letter not in _KINDS:
         raise InputError(f'"{letter}:" is no kind of amplitude. Use one of {", ".join(_KINDS)}.')
     kind, unit, name = _KINDS[letter]
-    period, own, *_ = [*[math.nan] * (unit == "s"), *map(number, rest.split()), math.nan, math.nan]
+    values = [*map(number, rest.split()), math.nan, math.nan]
+    period, magnitude = (math.nan, values[0]) if unit == "s" else values[:2]
     return Amplitude(
         line=line,
         station=station,
@@ -88,7 +89,7 @@ def _amplitude(
         period_s=period,
         epicentral_km=km,
         weight=0.0 if unused else 1.0,
-        agency_station_ml=own,
+        agency_station_ml=magnitude,
         agency_ml=number(head.get(name)) or math.nan,
         agency_type=name,
     )

@@ -1,18 +1,20 @@
-"""SEISAN's Nordic format, with the old phase lines and those of version 12.
+"""Read SEISAN's Nordic format, with the old phase lines or those of version 12.
 
 ObsPy's reader is not used: it leaves out the distance on an amplitude's own line, gives no unit
-to the older phase names, and does not tell lines.
+to the older phase names, and gives no line numbers.
 """
 
 import math
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import partial
 from itertools import groupby
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, read_text
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin, Origin, number, size_of
-from stepdata.quantities import family_of, kind_of
+from stepdata.quantities import family_of, subfamily_of
 
 HEADER = re.compile(
     r" (1[89]|20|  )[ \d]\d [ \d]{4}[ F][ \d]{4}[ \d][ \d.]{4}.[LRD ].{57}[1 ]\s*$", re.ASCII
@@ -33,7 +35,7 @@ def read_nordic(path: PathLike) -> Bulletin:
 
 
 def blocks_of(path: PathLike) -> list[list[tuple[int, str]]]:
-    """Each event's lines, padded to 80 columns, with their numbers."""
+    """Split a Nordic file into events: lists of numbered lines, padded to 80 columns."""
     blocks: list[list[tuple[int, str]]] = [[]]
     for count, text in enumerate(read_text(path).split("\n"), 1):
         if len(text) < 80 == len(text.encode()):  # SEISAN counts bytes, not letters
@@ -48,7 +50,7 @@ def blocks_of(path: PathLike) -> list[list[tuple[int, str]]]:
 
 
 def _events_in(block: list[tuple[int, str]]) -> list[list[tuple[int, str]]]:
-    """A compact file is headers alone; one that repeats the time above holds more magnitudes."""
+    """Split a compact file, of headers alone, into events. A repeated time adds magnitudes."""
     if not all(HEADER.match(line) for _, line in block):
         return [block]
     if not any(abs(_time(line) - _time(block[0][1])) > _ONE_EVENT_S for _, line in block):
@@ -57,7 +59,7 @@ def _events_in(block: list[tuple[int, str]]) -> list[list[tuple[int, str]]]:
 
 
 def _has_phases(block: list[tuple[int, str]]) -> bool:
-    """A header after phases starts a new event, even without an empty line."""
+    """Check whether a block ends in phases. A header after them always starts a new event."""
     return len(block) > 1 and block[-1][1][79] in " 47" and not HEADER.match(block[-1][1])
 
 
@@ -67,28 +69,33 @@ def _event(block: list[tuple[int, str]], path: PathLike) -> Origin:
     if not HEADER.match(header[:80]) or math.isnan(time):
         raise InputError(
             f"{path}, line {count}: expected the header of an event, with its date in columns 2 to "
-            "10. Mend it, or remove the empty line above."
+            "10. Correct it, or remove the empty line above."
         )
     latitude, longitude, depth = (number(header[a:b]) for a, b in ((23, 30), (30, 38), (38, 43)))
     name = datetime.fromtimestamp(time, UTC).strftime("%Y%m%dT%H%M%S.%f")[:-5]
     origin = Origin(event=name, time=time, latitude=latitude, longitude=longitude, depth_km=depth)
-    headers = [header] + [line for _, line in block[1:] if line[79] == "1"]
     magnitudes: dict[str, tuple[str, float]] = {}
-    for line in headers:
-        for first in SLOTS:
-            kind = _MAGNITUDES.get(line[first + 4]) or _MAGNITUDES.get(line[first + 4].upper(), "")
-            if math.isfinite(size := number(line[first : first + 4])):
-                magnitudes.setdefault("ms_bb" if kind == "MS" else kind_of(kind), (kind, size))
+    for size, letter, _ in magnitude_fields(block):
+        kind = _MAGNITUDES.get(letter) or _MAGNITUDES.get(letter.upper(), "")
+        magnitudes.setdefault("ms_bb" if kind == "MS" else subfamily_of(kind), (kind, size))
     if "ms_bb" in magnitudes and not any("IVMs" in line for _, line in block):
         magnitudes.setdefault("surface", magnitudes["ms_bb"])  # S was Ms before it was Ms_BB
     origin.magnitude = next((size for _, size in magnitudes.values()), math.nan)
     if precise := next((line for _, line in block if line[79] == "H"), None):
-        _refine(origin, precise)
+        _apply_precise_origin(origin, precise)
     origin.amplitudes = _readings(block[1:], distant=header[21] == "D")
     for row in origin.amplitudes:
-        if (family := kind_of(row.type)) and family in magnitudes:
+        if (family := subfamily_of(row.type)) and family in magnitudes:
             row.agency_type, row.agency_ml = magnitudes[family]
     return origin
+
+
+def magnitude_fields(block: list[tuple[int, str]]) -> Iterator[tuple[float, str, str]]:
+    """Yield the value, type letter and agency of each magnitude in an event's header lines."""
+    for line in [block[0][1]] + [line for _, line in block[1:] if line[79] == "1"]:
+        for field in (line[first : first + 8] for first in SLOTS):
+            if math.isfinite(size := number(field[:4])):
+                yield size, field[4], field[5:].strip()
 
 
 def _time(line: str, seconds: slice = slice(16, 20)) -> float:
@@ -96,14 +103,14 @@ def _time(line: str, seconds: slice = slice(16, 20)) -> float:
         year, month, day, hour, minute = (
             int(line[a:b].strip() or 0) for a, b in ((1, 5), (6, 8), (8, 10), (11, 13), (13, 15))
         )
-        start = datetime(year + 1900 * (year < 100), month, day, tzinfo=UTC).timestamp()
+        start = datetime(year + 1900 if year < 100 else year, month, day, tzinfo=UTC).timestamp()
         return start + 3600 * hour + 60 * minute + float(line[seconds].strip() or 0)
     except ValueError:
         return math.nan
 
 
-def _refine(origin: Origin, line: str) -> None:
-    """From the line of high accuracy, if it is of the same solution."""
+def _apply_precise_origin(origin: Origin, line: str) -> None:
+    """Take time and place from the high-accuracy line, if it belongs to the same solution."""
     time = _time(line, slice(16, 22))
     place = [number(line[a:b]) for a, b in ((23, 32), (33, 43), (44, 52))]
     if abs(time - origin.time) < 0.11 and abs(place[0] - origin.latitude) < 0.002:
@@ -111,7 +118,7 @@ def _refine(origin: Origin, line: str) -> None:
 
 
 def phase_lines(block: list[tuple[int, str]]) -> tuple[bool, list[tuple[int, str]]]:
-    """Whether they are those of version 12, and the lines."""
+    """Return whether an event's phase lines have the layout of version 12, and those lines."""
     lines = [(count, line) for count, line in block if line[79] in " 4"]
     legend = next((line for _, line in block if line[79] == "7"), "")
     new = "NTLO" in legend if legend else any(_NEW_LINE.match(line) for _, line in lines)
@@ -121,37 +128,26 @@ def phase_lines(block: list[tuple[int, str]]) -> tuple[bool, list[tuple[int, str
 def _readings(block: list[tuple[int, str]], *, distant: bool) -> list[Amplitude]:
     new, lines = phase_lines(block)
     distances = {line[1:6]: km for _, line in lines if (km := number(line[70:75])) >= 0}
-    rows = []
+    rows, split = [], new_fields if new else old_fields
     for count, line in lines:
-        station, channel, phase, code, size, period, coda = (new_fields if new else old_fields)(
-            line
+        station, channel, phase, code, size, period, coda = split(line)
+        km = distances.get(line[1:6], math.nan)
+        reading = partial(
+            Amplitude, line=count, station=station, channel=channel, phase=phase, epicentral_km=km
         )
-        shared = {
-            "line": count,
-            "station": station,
-            "channel": channel,
-            "phase": phase,
-            "epicentral_km": distances.get(line[1:6], math.nan),
-        }
         if size.strip() and (number(size) != 0 or phase.startswith(("A", "IA"))):
-            kind, unit = _meaning(phase, number(period), distant=distant)
-            rows.append(
-                Amplitude(
-                    **shared,  # type: ignore[arg-type]
-                    amplitude=size_of(size),
-                    unit=unit,
-                    type=kind,
-                    period_s=number(period) or math.nan,
-                    weight=1 - int(code) / 4 if code in "1234" else 1.0,
-                )
-            )
+            kind, unit = _type_and_unit(phase, number(period), distant=distant)
+            row = reading(amplitude=size_of(size), unit=unit, type=kind)
+            row.period_s = number(period) or math.nan
+            row.weight = 1 - int(code) / 4 if code in "1234" else 1.0
+            rows.append(row)
         if number(coda) > 0:
-            rows.append(Amplitude(**shared, amplitude=number(coda), unit="s", type="END"))  # type: ignore[arg-type]
+            rows.append(reading(amplitude=number(coda), unit="s", type="END"))
     return rows
 
 
 def old_fields(line: str) -> tuple[str, ...]:
-    """Station, channel, phase, weight code, amplitude, period and duration."""
+    """Return an old phase line's station, channel, phase, weight, amplitude, period and coda."""
     long = line[14] not in " 0123459" or (line[8].isdigit() and line[14] == " ")
     phase, code = (line[10:18], line[8]) if long else (line[10:14], line[14])
     if not long and line[9:13] in ("IAML", "IAmb", "IAMs") and line[13] == " ":
@@ -169,8 +165,7 @@ def new_fields(line: str) -> tuple[str, ...]:
     return station, channel, phase, line[24], size, line[44:50], first if phase == "END" else ""
 
 
-def _meaning(phase: str, period: float, *, distant: bool) -> tuple[str, str]:
-    """The type and unit of an amplitude on this phase."""
+def _type_and_unit(phase: str, period: float, *, distant: bool) -> tuple[str, str]:
     named = family_of(phase) == "local" and phase not in ("AMP", "L")
     if named or (_OLD_LOCAL.fullmatch(phase) and not period >= _LOCAL_PERIOD_S and not distant):
         return "AML", "wa-nm"

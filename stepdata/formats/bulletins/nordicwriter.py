@@ -1,19 +1,12 @@
 """Add magnitudes to the type-1 lines of a Nordic file, and keep every other byte."""
 
 import re
-from collections.abc import Mapping
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
 from stepdata.formats.bulletins import nordic
-from stepdata.formats.bulletins.addition import (
-    AGENCY,
-    Addition,
-    Outcome,
-    read_verbatim,
-    write_verbatim,
-)
-from stepdata.formats.bulletins.origin import Origin
+from stepdata.formats.bulletins.addition import AGENCY, Addition, Outcome
+from stepdata.formats.bulletins.splicing import read_verbatim, write_verbatim
 from stepdata.quantities import family_of
 
 TYPES = {"L": "ML", "b": "mb", "B": "mB", "s": "Ms", "S": "MS", "W": "Mw", "C": "Mc"}
@@ -22,7 +15,7 @@ _FAMILIES = {"local": "L", "body": "b", "surface": "s", "duration": "C", "lg": "
 
 
 def letter_of(kind: str) -> str:
-    """SEISAN's letter for a type of magnitude; empty if it has none."""
+    """Return SEISAN's letter for a type of magnitude, or "" if it has none."""
     word, letter = kind.casefold(), _FAMILIES.get(family_of(kind), "")
     if letter in ("b", "s") and (word.endswith("bb") or kind in ("mB", "MS")):
         return letter.upper()
@@ -30,43 +23,38 @@ def letter_of(kind: str) -> str:
 
 
 def write_nordic(
-    path: PathLike,
-    source: PathLike,
-    origins: list[Origin],
-    additions: Mapping[str, Addition],
-    agency: str,
-    *,
-    preferred: bool,
+    path: PathLike, source: PathLike, added: list[Addition | None], agency: str, preferred: bool
 ) -> Outcome:
-    """Only under our own agency code is a value known to be ours, and so replaced."""
+    """Copy a Nordic file with each event's `added` magnitude. Only seiscal's own are replaced."""
     if not re.fullmatch(r"[!-~]{1,3}", agency):
         raise InputError(
             f'--agency "{agency:.40}": Nordic has room for three ASCII letters.', "agency"
         )
     text, codec = read_verbatim(source)
-    mark = "\ufeff" * text.startswith("\ufeff")
+    mark = "\ufeff" if text.startswith("\ufeff") else ""
     parts = re.split(r"(\r+\n?|\n)", text.removeprefix(mark))
     lines, ends, alike = parts[::2], [*parts[1::2], ""], 0
-    for origin, block in zip(origins, nordic.blocks_of(source), strict=True):
-        if new := additions.get(origin.event):
+    for new, block in zip(added, nordic.blocks_of(source), strict=True):
+        if new:
             header = block[0][1]
-            rows = [block[0][0] - 1] + [n - 1 for n, line in block[1:] if _continues(line, header)]
-            own = [lines[row] for row in rows]
-            alike += _place(own, _field(new, agency), preferred=preferred)
-            own[len(rows) - 1 :] = [(ends[rows[0]] or ends[0] or "\n").join(own[len(rows) - 1 :])]
-            for row, line in zip(rows, own, strict=True):
+            further = [n - 1 for n, line in block[1:] if _continues_header(line, header)]
+            rows = [block[0][0] - 1, *further]
+            edited, last = [lines[row] for row in rows], len(rows) - 1
+            alike += _insert_magnitude(edited, _magnitude_field(new, agency), preferred=preferred)
+            edited[last:] = [(ends[rows[0]] or ends[0] or "\n").join(edited[last:])]
+            for row, line in zip(rows, edited, strict=True):
                 lines[row] = line
     write_verbatim(path, mark + "".join(map("".join, zip(lines, ends, strict=True))), codec)
-    ours = agency == AGENCY
-    return Outcome(len(origins), len(additions), alike * ours, alike * (not ours))
+    replaced, repeated = (alike, 0) if agency == AGENCY else (0, alike)
+    return Outcome(len(added), len(added) - added.count(None), replaced, repeated)
 
 
-def _continues(line: str, header: str) -> bool:
-    """A further type-1 line of the same solution repeats its time and agency."""
+def _continues_header(line: str, header: str) -> bool:
+    """Check whether a type-1 line continues the header: it then repeats its time and agency."""
     return line[79] == "1" and (line[1:23], line[45:48]) == (header[1:23], header[45:48])
 
 
-def _field(new: Addition, agency: str) -> str:
+def _magnitude_field(new: Addition, agency: str) -> str:
     if not (letter := letter_of(new.type)):
         raise InputError(
             f'Nordic has no letter for the magnitude type "{new.type:.40}". Use one of '
@@ -77,10 +65,11 @@ def _field(new: Addition, agency: str) -> str:
     return f"{value}{letter}{agency:3}"
 
 
-def _place(lines: list[str], field: str, *, preferred: bool) -> bool:
-    """Change the lines of one solution, or add one. The first magnitude is the preferred one.
+def _insert_magnitude(lines: list[str], field: str, *, preferred: bool) -> bool:
+    """Put a magnitude into one solution's header lines, adding a line if they are full.
 
-    True if they held another value of the same letter and agency.
+    The first magnitude is the preferred one. Return whether the lines held another value of the
+    same letter and agency.
     """
     places = [(row, first) for row in range(len(lines)) for first in nordic.SLOTS]
     before = [lines[row].ljust(80)[first : first + 8] for row, first in places]

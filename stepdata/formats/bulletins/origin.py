@@ -1,4 +1,4 @@
-"""What all bulletin readers produce: origins, and their amplitudes as the file has them."""
+"""The result of every bulletin reader: origins, with their amplitudes as the file states them."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from stepdata.dates import as_time
 
 @dataclass(kw_only=True)
 class Amplitude:
-    """Zero to peak. `line` is its line in the file.
+    """One zero-to-peak amplitude reading of a bulletin. `line` is its line in the file.
 
     `type` names the amplitude (AML, MLv, AMB) and `phase` the wave that it was read on. The
     agency's own magnitudes from it are `agency_station_ml` and `agency_ml`, of `agency_type`.
@@ -37,7 +37,7 @@ class Amplitude:
 @by_name
 @dataclass(kw_only=True)
 class Origin:
-    """An event's `time` (seconds since 1970), its place (degrees, km) and its `magnitude`.
+    """An earthquake's origin `time` (seconds since 1970), place (degrees, km) and `magnitude`.
 
     The time may be given as a UTCDateTime, a datetime or text.
     """
@@ -57,17 +57,27 @@ class Origin:
 
 @dataclass
 class Bulletin:
-    """`facts` say how the file was read, and `notes` are warnings. `xml` leaves units open."""
+    """A bulletin's origins, the `facts` of how it was read, and warnings in `notes`."""
 
     origins: list[Origin]
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     emulated: bool = False
-    xml: bool = False
+    xml: bool = False  # XML formats leave the units open
+
+
+def make_names_unique(origins: list[Origin]) -> None:
+    """Append an origin's position to its event name if an earlier origin has the same name."""
+    seen: set[str] = set()
+    for position, origin in enumerate(origins, 1):
+        if origin.event in seen:
+            origin.event += f"-{position}"
+        else:
+            seen.add(origin.event)
 
 
 def number(value: object) -> float:
-    """A float; NaN for what is absent or no finite number."""
+    """Convert a value to a float. Return NaN if it is absent or not a finite number."""
     try:
         found = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
@@ -76,5 +86,5 @@ def number(value: object) -> float:
 
 
 def size_of(text: str) -> float:
-    """An amplitude. What is unreadable becomes −1, to be reported like a negative one."""
-    return size if (size := number(text)) == size else -1.0
+    """Parse an amplitude. An unreadable one becomes −1, and is reported like a negative one."""
+    return -1.0 if math.isnan(size := number(text)) else size

@@ -1,4 +1,4 @@
-"""The first P and S picks of each station, from QuakeML, SeisComP XML or a Nordic file."""
+"""Read each station's first P and S picks from QuakeML, SeisComP XML or a Nordic file."""
 
 import math
 import os
@@ -6,13 +6,10 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from stepdata.files import PathLike
 from stepdata.formats.bulletins import catalog, nordic
-from stepdata.formats.bulletins.document import Document, Located
 from stepdata.formats.bulletins.origin import Origin, number
-from stepdata.formats.bulletins.quakeml import read_quakeml
-from stepdata.formats.bulletins.rows import distinct_names
 from stepdata.formats.bulletins.writing import Original, format_of
+from stepdata.formats.bulletins.xmlreader import Document, DocumentEvent
 from stepdata.intake import taken
 from stepdata.physical import DAY_S
 
@@ -21,7 +18,7 @@ _PHASE = re.compile(r"(P[gGbBnN1*]?|S[gGbB1*]?|p|s)")
 
 
 class Picked(NamedTuple):
-    """In seconds since 1970; NaN without a pick."""
+    """The times of a station's P and S picks, in seconds since 1970; NaN without a pick."""
 
     p: float = math.nan
     s: float = math.nan
@@ -34,47 +31,40 @@ _Pick = tuple[str, str, float]
 
 
 def read_picks(given: object) -> Picks:
-    """Of a file or an ObsPy Catalog, under the names that `read_origins` gives the events.
+    """Return the picks of a file or an ObsPy Catalog, and none for anything else.
 
-    Anything else has none.
+    The events have the names that `read_origins` gives them.
     """
     if catalog.is_catalog(given):
-        held = catalog.written(catalog.catalog_of(given))
-        distinct_names(origins := read_quakeml(held).origins)
-        return _of_document(Document(held, origins, seiscomp=False))
+        return _document_picks(Document(catalog.to_quakeml(given), seiscomp=False))
     if not isinstance(given, str | os.PathLike) or not format_of(given):
         return {}
     original = Original(given)
-    picks = _of_document(original.document) if original.document else _of_nordic(given, original)
+    if original.document:
+        picks = _document_picks(original.document)
+    else:
+        pairs = zip(original.origins, nordic.blocks_of(given), strict=True)
+        picks = {origin.event: _earliest(_nordic_picks(block, origin)) for origin, block in pairs}
     taken(given, picked_stations=sum(map(len, picks.values())))
     return picks
 
 
-def _of_document(document: Document) -> Picks:
-    return {
-        name: _firsts(_xml(located, shared=document.seiscomp or not document.writable))
-        for name, located in document.events.items()
-    }
+def _document_picks(document: Document) -> Picks:
+    shared = document.seiscomp or not document.writable
+    return {name: _earliest(_xml_picks(event, shared)) for name, event in document.events.items()}
 
 
-def _xml(located: Located, *, shared: bool) -> Iterator[_Pick]:
-    """Those of the origin's arrivals; without any, the event's own, unless picks are `shared`."""
-    picks = located.event.picks
-    arrivals = located.home.all("arrival") if located.home else []
+def _xml_picks(entry: DocumentEvent, shared: bool) -> Iterator[_Pick]:
+    """Yield the picks of the origin's arrivals or, without any, all the event's unless `shared`."""
+    picks = entry.event.picks
+    arrivals = entry.home.all("arrival") if entry.home else []
     phases = {arrival.text("pickID"): arrival.text("phase") for arrival in arrivals}
     for name, phase in (phases or dict.fromkeys(() if shared else picks, "")).items():
         if (pick := picks.get(name)) and not pick.rejected:
             yield pick.stream[0], phase or pick.text("phaseHint"), pick.time
 
 
-def _of_nordic(path: PathLike, original: Original) -> Picks:
-    return {
-        origin.event: _firsts(_nordic(block, origin))
-        for origin, block in zip(original.origins, nordic.blocks_of(path), strict=True)
-    }
-
-
-def _nordic(block: list[tuple[int, str]], origin: Origin) -> Iterator[_Pick]:
+def _nordic_picks(block: list[tuple[int, str]], origin: Origin) -> Iterator[_Pick]:
     new, lines = nordic.phase_lines(block[1:])
     for _, line in lines:
         station, _, phase, weight, *_ = (nordic.new_fields if new else nordic.old_fields)(line)
@@ -85,11 +75,11 @@ def _nordic(block: list[tuple[int, str]], origin: Origin) -> Iterator[_Pick]:
             yield station, phase, origin.time + after - DAY_S / 2
 
 
-def _firsts(picks: Iterable[_Pick]) -> dict[str, Picked]:
-    found: dict[str, Picked] = {}
+def _earliest(picks: Iterable[_Pick]) -> dict[str, Picked]:
+    earliest: dict[str, Picked] = {}
     for station, phase, time in picks:
         if station and _PHASE.fullmatch(phase) and math.isfinite(time):
-            own, wave = found.get(station.upper(), Picked()), phase[0].lower()
-            if not getattr(own, wave) < time:
-                found[station.upper()] = own._replace(**{wave: time})
-    return found
+            picked, wave = earliest.get(station.upper(), Picked()), phase[0].lower()
+            if not getattr(picked, wave) < time:
+                earliest[station.upper()] = picked._replace(**{wave: time})
+    return earliest

@@ -1,4 +1,4 @@
-"""A user's bulletin, opened to take new magnitudes; and what an output's name asks for."""
+"""Add magnitudes to a copy of a user's bulletin, and choose the output's format by its name."""
 
 import re
 from collections.abc import Mapping
@@ -6,20 +6,16 @@ from pathlib import Path
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, is_file
-from stepdata.formats.bulletins import nordic, quakeml, seiscomp
 from stepdata.formats.bulletins.addition import Addition, Outcome
 from stepdata.formats.bulletins.detection import bulletin_reader
-from stepdata.formats.bulletins.document import Document
+from stepdata.formats.bulletins.nordic import read_nordic
 from stepdata.formats.bulletins.nordicwriter import write_nordic
-from stepdata.formats.bulletins.rows import distinct_names
+from stepdata.formats.bulletins.origin import make_names_unique
+from stepdata.formats.bulletins.xmlreader import Document, read_quakeml, read_seiscomp
 from stepdata.formats.bulletins.xmlwriter import add_magnitudes
 
 TABLE, QUAKEML, SEISCOMP, NORDIC = "a table", "QuakeML", "SeisComP XML", "Nordic"
-_KINDS = {
-    quakeml.read_quakeml: QUAKEML,
-    seiscomp.read_seiscomp: SEISCOMP,
-    nordic.read_nordic: NORDIC,
-}
+_FORMATS: dict[object, str] = {read_quakeml: QUAKEML, read_seiscomp: SEISCOMP, read_nordic: NORDIC}
 _EXTENSIONS = {
     QUAKEML: r"xml|qml|quakeml",
     SEISCOMP: r"scml|sc3ml|scxml",
@@ -29,30 +25,28 @@ _EXTENSIONS = {
 
 
 def format_of(source: PathLike) -> str:
-    """Empty unless it is a file of a format that takes new magnitudes."""
-    reader = bulletin_reader(source) if is_file(source) else None
-    return next((kind for read, kind in _KINDS.items() if read is reader), "")
+    """Return the format of a bulletin file to which magnitudes can be added, and otherwise ""."""
+    return _FORMATS.get(bulletin_reader(source), "") if is_file(source) else ""
 
 
 def format_asked(path: PathLike, source: PathLike) -> str:
-    """The source's own extension asks for the source's format; an unknown one for a table."""
-    suffix, own = Path(path).suffix.lower(), format_of(source)
-    if own and suffix == Path(source).suffix.lower() and suffix not in (".csv", ".xlsx"):
-        return own
-    if own == NORDIC and suffix == ".out":  # as SEISAN names a collect file
-        return own
+    """Return the format that an output's extension asks for. An unknown one asks for a table."""
+    suffix, given = Path(path).suffix.lower(), format_of(source)
+    if given and suffix == Path(source).suffix.lower() and suffix not in (".csv", ".xlsx"):
+        return given
+    if given == NORDIC and suffix == ".out":  # as SEISAN names a collect file
+        return given
     asked = next((k for k, names in _EXTENSIONS.items() if re.fullmatch(names, suffix[1:])), TABLE)
-    if asked not in (TABLE, QUAKEML) and (not asked or asked != own):
-        cause = f"{asked} is written only as a copy of a {asked} input"
-        others = ".csv, .xlsx or .xml" + {NORDIC: ", or .nor", SEISCOMP: ", or .scml"}.get(own, "")
-        raise InputError(
-            f"{path}: {cause if asked else f'{suffix} files are not written'}. Use {others}."
-        )
+    if asked not in (TABLE, QUAKEML) and (not asked or asked != given):
+        copy_only = f"{asked} is written only as a copy of a {asked} input"
+        cause = copy_only if asked else f"{suffix} files are not written"
+        same = {NORDIC: ", or .nor", SEISCOMP: ", or .scml"}.get(given, "")
+        raise InputError(f"{path}: {cause}. Use .csv, .xlsx or .xml{same}.")
     return asked
 
 
 class Original:
-    """`document` is None unless it is XML."""
+    """A user's bulletin, opened to take new magnitudes. `document` is None unless it is XML."""
 
     def __init__(self, source: PathLike) -> None:
         self.source, self.format = source, format_of(source)
@@ -61,13 +55,13 @@ class Original:
                 f"{source}: is no QuakeML, SeisComP or Nordic file, so no magnitude can be added "
                 "to it. Write a table."
             )
-        self.origins = next(r for r, kind in _KINDS.items() if kind == self.format)(source).origins
-        distinct_names(self.origins)
-        self.document = (
-            None
-            if self.format == NORDIC
-            else Document(source, self.origins, seiscomp=self.format == SEISCOMP)
-        )
+        self.document: Document | None = None
+        if self.format == NORDIC:
+            self.origins = read_nordic(source).origins
+            make_names_unique(self.origins)
+        else:
+            self.document = Document(source, seiscomp=self.format == SEISCOMP)
+            self.origins = self.document.bulletin.origins
 
     @property
     def writable(self) -> bool:
@@ -84,5 +78,6 @@ class Original:
         if unknown := sorted({*additions} - {origin.event for origin in self.origins}):
             raise InputError(f'{self.source}: has no event "{unknown[0]}" any more. Read it again.')
         if self.document:
-            return add_magnitudes(path, self.document, additions, agency, preferred=preferred)
-        return write_nordic(path, self.source, self.origins, additions, agency, preferred=preferred)
+            return add_magnitudes(path, self.document, additions, agency, preferred)
+        added = [additions.get(origin.event) for origin in self.origins]
+        return write_nordic(path, self.source, added, agency, preferred)

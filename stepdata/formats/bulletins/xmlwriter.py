@@ -5,41 +5,31 @@ twenty times as long to build and write.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 from instrument_sim.network import iso_time
 from stepdata.files import PathLike, atomic
-from stepdata.formats.bulletins.addition import (
-    ADDED,
-    AGENCY,
-    Addition,
-    Measurement,
-    Mechanism,
-    Outcome,
-    Readings,
-    identifier,
-    printable,
-    read_verbatim,
-    write_verbatim,
-)
-from stepdata.formats.bulletins.document import Document
-from stepdata.formats.bulletins.nodes import Node
+from stepdata.formats.bulletins import addition, xmlreader
+from stepdata.formats.bulletins.addition import Addition, Measurement, Mechanism, Outcome, Readings
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.bulletins.quakeml import EMULATED, OWN_CATALOGUE, OWN_EVENT, OWN_METHOD
 from stepdata.formats.bulletins.splicing import Splicer
+from stepdata.formats.bulletins.xmlnodes import Node
+from stepdata.formats.bulletins.xmlreader import EMULATED, OWN_EVENT, OWN_METHOD, Document
 
 _HEAD = f"""<?xml version='1.0' encoding='utf-8'?>
 <q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">
-<eventParameters publicID="{OWN_CATALOGUE}">
+<eventParameters publicID="{xmlreader.OWN_CATALOGUE}">
 """
 _TAIL = "</eventParameters>\n</q:quakeml>\n"
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _TENSOR_METHOD = f"<methodID>{OWN_METHOD}tensor</methodID>"
 
 
 def write_new(path: PathLike, text: Iterable[str]) -> None:
-    """Write the pieces of a new file as they come."""
+    """Write a new file from pieces of text, each as soon as it is produced."""
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
         file.writelines(text)
 
@@ -47,7 +37,7 @@ def write_new(path: PathLike, text: Iterable[str]) -> None:
 def measurements_text(
     readings: Readings, events: Iterable[Measurement], *, emulated: bool
 ) -> Iterator[str]:
-    """A new file of magnitudes, with their amplitudes and station magnitudes linked."""
+    """Yield the QuakeML of magnitudes, linked to their amplitudes and station magnitudes."""
     yield _HEAD + (_comment(EMULATED) if emulated else "")
     columns = _Columns(readings)
     for event in events:
@@ -58,120 +48,111 @@ def measurements_text(
 def magnitudes_text(
     origins: Iterable[Origin], additions: Mapping[str, Addition], agency: str, *, emulated: bool
 ) -> Iterator[str]:
-    """A new file of origins, with the magnitudes of those that have one."""
+    """Yield the QuakeML of a list of origins, each with its new magnitude if it has one."""
     yield _HEAD + (f"{_comment(EMULATED)}\n" if emulated else "")
     for origin in origins:
         home, children = "", []
         if _is_located(origin):
-            home = _origin_id(origin)
+            home = f"{_event_id(origin)}/origin"
             children += [_text("preferredOriginID", home), _origin(home, origin)]
         if new := additions.get(origin.event):
-            stem = _stem(origin.event, new.method)
-            children += [_text("preferredMagnitudeID", stem), *_addition(new, stem, home, agency)]
+            stem = _id_prefix(origin.event, new.method)
+            children.append(_text("preferredMagnitudeID", stem))
+            children += _magnitude_elements(new, stem, home, agency)
         yield _event(origin, children)
     yield _TAIL
 
 
 def mechanisms_text(mechanisms: Iterable[Mechanism]) -> Iterator[str]:
-    """A new file of origins, each with its centroid, Mw and focal mechanism."""
+    """Yield the QuakeML of a list of origins, each with its centroid, Mw and focal mechanism."""
     yield _HEAD
     for new in mechanisms:
-        home, stem = _origin_id(new.origin), _stem(new.origin.event, "tensor")
+        home, stem = f"{_event_id(new.origin)}/origin", _id_prefix(new.origin.event, "tensor")
         children = [_text("preferredOriginID", home)]
         if new.trusted:
             children.append(_text("preferredMagnitudeID", f"{stem}/magnitude"))
             children.append(_text("preferredFocalMechanismID", f"{stem}/mechanism"))
-        children += [_origin(home, new.origin), *_mechanism(new, stem, home)]
+        children += [_origin(home, new.origin), *_mechanism_elements(new, stem, home)]
         yield _event(new.origin, children)
     yield _TAIL
 
 
 def add_magnitudes(
-    path: PathLike,
-    document: Document,
-    additions: Mapping[str, Addition],
-    agency: str,
-    *,
-    preferred: bool,
+    path: PathLike, document: Document, added: Mapping[str, Addition], agency: str, preferred: bool
 ) -> Outcome:
-    """Copy the document with the magnitudes. What the same method gave before is replaced."""
-    text, codec = read_verbatim(document.path)
-    splicer, replaced = Splicer(text, document.root), 0
+    """Write a copy of the document with the magnitudes, replacing earlier ones of that method."""
+    splicer, replaced = Splicer(document.path, document.root), 0
     size = "magnitude" if document.seiscomp else "mag"
-    for name, new in additions.items():
+    for name, new in added.items():
         event, element, home = document.events[name]
-        stem = _stem(name, new.method)
-        earlier = [
-            node.element
-            for node in event.magnitudes + event.station_magnitudes
-            if f"{node.id}/".startswith(f"{stem}/")
-        ]
-        for each in earlier:
-            splicer.remove(each)
+        stem = _id_prefix(name, new.method)
+        nodes = event.magnitudes + event.station_magnitudes
+        earlier = [node.element for node in nodes if f"{node.id}/".startswith(f"{stem}/")]
+        for child in earlier:
+            splicer.remove(child)
         replaced += bool(earlier)
         if preferred and element is not None:
-            _prefer(splicer, element, stem, earlier)
-        *stations, magnitude = _addition(new, stem, home.id if home else "", agency, size)
+            _set_preferred(splicer, element, stem, earlier)
+        *stations, magnitude = _magnitude_elements(new, stem, home.id if home else "", agency, size)
         parent = home.element if document.seiscomp and home else element
         # SeisComP's schema puts station magnitudes first.
         later = parent.findall("{*}magnitude") if document.seiscomp else []
-        splicer.insert(_last(parent, earlier + later), stations)
-        splicer.insert(_last(parent, earlier), [magnitude])
-    write_verbatim(path, splicer.result(), codec)
-    return Outcome(len(document.events), len(additions), replaced)
+        splicer.insert(_last_child(parent, earlier + later), stations)
+        splicer.insert(_last_child(parent, earlier), [magnitude])
+    splicer.write(path)
+    return Outcome(len(document.events), len(added), replaced)
 
 
 def add_mechanisms(path: PathLike, document: Document, mechanisms: Iterable[Mechanism]) -> None:
-    """Copy the document with the mechanisms. An earlier one of ours is replaced."""
-    text, codec = read_verbatim(document.path)
-    splicer = Splicer(text, document.root)
+    """Write a copy of the document with the mechanisms, replacing earlier ones of seiscal's."""
+    splicer = Splicer(document.path, document.root)
     for new in mechanisms:
         event, element, home = document.events[new.origin.event]
-        stem = _stem(new.origin.event, "tensor")
+        stem = _id_prefix(new.origin.event, "tensor")
         earlier = [child for child in element if child.get("publicID", "").startswith(f"{stem}/")]
         chosen = element.findall("{*}preferredFocalMechanismID")
         earlier += [child for child in chosen if (child.text or "").strip().startswith(f"{stem}/")]
         for child in earlier:
             splicer.remove(child)
-        markups = _mechanism(new, stem, home.id if home else "")
+        markups = _mechanism_elements(new, stem, home.id if home else "")
         if home and home.id and not event.preferred_origin:  # or a reader may take the centroid
             markups.insert(0, _text("preferredOriginID", home.id))
         rivals = [*chosen, *element.findall("{*}focalMechanism")]
         if new.trusted and all(child in earlier for child in rivals):
             markups.insert(0, _text("preferredFocalMechanismID", f"{stem}/mechanism"))
-        splicer.insert(_last(element, earlier), markups)
-    write_verbatim(path, splicer.result(), codec)
+        splicer.insert(_last_child(element, earlier), markups)
+    splicer.write(path)
 
 
-def _last(parent: Any, removed: list[Any]) -> Any:
-    """The schemas want extensions to follow all standard elements."""
+def _last_child(parent: Any, removed: list[Any]) -> Any:
+    """Return the last standard child that stays. The schemas want extensions to come after it."""
     namespace = parent.tag[: parent.tag.find("}") + 1]
     return next(c for c in reversed(parent) if c.tag.startswith(namespace) and c not in removed)
 
 
-def _prefer(splicer: Splicer, event: Any, name: str, removed: list[Any]) -> None:
+def _set_preferred(splicer: Splicer, event: Any, name: str, removed: list[Any]) -> None:
     children, markup = Node(event).children, _text("preferredMagnitudeID", name)
     if "preferredMagnitudeID" in children:
         splicer.replace(children["preferredMagnitudeID"], markup)
     else:
-        splicer.insert(children.get("preferredOriginID", _last(event, removed)), [markup])
+        splicer.insert(children.get("preferredOriginID", _last_child(event, removed)), [markup])
 
 
-def _stem(event: str, method: str) -> str:
-    return f"{ADDED}{identifier(event)}/{method}"
+def _id_prefix(event: str, method: str) -> str:
+    return f"{addition.ADDED}{addition.identifier(event)}/{method}"
 
 
 def _is_located(origin: Origin) -> bool:
-    """QuakeML demands the time and the place of an origin."""
+    """Check whether an origin has the time and the place that QuakeML demands."""
     return math.isfinite(origin.time + origin.latitude + origin.longitude)
 
 
-def _origin_id(origin: Origin) -> str:
-    return f"{OWN_EVENT}{identifier(origin.event)}/origin"
+def _event_id(origin: Origin) -> str:
+    return OWN_EVENT + addition.identifier(origin.event)
 
 
 def _event(origin: Origin, children: Iterable[str]) -> str:
-    start = f'<event publicID="{OWN_EVENT}{identifier(origin.event)}">'
+    start = f'<event publicID="{_event_id(origin)}">'
     description = f"<description>{_text('text', origin.event)}</description>"
     return "\n".join([start, description, *children, "</event>\n"])
 
@@ -186,18 +167,19 @@ def _origin(name: str, origin: Origin, more: str = "") -> str:
 
 
 class _Columns:
-    """Readings as lists, which are quick to index, with each distinct text marked up once."""
+    """Readings held as lists, which are quick to index, with each distinct text marked up once."""
 
     def __init__(self, readings: Readings) -> None:
-        self.type, self.method = _word("type", readings.type), readings.method
-        meaning = _word("type", readings.amplitude_type) + _text("unit", readings.amplitude_unit)
-        meaning += _word("magnitudeHint", readings.type)
+        self.type, self.method = _type_element("type", readings.type), readings.method
+        meaning = _type_element("type", readings.amplitude_type)
+        meaning += _text("unit", readings.amplitude_unit)
+        meaning += _type_element("magnitudeHint", readings.type)
         self.meanings = readings.instruments.map(
             lambda name: meaning + (_text("methodID", OWN_METHOD + name) if name else ""), object
         ).tolist()
-        streams = readings.stations.paired(readings.channels, _stream)
+        streams = readings.stations.paired(readings.channels, _waveform_id)
         self.streams = streams.map(str, object).tolist()
-        self.phases = readings.phases.map(lambda p: escape(printable(p[:32])), object).tolist()
+        self.phases = readings.phases.map(lambda p: escape(_printable(p[:32])), object).tolist()
         comments = [column.map(_comment, object) for column in readings.comments]
         self.comments = list(map("".join, zip(*comments, strict=True)))
         self.amplitudes, self.periods = readings.amplitudes.tolist(), readings.periods_s.tolist()
@@ -207,7 +189,7 @@ class _Columns:
         self.uncertainties = [tags.get(std, "") for std in stds]
 
     def elements(self, event: Measurement) -> Iterator[str]:
-        origin, root = event.origin, OWN_EVENT + identifier(event.origin.event)
+        origin, root = event.origin, _event_id(event.origin)
         names = {row: f"{root}/{number}" for number, row in enumerate(event.rows, 1)}
         time, located = _time(origin.time), _is_located(origin)
         # Only an arrival can hold a distance.
@@ -232,15 +214,17 @@ class _Columns:
             yield f"<methodID>smi:local/{self.method}</methodID>"
             yield f"<stationCount>{event.stations}</stationCount>"
             for row, name in names.items():
-                residual = self.magnitudes[row] - event.value
-                counts = math.isfinite(self.magnitudes[row])
-                yield _share(f"{name}/magnitude", residual, self.weights[row]) if counts else ""
+                if math.isfinite(self.magnitudes[row]):
+                    residual = self.magnitudes[row] - event.value
+                    yield _contribution(f"{name}/magnitude", residual, self.weights[row])
+                else:
+                    yield ""
             yield "</magnitude>"
         for row, name in names.items():
             yield self._reading(row, name, tie, time if row in picked else "")
 
     def _reading(self, row: int, name: str, tie: str, time: str) -> str:
-        """Its amplitude, a pick if there is a `time`, and its station magnitude if it has one."""
+        """Return a row's amplitude element, a pick if given a `time`, and any station magnitude."""
         stream = self.streams[row]
         text = (
             f'<amplitude publicID="{name}/amplitude"><genericAmplitude>'
@@ -263,11 +247,11 @@ class _Columns:
         return text
 
 
-def _addition(
+def _magnitude_elements(
     new: Addition, stem: str, origin: str, agency: str, size: str = "mag"
 ) -> Iterator[str]:
-    """In the order of SeisComP's schema; QuakeML's allows any."""
-    kind, maker = _word("type", new.type), _maker(agency)
+    """Yield station magnitude elements and then the magnitude, in the order SeisComP demands."""
+    kind, maker = _type_element("type", new.type), _creation_info(agency)
     method = _text("methodID", f"smi:local/{new.method}")
     tie = _text("originID", origin) if origin else ""
     shares = ""
@@ -277,9 +261,10 @@ def _addition(
             f'<stationMagnitude publicID="{stem}/{number}">'
             f"{tie or _text('originID', f'{stem}/origin')}"  # the schema demands one
             f"{_quantity(size, station.value, station.std)}{kind}{amplitude}{method}"
-            f"{_stream(station.station, station.channel)}{maker}</stationMagnitude>"
+            f"{_waveform_id(station.station, station.channel)}{maker}</stationMagnitude>"
         )
-        shares += _share(f"{stem}/{number}", round(station.value - new.value, 4), station.weight)
+        residual = round(station.value - new.value, 4)
+        shares += _contribution(f"{stem}/{number}", residual, station.weight)
     count = _number("stationCount", new.count) if new.count else ""
     yield (
         f'<magnitude publicID="{stem}">{_quantity(size, new.value, new.std)}{kind}{tie}{method}'
@@ -287,12 +272,12 @@ def _addition(
     )
 
 
-def _mechanism(new: Mechanism, stem: str, trigger: str) -> list[str]:
-    """The centroid, the Mw and the focal mechanism; `trigger` names the event's own origin."""
+def _mechanism_elements(new: Mechanism, stem: str, trigger: str) -> list[str]:
+    """Return the centroid, Mw and focal mechanism elements. `trigger` is the event's origin ID."""
     common = (
         f"{_TENSOR_METHOD}<evaluationMode>automatic</evaluationMode>"
         + _text("evaluationStatus", "preliminary" if new.trusted else "rejected")
-        + f"{_comment(new.comment)}{_maker(AGENCY)}"
+        + f"{_comment(new.comment)}{_creation_info(addition.AGENCY)}"
     )
     depth = "from moment tensor inversion" if new.depth_is_solved else "operator assigned"
     centroid = (
@@ -333,7 +318,7 @@ def _moment_tensor(new: Mechanism, stem: str) -> str:
     )
 
 
-def _share(name: str, residual: float, weight: float) -> str:
+def _contribution(name: str, residual: float, weight: float) -> str:
     return (
         f"<stationMagnitudeContribution><stationMagnitudeID>{name}</stationMagnitudeID>"
         f"{_number('residual', residual)}{_number('weight', weight)}"
@@ -341,15 +326,15 @@ def _share(name: str, residual: float, weight: float) -> str:
     )
 
 
-def _stream(station: str, channel: str) -> str:
-    network, _, code = printable(station).rpartition(".")
-    location, _, name = printable(channel).rpartition(".")
+def _waveform_id(station: str, channel: str) -> str:
+    network, _, code = _printable(station).rpartition(".")
+    location, _, name = _printable(channel).rpartition(".")
     codes = {"network": network, "station": code, "location": location, "channel": name}
     stated = (f"{k}Code={quoteattr(v[:8])}" for k, v in codes.items() if v or k != "location")
     return f"<waveformID {' '.join(stated)}/>"
 
 
-def _maker(agency: str) -> str:
+def _creation_info(agency: str) -> str:
     return f"<creationInfo>{_text('agencyID', agency[:64])}<author>seiscal</author></creationInfo>"
 
 
@@ -377,10 +362,13 @@ def _comment(text: str) -> str:
     return f"<comment>{_text('text', text)}</comment>" if text else ""
 
 
-def _word(tag: str, text: str) -> str:
-    """The schema allows a type 32 characters."""
-    return _text(tag, text[:32])
+def _type_element(tag: str, text: str) -> str:
+    return _text(tag, text[:32])  # the schema allows a type 32 characters
+
+
+def _printable(text: str) -> str:
+    return _UNPRINTABLE.sub(" ", text)
 
 
 def _text(tag: str, text: str) -> str:
-    return f"<{tag}>{escape(printable(text))}</{tag}>"
+    return f"<{tag}>{escape(_printable(text))}</{tag}>"

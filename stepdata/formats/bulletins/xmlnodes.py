@@ -1,4 +1,4 @@
-"""The elements that QuakeML and SeisComP XML share, in any version's namespace and spelling.
+"""Access the elements that QuakeML and SeisComP XML share, in the spelling of any version.
 
 ObsPy's readers are not used: they take ten times as long, find nothing in SeisComP files without
 event elements, and skip the amplitudes of the older schemas.
@@ -25,40 +25,40 @@ _RENAMED = {
 
 
 @lru_cache(maxsize=1000)
-def _name(tag: str) -> str:
+def _current_name(tag: str) -> str:
     local = tag.rpartition("}")[2]
     return _RENAMED.get(local, local)
 
 
 class Node:
-    """An element with its children by name. `origin` is the identifier of the origin it is of."""
+    """An XML element with its children by name. `origin` is the ID of the origin it belongs to."""
 
     __slots__ = ("children", "element", "id", "origin")
 
     def __init__(self, element: Any, origin: str = "") -> None:
         self.element = element
-        self.children: dict[str, Any] = {_name(child.tag): child for child in element}
+        self.children: dict[str, Any] = {_current_name(child.tag): child for child in element}
         self.id: str = element.get("publicID", "").strip() or self.text("id")
         self.origin = origin or self.text("originID")
 
     def text(self, name: str) -> str:
-        """Of a child, or of the child's <value>."""
+        """Return the text of a child, or of that child's <value>; "" if there is none."""
         child = self.children.get(name)
         if child is None:
             return ""
         if len(child):
-            child = child[0] if _name(child[0].tag) == "value" else child.find("{*}value")
+            child = child[0] if _current_name(child[0].tag) == "value" else child.find("{*}value")
         return "" if child is None else (child.text or "").strip()
 
     def value(self, *names: str) -> float:
-        """The number under the first of the names that is present."""
+        """Return the number under the first of the names that is present, or NaN."""
         for name in names:
             if name in self.children:
                 return number(self.text(name))
         return math.nan
 
     def all(self, name: str, origin: str = "") -> list["Node"]:
-        return [Node(child, origin) for child in self.element if _name(child.tag) == name]
+        return [Node(child, origin) for child in self.element if _current_name(child.tag) == name]
 
     @property
     def rejected(self) -> bool:
@@ -66,7 +66,7 @@ class Node:
 
     @property
     def stream(self) -> tuple[str, str]:
-        """("NET.STA", "LOC.CHA"); empty without a waveformID."""
+        """The codes ("NET.STA", "LOC.CHA") of the element's waveformID; empty if it has none."""
         stream = self.children.get("waveformID")
         if stream is None:
             return "", ""
@@ -79,15 +79,15 @@ class Node:
     @property
     def time(self) -> float:
         text = self.text("time")
-        over = text[17:19] == "60"  # some programs round the seconds up to it
+        is_60 = text[17:19] == "60"  # some programs round the seconds up to it
         try:
-            moment = datetime.fromisoformat(f"{text[:17]}59{text[19:]}" if over else text)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + over
+            moment = datetime.fromisoformat(f"{text[:17]}59{text[19:]}" if is_60 else text)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + is_60
         except (ValueError, OverflowError):
             return math.nan
 
 
-def root_of(path: PathLike, kind: str) -> Any:
+def parse_xml(path: PathLike, kind: str) -> Any:
     parser = etree.XMLParser(
         resolve_entities=False, remove_comments=True, remove_pis=True, remove_blank_text=True
     )
