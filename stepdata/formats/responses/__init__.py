@@ -1,1 +1,1 @@
-"""Files that describe instruments and stations."""
+"""Readers and writers of instrument responses and station metadata."""

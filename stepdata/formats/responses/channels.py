@@ -1,4 +1,4 @@
-"""Epochs as the channels of an ObsPy inventory, with all that their own file said about them."""
+"""Convert channel epochs to an ObsPy inventory, keeping all that their source file stated."""
 
 import copy
 import math
@@ -19,25 +19,23 @@ T = TypeVar("T")
 
 
 def seed_codes(epoch: Epoch, number: int = 0) -> Codes:
-    """Network, station, location and channel; a named recorder becomes location `number`."""
+    """Return an epoch's four SEED codes. A recorder without a code gets the location `number`."""
     if epoch.origin:
-        net, site, own = epoch.origin
-        return net.code or "XX", site.code, own.location_code, own.code
+        net, site, source = epoch.origin
+        return net.code or "XX", site.code, source.location_code, source.code
     network, _, station = epoch.station.rpartition(".")
     station = re.sub(r"[^A-Z0-9]", "", station.upper()) or "MODEL"
     coded = re.fullmatch(r"(\w{0,2}|--)\.([A-Za-z]\w\w)", epoch.recorder)
     letter = {0.0: "N", 90.0: "E"}.get(epoch.azimuth, "1") if epoch.dip == 0 else "Z"
-    location, channel = coded.groups() if coded else (f"{number:02d}" * bool(number), f"SH{letter}")
+    default = f"{number:02d}" if number else "", f"SH{letter}"
+    location, channel = coded.groups() if coded else default
     return network or "XX", station, location, channel
 
 
-def each_written(
+def write_each(
     epochs: Sequence[Epoch], write: Callable[[Epoch, Codes], T]
 ) -> tuple[list[T], list[str]]:
-    """What `write` makes of each epoch, and a warning for each that it refuses.
-
-    If it refuses all, so does this.
-    """
+    """Apply `write` to each epoch, warning of those that it refuses. Raise if it refuses all."""
     recorders = {name: n for n, name in enumerate(dict.fromkeys(e.recorder for e in epochs), 1)}
     written, refused = [], []
     owners: dict[tuple[str, str], str] = {}
@@ -59,10 +57,10 @@ def each_written(
 
 
 def inventory_of(epochs: Sequence[Epoch]) -> tuple[Any, list[str]]:
-    """An ObsPy inventory, and a warning for each epoch that it leaves out."""
+    """Return the epochs as an ObsPy inventory, and a warning for each that is left out."""
     from obspy.core import inventory as inv
 
-    written, warnings = each_written(epochs, lambda e, codes: (e, codes, _channel(e, codes)))
+    written, warnings = write_each(epochs, lambda e, codes: (e, codes, _channel(e, codes)))
     networks: dict[tuple[str, str], Any] = {}
     net: Any
     stations: dict[tuple[object, ...], Any] = {}
@@ -71,18 +69,20 @@ def inventory_of(epochs: Sequence[Epoch]) -> tuple[Any, list[str]]:
         network_key = (codes[0], str(getattr(net, "start_date", None)))
         key = (network_key, codes[1], str(getattr(site, "start_date", None)))
         if network_key not in networks:
-            network = networks[network_key] = (
-                copy.deepcopy(net) if epoch.origin else inv.Network("X")
-            )
+            network = copy.deepcopy(net) if epoch.origin else inv.Network("X")
+            networks[network_key] = network
             network.code, network.selected_number_of_stations = codes[0], None
         if key not in stations:
             stations[key] = _station(epoch, codes[1])
             networks[network_key].stations.append(stations[key])
         stations[key].channels.append(channel)
-    inventory = inv.Inventory(
-        list(networks.values()), source="seiscal", module="seiscal", module_uri=None
-    )
-    return inventory, warnings
+    return new_obspy_inventory(list(networks.values())), warnings
+
+
+def new_obspy_inventory(networks: list[Any]) -> Any:
+    from obspy import Inventory
+
+    return Inventory(networks, source="seiscal", module="seiscal", module_uri=None)
 
 
 def _station(epoch: Epoch, code: str) -> Any:
@@ -91,10 +91,10 @@ def _station(epoch: Epoch, code: str) -> Any:
     if epoch.origin:
         station = copy.deepcopy(epoch.origin[1])
         station.selected_number_of_channels = None
-        _place(station, epoch, placeholders.unknown_fields(station))
+        _set_coordinates(station, epoch, placeholders.unknown_fields(station))
     else:
         station = inv.Station(code, 0.0, 0.0, 0.0, site=inv.Site(code))
-        _place(station, epoch, placeholders.FIELDS[:3])
+        _set_coordinates(station, epoch, placeholders.FIELDS[:3])
     return station
 
 
@@ -104,10 +104,10 @@ def _channel(epoch: Epoch, codes: Codes) -> Any:
 
     chain = epoch.chain
     if epoch.origin:
-        _, site, own = epoch.origin
-        channel = copy.deepcopy(own, {id(own.response): None})
-        channel.response = response_of(chain, own.response)
-        _place(channel, epoch, placeholders.unknown_fields(own, site))
+        _, site, source = epoch.origin
+        channel = copy.deepcopy(source, {id(source.response): None})
+        channel.response = response_of(chain, source.response)
+        _set_coordinates(channel, epoch, placeholders.unknown_fields(source, site))
     else:
         channel = inv.Channel(
             *(codes[3], codes[2], 0.0, 0.0, 0.0, 0.0),
@@ -116,7 +116,7 @@ def _channel(epoch: Epoch, codes: Codes) -> Any:
             end_date=UTCDateTime(epoch.end) if math.isfinite(epoch.end) else None,
             response=response_of(chain),
         )
-        _place(channel, epoch, placeholders.FIELDS)
+        _set_coordinates(channel, epoch, placeholders.FIELDS)
     if channel.sample_rate is None:
         channel.sample_rate = epoch.rate if math.isfinite(epoch.rate) else chain.rate
     if channel.dip is None and abs(epoch.dip) <= 90:
@@ -126,8 +126,7 @@ def _channel(epoch: Epoch, codes: Codes) -> Any:
     return channel
 
 
-def _place(node: Any, epoch: Epoch, fields: Sequence[str]) -> None:
-    """Fill these fields from the epoch, and mark those that it does not know."""
+def _set_coordinates(node: Any, epoch: Epoch, fields: Sequence[str]) -> None:
     values = {name: getattr(epoch, name) for name in fields}
     if values.get("longitude", 0) > 180:
         values["longitude"] -= 360

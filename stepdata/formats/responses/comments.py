@@ -11,7 +11,7 @@ from stepdata.formats.responses.inventory import response_format
 
 
 def has_comment(channel: Any, text: str) -> bool:
-    """Whether an ObsPy channel has this comment."""
+    """Check whether an ObsPy channel has this comment."""
     return any(comment.value == text for comment in channel.comments)
 
 
@@ -23,22 +23,8 @@ def add_comment(channel: Any, text: str) -> None:
         channel.comments.append(Comment(text))
 
 
-def add_xml_comment(node: Any, text: str) -> None:
-    """Do the same for a Station or Channel element of StationXML, where the schema wants it."""
-    from lxml import etree
-
-    if not text or any(value.text == text for value in node.iterfind("{*}Comment/{*}Value")):
-        return
-    namespace = etree.QName(node).namespace
-    comment = etree.Element(etree.QName(namespace, "Comment"))
-    etree.SubElement(comment, etree.QName(namespace, "Value")).text = text
-    ahead = list(node.iterchildren("{*}Description", "{*}Identifier", "{*}Comment"))
-    comment.tail = node.text  # the indentation of the node's children
-    node.insert(node.index(ahead[-1]) + 1 if ahead else 0, comment)
-
-
 def write_commented(path: PathLike, write: Callable[[Path], list[str]], text: str) -> list[str]:
-    """What `write` writes, with one line of `text`; returns its warnings."""
+    """Write a response file with the function `write`, add `text` as a comment; return warnings."""
     with TemporaryDirectory() as folder:
         draft = Path(folder, Path(path).name)
         try:
@@ -47,13 +33,9 @@ def write_commented(path: PathLike, write: Callable[[Path], list[str]], text: st
             raise InputError(error.message.replace(str(draft), str(path)), *error.options) from None
         content, form = draft.read_bytes(), response_format(draft)
     if form == "STATIONXML":
-        from lxml import etree
+        from stepdata.formats.responses.azimuths import comment_all_channels
 
-        root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
-        for channel in root.iterfind("{*}Network/{*}Station/{*}Channel"):
-            add_xml_comment(channel, text)
-        etree.indent(root)
-        content = etree.tostring(root.getroottree(), encoding="UTF-8", xml_declaration=True)
+        content = comment_all_channels(content, text)
     else:
         content += f"{'*' if form == 'SACPZ' else '#'} {text}\n".encode()
     with atomic(path) as temporary:

@@ -1,4 +1,4 @@
-"""Put a fitted chain into existing metadata, and leave all else as it is."""
+"""Put a fitted instrument response into existing station metadata, and leave all else as it is."""
 
 import copy
 import math
@@ -16,19 +16,25 @@ from instrument_sim.stages.base import Stage
 from instrument_sim.stages.generator import with_generator_kept
 from instrument_sim.stages.polezero import PoleZero
 from stepdata.files import PathLike, atomic, read_xml
-from stepdata.formats.responses import nominal, placeholders, xmledit
+from stepdata.formats.responses import placeholders
+from stepdata.formats.responses.azimuths import is_epoch, replace_response
 from stepdata.formats.responses.channels import inventory_of
 from stepdata.formats.responses.comments import add_comment
-from stepdata.formats.responses.export import reference_frequency, response_of
+from stepdata.formats.responses.export import (
+    obspy_root,
+    reference_frequency,
+    response_of,
+    transfer_of_stage,
+)
 from stepdata.formats.responses.inventory import chain_of, read_inventory, response_format
-from stepdata.formats.responses.roots import transfer_of_stage, uncertain
-from stepdata.formats.responses.stagereader import with_missing_gain
+from stepdata.formats.responses.nominal import inventory_for
+from stepdata.formats.responses.stage_reader import with_missing_gain
 from stepdata.record import Record
 
 #: The written response must read back to the fitted one within this; files round conjugates.
 _READ_BACK = 1e-3
 #: A stated gain that moves by more than this, though no gain was measured, is explained.
-_NOTICED = 0.005
+_NOTABLE_CHANGE = 0.005
 _INSTEAD = "Write the fitted model as .toml instead."
 
 
@@ -47,19 +53,19 @@ class Correction(NamedTuple):
 
 
 def write_corrected(path: PathLike, original: PathLike, epoch: Epoch, fitted: Chain) -> list[str]:
-    """Write `original` as StationXML with `epoch` changed to `fitted`; returns warnings."""
+    """Write `original` as StationXML with `epoch` changed to `fitted`, and return warnings."""
     return write_all_corrected(path, [Correction(original, epoch, fitted)])
 
 
 def write_all_corrected(path: PathLike, changes: Sequence[Correction]) -> list[str]:
-    """The same for several channels, in one file. Different originals are joined."""
+    """Write the corrected responses of several channels as one StationXML file; return warnings."""
     files = list(dict.fromkeys(change.original for change in changes if change.original))
     originals = {name: read_inventory(name) for name in files}
     inventories, warnings = list(originals.values()), []
     for original, epoch, fitted, comment, record in changes:
         with located(path):
             if original:
-                notes = _correct(originals[original], epoch, fitted, comment)
+                notes = _correct_channel(originals[original], epoch, fitted, comment)
             else:
                 new, notes = new_inventory(epoch, fitted, comment, record)
                 inventories.append(new)
@@ -72,8 +78,8 @@ def write_all_corrected(path: PathLike, changes: Sequence[Correction]) -> list[s
         if files and not others and response_format(files[0]) == "STATIONXML":
             xml = read_xml(files[0])
             for change in changes:
-                response = _channel(inventory, change.epoch).response
-                xml = xmledit.edited(xml, change.epoch, response, change.comment)
+                response = _find_channel(inventory, change.epoch).response
+                xml = replace_response(xml, change.epoch, response, change.comment)
             temporary.write_bytes(xml)
         else:
             for other in others:
@@ -89,11 +95,11 @@ def _join(inventory: Any, other: Any) -> None:
     def key(node: Any) -> tuple[Any, ...]:
         return node.code, getattr(node, "location_code", ""), node.start_date
 
-    def add(own: list[Any], new: list[Any], levels: tuple[str, ...]) -> None:
+    def add(existing: list[Any], new: list[Any], levels: tuple[str, ...]) -> None:
         for node in new:
-            same = next((each for each in own if key(each) == key(node)), None)
+            same = next((old for old in existing if key(old) == key(node)), None)
             if same is None:
-                own.append(node)
+                existing.append(node)
             elif levels:
                 add(getattr(same, levels[0]), getattr(node, levels[0]), levels[1:])
             else:
@@ -105,9 +111,9 @@ def _join(inventory: Any, other: Any) -> None:
 def corrected_inventory(
     inventory: Any, epoch: Epoch, fitted: Chain, comment: str = ""
 ) -> tuple[Any, list[str]]:
-    """A copy of an ObsPy inventory with `epoch` changed to `fitted`, and warnings."""
+    """Return a copy of an ObsPy inventory with `epoch` changed to `fitted`, and warnings."""
     corrected = copy.deepcopy(inventory)
-    return corrected, _correct(corrected, epoch, fitted, comment)
+    return corrected, _correct_channel(corrected, epoch, fitted, comment)
 
 
 def new_inventory(
@@ -125,7 +131,7 @@ def new_inventory(
         inventory = inventory_of([epoch])[0]
         inventory[0][0][0].response = response
     else:
-        inventory = nominal.inventory_for(record, epoch, response)
+        inventory = inventory_for(record, epoch, response)
         if epoch.recorder:
             warnings.append(
                 f"the response of {epoch.station}.{epoch.recorder} is taken as nominal, and is "
@@ -142,42 +148,41 @@ def new_inventory(
 
 
 def with_response(inventory: Any, epoch: Epoch, chain: Chain, comment: str) -> Any:
-    """A copy of an ObsPy inventory in which `chain` replaces the whole response of `epoch`."""
-    channel = _channel(changed := copy.deepcopy(inventory), epoch)
+    """Return a copy of an ObsPy inventory in which `chain` is the whole response of `epoch`."""
+    channel = _find_channel(changed := copy.deepcopy(inventory), epoch)
     channel.response = response_of(chain)
     add_comment(channel, comment)
     return changed
 
 
 def with_azimuths(inventory: Any, azimuths: Sequence[tuple[Epoch, float, float]]) -> Any:
-    """A copy of an ObsPy inventory with each epoch's azimuth and its error, in degrees."""
+    """Return a copy of an ObsPy inventory with each epoch's new azimuth and error, in degrees."""
     from obspy.core.inventory.util import Azimuth
 
     changed = copy.deepcopy(inventory)
     for epoch, azimuth, error in azimuths:
-        _channel(changed, epoch).azimuth = Azimuth(
-            azimuth, lower_uncertainty=error, upper_uncertainty=error
-        )
+        angle = Azimuth(azimuth, lower_uncertainty=error, upper_uncertainty=error)
+        _find_channel(changed, epoch).azimuth = angle
     return changed
 
 
 def corrected_response(response: Any, fitted: Chain) -> tuple[Any, list[str]]:
-    """A copy of an ObsPy response changed to `fitted`, and warnings.
+    """Return a copy of an ObsPy response changed to `fitted`, and warnings.
 
     Unless the fit measured a gain, the generator constant is kept.
     """
     stated = chain_of(response, fitted.name or "the response")
     if _is_export(response, stated, fitted):
-        return _exported_again(response, stated, fitted)
-    fitted = _whole(stated, fitted)
+        return _rewrite_fitted_stages(response, stated, fitted)
+    fitted = _with_omitted_stages(stated, fitted)
     target = with_generator_kept(stated, fitted)
     response, warnings = copy.deepcopy(response), []
     changed = [n for n, stage in enumerate(target.stages) if stage != stated.stages[n]]
     if changed and response.response_stages:
         sources = response.response_stages = with_missing_gain(response)[0]
         for n in changed:
-            notes = _reshape(sources[n], stated.stages[n], target, n)
-            if abs(_gain(target.stages[n]) / _gain(fitted.stages[n]) - 1) > _NOTICED:
+            notes = _set_roots(sources[n], stated.stages[n], target, n)
+            if abs(_gain(target.stages[n]) / _gain(fitted.stages[n]) - 1) > _NOTABLE_CHANGE:
                 notes.append(
                     "no gain was measured, so the generator constant is kept; the gain stated near "
                     f"the corner becomes {_gain(target.stages[n]) / _gain(stated.stages[n]):.4g} "
@@ -188,8 +193,8 @@ def corrected_response(response: Any, fitted: Chain) -> tuple[Any, list[str]]:
         for n in changed:
             wanted, found = (transfer_of_stage(c.stages[n]).gain for c in (target, reshaped))
             sources[n].stage_gain = _scaled(sources[n].stage_gain, wanted / found)
-    if changed and (overall := response.instrument_sensitivity) and overall.value:
-        overall.value = _scaled(overall.value, _change(stated, target, overall.frequency))
+    if changed:
+        _rescale_sensitivity(response, stated, target)
     _require_equal(chain_of(response, stated.name), target)
     measured = target.covariance.names if target.covariance else ()
     if gains := [name for name in measured if name.endswith(".gain")]:
@@ -198,7 +203,7 @@ def corrected_response(response: Any, fitted: Chain) -> tuple[Any, list[str]]:
 
 
 def _is_export(response: Any, stated: Chain, fitted: Chain) -> bool:
-    """Whether the response was written from a model like `fitted`, of other kinds of stage."""
+    """Check whether a response was exported from a model like `fitted`, with other stage types."""
     names = [stage.name for stage in response.response_stages]
     kinds = {(stage.name, type(stage)) for stage in stated.stages}
     return (
@@ -208,8 +213,7 @@ def _is_export(response: Any, stated: Chain, fitted: Chain) -> bool:
     )
 
 
-def _exported_again(response: Any, stated: Chain, fitted: Chain) -> tuple[Any, list[str]]:
-    """With the stages that hold a fitted parameter written anew."""
+def _rewrite_fitted_stages(response: Any, stated: Chain, fitted: Chain) -> tuple[Any, list[str]]:
     response, warnings = copy.deepcopy(response), []
     names = [stage.name for stage in response.response_stages]
     measured = fitted.covariance.names if fitted.covariance else tuple(fitted.parameters)
@@ -223,19 +227,18 @@ def _exported_again(response: Any, stated: Chain, fitted: Chain) -> tuple[Any, l
         new.stage_sequence_number, new.description = n + 1, response.response_stages[n].description
         response.response_stages[n] = new
         change = float(abs(stage.response(at) / old.response(at)))
-        if abs(change - 1) > _NOTICED and f"{stage.name}.{stage.SCALE}" not in measured:
+        if abs(change - 1) > _NOTABLE_CHANGE and f"{stage.name}.{stage.SCALE}" not in measured:
             warnings.append(
                 f"stage {n + 1} ({stage.name}): no gain was measured, so it is the fitted model's; "
                 f"at {at:g} Hz that is {change:.4g} times what was stated."
             )
-    if (overall := response.instrument_sensitivity) and overall.value:
-        written = chain_of(response, stated.name)
-        overall.value = _scaled(overall.value, _change(stated, written, overall.frequency))
+    if response.instrument_sensitivity and response.instrument_sensitivity.value:
+        _rescale_sensitivity(response, stated, chain_of(response, stated.name))
     return response, warnings
 
 
-def _correct(inventory: Any, epoch: Epoch, fitted: Chain, comment: str) -> list[str]:
-    channel = _channel(inventory, epoch)
+def _correct_channel(inventory: Any, epoch: Epoch, fitted: Chain, comment: str) -> list[str]:
+    channel = _find_channel(inventory, epoch)
     add_comment(channel, comment)
     channel.response, warnings = corrected_response(channel.response, fitted)
     unknown: list[str] = []
@@ -247,23 +250,24 @@ def _correct(inventory: Any, epoch: Epoch, fitted: Chain, comment: str) -> list[
     return warnings + placeholders.warnings_for(unknown)
 
 
-def _channel(inventory: Any, epoch: Epoch) -> Any:
+def _find_channel(inventory: Any, epoch: Epoch) -> Any:
     for network in inventory:
         for station in network:
             for channel in station:
                 codes = (network.code, station.code, channel.location_code, channel.code)
-                if xmledit.is_epoch(epoch, codes, channel.start_date, channel.end_date):
+                if is_epoch(epoch, codes, channel.start_date, channel.end_date):
                     return channel
     raise InputError(f"{epoch} is not in the metadata. Give the file that the model came from.")
 
 
-def _whole(stated: Chain, fitted: Chain) -> Chain:
-    """`fitted`, with the stages that it leaves out (the sensor, under a voltage) as stated."""
-    own = {stage.name: stage for stage in fitted.stages}
-    stages = tuple(own.pop(stage.name, stage) for stage in stated.stages)
-    own |= {n.name: n for o, n in zip(stated.stages, stages, strict=True) if type(n) is not type(o)}
-    if own:
-        raise InputError(f"the metadata has no stage like {', '.join(own)}. {_INSTEAD}")
+def _with_omitted_stages(stated: Chain, fitted: Chain) -> Chain:
+    """Complete `fitted` with the stated stages that it omits, such as a sensor under a voltage."""
+    unmatched = {stage.name: stage for stage in fitted.stages}
+    stages = tuple(unmatched.pop(stage.name, stage) for stage in stated.stages)
+    pairs = zip(stated.stages, stages, strict=True)
+    unmatched |= {new.name: new for old, new in pairs if type(new) is not type(old)}
+    if unmatched:
+        raise InputError(f"the metadata has no stage like {', '.join(unmatched)}. {_INSTEAD}")
     return replace(fitted, stages=stages)
 
 
@@ -275,16 +279,18 @@ def _scaled(value: float, factor: float) -> float:
     return value if abs(factor - 1) < 1e-9 else float(value * factor)
 
 
-def _change(stated: Chain, target: Chain, frequency: float | None) -> float:
-    """Of the overall sensitivity, with its sign; in the pass band if it is stated at a null."""
-    at = np.array([frequency or 0.0, reference_frequency(stated)])
-    with np.errstate(all="ignore"):
-        ratios = np.abs(target.response(at) / stated.response(at))
-    sign = math.prod(np.sign(_gain(stage)) for stage in (*stated.stages, *target.stages))
-    return float(sign * ratios[0 if np.isfinite(ratios[0]) else 1])
+def _rescale_sensitivity(response: Any, stated: Chain, target: Chain) -> None:
+    """Change the overall sensitivity as the chain changed; in the pass band if stated at a null."""
+    if (overall := response.instrument_sensitivity) and overall.value:
+        at = np.array([overall.frequency or 0.0, reference_frequency(stated)])
+        with np.errstate(all="ignore"):
+            ratios = np.abs(target.response(at) / stated.response(at))
+        sign = math.prod(np.sign(_gain(stage)) for stage in (*stated.stages, *target.stages))
+        ratio = ratios[0] if np.isfinite(ratios[0]) else ratios[1]
+        overall.value = _scaled(overall.value, float(sign * ratio))
 
 
-def _reshape(source: Any, old: Stage, target: Chain, index: int) -> list[str]:
+def _set_roots(source: Any, old: Stage, target: Chain, index: int) -> list[str]:
     """Give the ObsPy stage `source` the roots of the target's stage, normalised to 1."""
     new = target.stages[index]
     if source.stage_gain is None:
@@ -298,12 +304,11 @@ def _reshape(source: Any, old: Stage, target: Chain, index: int) -> list[str]:
     scale = math.tau if "HERTZ" in kind else 1.0
     roots = {}
     for side, terms in (("poles", "denominator"), ("zeros", "numerator")):
-        stated = (
-            getattr(source, side)
-            if listed
-            else np.roots(np.array(getattr(source, terms) or [1], dtype=float)[::-1])
-        )
-        roots[side] = _moved(list(stated), old, target, index, side, scale)
+        if listed:
+            stated = getattr(source, side)
+        else:
+            stated = np.roots(np.array(getattr(source, terms) or [1], dtype=float)[::-1])
+        roots[side] = _replace_moved_roots(list(stated), old, target, index, side, scale)
 
     def normaliser(frequency: float) -> float:
         s = 1j * math.tau * frequency / scale
@@ -311,10 +316,8 @@ def _reshape(source: Any, old: Stage, target: Chain, index: int) -> list[str]:
         return float(abs(below / above)) if above else math.inf
 
     if not listed:
-        lead = [
-            np.trim_zeros(np.array(c or [1], float))[-1]
-            for c in (source.numerator, source.denominator)
-        ]
+        sides = source.numerator, source.denominator
+        lead = [np.trim_zeros(np.array(terms or [1], float))[-1] for terms in sides]
         size = math.copysign(normaliser(old.frequency) * lead[1], lead[0])
         source.numerator, source.denominator = (
             (factor * np.atleast_1d(np.poly(np.array(roots[side], complex))).real[::-1]).tolist()
@@ -325,28 +328,24 @@ def _reshape(source: Any, old: Stage, target: Chain, index: int) -> list[str]:
     if not 0 < normaliser(float(source.normalization_frequency or 0)) < math.inf:
         source.normalization_frequency = old.frequency
         notes.append(f"A0 was stated at a null of the response; it is now at {old.frequency:g} Hz.")
-    source.normalization_factor = math.copysign(
-        normaliser(float(source.normalization_frequency or 0)), source.normalization_factor
-    )
+    size = normaliser(float(source.normalization_frequency or 0))
+    source.normalization_factor = math.copysign(size, source.normalization_factor)
     return notes
 
 
-def _moved(
+def _replace_moved_roots(
     stated: list[Any], old: Stage, target: Chain, index: int, side: str, scale: float
 ) -> list[Any]:
-    """The file's roots in their order, with those that the fit moved replaced."""
     before, after = (getattr(transfer_of_stage(s), side) for s in (old, target.stages[index]))
     if len(before) != len(after):
-        raise InputError(
-            f"stage {old.name} has {len(before)} {side} in the metadata and {len(after)} in the "
-            f"fit. {_INSTEAD}"
-        )
+        counts = f"{len(before)} {side} in the metadata and {len(after)} in the fit"
+        raise InputError(f"stage {old.name} has {counts}. {_INSTEAD}")
     free = list(range(len(stated)))
     for was, now, error in zip(before, after, root_std(target, index, side), strict=True):
         place = min(free, key=lambda n: abs(complex(stated[n]) * scale - was))
         free.remove(place)
         if now != was or error:
-            stated[place] = uncertain(now / scale, error / scale, error / scale)
+            stated[place] = obspy_root(now / scale, error / scale, error / scale)
     return stated
 
 

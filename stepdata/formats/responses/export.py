@@ -1,4 +1,4 @@
-"""Chains as ObsPy responses, from which StationXML and RESP are written."""
+"""Convert an instrument chain to an ObsPy response, from which StationXML and RESP are written."""
 
 import math
 from typing import Any
@@ -7,11 +7,13 @@ import numpy as np
 
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
+from instrument_sim.linear.propagation import root_std
+from instrument_sim.linear.transfer import Transfer
+from instrument_sim.stages.base import Stage
 from instrument_sim.stages.hardware import Digitizer
 from instrument_sim.stages.polezero import PoleZero
 from instrument_sim.stages.sampled import Digital, Tabulated
 from instrument_sim.stages.seismographs import Electromagnetic
-from stepdata.formats.responses.roots import roots_with_errors, transfer_of_stage
 
 _UNIT_NAMES = {"m/s^2": "m/s**2", "counts": "count"}
 #: A stated frequency of sensitivity is kept unless the response there is this far down.
@@ -19,7 +21,7 @@ _NULL = 1e-3
 
 
 def reference_frequency(chain: Chain) -> float:
-    """A frequency in the pass band, at which to state gains."""
+    """Return a frequency (Hz) in the chain's pass band, at which to state gains."""
     stated = [s.frequency for s in chain.stages if isinstance(s, PoleZero) and s.frequency]
     stated += [1 / s.period for s in chain.stages if isinstance(s, Electromagnetic)]
     frequency = min(stated[0] if stated else 1.0, (chain.rate or math.inf) / 5)
@@ -30,14 +32,14 @@ def reference_frequency(chain: Chain) -> float:
 
 
 def response_of(chain: Chain, stated: Any = None) -> Any:
-    """An ObsPy response. What a chain omits comes from `stated`, the one it was read from."""
+    """Return a chain as an ObsPy response. Details that it lacks come from the `stated` one."""
     from obspy.core.inventory import InstrumentSensitivity, Response
 
     frequency = reference_frequency(chain)
-    own = float(getattr(getattr(stated, "instrument_sensitivity", None), "frequency", None) or 0)
-    if own > 0 and _NULL < abs(chain.response(own) / chain.response(frequency)) < math.inf:
-        frequency = own
-    stages = [_stage(chain, index, frequency) for index in range(len(chain.stages))]
+    kept = float(getattr(getattr(stated, "instrument_sensitivity", None), "frequency", None) or 0)
+    if kept > 0 and _NULL < abs(chain.response(kept) / chain.response(frequency)) < math.inf:
+        frequency = kept
+    stages = [_obspy_stage(chain, index, frequency) for index in range(len(chain.stages))]
     if stated and len(stated.response_stages) == len(stages):
         for stage, source in zip(stages, stated.response_stages, strict=True):
             stage.description = source.description
@@ -49,7 +51,7 @@ def response_of(chain: Chain, stated: Any = None) -> Any:
     return Response(instrument_sensitivity=overall, response_stages=stages)
 
 
-def _stage(chain: Chain, index: int, frequency: float) -> Any:
+def _obspy_stage(chain: Chain, index: int, frequency: float) -> Any:
     from obspy.core.inventory import response as r
 
     stage = chain.stages[index]
@@ -66,23 +68,18 @@ def _stage(chain: Chain, index: int, frequency: float) -> Any:
     if isinstance(stage, Digitizer):
         stage = Digital(name=stage.name, gain=stage.gain, rate=stage.rate)
     if isinstance(stage, Digital):
-        return r.CoefficientsTypeResponseStage(
-            cf_transfer_function_type="DIGITAL", **common | _digital(stage, level)
-        )
+        fields = common | _digital_fields(stage, level)
+        return r.CoefficientsTypeResponseStage(cf_transfer_function_type="DIGITAL", **fields)
     if isinstance(stage, Tabulated):
         # Readers interpolate such lists by splines, so it is listed finely enough for any rule.
         nodes = np.log(stage.frequencies)
         pieces = max(1, 6000 // len(nodes))
-        grid = np.exp(
-            np.interp(
-                np.arange((len(nodes) - 1) * pieces + 1) / pieces, np.arange(len(nodes)), nodes
-            )
-        )
+        steps = np.arange((len(nodes) - 1) * pieces + 1) / pieces
+        grid = np.exp(np.interp(steps, np.arange(len(nodes)), nodes))
         values = stage.remainder(grid) * abs(stage.gain) / level
         rows = zip(grid, np.abs(values), np.degrees(np.angle(values)), strict=True)
-        return r.ResponseListResponseStage(
-            response_list_elements=[r.ResponseListElement(*row) for row in rows], **common
-        )
+        elements = [r.ResponseListElement(*row) for row in rows]
+        return r.ResponseListResponseStage(response_list_elements=elements, **common)
     return r.PolesZerosResponseStage(
         pz_transfer_function_type="LAPLACE (RADIANS/SECOND)",
         normalization_frequency=frequency,
@@ -93,8 +90,8 @@ def _stage(chain: Chain, index: int, frequency: float) -> Any:
     )
 
 
-def _digital(stage: Digital, level: float) -> dict[str, Any]:
-    """Coefficients in the form that evalresp reads back to the same response.
+def _digital_fields(stage: Digital, level: float) -> dict[str, Any]:
+    """Return a digital stage's fields in the form that evalresp reads back to the same response.
 
     It takes a symmetric FIR as zero-phase, corrects the delay of other FIRs, and never that of a
     filter with a denominator.
@@ -117,7 +114,33 @@ def _digital(stage: Digital, level: float) -> dict[str, Any]:
             f"response files cannot state the correction of stage {stage.name}. Set it to 0, or to "
             "half the length of a symmetric FIR."
         )
-    return fields | {
-        "numerator": list(above * abs(stage.gain) / level),
-        "denominator": list(stage.denominator),
-    }
+    numerator = list(above * abs(stage.gain) / level)
+    return fields | {"numerator": numerator, "denominator": list(stage.denominator)}
+
+
+def transfer_of_stage(stage: Stage) -> Transfer:
+    return Transfer.of(stage.sections(stage.parameters, math.tau))
+
+
+def roots_with_errors(chain: Chain, index: int, side: str) -> list[Any]:
+    """Return a stage's "poles" or "zeros" for ObsPy. One that has moved loses its stated error."""
+    stage, listed = chain.stages[index], []
+    stated = [e for e in chain.root_errors if (e.stage, e.side) == (stage.name, side)]
+    roots = getattr(transfer_of_stage(stage), side)
+    for root, error in zip(roots, root_std(chain, index, side), strict=True):
+        match = next((e for e in stated if abs(e.root - root) <= 1e-12 * abs(root)), None)
+        if match and not error:
+            stated.remove(match)
+            listed.append(obspy_root(root, match.minus, match.plus))
+        else:
+            listed.append(obspy_root(root, error, error))
+    return listed
+
+
+def obspy_root(root: complex, minus: complex, plus: complex) -> Any:
+    from obspy.core.util.obspy_types import ComplexWithUncertainties
+
+    number = ComplexWithUncertainties(complex(root))
+    if minus or plus:
+        number.lower_uncertainty, number.upper_uncertainty = complex(minus), complex(plus)
+    return number

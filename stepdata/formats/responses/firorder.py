@@ -17,7 +17,7 @@ _CONFIRMED = 0.1
 
 
 def order_notes(stage: Digital, gain_frequency: float) -> list[str]:
-    """What the order does to the response, if it looks reversed. The stage is used as listed."""
+    """Warn if a FIR filter's coefficients look reversed, and say what that does to the response."""
     taps = np.array(stage.numerator)
     count = len(taps)
     if count < _FEWEST_TAPS or stage.denominator != (1.0,) or not taps.sum():

@@ -1,4 +1,4 @@
-"""GSE pole-zero files: "CAL1 … PAZ", and the CAL2 groups of GSE2.0, GSE2.1 and IMS1.0.
+"""Read GSE pole-zero files: "CAL1 … PAZ", and the CAL2 groups of GSE2.0, GSE2.1 and IMS1.0.
 
 A CAL2 group takes nanometres of displacement. A CAL1 file states no unit, and programs write it
 per displacement or per velocity, in µV per nm/s or in V per m/s; a note says what was taken.
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,12 +40,12 @@ _IN_VOLTS, _LEAST, _MOST = 25.0, 0.002, 1e5
 #: A seismometer is flat from this multiple of its corner frequency.
 _FLAT = 5
 #: The stages and the calibration factor, which may have three digits, agree within this.
-_AGREE = 0.05
+_GAIN_TOLERANCE = 0.05
 
 
 @dataclass
 class _Block:
-    """A line with a keyword, and the numbers on the lines below it."""
+    """A line of a GSE file that starts with a keyword, with the numbers on the lines below it."""
 
     place: str
     line: str
@@ -63,7 +64,7 @@ def read_gse(path: PathLike) -> list[Epoch]:
         elif not groups:
             raise InputError(f"{block.place}: no CAL2 line comes before this stage. Add it.")
         groups[-1].append(block)
-    return [_cal1(g[0], path) if g[0].kind == "CAL1" else _cal2(g, path) for g in groups]
+    return [_read_cal1(g[0], path) if g[0].kind == "CAL1" else _read_cal2(g, path) for g in groups]
 
 
 def _blocks(path: PathLike) -> list[_Block]:
@@ -91,27 +92,22 @@ def _roots(rows: Sequence[list[float]], count: float) -> list[complex]:
     return [complex(*row) for row in rows]
 
 
-def _size(poles: Sequence[complex], zeros: Sequence[complex], frequency: float) -> float:
+def _amplitude_at(poles: Sequence[complex], zeros: Sequence[complex], frequency: float) -> float:
     s = 1j * math.tau * frequency
     with np.errstate(all="ignore"):
         return float(abs(np.prod(s - np.array(zeros)) / np.prod(s - np.array(poles))))
 
 
-def _stage(
+def pole_zero_stage(
     poles: list[complex], zeros: list[complex], factor: float, name: str, units: Sequence[str]
 ) -> Stage:
-    return PoleZero.from_roots(
-        poles,
-        zeros,
-        name=name,
-        input_unit=units[0],
-        output_unit=units[1],
-        gain=factor * _size(poles, zeros, _NORMALISED_AT),
-        frequency=_NORMALISED_AT,
-    )
+    """Return the stage whose response is `factor` times ∏(s − zeros) / ∏(s − poles)."""
+    gain = factor * _amplitude_at(poles, zeros, _NORMALISED_AT)
+    signal: dict[str, Any] = {"name": name, "input_unit": units[0], "output_unit": units[1]}
+    return PoleZero.from_roots(poles, zeros, **signal, gain=gain, frequency=_NORMALISED_AT)
 
 
-def _cal1(block: _Block, path: PathLike) -> Epoch:
+def _read_cal1(block: _Block, path: PathLike) -> Epoch:
     with located(block.place):
         if "PAZ" not in block.line.upper().split():
             raise InputError("holds no poles and zeros. Give a CAL1 file of type PAZ.")
@@ -122,32 +118,33 @@ def _cal1(block: _Block, path: PathLike) -> Epoch:
         except (ValueError, OverflowError):
             raise InputError(
                 "expected the number of poles, each pole as two numbers, the same for the zeros, "
-                "and the gain. Mend the file; it may be truncated."
+                "and the gain. Correct the file; it may be truncated."
             ) from None
         at_origin = zeros.count(0)
         if at_origin > 2:
             zeros.remove(0)
         corner = min((abs(pole) for pole in poles if pole), default=0.0) / math.tau
-        level = abs(factor) * _size(poles, zeros, max(_FLAT * corner, _NORMALISED_AT))
+        level = abs(factor) * _amplitude_at(poles, zeros, max(_FLAT * corner, _NORMALISED_AT))
         if at_origin < 2 or not _LEAST <= level <= _MOST:
             raise InputError(
                 "a CAL1 file states no units, and this is no velocity seismometer in V per m/s or "
                 "µV per nm/s. Give the response as SAC PZ or StationXML."
             )
         size, unit = (1.0, "V per m/s") if level >= _IN_VOLTS else (1e3, "µV per nm/s")
-        stage = _stage(poles, zeros, factor * size, "sensor", ("m/s", "V"))
-    reading = (
-        f"its {at_origin} zeros at the origin are taken for a velocity seismometer's response to "
-        f"{'displacement' if at_origin > 2 else 'velocity'}, and its gain of {factor:g} as {unit}"
-    )
+        stage = pole_zero_stage(poles, zeros, factor * size, "sensor", ("m/s", "V"))
+    per = "displacement" if at_origin > 2 else "velocity"
     taken(path, units=f"not stated; m/s to V, gain in {unit}")
-    note = f"{path}: a CAL1 file states no units; {reading}. It holds no digitiser."
+    note = (
+        f"{path}: a CAL1 file states no units; its {at_origin} zeros at the origin are taken for a "
+        f"velocity seismometer's response to {per}, and its gain of {factor:g} as {unit}. It holds "
+        "no digitiser."
+    )
     chain = Chain((stage,), name=str(path), notes=(note,))
     station = block.line[5:11].strip() or Path(path).stem
     return Epoch(station=station.split()[0], recorder=".", build=lambda: chain)
 
 
-def _cal2(group: Sequence[_Block], path: PathLike) -> Epoch:
+def _read_cal2(group: Sequence[_Block], path: PathLike) -> Epoch:
     head, stages = group[0], list[Stage]()
     for block in group[1:]:
         with located(block.place):
@@ -158,7 +155,7 @@ def _cal2(group: Sequence[_Block], path: PathLike) -> Epoch:
             except (ValueError, LookupError, OverflowError):
                 raise InputError(
                     f"this {block.kind} stage lacks a field, or some of the numbers that it "
-                    "announces. Mend the file; it may be truncated."
+                    "announces. Correct the file; it may be truncated."
                 ) from None
     with located(head.place):
         dates = _DATE.findall(head.line)
@@ -166,9 +163,9 @@ def _cal2(group: Sequence[_Block], path: PathLike) -> Epoch:
         if not stages or not dates or len(numbers) < 2 or min(numbers[:2]) < 0:
             raise InputError(
                 "expected a calibration factor, its period and a date in the columns of CAL2, and "
-                "then a PAZ2 stage. Mend the file."
+                "then a PAZ2 stage. Correct the file."
             )
-        chain = _calibrated(Chain(tuple(stages), name=str(path)), *numbers[:2])
+        chain = _apply_calibration(Chain(tuple(stages), name=str(path)), *numbers[:2])
         times = [parse_time(re.sub(r"(?<=[/:]) ", "0", each)) for each in dates]
     taken(path, units="nm of displacement, as the format defines")
     return Epoch(
@@ -185,11 +182,11 @@ def _next_stage(block: _Block, before: Sequence[Stage]) -> Stage:
     name, unit = (f"stage{len(before) + 1}", last.output_unit) if last else ("sensor", "m")
     if block.kind == "PAZ2" and not (unit == "counts" and block.rows):
         factor = _numbers(words[1])[0] / (1 if last else _NANOMETRE)
-        poles, zeros = _counts(block, words[2:6])
+        poles, zeros = _root_counts(block, words[2:6])
         roots = _roots(block.rows[:poles], poles), _roots(block.rows[poles:], zeros)
-        return _stage(*roots, factor, name, (unit, _UNITS[words[0]]))
+        return pole_zero_stage(*roots, factor, name, (unit, _UNITS[words[0]]))
     if block.kind == "GEN2" and last and not block.rows:
-        return _stage([], [], _numbers(words[1])[0], name, (unit, _UNITS[words[0]]))
+        return pole_zero_stage([], [], _numbers(words[1])[0], name, (unit, _UNITS[words[0]]))
     if block.kind == "DIG2" and last:
         gain, rate = _numbers(" ".join(words))[:2]
         return Digital(name=name, input_unit=unit, gain=gain, rate=rate)
@@ -212,22 +209,22 @@ def _next_stage(block: _Block, before: Sequence[Stage]) -> Stage:
     )
 
 
-def _counts(block: _Block, words: Sequence[str]) -> tuple[int, int]:
-    """Of poles and zeros: in their columns, or else after a decimation and a correction if any."""
+def _root_counts(block: _Block, words: Sequence[str]) -> tuple[int, int]:
+    """Read the numbers of poles and zeros: in their columns, or after any decimation fields."""
     for pair in ((block.line[39:43], block.line[43:47]), *pairwise(words)):
         if all(each.strip().isdigit() for each in pair) and sum(map(int, pair)) == len(block.rows):
             return int(pair[0]), int(pair[1])
     raise ValueError
 
 
-def _calibrated(chain: Chain, factor: float, period: float) -> Chain:
-    """CAL2's `factor` (nm per count at `period` s) holds where the stages say otherwise."""
+def _apply_calibration(chain: Chain, factor: float, period: float) -> Chain:
+    """Scale a chain to CAL2's `factor` (nm per count at `period` s) if its stages disagree."""
     if not factor or not period:
         return chain
     excess = float(abs(chain.response(1 / period))) * _NANOMETRE * factor
     if not 0 < excess < math.inf:
         raise InputError(f"the stages pass nothing at the period of {period:g} s. Check them.")
-    if chain.output_unit == "counts" and abs(excess - 1) <= _AGREE:
+    if chain.output_unit == "counts" and abs(excess - 1) <= _GAIN_TOLERANCE:
         return chain
     stated = f"CAL2's {factor:g} nm per count at {period:g} s"
     if chain.output_unit == "counts":
@@ -235,6 +232,6 @@ def _calibrated(chain: Chain, factor: float, period: float) -> Chain:
         chain = chain.with_parameters({"sensor.gain": chain.parameters["sensor.gain"] / excess})
     else:
         note = f"no digitiser is listed; its gain is taken from {stated}."
-        last = _stage([], [], 1 / excess, "digitizer", (chain.output_unit, "counts"))
+        last = pole_zero_stage([], [], 1 / excess, "digitizer", (chain.output_unit, "counts"))
         chain = replace(chain, stages=(*chain.stages, last))
     return replace(chain, notes=(f"{chain.name}: {note}",))

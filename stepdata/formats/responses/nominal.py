@@ -1,11 +1,11 @@
-"""Give a nominal response to the channel that made a record."""
+"""Assign a nominal (catalogue) response to the channel that made a record."""
 
 import math
 from typing import Any
 
 from instrument_sim.network import Epoch
 from stepdata.formats.responses import placeholders
-from stepdata.formats.responses.channels import OPEN_START, seed_codes
+from stepdata.formats.responses.channels import OPEN_START, new_obspy_inventory, seed_codes
 from stepdata.formats.responses.inventory import band_comments
 from stepdata.record import Record
 
@@ -15,17 +15,17 @@ def _codes_of(record: Record) -> list[str]:
 
 
 def is_other_channel(epoch: Epoch, record: Record) -> bool:
-    """Whether the record's codes contradict the epoch's. A code that the record lacks does not.
+    """Check whether the record's codes contradict the epoch's. A code that it lacks does not.
 
     An empty location code is a code like any other, if the record names its station.
     """
     network, station, location, channel = _codes_of(record)
-    own_network, _, own_station = epoch.station.rpartition(".")
-    own_location, _, own_channel = epoch.recorder.rpartition(".")
-    if station and location.strip("-") != own_location.strip("-"):
+    epoch_network, _, epoch_station = epoch.station.rpartition(".")
+    epoch_location, _, epoch_channel = epoch.recorder.rpartition(".")
+    if station and location.strip("-") != epoch_location.strip("-"):
         return True
-    pairs = (network, own_network), (station, own_station), (channel, own_channel)
-    return any(code and code.upper() != own.upper() for code, own in pairs)
+    pairs = (network, epoch_network), (station, epoch_station), (channel, epoch_channel)
+    return any(code and code.upper() != stated.upper() for code, stated in pairs)
 
 
 def inventory_for(record: Record, nominal: Epoch, response: Any) -> Any:
@@ -54,6 +54,4 @@ def inventory_for(record: Record, nominal: Epoch, response: Any) -> Any:
     site = inv.Station(station, 0.0, 0.0, 0.0, site=inv.Site(station), channels=[channel])
     placeholders.mark(channel, placeholders.FIELDS)
     placeholders.mark(site, placeholders.FIELDS[:3])
-    return inv.Inventory(
-        [inv.Network(network, [site])], source="seiscal", module="seiscal", module_uri=None
-    )
+    return new_obspy_inventory([inv.Network(network, [site])])

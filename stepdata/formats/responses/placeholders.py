@@ -1,4 +1,4 @@
-"""StationXML demands a place. Where none is known it gets zeros, and a comment that says so."""
+"""Mark unknown coordinates in StationXML, which demands numbers, by zeros and a comment."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -12,18 +12,15 @@ _DESCRIPTION = "Coordinates unknown; the zeros are placeholders."
 
 
 def unknown_fields(node: Any, station: Any = None) -> list[str]:
-    """The fields of an ObsPy station, or of a channel of `station`, that hold placeholders."""
+    """Name the coordinates of an ObsPy station, or channel of `station`, that are placeholders."""
     values = {name: getattr(node, name) for name in FIELDS if hasattr(node, name)}
     marked = " ".join(c.value for c in node.comments if (c.value or "").startswith(_COMMENT))
     if (station or node).description == _DESCRIPTION:
         marked = " ".join(FIELDS)
     if values["elevation"] == OBSPY_HEIGHT and not (values["latitude"] or values["longitude"]):
         marked += " latitude longitude"
-    return [
-        name
-        for name, value in values.items()
-        if value is None or value == OBSPY_HEIGHT or (value == 0 and name in marked)
-    ]
+    absent = [name for name, value in values.items() if value is None or value == OBSPY_HEIGHT]
+    return [name for name in values if name in absent or (values[name] == 0 and name in marked)]
 
 
 def comment(fields: Sequence[str]) -> str:
@@ -44,4 +41,4 @@ def mark(node: Any, fields: Sequence[str]) -> None:
 def warnings_for(fields: Iterable[str]) -> list[str]:
     unknown = set(fields)
     listed = ", ".join(name for name in FIELDS if name in unknown)
-    return [f"unknown, and written as zeros that a comment marks: {listed}."] * bool(listed)
+    return [f"unknown, and written as zeros that a comment marks: {listed}."] if listed else []

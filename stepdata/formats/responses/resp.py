@@ -1,4 +1,4 @@
-"""A writer of SEED RESP text, which ObsPy reads but does not write."""
+"""Write responses as SEED RESP text, which ObsPy reads but does not write."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -34,7 +34,7 @@ def _channel(network: str, station: str, channel: Any) -> Iterator[str]:
     yield _field("B052F04", "Channel", channel.code)
     yield _field("B052F22", "Start date", _date(channel.start_date or UTCDateTime(OPEN_START)))
     yield _field("B052F23", "End date", _date(channel.end_date))
-    for number, stage in enumerate(_readable(channel.response.response_stages), 1):
+    for number, stage in enumerate(_stages_for_obspy(channel.response.response_stages), 1):
         stage.stage_sequence_number = number
         yield "#"
         if hasattr(stage, "poles"):
@@ -42,36 +42,32 @@ def _channel(network: str, station: str, channel: Any) -> Iterator[str]:
         elif hasattr(stage, "numerator"):
             yield from _coefficients(stage)
         else:
-            yield from _listed(stage)
+            yield from _response_list(stage)
         yield from _gain(stage.stage_sequence_number, stage.stage_gain, stage.stage_gain_frequency)
     overall = channel.response.instrument_sensitivity
     yield from _gain(0, overall.value, overall.frequency)
 
 
-def _readable(stages: list[Any]) -> Iterator[Any]:
-    """ObsPy fails on a response list that gives mm, so a stage of gain 1 changes the unit."""
+def _stages_for_obspy(stages: list[Any]) -> Iterator[Any]:
+    """Yield the stages, adding one of gain 1 after a response list in mm, on which ObsPy fails."""
     from obspy.core.inventory import PolesZerosResponseStage
 
     for stage in stages:
         if hasattr(stage, "response_list_elements") and stage.output_units == "mm":
             stage.output_units, f = "count", stage.stage_gain_frequency
             yield stage
-            yield PolesZerosResponseStage(
-                0, 1.0, f, "count", "mm", "LAPLACE (RADIANS/SECOND)", f, [], []
-            )
+            kind = "LAPLACE (RADIANS/SECOND)"
+            yield PolesZerosResponseStage(0, 1.0, f, "count", "mm", kind, f, [], [])
         else:
             yield stage
 
 
 def _heading(blockette: str, first: int, stage: Any) -> Iterator[str]:
     yield _field(f"{blockette}F{first:02d}", "Stage sequence number", stage.stage_sequence_number)
-    for offset, (side, unit) in enumerate(
-        (("in", stage.input_units), ("out", stage.output_units)), 1
-    ):
+    for offset, side, unit in ((1, "in", stage.input_units), (2, "out", stage.output_units)):
         name = "COUNTS" if unit == "count" else unit.upper()
-        yield _field(
-            f"{blockette}F{first + offset:02d}", f"Response {side} units lookup", f"{name} - {name}"
-        )
+        code = f"{blockette}F{first + offset:02d}"
+        yield _field(code, f"Response {side} units lookup", f"{name} - {name}")
 
 
 def _poles_and_zeros(stage: Any) -> Iterator[str]:
@@ -84,11 +80,8 @@ def _poles_and_zeros(stage: Any) -> Iterator[str]:
     for code, roots in (("B053F10-13", stage.zeros), ("B053F15-18", stage.poles)):
         for index, root in enumerate(roots):
             errors = [complex(e or 0) for e in (root.lower_uncertainty, root.upper_uncertainty)]
-            parts = (
-                *(complex(root).real, complex(root).imag),
-                max(abs(error.real) for error in errors),
-                max(abs(error.imag) for error in errors),
-            )
+            real, imaginary = max(abs(e.real) for e in errors), max(abs(e.imag) for e in errors)
+            parts = complex(root).real, complex(root).imag, real, imaginary
             yield f"{code} {index:4d} " + " ".join(f"{part:+.12E}" for part in parts)
 
 
@@ -109,7 +102,7 @@ def _coefficients(stage: Any) -> Iterator[str]:
     yield _field("B057F08", "Correction applied (seconds)", float(stage.decimation_correction))
 
 
-def _listed(stage: Any) -> Iterator[str]:
+def _response_list(stage: Any) -> Iterator[str]:
     yield from _heading("B055", 3, stage)
     yield _field("B055F06", "Number of responses listed", len(stage.response_list_elements))
     for index, row in enumerate(stage.response_list_elements):

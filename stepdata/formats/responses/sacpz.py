@@ -1,4 +1,4 @@
-"""SAC pole-zero files. They hold one analog stage, per metre of ground displacement."""
+"""Read and write SAC pole-zero files, which hold one analog stage per metre of displacement."""
 
 import math
 import re
@@ -13,12 +13,12 @@ from instrument_sim import limits, units
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.errors import InputError, located
 from instrument_sim.network import Epoch, iso_time
-from instrument_sim.stages.polezero import PoleZero
 from stepdata.dates import parse_time
 from stepdata.files import PathLike, read_text
 from stepdata.formats.responses import placeholders
-from stepdata.formats.responses.channels import Codes, each_written
+from stepdata.formats.responses.channels import Codes, write_each
 from stepdata.formats.responses.export import reference_frequency
+from stepdata.formats.responses.gse import pole_zero_stage
 from stepdata.seismographs import with_doubts
 
 #: Header lines and the fields of an epoch. A bare DIP is not read: some count it from the vertical.
@@ -49,8 +49,8 @@ def read_sacpz(path: PathLike) -> list[Epoch]:
 
 
 def sacpz_text(epochs: Sequence[Epoch]) -> tuple[str, list[str]]:
-    """The text, and a warning for each epoch that it leaves out."""
-    blocks, warnings = each_written(epochs, _text)
+    """Return the epochs as SAC pole-zero text, and a warning for each that is left out."""
+    blocks, warnings = write_each(epochs, _format_epoch)
     return "".join(blocks), warnings
 
 
@@ -68,23 +68,21 @@ def _blocks(path: PathLike) -> Iterator[_Block]:
         if comment:
             name, colon, value = line.partition(":")
             if colon:
-                block.header[re.sub(r"\((?!SEED).*\)|[*#]", "", name).strip().upper()] = (
-                    value.strip()
-                )
+                key = re.sub(r"\((?!SEED).*\)|[*#]", "", name).strip().upper()
+                block.header[key] = value.strip()
             continue
         with located(f"{path}, line {number}"):
-            listing = _take(block, words, listing)
+            listing = _add_line(block, words, listing)
     yield block
 
 
-def _take(block: _Block, words: list[str], listing: str) -> str:
+def _add_line(block: _Block, words: list[str], listing: str) -> str:
     """Add a line to the block; return the list that the next line continues."""
     try:
         if words[0] in block.roots:
             block.counts[words[0]] = int(words[1])
-            limits.enforce(
-                abs(int(words[1])), 2 * limits.FILTER_ORDER, "poles or zeros", "Check the count."
-            )
+            count = abs(block.counts[words[0]])
+            limits.enforce(count, 2 * limits.FILTER_ORDER, "poles or zeros", "Check the count.")
             return words[0]
         if words[0] == "CONSTANT":
             block.constant = float(words[1].replace("D", "E"))
@@ -98,7 +96,7 @@ def _take(block: _Block, words: list[str], listing: str) -> str:
     except (ValueError, IndexError):
         pass
     raise InputError(
-        "expected ZEROS n, POLES n, CONSTANT c, or one of those n roots as two numbers. Mend it."
+        "expected ZEROS n, POLES n, CONSTANT c, or one of those n roots as two numbers. Correct it."
     )
 
 
@@ -106,28 +104,15 @@ def _epoch(block: _Block, path: PathLike) -> Epoch:
     header = block.header
     with located(block.place):
         if not block.constant or len(block.roots["POLES"]) < block.counts.get("POLES", 0):
-            raise InputError(
-                "CONSTANT or some poles are missing; the file may be truncated. Add them."
-            )
+            cause = "CONSTANT or some poles are missing; the file may be truncated."
+            raise InputError(f"{cause} Add them.")
         poles, zeros = block.roots["POLES"], block.roots["ZEROS"]
         zeros = zeros + [0j] * (block.counts.get("ZEROS", 0) - len(zeros))  # SAC omits these
         unit, size = units.parse_unit((header.get("INPUT UNIT") or "m").split()[0])
-        output, output_size = units.parse_unit(
-            (header.get("OUTPUT UNIT") or "counts").split()[0], trace=True
-        )
-        s = 1j * math.tau * 1.01  # not 1 Hz, where an undamped pole is likeliest to be
-        with np.errstate(all="ignore"):
-            level = abs(np.prod(s - np.array(zeros)) / np.prod(s - np.array(poles)))
-        gain = float(block.constant * level * output_size / size)
-        stage = PoleZero.from_roots(
-            poles,
-            zeros,
-            name="sensor",
-            input_unit=unit,
-            output_unit=output,
-            gain=gain,
-            frequency=1.01,
-        )
+        stated_output = (header.get("OUTPUT UNIT") or "counts").split()[0]
+        output, output_size = units.parse_unit(stated_output, trace=True)
+        factor = block.constant * output_size / size
+        stage = pole_zero_stage(poles, zeros, factor, "sensor", (unit, output))
         chain = with_doubts(Chain((stage,), name=str(path)))
         station = f"{header.get('NETWORK', '')}.{header.get('STATION') or Path(path).stem}"
         return Epoch(
@@ -136,7 +121,7 @@ def _epoch(block: _Block, path: PathLike) -> Epoch:
             build=lambda: chain,
             start=_time(header.get("START"), -math.inf),
             end=_time(header.get("END"), math.inf),
-            **_numbers(header),
+            **_header_numbers(header),
         )
 
 
@@ -144,7 +129,7 @@ def _time(text: str | None, open_end: float) -> float:
     return parse_time(text) if text and text[0].isdigit() else open_end
 
 
-def _numbers(header: dict[str, str]) -> dict[str, Any]:
+def _header_numbers(header: dict[str, str]) -> dict[str, Any]:
     values = {
         name: float(header[line])
         for line, name in _HEADER.items()
@@ -156,20 +141,20 @@ def _numbers(header: dict[str, str]) -> dict[str, Any]:
 
 
 def _digital_gain(chain: Chain) -> float:
-    """In the filters' own pass band: a sensor's gain may be stated where they remove the offset."""
+    """Return the digital filters' gain in their own pass band, wherever the sensor's is stated."""
+    # A sensor's gain may be stated at a frequency where the filters remove the offset.
     f = np.append(np.linspace(0.02, 0.3, 29) * (chain.rate or 1.0), reference_frequency(chain))
     gains = np.abs(np.prod([stage.remainder(f) for stage in chain.stages], axis=0))
     level = float(np.median(gains[:-1]))
     return float(gains[-1]) if abs(gains[-1] - level) <= _FLAT * level else level
 
 
-def _text(epoch: Epoch, codes: Codes) -> str:
-    """All analog stages merged. Digital filters have no place but for their gain in the band."""
+def _format_epoch(epoch: Epoch, codes: Codes) -> str:
+    """Format one epoch with all analog stages merged. Digital filters add only their gain."""
     chain = epoch.chain
     if any(stage.KIND == "table" for stage in chain.stages):
-        raise InputError(
-            f"SAC PZ cannot hold the table in {chain.name}. Export StationXML or RESP."
-        )
+        remedy = "Export StationXML or RESP."
+        raise InputError(f"SAC PZ cannot hold the table in {chain.name}. {remedy}")
     unit = "m" if chain.input_unit in units.GROUND else chain.input_unit
     transfer = transfer_of(chain, unit)
     digital = _digital_gain(chain)

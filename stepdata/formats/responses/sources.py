@@ -10,10 +10,10 @@ from typing import Any
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network, matching_codes
 from stepdata.files import peek_text
-from stepdata.formats.responses import gse, inventory, places, sacpz
+from stepdata.formats.responses import gse, inventory, sacpz, station_lists
 from stepdata.intake import intake, taken
 
-_NAMES = {
+_FORMAT_NAMES = {
     "STATIONXML": "StationXML",
     "SEISCOMP": "a SeisComP inventory",
     "SEED": "dataless SEED",
@@ -28,8 +28,8 @@ TABLES = (".csv", ".tsv", ".xlsx")
 
 
 def read_network(file: str, date_order: str | None = None) -> Network:
-    """One file, or the response files in a folder and below it."""
-    network = _folder(file) if os.path.isdir(file) else _file(file, date_order)
+    """Read a network from one file, or from the response files in a folder and its subfolders."""
+    network = _read_folder(file) if os.path.isdir(file) else _read_file(file, date_order)
     if not network.epochs:
         raise InputError(f"{file}: lists no channel. Request the metadata at response level.")
     taken(file, stations=len(network.stations))
@@ -37,7 +37,7 @@ def read_network(file: str, date_order: str | None = None) -> Network:
 
 
 def network_of(given: Any, *, copied: bool) -> Network:
-    """An ObsPy Inventory. Chains are built on first use, so a network that lasts needs a copy."""
+    """Convert an ObsPy inventory to a network. Chains are built on use, so copy it to keep it."""
     name, placed = "Inventory", not inventory.is_from_resp(given)
     epochs = inventory.epochs_of(inventory.as_read(given, copied=copied), name, placed=placed)
     if not epochs:
@@ -48,19 +48,17 @@ def network_of(given: Any, *, copied: bool) -> Network:
 
 
 def joined(networks: Sequence[Network]) -> Network:
-    """Channels without coordinates get those of their station from another source."""
+    """Join networks. Channels without coordinates get their station's from another source."""
     epochs = [epoch for network in networks for epoch in network.epochs]
     if len(networks) > 1:
-        epochs = _placed(epochs)
-    return Network(
-        " + ".join(network.name for network in networks),
-        tuple(epochs),
-        default_recorders={k: v for n in networks for k, v in n.default_recorders.items()},
-    )
+        epochs = _share_coordinates(epochs)
+    defaults = {k: v for network in networks for k, v in network.default_recorders.items()}
+    name = " + ".join(network.name for network in networks)
+    return Network(name, tuple(epochs), default_recorders=defaults)
 
 
 def files_in(folder: str) -> list[str]:
-    """Those of the folder and its subfolders that are not hidden, in order."""
+    """Return the sorted paths of the files in a folder and its subfolders, except hidden ones."""
     found: list[str] = []
     for root, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
@@ -70,7 +68,7 @@ def files_in(folder: str) -> list[str]:
     return sorted(filter(os.path.isfile, found))
 
 
-def _file(file: str, date_order: str | None) -> Network:
+def _read_file(file: str, date_order: str | None) -> Network:
     form = inventory.response_format(file)
     if form is None and not file.lower().endswith(".toml"):
         if file.lower().endswith(TABLES):
@@ -79,34 +77,34 @@ def _file(file: str, date_order: str | None) -> Network:
             if book := read_book(file, date_order):
                 return book
             taken(file, format="a table of stations' places")
-            return Network(file, tuple(places.read_place_table(file, date_order)))
-        if places.SEISAN.search(peek_text(file)):
+            return Network(file, tuple(station_lists.read_coordinate_table(file, date_order)))
+        if station_lists.SEISAN.search(peek_text(file)):
             taken(file, format="SEISAN's list of stations")
-            return Network(file, tuple(places.read_seisan_places(file)))
-    taken(file, format=_NAMES.get(form, str(form)))
+            return Network(file, tuple(station_lists.read_seisan_stations(file)))
+    taken(file, format=_FORMAT_NAMES.get(form, str(form)))
     if form is None:
-        from stepdata.formats.responses.networkfile import read_network_file
+        from stepdata.formats.responses.network_file import read_network_file
 
         return read_network_file(file, date_order)
-    own = {"SACPZ": sacpz.read_sacpz, "GSE": gse.read_gse, "TEXT": places.read_places}
-    return Network(file, tuple(own.get(form, inventory.read_epochs)(file)))
+    readers = {
+        "SACPZ": sacpz.read_sacpz,
+        "GSE": gse.read_gse,
+        "TEXT": station_lists.read_fdsn_stations,
+    }
+    return Network(file, tuple(readers.get(form, inventory.read_epochs)(file)))
 
 
-def _folder(folder: str) -> Network:
+def _read_folder(folder: str) -> Network:
     files = files_in(folder)
     known = [file for file in files if os.path.getsize(file) and _describes_stations(file)]
     if not known:
-        raise InputError(
-            f"{folder}: holds no StationXML, RESP, dataless SEED or SAC PZ file. Name another."
-        )
+        cause = "holds no StationXML, RESP, dataless SEED or SAC PZ file. Name another."
+        raise InputError(f"{folder}: {cause}")
     with intake():  # the folder's account stands for those of its files
-        network = joined([_file(file, None) for file in known])
+        network = joined([_read_file(file, None) for file in known])
     others = sorted({Path(file).name for file in files} - {Path(file).name for file in known})
-    taken(
-        folder,
-        format=f"a folder of {len(known)} response files",
-        other_files=f"{len(others)}, not read ({', '.join(others[:3])})" * bool(others),
-    )
+    unread = f"{len(others)}, not read ({', '.join(others[:3])})" if others else ""
+    taken(folder, format=f"a folder of {len(known)} response files", other_files=unread)
     return replace(network, name=folder)
 
 
@@ -114,8 +112,8 @@ def _describes_stations(file: str) -> bool:
     return inventory.response_format(file) is not None and not inventory.is_other_xml(file)
 
 
-def _placed(epochs: list[Epoch]) -> list[Epoch]:
-    """Entries that only give a place go where their station has responses."""
+def _share_coordinates(epochs: list[Epoch]) -> list[Epoch]:
+    """Fill in missing coordinates, and drop the bare coordinates of stations with responses."""
     sites: dict[str, list[Epoch]] = {}
     for epoch in epochs:
         if math.isfinite(epoch.latitude):
@@ -125,27 +123,18 @@ def _placed(epochs: list[Epoch]) -> list[Epoch]:
         codes = matching_codes(epoch.station.upper(), sites)
         if math.isfinite(epoch.latitude) or len(codes) != 1:
             return epoch
-        site = max(
-            sites[codes[0]],
-            key=lambda s: (
-                s.start < epoch.end and epoch.start < s.end,
-                s.recorder == epoch.recorder,
-                s.start,
-            ),
-        )
-        own = site.recorder == epoch.recorder and math.isnan(epoch.dip)
-        return replace(
-            epoch,
-            latitude=site.latitude,
-            longitude=site.longitude,
-            elevation=site.elevation,
-            depth=site.depth if own else epoch.depth,
-            dip=site.dip if own else epoch.dip,
-            azimuth=site.azimuth if own else epoch.azimuth,
-        )
 
-    described = {e.station.upper() for e in epochs if not places.is_place(e)}
+        def suitability(site: Epoch) -> tuple[bool, bool, float]:
+            overlaps = site.start < epoch.end and epoch.start < site.end
+            return overlaps, site.recorder == epoch.recorder, site.start
+
+        site = max(sites[codes[0]], key=suitability)
+        fields = ["latitude", "longitude", "elevation"]
+        if site.recorder == epoch.recorder and math.isnan(epoch.dip):
+            fields += ["depth", "dip", "azimuth"]
+        return replace(epoch, **{name: getattr(site, name) for name in fields})
+
+    is_bare = station_lists.lacks_response
+    described = {e.station.upper() for e in epochs if not is_bare(e)}
     described |= {code for station in described for code in matching_codes(station, sites)}
-    return [
-        placed(e) for e in epochs if not (places.is_place(e) and e.station.upper() in described)
-    ]
+    return [placed(e) for e in epochs if not (is_bare(e) and e.station.upper() in described)]

@@ -1,1 +1,1 @@
-"""Tables as people save them: readings, records and lists."""
+"""Readers and writers of CSV and Excel tables, in the many forms in which people save them."""

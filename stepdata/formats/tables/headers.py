@@ -1,4 +1,4 @@
-"""The words and the unit in a column's header."""
+"""Split the header of a table's column into a name and a unit."""
 
 import math
 import re
@@ -35,12 +35,13 @@ _BRACKETED = re.compile(r"([^(\[{]*)[(\[{](.*)[)\]}]\s*")
 
 
 def column_key(name: str) -> str:
-    """A header without regard to letter case, padding and punctuation."""
+    """Return a header in a form that ignores letter case, padding and punctuation."""
     return re.sub(r"[\s()\[\]_-]+", "_", name.strip().lstrip("#").casefold()).strip("_")
 
 
 def words_of(header: str) -> list[str]:
-    """
+    """Split a header into lower-case words without accents.
+
     >>> words_of("EpiDistance (km)"), words_of("Période")
     (['epi', 'distance', 'km'], ['periode'])
     """
@@ -49,7 +50,7 @@ def words_of(header: str) -> list[str]:
 
 
 def unit_of(text: str) -> str | None:
-    """The one spelling of a unit; None if the text is no unit.
+    """Return the standard spelling of a unit, or None if the text is no unit.
 
     >>> [unit_of(text) for text in ("(msec)", "Degrees", "µm/s", "mV", "film")]
     ['ms', 'deg', 'um/s', 'mv', None]
@@ -67,10 +68,10 @@ def unit_of(text: str) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def readings_of(header: str) -> tuple[tuple[str, str], ...]:
-    """Each way to take a header as a name, its words run together, and a unit or none.
+def split_header(header: str) -> tuple[tuple[str, str], ...]:
+    """Return each way to split a header into a name, its words run together, and a unit or "".
 
-    >>> readings_of("Dist [km]"), readings_of("depth in m")
+    >>> split_header("Dist [km]"), split_header("depth in m")
     ((('dist', 'km'), ('distkm', '')), (('depth', 'm'), ('depthinm', '')))
     """
     header, ways = unicodedata.normalize("NFKC", header[:80]), []
@@ -85,5 +86,5 @@ def readings_of(header: str) -> tuple[tuple[str, str], ...]:
 
 
 def unit_in(header: str, units: Mapping[str, object]) -> str:
-    """The first of the header's possible units that is one of these; empty if there is none."""
-    return next((unit for _, unit in readings_of(header) if unit in units), "")
+    """Return the unit in a header if it is one of `units`, and otherwise ""."""
+    return next((unit for _, unit in split_header(header) if unit in units), "")

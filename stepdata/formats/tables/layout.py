@@ -1,15 +1,22 @@
-"""Where a table's header, its row of units and its data begin, and what separates its cells."""
+"""Split the lines of a table into cells, and find its separator, header, units and data."""
 
+import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from instrument_sim.errors import InputError
-from stepdata.formats.tables.cells import NUMBER, is_blank, is_missing, is_value, split
 from stepdata.formats.tables.headers import unit_of
+from stepdata.table import NO_VALUE
 
-#: Gives our name for a header, if it has one.
+NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+COMMENT_MARKS = ("#", "%", "//")
+_ERROR_VALUE = re.compile(r"\s*#(N/?[AV]\b|[A-Z/0]+[!?])")
+_DAY = r"\d{1,4}[./-](\d{1,2}|[^\W\d]{3})[./-]\d{1,4}|\d{1,2} [^\W\d]{3,9} \d{2,4}|\d{8}T[\d.]+Z?"
+_CLOCK = r"\d{1,3}:\d\d(:\d\d)?([.,:]\d+)?( ?[AP]M)?( ?(Z|UTC|[-+]\d\d:?\d\d))?"
+DATE_OR_TIME = re.compile(rf"({_DAY})([T ]+{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
+#: Gives seiscal's name for the column under a header, or None.
 Recogniser: TypeAlias = Callable[[str], str | None]
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -17,9 +24,40 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _NO_UNIT = re.compile(r"(?i)[(\[].*[)\]]|units?|id|code|name|text|string|yes/no|y/n|[zneh/,]{3,}")
 
 
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.strip().replace("\t", " ")
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return [cell.strip() for cell in cells]
+    except (csv.Error, StopIteration):
+        return []
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"')
+
+
+def is_comment(text: str) -> bool:
+    """Check whether a line is a comment. A spreadsheet's error value, such as #N/A, is not."""
+    return text.lstrip().startswith(COMMENT_MARKS) and not _ERROR_VALUE.match(text)
+
+
+def is_value(cell: str) -> bool:
+    """Check whether a cell holds a number, a date or a time of day."""
+    return len(cell) < 60 and bool(NUMBER.fullmatch(cell) or DATE_OR_TIME.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in NO_VALUE
+
+
 @dataclass(frozen=True)
 class Layout:
-    """Lines are counted from 0. `preamble` is the text before the data, and `form` the format."""
+    """Where a table's header and data stand in a file, counting lines from 0.
+
+    `preamble` is the text before the data, and `form` names the format.
+    """
 
     separator: str
     names: list[str]
@@ -42,7 +80,7 @@ def table_layout(lines: list[str], recognise: Recogniser) -> Layout:
                 continue
             # A title may use the same words; a header also has as many cells as the row below.
             below = next((row for row in lines[number + 1 :] if not is_blank(row)), "")
-            score = matches * (1 if len(split(below, separator)) == len(names) > 1 else 0.4)
+            score = matches * (1 if len(split_line(below, separator)) == len(names) > 1 else 0.4)
             if score > most:
                 best, most = Layout(separator, names, number + 1), score
         if most >= 5:
@@ -54,9 +92,9 @@ def table_layout(lines: list[str], recognise: Recogniser) -> Layout:
 
 def header_cells(line: str, separator: str) -> list[str]:
     if separator != " ":
-        return split(line, separator)
+        return split_line(line, separator)
     names: list[str] = []
-    for cell in split(line.lstrip("#% "), separator):
+    for cell in split_line(line.lstrip("#% "), separator):
         if names and cell[:1] in ("(", "[") and names[-1][:1] not in ("(", "["):
             names[-1] += f" {cell}"
         else:
@@ -65,19 +103,19 @@ def header_cells(line: str, separator: str) -> list[str]:
 
 
 def units_in(line: str, separator: str) -> list[str] | None:
-    """The cells of a row that holds units and nothing else."""
-    cells = split(line.lstrip("#% "), separator)
+    """Return the cells of a line if it holds units and nothing else, and otherwise None."""
+    cells = split_line(line.lstrip("#% "), separator)
     filled = [cell for cell in cells if not is_missing(cell)]
     dashes = cells.count("-") > 1 and not filled
-    if (dashes or any(map(unit_of, filled))) and all(
-        not is_value(cell) and (unit_of(cell) or _NO_UNIT.fullmatch(cell)) for cell in filled
-    ):
+    if any(is_value(cell) or not (unit_of(cell) or _NO_UNIT.fullmatch(cell)) for cell in filled):
+        return None
+    if dashes or any(map(unit_of, filled)):
         return ["" if is_missing(cell) else cell for cell in cells]
     return None
 
 
 def with_units(layout: Layout, lines: list[str]) -> Layout:
-    """With the row of units that stands below the header, if one does."""
+    """Add to a layout the row of units that stands below its header, if there is one."""
     below = (n for n in range(layout.first_line, len(lines)) if not is_blank(lines[n]))
     number = next(below, None)
     units = None if number is None else units_in(lines[number], layout.separator)
@@ -87,14 +125,13 @@ def with_units(layout: Layout, lines: list[str]) -> Layout:
 
 
 def _numeric_layout(lines: list[str]) -> Layout | None:
-    """The first row of numbers only, and the header above it if there is one."""
     above = None
     for number, line in enumerate(lines):
         for separator in (";", "\t", "|", ",", " "):
-            cells = split(line, separator)
+            cells = split_line(line, separator)
             filled = [cell for cell in cells if cell]
             if len(filled) > 1 and all(map(NUMBER.fullmatch, filled)):
-                names = [] if above is None else split(lines[above].lstrip("# "), separator)
+                names = [] if above is None else split_line(lines[above].lstrip("# "), separator)
                 if above is not None and len(filled) <= len(names) <= len(cells) + 1:
                     return Layout(separator, names, above + 1)
                 return Layout(separator, [""] * len(cells), number)
@@ -106,13 +143,13 @@ def _numeric_layout(lines: list[str]) -> Layout | None:
 def first_row_layout(lines: list[str]) -> Layout:
     for number, line in enumerate(lines):
         for separator in _SEPARATORS[:-1]:
-            if sum(map(bool, names := split(line, separator))) > 1 and line[0] != "#":
+            if sum(map(bool, names := split_line(line, separator))) > 1 and line[0] != "#":
                 return Layout(separator, names, number + 1)
     raise InputError("no table found. It needs a header row, then rows of two or more columns.")
 
 
 def decimal_mark(rows: list[list[str]], separator: str) -> Literal[".", ","] | None:
-    """The mark used in cells that cannot be read as thousands, if the first rows show it."""
+    """Infer the decimal mark from those cells in which it cannot be a thousands separator."""
     cells = [cell for row in rows for cell in row if NUMBER.fullmatch(cell)]
     plain = [cell for cell in cells if not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell)]
     if any("," in cell for cell in plain):

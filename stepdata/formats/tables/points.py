@@ -1,4 +1,4 @@
-"""Points digitised from a trace on paper or film, as Engauge and WebPlotDigitizer export them."""
+"""Read points digitised from a paper or film trace, as Engauge and WebPlotDigitizer export them."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -9,10 +9,9 @@ from instrument_sim import limits
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError, Option, located, suggest
 from stepdata.files import PathLike, split_address
-from stepdata.formats.tables.cells import NUMBER, split
 from stepdata.formats.tables.delimited import read_sheets
-from stepdata.formats.tables.headers import SECONDS, readings_of, unit_of
-from stepdata.formats.tables.layout import Layout, Recogniser, table_layout
+from stepdata.formats.tables.headers import SECONDS, split_header, unit_of
+from stepdata.formats.tables.layout import NUMBER, Layout, Recogniser, split_line, table_layout
 from stepdata.formats.tables.sheet import Sheet
 from stepdata.intake import taken
 
@@ -22,14 +21,16 @@ MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4}
 FEWEST_POINTS = 12
 #: Ten times what tracing each pixel of a large scan gives.
 _MOST_POINTS = 100_000
-_ALONG = re.compile(r"(x|t|time|zeit|temps|seconds?)\d*")
-_ACROSS = re.compile(r"(y|curve|height|deflection|amplitude|displacement|trace)\d*")
+_HEADERS = {
+    "x": r"(x|t|time|zeit|temps|seconds?)\d*",
+    "y": r"(y|curve|height|deflection|amplitude|displacement|trace)\d*",
+}
 _COUNTER = re.compile(r"|n|no|nr|index|point|unnamed0")
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`times` in s, and `deflections` in `unit`, which is empty if nobody stated it."""
+    """A digitised curve, with `times` in s and `deflections` in `unit` (empty if not stated)."""
 
     source: str
     times: Floats = field(repr=False)
@@ -43,7 +44,7 @@ class Points:
 
 @dataclass(frozen=True, kw_only=True)
 class Axes:
-    """What the user says of the axes. `paper_speed` is in mm per minute."""
+    """The units of a digitised curve's axes, and the `paper_speed` (mm/min), as the user gives."""
 
     time_unit: str | None = None
     unit: str | None = None
@@ -54,42 +55,32 @@ class Axes:
             (Option("time_unit"), self.time_unit, [*SECONDS, *MILLIMETRES]),
             (Option("unit"), self.unit, [*MILLIMETRES]),
         ):
-            if given and _spelt(given) not in known:
-                raise InputError(
-                    f'{option.on_command_line}: "{given:.40}" is unknown. {suggest(given, known)}',
-                    option,
-                )
+            if given and _standard_unit(given) not in known:
+                cause = f'"{given:.40}" is unknown. {suggest(given, known)}'
+                raise InputError(f"{option.on_command_line}: {cause}", option)
         if self.paper_speed is not None and not 0 < self.paper_speed < limits.LARGEST:
-            raise InputError(
-                f"--paper-speed is {self.paper_speed:g}. Give mm per minute, above 0.",
-                "paper_speed",
-            )
+            message = f"--paper-speed is {self.paper_speed:g}. Give mm per minute, above 0."
+            raise InputError(message, "paper_speed")
 
 
 def read_points(address: PathLike, axes: Axes) -> Points:
-    """One curve of a table; "FILE:COLUMN" picks it from several."""
+    """Read one digitised curve from a table. "FILE:COLUMN" picks it from several."""
     path, item = split_address(address)
     sheet = read_sheets(
-        path, (), synonyms=_axis_of, find_layout=_layout, numeric="all", first_only=True
+        path, (), synonyms=_axis_of, find_layout=_layout_with_titles, numeric="all", first_only=True
     )[0]
     table = sheet.table
     with located(path):
-        along, across = _columns(sheet, item)
+        along, across = _curve_columns(sheet, item)
     x, y = table.numbers(along), table.numbers(across)
     # Beside a longer curve, a curve's cells are empty.
     half = np.isnan(x) & ~np.isnan(y) if item else np.isnan(x) != np.isnan(y)
-    table.refuse(half, lambda row: "half a point. Mend or delete it.")
+    table.refuse(half, lambda row: "half a point, with one coordinate. Complete or delete it.")
     given = ~np.isnan(x + y)
     taken(address, format="digitised points", columns=f"{along} and {across}", **table.read_as)
-    return points_of(
-        str(address),
-        x[given],
-        y[given],
-        axes,
-        stated=(_unit(sheet, along), _unit(sheet, across)),
-        emulated=table.is_emulated,
-        notes=table.notes,
-    )
+    units = _axis_unit(sheet, along), _axis_unit(sheet, across)
+    points = points_of(str(address), x[given], y[given], axes, stated=units)
+    return replace(points, emulated=table.is_emulated, notes=table.notes)
 
 
 def points_of(
@@ -100,69 +91,70 @@ def points_of(
     *,
     stated: tuple[str, str] = ("", ""),
     emulated: bool = False,
-    notes: tuple[str, ...] = (),
 ) -> Points:
-    """In order of time, and each once. `stated` are the units that the source gives its axes."""
+    """Sort digitised points by time and drop repeats. `stated` holds the source's axis units."""
     with located(source):
         limits.enforce(len(x), _MOST_POINTS, "points", "Keep the pulse alone.")
         if not np.all(np.abs([x, y]) < limits.LARGEST):
-            raise InputError("a coordinate is missing or beyond 1e30. Mend or delete that point.")
+            raise InputError("a coordinate is missing or beyond 1e30. Correct or delete the point.")
         times, deflections = np.unique(np.column_stack([x, y]), axis=0).T
         if min(len(np.unique(times)), 2 * len(np.unique(deflections))) < FEWEST_POINTS:
             raise InputError(
                 f"too few points differ to outline a pulse. Digitise {FEWEST_POINTS} or more, "
                 "from its onset to its tail."
             )
-        along = _agreed(Option("time_unit"), axes.time_unit, stated[0])
-        unit = _agreed(Option("unit"), axes.unit, stated[1])
+        along = _agreed_unit(Option("time_unit"), axes.time_unit, stated[0])
+        unit = _agreed_unit(Option("unit"), axes.unit, stated[1])
         seconds, phrase = _seconds_per(along, axes.paper_speed)
     doubled = len(x) - len(times)
-    taken(source, points=len(times), doubled_points=f"{doubled}, used once" * bool(doubled))
+    taken(source, points=len(times), doubled_points=f"{doubled}, used once" if doubled else "")
     taken(source, time_axis=phrase, deflection_unit=unit or "not stated")
-    return Points(source, times * seconds, deflections, unit, not along, emulated, notes)
+    return Points(source, times * seconds, deflections, unit, not along, emulated)
 
 
 def _axis_of(header: str) -> str | None:
-    word = readings_of(header)[0][0]
-    return "x" if _ALONG.fullmatch(word) else "y" if _ACROSS.fullmatch(word) else None
+    word = split_header(header)[0][0]
+    return next((axis for axis, pattern in _HEADERS.items() if re.fullmatch(pattern, word)), None)
 
 
-def _layout(lines: list[str], recognise: Recogniser) -> Layout:
+def _layout_with_titles(lines: list[str], recognise: Recogniser) -> Layout:
     layout = table_layout(lines, recognise)
     return replace(layout, preamble=tuple(lines[: max(layout.first_line - 1, 0)]))
 
 
 def _datasets(sheet: Sheet) -> dict[str, str]:
-    """The column of each curve that WebPlotDigitizer names in a line above X,Y,X,Y."""
+    """Map the curve names that WebPlotDigitizer writes above X,Y,X,Y to their columns."""
     layout, columns = sheet.layout, list(map(str, sheet.table.frame.columns))
     if not layout.preamble or layout.names != ["X", "Y"] * (len(columns) // 2):
         return {}
-    titles = [cell.strip() for cell in split(layout.preamble[-1], layout.separator)[::2]]
+    titles = split_line(layout.preamble[-1], layout.separator)[::2]
     named = dict(zip(titles, columns[1::2], strict=False))
     return named if len(named) == len(columns) // 2 and all(named) else {}
 
 
-def _columns(sheet: Sheet, item: str | None) -> tuple[str, str]:
+def _coordinate_columns(sheet: Sheet) -> list[str]:
     names = [name for name in map(str, sheet.table.frame.columns) if name != "emulated"]
     if any(map(NUMBER.fullmatch, names[:2])) and not all(map(NUMBER.fullmatch, names[:2])):
-        raise InputError(
-            f"line {sheet.layout.first_line} is neither a header nor a point. Mend or delete it."
-        )
+        line = sheet.layout.first_line
+        raise InputError(f"line {line} is neither a header nor a point. Correct or delete it.")
     if len(names) > 2:  # remarks are no curve
         names = [name for name in names if np.isfinite(sheet.table.try_numbers(name)[0]).any()]
-    words = {name: readings_of(name)[0][0] for name in names}
-    if len(names) > 2 and _COUNTER.fullmatch(words[names[0]]):
+    if len(names) > 2 and _COUNTER.fullmatch(split_header(names[0])[0][0]):
         names = names[1:]
     if len(names) < 2:
         raise InputError("has one column. Give the time and the deflection of each point.")
-    clocks = [name for name in names if _ALONG.fullmatch(words[name])] or names[:1]
+    return names
+
+
+def _curve_columns(sheet: Sheet, item: str | None) -> tuple[str, str]:
+    names = _coordinate_columns(sheet)
+    clocks = [name for name in names if _axis_of(name) == "x"] or names[:1]
     curves = [name for name in names if name not in clocks] or names[1:]
     datasets = {title: name for title, name in _datasets(sheet).items() if name in curves}
     titles = list(datasets or curves)
     if item is None and len(curves) > 1:
-        raise InputError(
-            f"holds {len(curves)} curves: {', '.join(titles[:8])}. Pick one as FILE:{titles[0]}."
-        )
+        listed = ", ".join(titles[:8])
+        raise InputError(f"holds {len(curves)} curves: {listed}. Pick one as FILE:{titles[0]}.")
     if item is not None and item not in (*titles, *curves):
         raise InputError(f'has no curve "{item}". {suggest(item, titles)}')
     curve = datasets.get(item, item) if item else curves[0]
@@ -170,36 +162,33 @@ def _columns(sheet: Sheet, item: str | None) -> tuple[str, str]:
     return (before or clocks)[-1], curve
 
 
-def _spelt(unit: str) -> str:
+def _standard_unit(unit: str) -> str:
     inches = re.fullmatch(r"(?i)[(\[]?in(ch|ches)?[)\]]?", unit.strip())
     return "in" if inches else unit_of(unit) or unit
 
 
-def _unit(sheet: Sheet, name: str) -> str:
+def _axis_unit(sheet: Sheet, name: str) -> str:
     bracketed = re.search(r"[(\[]([^\W\d]+)[)\]]\s*$", name)
-    written = sheet.units.get(name) or readings_of(name)[0][1] or (bracketed and bracketed[1])
-    return _spelt(written or ("s" if unit_of(name) == "s" else ""))
+    written = sheet.units.get(name) or split_header(name)[0][1] or (bracketed and bracketed[1])
+    return _standard_unit(written or ("s" if unit_of(name) == "s" else ""))
 
 
-def _agreed(option: Option, given: str | None, stated: str) -> str:
-    if given and stated and _spelt(given) != stated:
+def _agreed_unit(option: Option, given: str | None, stated: str) -> str:
+    if given and stated and _standard_unit(given) != stated:
         conflict = f"the header says {stated}, but {option.on_command_line} says {given}."
-        raise InputError(f"{conflict} Mend one of them.", option)
-    return _spelt(given) if given else stated
+        raise InputError(f"{conflict} Correct one of them.", option)
+    return _standard_unit(given) if given else stated
 
 
 def _seconds_per(unit: str, paper_speed: float | None) -> tuple[float, str]:
     if unit in MILLIMETRES:
         if paper_speed is None:
-            raise InputError(
-                f"the time axis is in {unit}. Give --paper-speed, in mm per minute.", "paper_speed"
-            )
+            remedy = "Give --paper-speed, in mm per minute."
+            raise InputError(f"the time axis is in {unit}. {remedy}", "paper_speed")
         return 60 * MILLIMETRES[unit] / paper_speed, f"{unit} at {paper_speed:g} mm/min"
     if unit and unit not in SECONDS:
         raise InputError(f"the time axis is in {unit}. Convert it to s, or to mm of paper.")
     if paper_speed is not None and not unit:
-        raise InputError(
-            "a paper speed needs the time axis's unit. Give --time-unit mm or cm.",
-            Option("time_unit", "mm"),
-        )
+        message = "a paper speed needs the time axis's unit. Give --time-unit mm or cm."
+        raise InputError(message, Option("time_unit", "mm"))
     return SECONDS[unit or "s"], unit or "presumed to be s"

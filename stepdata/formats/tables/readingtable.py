@@ -1,4 +1,4 @@
-"""Readings and origins from tables, under the user's own headers."""
+"""Read amplitude readings and event origins from tables that have the user's own headers."""
 
 import re
 from collections.abc import Mapping
@@ -14,28 +14,20 @@ from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError, located, suggest
 from stepdata.files import PathLike
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.tables.cells import is_missing
-from stepdata.formats.tables.daytime import dated
 from stepdata.formats.tables.delimited import joined, read_sheets
 from stepdata.formats.tables.headers import column_key
+from stepdata.formats.tables.layout import is_missing
 from stepdata.formats.tables.readingcolumns import (
     AMPLITUDES,
     COLUMNS,
     NUMERIC,
     WIDE,
-    choose_columns,
-    header_named,
-    says_peak_to_peak,
+    with_standard_columns,
 )
-from stepdata.formats.tables.sheet import Sheet
+from stepdata.formats.tables.sheet import Sheet, with_facts
+from stepdata.formats.tables.station_table import coordinates_of
 from stepdata.formats.tables.synonyms import DISTANCE, ORIGINS, READINGS
-from stepdata.formats.tables.vocabulary import (
-    Source,
-    converted,
-    meaning_of,
-    phrase,
-    under_our_names,
-)
+from stepdata.formats.tables.vocabulary import meaning_of, read_known_sheets, under_our_names
 from stepdata.intake import taken
 from stepdata.physical import DEPTH, MAGNITUDE
 from stepdata.quantities import unit_name
@@ -44,6 +36,14 @@ from stepdata.table import Table
 _BOUND = re.compile(r"([<>≤≥])=?\s*([\d.,][\d.,eE+-]*)")
 #: Headers of an origin's magnitude; the first that has a value counts.
 _MAGNITUDES = ("mw", "magnitude", "mag", "eventmagnitude", "ml", "mlh", "mlhc", "mlv", "mb", "ms")
+_TIME_PARTS = (
+    ("year", "yr", "yyyy", "jahr"),
+    ("month", "mo", "mon", "monat"),
+    ("day", "dy", "dd", "tag"),
+    ("hour", "hr", "hh", "stunde"),
+    ("minute", "min", "mi", "mn"),
+    ("second", "sec", "ss", "sekunde"),
+)
 
 
 def read_reading_table(
@@ -55,13 +55,12 @@ def read_reading_table(
     encoding: str | None,
     lenient: bool,
 ) -> Table:
-    """One row for each amplitude. `unit` is the one that the user gives for all of them."""
+    """Read a table of readings as one row per amplitude. A given `unit` holds for all of them."""
     with located("the column map"):
         for name in columns:
             if name not in COLUMNS:
-                raise InputError(
-                    f'"{name}" is no column of a readings table. {suggest(name, COLUMNS)}'
-                )
+                hint = suggest(name, COLUMNS)
+                raise InputError(f'"{name}" is no column of a readings table. {hint}')
     ours = {column_key(name): name for name in COLUMNS}
     mapped = {
         name: [ours.get(column_key(p), p.strip()) for p in text.split("+")]
@@ -76,43 +75,32 @@ def read_reading_table(
         date_order=date_order,
         encoding=encoding,
     )
-    table = joined([_readings(sheet, mapped, unit) for sheet in sheets])
+    named = (with_standard_columns(sheet, mapped, unit) for sheet in sheets)
+    rows = (_one_row_per_amplitude(_with_full_times(table), units) for table, units in named)
+    table = joined([_resolve_bounds(table) for table in rows])
     facts = taken(path, format="a table", rows=len(table), **table.read_as)
     return replace(table, lenient=lenient, read_as=facts)
 
 
 def read_origin_table(path: PathLike, date_order: str | None) -> list[Origin]:
-    sheets = read_sheets(
-        path,
-        ORIGINS,
-        synonyms=partial(meaning_of, columns=ORIGINS),
-        essential=("latitude", "longitude"),
-        date_order=date_order,
-    )
-    table = joined([_origins(sheet) for sheet in sheets])
+    sheets = read_known_sheets(path, ORIGINS, date_order, essential=("latitude", "longitude"))
+    table = joined([_standard_origins(sheet) for sheet in sheets])
     times = table.times("time")
     table.refuse(np.isnan(times), lambda row: "the origin has no time. Add it.")
-    place = [table.numbers(name, complete=True) for name in ("latitude", "longitude")]
+    place = coordinates_of(table, complete=True)
     depths = table.numbers("depth_km")
-    table.refuse(np.abs(place[0]) > 90, lambda row: "the latitude is beyond ±90°. Give degrees.")
     table.refuse(depths > DEPTH.possible[1], lambda row: DEPTH.doubt(depths[row]))
     taken(path, format="a table", origins=len(table), **table.read_as)
-    sizes = _magnitudes(table).tolist()
+    events, magnitudes = table.labels("event"), _magnitudes(table)
+    rows = np.column_stack([times, *place, depths, magnitudes]).tolist()
     return [
-        Origin(
-            event=table.labels("event")[row],
-            time=float(times[row]),
-            latitude=float(lat),
-            longitude=float(lon),
-            depth_km=float(depth),
-            magnitude=sizes[row],
-        )
-        for row, (lat, lon, depth) in enumerate(zip(*place, depths, strict=True))
+        Origin(event=events[n], time=time, latitude=lat, longitude=lon, depth_km=km, magnitude=size)
+        for n, (time, lat, lon, km, size) in enumerate(rows)
     ]
 
 
 def _magnitudes(table: Table) -> Floats:
-    """They serve only as a guide, so a cell that holds no magnitude counts as empty."""
+    """Return the origins' magnitudes. They are only a guide, so a bad cell counts as empty."""
     headers = {column_key(str(header)): str(header) for header in table.frame.columns}
     found, (low, high) = np.full(len(table), np.nan), MAGNITUDE.possible
     for header in (headers[key] for key in _MAGNITUDES if key in headers):
@@ -122,100 +110,46 @@ def _magnitudes(table: Table) -> Floats:
     return found
 
 
-def _origins(sheet: Sheet) -> Table:
+def _standard_origins(sheet: Sheet) -> Table:
     table, free = under_our_names(sheet, ORIGINS)
     names = [header for header in free if column_key(header) == "id"]
     if "event" not in table and names:
-        table = _stated(table.with_columns({"event": table.frame[names[0]]}), event=names[0])
-    table = dated(table)
+        table = with_facts(table.with_columns({"event": table.frame[names[0]]}), event=names[0])
+    table = _with_full_times(table)
     table.require("event", "time", "latitude", "longitude", remedy="Add it, or rename its column.")
-    return _stated(table, not_used=", ".join(table.resembling.get("depth_km", ())))
+    return with_facts(table, not_used=", ".join(table.resembling.get("depth_km", ())))
 
 
-def _stated(table: Table, **facts: str) -> Table:
-    stated = {topic: fact for topic, fact in facts.items() if fact}
-    return replace(table, read_as={**table.read_as, **stated}) if stated else table
-
-
-def _readings(sheet: Sheet, mapped: Mapping[str, list[str]], unit: str | None) -> Table:
-    table = sheet.table
-    mapped = {name: [header_named(sheet, p) for p in parts] for name, parts in mapped.items()}
-    table.require(*(p for parts in mapped.values() for p in parts), remedy="Check the column map.")
-    choice = choose_columns(sheet, mapped, has_unit=bool(unit))
-    added, phrases = {}, []
-    for name, source in choice.sources.items():
-        column = READINGS.get(name)
-        if len(parts := mapped.get(name, [])) > 1:
-            texts = [pd.Series(table.labels(p).map(str, object), table.frame.index) for p in parts]
-            added[name] = texts[0].str.cat(texts[1:], sep=" " if name == "time" else ".")
-        elif source.header != name or (column and column.units.get(source.unit, 1) != 1):
-            added[name] = converted(table, column, source) if column else table.frame[source.header]
-        if name in AMPLITUDES:
-            if source.header != name or source.unit:
-                phrases.append(_amplitude_phrase(name, source, unit))
-        elif (
-            column
-            and name in added
-            and (name not in mapped or source.unit not in ("", column.unit))
-        ):
-            phrases.append(phrase(name, column, source))
-    # A mapped column must not be overwritten either.
-    kept = {f"{name}_original": table.frame[name] for name in added if name in table}
-    table = replace(
-        table.with_columns(kept | added) if added else table,
-        notes=(*table.notes, *choice.notes),
-        resembling=choice.resembling,
-    )
-    units = {} if unit else {n: s.unit for n, s in choice.sources.items() if n in AMPLITUDES}
-    return _unbounded(_lengthened(dated(_stated(table, columns=", ".join(phrases))), units))
-
-
-def _amplitude_phrase(name: str, source: Source, unit: str | None) -> str:
-    stated = f" in {source.unit}" if source.unit and not unit else ""
-    remark = " (headed peak to peak)" * says_peak_to_peak(source.header)
-    return f'{name} from "{source.header}"{stated}{remark}'
-
-
-def _lengthened(table: Table, units: Mapping[str, str]) -> Table:
+def _one_row_per_amplitude(table: Table, units: Mapping[str, str]) -> Table:
     wide = [name for name in WIDE if name in table]
     if not wide or "amplitude" in table:
-        own = _unit_column(table, units.get("amplitude", ""))
-        return table.with_columns(own) if own else table
-    parts = [
-        table.frame.assign(
-            amplitude=table.frame[name],
-            component=WIDE[name],
-            **_unit_column(table, units.get(name, "")),
-        )
-        for name in wide
-    ]
+        units_column = _unit_column(table, units.get("amplitude", ""))
+        return table.with_columns(units_column) if units_column else table
+    parts = []
+    for name in wide:
+        columns = {"amplitude": table.frame[name], "component": WIDE[name]}
+        parts.append(table.frame.assign(**columns, **_unit_column(table, units.get(name, ""))))
     return replace(table, frame=pd.concat(parts).drop(columns=wide).sort_index(kind="stable"))
 
 
 def _unit_column(table: Table, unit: str) -> dict[str, Any]:
-    """The unit of a header for the rows that have none. A row may say more: wa-mm under mm."""
+    """Give rows without a unit that of the header. A row may be more specific: wa-mm under mm."""
     if not unit:
         return {}
     labels = table.labels("unit")
-    table.refuse(
-        labels.map(
-            lambda text: (
-                not is_missing(text)
-                and unit not in (unit_name(text), unit_name(text).rpartition("-")[2])
-            ),
-            bool,
-        ),
-        lambda row: (
-            f'the unit is "{labels[row]:.40}", but the header of the amplitudes says {unit}. Make '
-            "them agree, or give --unit."
-        ),
-        "unit",
-    )
+
+    def contradicts(text: str) -> bool:
+        name = unit_name(text)
+        return not is_missing(text) and unit not in (name, name.rpartition("-")[2])
+
+    conflict = f"but the header of the amplitudes says {unit}. Make them agree, or give --unit."
+    bad = labels.map(contradicts, bool)
+    table.refuse(bad, lambda row: f'the unit is "{labels[row]:.40}", {conflict}', "unit")
     return {"unit": labels.relabel(lambda text: unit if is_missing(text) else text).categorical()}
 
 
-def _unbounded(table: Table) -> Table:
-    """An amplitude ">50" is 50 and clipped; one "<5" was not detected."""
+def _resolve_bounds(table: Table) -> Table:
+    """Read an amplitude ">50" as 50 and clipped, and one of "<5" as not detected."""
     if "amplitude" not in table or table.frame["amplitude"].dtype.kind != "O":
         return table
     labels = table.labels("amplitude")
@@ -225,13 +159,37 @@ def _unbounded(table: Table) -> Table:
     above = labels.map(lambda text: text in bounds and text[0] in ">≥", bool)
     below = labels.map(bounds.__contains__, bool) & ~above
     values = labels.map(lambda text: bounds[text][2] if text in bounds else text, object)
-    columns = {"amplitude_original": table.frame["amplitude"]}
-    columns = {name: cells for name, cells in columns.items() if name not in table}
-    columns["amplitude"] = np.where(below, "", values)
+    original = table.frame.get("amplitude_original", table.frame["amplitude"])
+    columns = {"amplitude_original": original, "amplitude": np.where(below, "", values)}
     if above.any():
         columns["clipped"] = np.where(above | table.ticked("clipped"), "yes", "no").astype(object)
     counts = {'">" as clipped': above.sum(), '"<" as not detected': below.sum()}
-    return _stated(
-        table.with_columns(columns),
-        bounds=", ".join(f"{count} with {what}" for what, count in counts.items() if count),
-    )
+    summary = ", ".join(f"{count} with {what}" for what, count in counts.items() if count)
+    return with_facts(table.with_columns(columns), bounds=summary)
+
+
+def _with_full_times(table: Table) -> Table:
+    """Complete the column `time` from a column `date`, or from year, month, day, hour and so on."""
+    if "date" not in table:
+        return table if "time" in table else _time_from_parts(table)
+    dates, clocks = (_texts(table, name) for name in ("date", "time"))
+    alone = clocks.str.fullmatch(r"(\d{1,2}:.*)?")
+    both = (dates.str.removesuffix(" 00:00:00") + " " + clocks).str.strip()
+    return table.with_columns({"time": clocks.where(~alone, both).to_numpy()})
+
+
+def _time_from_parts(table: Table) -> Table:
+    keys = {column_key(str(header)): header for header in table.frame.columns}
+    found = [next((keys[word] for word in words if word in keys), "") for words in _TIME_PARTS]
+    if not all(found[:3]):
+        return table
+    year, month, day, *clock = (_texts(table, header) for header in found)
+    hour, minute, second = (part.where(part != "", "0") for part in clock)
+    # With dots the day leads, whatever the length of the year.
+    time = day + "." + month + "." + year + " " + hour + ":" + minute + ":" + second
+    table = table.with_columns({"time": time.where(year + month + day != "", "").to_numpy()})
+    return with_facts(table, time=", ".join(filter(None, found)))
+
+
+def _texts(table: Table, column: str) -> pd.Series:
+    return pd.Series(table.labels(column).map(str, object), dtype=object)

@@ -1,4 +1,4 @@
-"""The headers that people give the columns of readings, origins and stations."""
+"""List the spellings of the column headers in tables of readings, origins and stations."""
 
 from stepdata.formats.tables.headers import ARC, DEGREES, KILOMETRES
 from stepdata.formats.tables.vocabulary import Column
@@ -13,10 +13,8 @@ _EPI, _HYPO = "(ep|epi|epic|epicentral|epizentral)", "(hyp|hypo|ipo|hypocentral|
 _LATITUDE, _LONGITUDE = "(lat|latitude|breite)", "(lon|long|lng|longitude|lange)"
 _UTC = {"utc": 1.0}
 #: An amplitude keeps its number; its unit goes into the column `unit`.
-_AMPLITUDE_UNITS = dict.fromkeys(
-    [*(name for name, unit in UNITS.items() if unit.quantity != Quantity.DURATION), METRES, "cm"],
-    1.0,
-)
+_MEASURES = [name for name, unit in UNITS.items() if unit.quantity != Quantity.DURATION]
+_AMPLITUDE_UNITS = dict.fromkeys([*_MEASURES, METRES, "cm"], 1.0)
 PERIODS = {"s": 1.0, "ms": 1e-3, "hz": 1.0}
 FREQUENCY = "(dominant|dom|peak)?(freq|frequency|frequenz|frequence|frequenza|frecuencia)"
 
@@ -56,12 +54,9 @@ READINGS = _SHARED | {
     "amplitude": _amplitude(
         f"(max|maximum|peak)?{_AMPLITUDE}(max)?|amax", "a", r"amp|ampl\w*|\w+amp|amp[zneh]"
     ),
-    **{
-        f"amplitude_{letter}": _amplitude(
-            f"{_AMPLITUDE}({words})|({words}){_AMPLITUDE}", f"a{letter}"
-        )
-        for letter, words in (("z", "z|vertical"), ("n", "n|ns|north"), ("e", "e|ew|east"))
-    },
+    "amplitude_z": _amplitude(f"{_AMPLITUDE}(z|vertical)|(z|vertical){_AMPLITUDE}", "az"),
+    "amplitude_n": _amplitude(f"{_AMPLITUDE}(n|ns|north)|(n|ns|north){_AMPLITUDE}", "an"),
+    "amplitude_e": _amplitude(f"{_AMPLITUDE}(e|ew|east)|(e|ew|east){_AMPLITUDE}", "ae"),
     "unit": Column(f"{_AMPLITUDE}?units?|einheit|unite", hints="units?"),
     "period_s": Column(
         f"(dominant|dom|peak)?(period[eo]?|per)|{FREQUENCY}",

@@ -1,16 +1,20 @@
-"""Which of a table's headers stand for the columns that seiscal wants, and in which unit."""
+"""Match a table's headers to the columns that seiscal wants, and convert their units."""
 
 import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from instrument_sim.errors import InputError
-from stepdata.formats.tables.headers import readings_of, unit_of, words_of
-from stepdata.formats.tables.sheet import Sheet
+from stepdata.files import PathLike
+from stepdata.formats.tables.delimited import joined, read_sheets
+from stepdata.formats.tables.headers import split_header, unit_of, words_of
+from stepdata.formats.tables.sheet import Sheet, agreed_unit, with_facts
+from stepdata.intake import taken
 from stepdata.table import Table
 
 #: Beside the name of a quantity, these words make it another one.
@@ -22,7 +26,7 @@ _ZONE = r"(?i:local)|\b[A-Z]{2,3}T\b|UTC *[-+]"
 
 @dataclass(frozen=True)
 class Column:
-    """`names` is a pattern for its headers, their words run together and without the unit.
+    """A column that seiscal wants. `names` matches its headers, run together and without unit.
 
     `symbols` count only with a unit. `units` gives the size of each in the column's own `unit`;
     a period may also be given in "hz". A header with a word in `hints` resembles it.
@@ -34,81 +38,72 @@ class Column:
     symbols: str = ""
     hints: str = ""
 
-    def unit_if_named(self, header: str, below: str = "") -> str | None:
-        """The header's unit or "", if it names this column. `below` is from a row of units."""
-        for name, unit in readings_of(header):
-            if (not unit or unit in self.units) and (
-                re.fullmatch(self.names, name)
-                or (name and (unit or below in self.units) and re.fullmatch(self.symbols, name))
-            ):
+    def unit_if_named(self, header: str, row_unit: str = "") -> str | None:
+        """Return the header's unit if it names this column, else None."""
+        for name, unit in split_header(header):
+            has_unit = unit or row_unit in self.units
+            by_symbol = name and has_unit and re.fullmatch(self.symbols, name)
+            if (not unit or unit in self.units) and (by_symbol or re.fullmatch(self.names, name)):
                 return unit
         return None
 
     def resembles(self, name: str, header: str) -> bool:
         words = words_of(header)
-        stems = [stem for stem, _ in readings_of(header)]
-        own = "".join(words_of(name.removesuffix(f"_{self.unit}")))
-        if self.hints and difflib.get_close_matches(own, stems, cutoff=0.82):
+        stems = [stem for stem, _ in split_header(header)]
+        standard = "".join(words_of(name.removesuffix(f"_{self.unit}")))
+        if self.hints and difflib.get_close_matches(standard, stems, cutoff=0.82):
             return True
-        if any(_DERIVED.fullmatch(word) and word != own for word in words):
+        if any(_DERIVED.fullmatch(word) and word != standard for word in words):
             return False
-        return any(re.fullmatch(self.hints, word) for word in words) or any(
-            stem and re.fullmatch(self.symbols, stem) for stem in stems
-        )
+        hinted = any(re.fullmatch(self.hints, word) for word in words)
+        return hinted or any(stem and re.fullmatch(self.symbols, stem) for stem in stems)
+
+
+Columns = Mapping[str, Column]
 
 
 class Source(NamedTuple):
-    """The header that a column is taken from, and the unit stated for it or ""."""
+    """The header from which a column is taken, and the unit stated for it, or ""."""
 
     header: str
     unit: str
 
 
-def meaning_of(header: str, columns: Mapping[str, Column]) -> str | None:
+def meaning_of(header: str, columns: Columns) -> str | None:
     if not header.lstrip("# ")[:1].isalpha() or len(header) > 60:
         return None
     return next((n for n, c in columns.items() if c.unit_if_named(header) is not None), None)
 
 
 def candidates(sheet: Sheet, column: Column, free: Collection[str]) -> list[str]:
-    return [
-        header
-        for header in free
-        if column.unit_if_named(header, unit_of(sheet.units.get(header, "")) or "") is not None
-    ]
+    below = {header: unit_of(unit) or "" for header, unit in sheet.units.items()}
+    return [h for h in free if column.unit_if_named(h, below.get(h, "")) is not None]
 
 
 def source_of(sheet: Sheet, name: str, column: Column, header: str) -> Source:
-    """With the unit from the header or from the row of units, which must agree."""
+    """Pair a header with the unit that it or the row of units states; the two must agree."""
     below = sheet.units.get(header, "")
     if "utc" in column.units and not unit_of(below) and re.search(_ZONE, below):
-        raise InputError(
-            f'{sheet.table.title}: column "{header}" is in {below}. Give UTC, or add the offset '
-            "to each time, as in 21:51+02:00."
-        )
+        remedy = "Give UTC, or add the offset to each time, as in 21:51+02:00."
+        raise InputError(f'{sheet.table.title}: column "{header}" is in {below}. {remedy}')
     if not column.unit:
         return Source(header, "")
-    stated = [unit for _, unit in readings_of(header) if unit]
-    own = next((unit for unit in stated if unit in column.units), "")
+    stated = [unit for _, unit in split_header(header) if unit]
+    in_header = next((unit for unit in stated if unit in column.units), "")
     given = unit_of(below) or below.strip("()[] -")
-    if not own and stated and header.rstrip().endswith((")", "]")):
+    if not in_header and stated and header.rstrip().endswith((")", "]")):
         given = given or stated[0]
     if given and given not in column.units:
         raise InputError(
             f'{sheet.table.title}: column "{header}" is in "{given}", which is no unit of {name}. '
             f"Give it in one of {', '.join(list(column.units)[:8])}."
         )
-    if own and given and own != given:
-        raise InputError(
-            f'{sheet.table.title}: column "{header}" is in {own} by its header, but in {given} by '
-            "the row of units. Make them agree."
-        )
-    return Source(header, own or given)
+    return Source(header, agreed_unit(sheet, header, in_header, given))
 
 
 @np.errstate(over="ignore")  # what becomes infinite is refused later, with its line
-def converted(table: Table, column: Column, source: Source) -> Any:
-    """The cells in the column's own unit. Those that are no numbers stay, to be named later."""
+def convert_units(table: Table, column: Column, source: Source) -> Any:
+    """Return a column's cells in its standard unit. Text stays, so that an error can quote it."""
     cells, size = table.frame[source.header], column.units.get(source.unit, 1)
     inverted = source.unit == "hz" != column.unit
     if size == 1 and not inverted:
@@ -121,9 +116,10 @@ def converted(table: Table, column: Column, source: Source) -> Any:
     return np.where(bad, cells.to_numpy(dtype=object), values) if bad.any() else values
 
 
-def phrase(name: str, column: Column, source: Source) -> str:
-    """
-    >>> phrase("depth_km", Column("depth", "km"), Source("Depth", ""))
+def describe_source(name: str, column: Column, source: Source) -> str:
+    """Say from which header, and in which unit, a column was read.
+
+    >>> describe_source("depth_km", Column("depth", "km"), Source("Depth", ""))
     'depth_km from "Depth" (km assumed)'
     """
     unit = f" in {source.unit}" if source.unit not in ("", column.unit) else ""
@@ -131,11 +127,27 @@ def phrase(name: str, column: Column, source: Source) -> str:
     return f'{name} from "{source.header}"{unit}{assumed}'
 
 
-def under_our_names(sheet: Sheet, columns: Mapping[str, Column]) -> tuple[Table, list[str]]:
-    """The table with each of the columns that a header stands for, and the headers left over.
+def read_known_sheets(
+    path: PathLike, columns: Columns, date_order: str | None, essential: Collection[str] = ()
+) -> list[Sheet]:
+    """Read the sheets of a file whose headers name these columns in any known spelling."""
+    synonyms = partial(meaning_of, columns=columns)
+    return read_sheets(path, columns, synonyms=synonyms, essential=essential, date_order=date_order)
 
-    Two headers for one column are refused.
-    """
+
+def read_named_columns(
+    path: PathLike, columns: Columns, form: str, date_order: str | None = None
+) -> Table:
+    """Read a file as one table with standard column names, and record it as read in `form`."""
+    sheets = [under_our_names(s, columns) for s in read_known_sheets(path, columns, date_order)]
+    table = joined([table for table, _ in sheets])
+    unused = ", ".join(dict.fromkeys(header for _, free in sheets for header in free))
+    taken(path, format=form, **table.read_as, unused_columns=unused[:200])
+    return table
+
+
+def under_our_names(sheet: Sheet, columns: Columns) -> tuple[Table, list[str]]:
+    """Add each column under its standard name, and list the unused headers. Refuse ambiguity."""
     table, added, phrases = sheet.table, {}, []
     free = [str(header) for header in table.frame.columns if header not in columns]
     for name, column in columns.items():
@@ -149,17 +161,14 @@ def under_our_names(sheet: Sheet, columns: Mapping[str, Column]) -> tuple[Table,
             source = source_of(sheet, name, column, found[0])
             free = [header for header in free if header != source.header]
             if source.header != name or column.units.get(source.unit, 1) != 1:
-                added[name] = converted(table, column, source)
-                phrases.append(phrase(name, column, source))
-    lacking = {
-        name: column for name, column in columns.items() if name not in {*added, *table.frame}
-    }
-    facts = {**table.read_as, **({"columns": ", ".join(phrases)} if phrases else {})}
-    table = replace(table.with_columns(added), read_as=facts, resembling=near(lacking, free))
-    return table, free
+                added[name] = convert_units(table, column, source)
+                phrases.append(describe_source(name, column, source))
+    table = with_facts(table.with_columns(added), columns=", ".join(phrases))
+    lacking = {name: column for name, column in columns.items() if name not in table}
+    return replace(table, resembling=similar_headers(lacking, free)), free
 
 
-def near(columns: Mapping[str, Column], headers: Sequence[str]) -> dict[str, list[str]]:
-    """For each column, the headers that resemble it."""
+def similar_headers(columns: Columns, headers: Sequence[str]) -> dict[str, list[str]]:
+    """Return, for each column, the headers that resemble it."""
     found = {n: [h for h in headers if c.resembles(n, h)] for n, c in columns.items()}
     return {name: similar for name, similar in found.items() if similar}

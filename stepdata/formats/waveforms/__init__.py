@@ -1,1 +1,1 @@
-"""Records in the field's own formats."""
+"""Readers and writers of seismic records in miniSEED, SAC, GSE2, SEIFE and WAV files."""

@@ -1,4 +1,4 @@
-"""The calibration blockettes of miniSEED 2, which ObsPy does not pass on (SEED manual, ch. 8)."""
+"""Read the calibration blockettes of miniSEED 2, which ObsPy drops (SEED manual, ch. 8)."""
 
 import math
 import struct
@@ -15,12 +15,12 @@ _TICK = 1e-4
 #: The length of a record is a power of two, and at least this.
 _SHORTEST = 64
 #: The bytes of a calibration blockette that are read.
-_READ = 24
+_BYTES_READ = 24
 _MOST_LISTED = 8
 
 
 def _records(data: bytes) -> Iterator[tuple[int, int, str, list[tuple[int, int]]]]:
-    """Each record's first byte, length and byte order, and its blockettes as (type, place).
+    """Yield each record's first byte, length, byte order and blockettes, as (type, offset).
 
     A record states its own length, in blockette 1000. The walk ends at one that does not.
     """
@@ -49,12 +49,12 @@ def ends_with_a_record(data: bytes) -> bool:
 
 
 def announcements(data: bytes) -> dict[str, tuple[Announcement, ...]]:
-    """The calibrations that the digitiser announced, by "NET.STA.LOC.CHA", in order of time."""
+    """Return the calibrations that the digitiser announced, by "NET.STA.LOC.CHA", in time order."""
     stated: dict[str, dict[Announcement, None]] = {}
     aborts: dict[str, list[float]] = {}
     for start, _, order, found in _records(data):
         for kind, place in found:
-            if (kind not in _KINDS and kind != _ABORT) or place + _READ > len(data):
+            if (kind not in _KINDS and kind != _ABORT) or place + _BYTES_READ > len(data):
                 continue
             if (time := _time(data, place + 4, order)) is None:
                 continue
@@ -64,13 +64,11 @@ def announcements(data: bytes) -> dict[str, tuple[Announcement, ...]]:
                 aborts.setdefault(channel, []).append(time)
             else:
                 stated.setdefault(channel, {})[_announcement(data, place, order, kind, time)] = None
-    return {
-        channel: tuple(
-            _until_aborted(each, aborts.get(channel, []))
-            for each in sorted(own, key=lambda each: each.start)
-        )
-        for channel, own in stated.items()
-    }
+    by_channel = {}
+    for channel, announced in stated.items():
+        ordered = sorted(announced, key=lambda each: each.start)
+        by_channel[channel] = tuple(_until_aborted(a, aborts.get(channel, [])) for a in ordered)
+    return by_channel
 
 
 def _time(data: bytes, place: int, order: str) -> float | None:
@@ -96,12 +94,10 @@ def _until_aborted(announced: Announcement, aborts: Sequence[float]) -> Announce
 
 
 def described(announced: Sequence[Announcement]) -> str:
-    """For `read_as`."""
-    phrases = [
-        each.kind
-        + (f" of {each.period:g} s" if each.period else "")
-        + f" at {iso_time(round(each.start))} for {each.duration:g} s"
-        for each in announced[:_MOST_LISTED]
-    ]
+    """List announced calibrations in words, for the account of how a record was read."""
+    phrases = []
+    for item in announced[:_MOST_LISTED]:
+        kind = f"{item.kind} of {item.period:g} s" if item.period else item.kind
+        phrases.append(f"{kind} at {iso_time(round(item.start))} for {item.duration:g} s")
     more = len(announced) - len(phrases)
-    return ", ".join(phrases) + f" and {more} more" * bool(more)
+    return ", ".join(phrases) + (f" and {more} more" if more else "")

@@ -1,4 +1,4 @@
-"""CALEX parameter files (calex.par), as a chain and the options of a fit."""
+"""Read a CALEX parameter file (calex.par) as an instrument model and the options of a fit."""
 
 import math
 import re
@@ -26,7 +26,7 @@ _GLOBALS = {"amp": "gain", "del": "delay", "sub": "feedthrough", "til": "tilt"}
 
 @dataclass(frozen=True, eq=False)
 class CalexJob:
-    """Run it as `fit(job.record, job.model, input=job.input, **job.options)`."""
+    """A CALEX job, to be run as `fit(job.record, job.model, input=job.input, **job.options)`."""
 
     record: Record
     input: Record
@@ -35,7 +35,7 @@ class CalexJob:
 
 
 class _Lines:
-    """The lines that count; `place` is that of the last one taken."""
+    """A cursor over a CALEX file's lines, without comments. `place` names the last line taken."""
 
     def __init__(self, path: PathLike) -> None:
         numbered = enumerate(read_text(path, limits.DEFINITION_BYTES).split("\n"), 1)
@@ -64,17 +64,16 @@ class _Lines:
             values = []
         if len(values) < count or not all(abs(value) < 1e30 for value in values):
             wanted = "a name, a start and a range" if named else "a number"
-            raise InputError(
-                f'{self.place}: expected {wanted} for {what}, not "{line:.40}". Mend it.'
-            )
+            cause = f'expected {wanted} for {what}, not "{line:.40}". Correct it.'
+            raise InputError(f"{self.place}: {cause}")
         return values
 
 
 @checked
 def read_calex(path: PathLike) -> CalexJob:
-    """A CALEX parameter file with the two records that it names; periods are in seconds."""
+    """Read a CALEX parameter file and the two records that it names. Periods are in seconds."""
     lines = _Lines(path)
-    files = [_quoted(lines) or default for default in ("eing", "ausg")]
+    files = [_take_file_name(lines) or default for default in ("eing", "ausg")]
     control = {name: lines.numbers(name, 1)[0] for name in _CONTROLS}
     fixed = {"delay": 0.0, "inductive": 0.0}
     free = set()
@@ -95,11 +94,10 @@ def read_calex(path: PathLike) -> CalexJob:
         )
     taken(path, format="a CALEX job", input=files[0], record=files[1], subsystems=len(stages))
     with located(path):
-        model = Chain(
-            (Amplifier(name="amp", gain=1.0, derivative=int(control["m0"])), *stages),
-            name=str(path),
-        )
+        amplifier = Amplifier(name="amp", gain=1.0, derivative=int(control["m0"]))
+        model = Chain((amplifier, *stages), name=str(path))
         input, record = (read_record(Path(path).parent / name) for name in files)
+    first, last = max(control["ns1"] - 1, 0), control["ns2"] or len(record.samples)
     options = {
         "drive": "voltage",
         "free": varied,
@@ -107,10 +105,7 @@ def read_calex(path: PathLike) -> CalexJob:
         "feedthrough": "feedthrough" in free,
         "tilt": "tilt" in free,
         "trend": 3,
-        "window": (
-            max(control["ns1"] - 1, 0) / record.rate,
-            (control["ns2"] or len(record.samples)) / record.rate,
-        ),
+        "window": (first / record.rate, last / record.rate),
     }
     if control["alias"] * record.rate > 2:
         order = int(6 / math.log10(control["alias"] * record.rate) + 1)
@@ -118,20 +113,19 @@ def read_calex(path: PathLike) -> CalexJob:
     return CalexJob(record, input, model, options)
 
 
-def _quoted(lines: _Lines) -> str | None:
+def _take_file_name(lines: _Lines) -> str | None:
     if not lines.peek().startswith(("'", '"')):
         return None
     return re.split("['\"]", lines.take("a file name"))[1].strip()
 
 
 def _subsystems(lines: _Lines) -> Iterator[tuple[Stage, list[str]]]:
-    """Each stage with its free parameters. The first bp2 or hp2 is named "sensor"."""
+    """Yield each stage with its free parameters. The first bp2 or hp2 is named "sensor"."""
     names: list[str] = []
     while (word := lines.take('"end"').lower()[:3]) != "end":
         if word not in _SUBSYSTEMS or len(names) >= limits.STAGES:
-            raise InputError(
-                f'{lines.place}: expected {", ".join(_SUBSYSTEMS)} or end, not "{word}". Mend it.'
-            )
+            expected = f"{', '.join(_SUBSYSTEMS)} or end"
+            raise InputError(f'{lines.place}: expected {expected}, not "{word}". Correct it.')
         sensor = word in ("bp2", "hp2") and "sensor" not in names
         names.append("sensor" if sensor else f"{word}_{len(names) + 1}")
         keys = ("period", "damping")[: int(word[2])]

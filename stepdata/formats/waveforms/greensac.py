@@ -1,4 +1,4 @@
-"""Green's functions in a folder of SAC files, `<station>.<depth in km>.<function>.sac`."""
+"""Read Green's functions from a folder of SAC files, `<station>.<depth in km>.<function>.sac`."""
 
 import os
 import re
@@ -30,13 +30,14 @@ _ON_A_SAMPLE = 0.001
 #: filters move it by a few powers of ten, a wrong unit by fifteen.
 _STIFFNESS, _PLAUSIBLE = 4 * np.pi * 3e10, (1e-7, 1e7)
 
-#: The files of each function, by depth (m) and station.
-_Index = dict[float, dict[str, dict[str, Path]]]
+#: The file of each function, by station; and all of these by depth (m).
+_Stations = dict[str, dict[str, Path]]
+_Index = dict[float, _Stations]
 
 
 def greens_depths(folder: PathLike) -> list[float]:
-    """The depths (m) for which the folder has functions."""
-    return sorted(_index(folder))
+    """Return the depths (m) for which a folder has Green's functions."""
+    return sorted(_index_files(folder))
 
 
 def read_greens(
@@ -47,7 +48,7 @@ def read_greens(
     unit: str = "cm",
     filtered: tuple[float, float] | None = None,
 ) -> Greens:
-    """The functions at `depth` (m) for the `stations`, which come with their distances (m).
+    """Read the Green's functions at `depth` (m) for `stations`, which maps codes to distances (m).
 
     `unit` is one of UNITS. `filtered` declares the band (Hz) that the files have passed.
     The signs must be Herrmann's. The traces are cut to the shortest.
@@ -58,16 +59,16 @@ def read_greens(
         raise InputError(f"the functions' band is {filtered}. Give two rising frequencies in Hz.")
     if not stations:
         raise InputError(f"{folder}: no station is left to read functions for. Give at least one.")
-    index = _index(folder)
-    found = min(index, key=lambda each: abs(each - depth))
-    if not abs(found - depth) <= _DEPTH_SLACK:
+    index = _index_files(folder)
+    nearest = min(index, key=lambda each: abs(each - depth))
+    if not abs(nearest - depth) <= _DEPTH_SLACK:
         listed = ", ".join(f"{each / 1e3:g}" for each in sorted(index))
         raise InputError(f"{folder}: has no functions at {depth / 1e3:g} km. Choose from {listed}.")
     rows, interval = [], None
     for station, distance in stations.items():
-        files = _files_of(folder, station, distance, found, index[found])
+        files = _files_of(folder, station, distance, nearest, index[nearest])
         for name in FUNCTIONS:
-            trace = _checked(files[name], station, distance, found)
+            trace = _read_checked_trace(files[name], station, distance, nearest)
             interval = interval or float(trace.stats.delta)
             if not np.isclose(trace.stats.delta, interval, rtol=1e-5, atol=0):
                 raise InputError(
@@ -78,7 +79,7 @@ def read_greens(
     length = min(map(len, rows))
     traces = np.array([row[:length] for row in rows]).reshape(len(stations), len(FUNCTIONS), -1)
     distances = np.array(list(stations.values()), dtype=float)
-    sizes = np.abs(traces).max(axis=(1, 2)) * _STIFFNESS * (distances**2 + found**2)
+    sizes = np.abs(traces).max(axis=(1, 2)) * _STIFFNESS * (distances**2 + nearest**2)
     for station, size in zip(stations, sizes, strict=True):
         if not _PLAUSIBLE[0] < size < _PLAUSIBLE[1]:
             raise InputError(
@@ -90,14 +91,14 @@ def read_greens(
     return Greens(
         traces=traces,
         distances=distances,
-        depth=found,
+        depth=nearest,
         interval=interval or 0.0,
         filtered=(float(filtered[0]), float(filtered[1])) if filtered else None,
         source=f"read from {folder}",
     )
 
 
-def _index(folder: PathLike) -> _Index:
+def _index_files(folder: PathLike) -> _Index:
     try:
         names = sorted(os.listdir(folder))
     except (OSError, ValueError):
@@ -118,7 +119,7 @@ def _index(folder: PathLike) -> _Index:
 
 
 def _station_and_depth(stem: str) -> tuple[str, float] | None:
-    """In BK.CMB.00.10 the 00 is a location, as no depth is written so.
+    """Split a file name into station and depth (m). No depth is written 00, so that is a location.
 
     >>> [_station_and_depth(s) for s in ("BK.CMB.00.10.0000", "BK.CMB.00.10", "CH.SIE..2.5")]
     [('BK.CMB.00', 10000.0), ('BK.CMB.00', 10000.0), ('CH.SIE', 2500.0)]
@@ -132,65 +133,61 @@ def _station_and_depth(stem: str) -> tuple[str, float] | None:
 
 
 def _files_of(
-    folder: PathLike, station: str, distance: float, depth: float, held: dict[str, dict[str, Path]]
+    folder: PathLike, station: str, distance: float, depth: float, available: _Stations
 ) -> dict[str, Path]:
-    """A name may lack the network or the location, on either side."""
+    """Find a station's ten files. Its code or their names may lack the network or the location."""
     wanted = station.rstrip(".").upper()
-    names = [name for name in held if name.upper() == wanted] or [
-        name for name in held if _within(wanted, name.upper()) or _within(name.upper(), wanted)
-    ]
-    if not names and all(re.fullmatch(r"\d{5,6}", name) for name in held):
-        names = [min(held, key=lambda name: abs(int(name) * 100 - distance))]
-        if not _agree(int(names[0]) * 100, distance):
-            names = []
+    names = [name for name in available if name.upper() == wanted]
+    names = names or [name for name in available if _codes_overlap(wanted, name.upper())]
+    if not names and all(re.fullmatch(r"\d{5,6}", name) for name in available):
+        nearest = min(available, key=lambda name: abs(int(name) * 100 - distance))
+        names = [nearest] if _distances_agree(int(nearest) * 100, distance) else []
     where = f"{station} ({distance / 1e3:.1f} km away) at {depth / 1e3:g} km depth"
     if len(names) != 1:
         cause = "several sets of functions" if names else "no functions"
-        raise InputError(f"{folder}: has {cause} for {where}. {suggest('', names or held)}")
-    if missing := [name for name in FUNCTIONS if name not in held[names[0]]]:
+        raise InputError(f"{folder}: has {cause} for {where}. {suggest('', names or available)}")
+    if missing := [name for name in FUNCTIONS if name not in available[names[0]]]:
         raise InputError(f"{folder}: lacks {', '.join(missing)} for {where}. Add all ten.")
-    return held[names[0]]
+    return available[names[0]]
 
 
-def _within(short: str, full: str) -> bool:
-    return f".{short}." in f".{full}."
+def _codes_overlap(one: str, other: str) -> bool:
+    return f".{one}." in f".{other}." or f".{other}." in f".{one}."
 
 
-def _agree(stated: float, distance: float) -> bool:
+def _distances_agree(stated: float, distance: float) -> bool:
     return abs(stated - distance) <= _DISTANCE_SLACK + _DISTANCE_SHARE * distance
 
 
-def _checked(path: Path, station: str, distance: float, depth: float) -> Any:
-    """The file's trace, once its header agrees with what it is taken for."""
+def _read_checked_trace(path: Path, station: str, distance: float, depth: float) -> Any:
+    """Read a SAC trace, and refuse it unless its header has the expected distance and depth."""
     traces = read_segments(path)
     if len(traces) != 1 or "sac" not in traces[0].stats or not np.isfinite(traces[0].data).all():
         raise InputError(f"{path}: is not one SAC trace of numbers. Compute it again.")
     header = traces[0].stats.sac
     if "dist" not in header:
         raise InputError(f"{path}: the header has no distance to check. Set DIST, in km.")
-    if not _agree(header.dist * 1e3, distance):
+    if not _distances_agree(header.dist * 1e3, distance):
         raise InputError(
             f"{path}: is for {header.dist:g} km, but {station} is {distance / 1e3:.1f} km away. "
             "Compute the functions for this epicentre."
         )
     # EVDP is in km, or in older files in m; a name may round it to 0.1 km.
     if "evdp" in header and min(abs(header.evdp * size - depth) for size in (1, 1e3)) > 100:
-        raise InputError(
-            f"{path}: the header's depth is {header.evdp:g}, and the name's {depth / 1e3:g} km. "
-            "Make them agree."
-        )
+        depths = f"the header's depth is {header.evdp:g}, and the name's {depth / 1e3:g} km."
+        raise InputError(f"{path}: {depths} Make them agree.")
     return traces[0]
 
 
 def _from_origin(path: Path, trace: Any) -> Floats:
-    """Without O the reference time is the origin. Before a later start the ground is at rest."""
+    """Return a trace's samples from the origin time on, with zeros before a later start."""
+    # Without the header O, the reference time is the origin.
     header, values = trace.stats.sac, trace.data.astype(float)
     start = float(header.get("b", 0) - header.get("o", 0))
     shift = start / trace.stats.delta
     # A is the time of P. What comes before a later start is lost.
-    if not abs(shift) < len(values) - 1 or (
-        start > 0 and header.get("b", 0) > header.get("a", np.inf)
-    ):
+    misses_p = start > 0 and header.get("b", 0) > header.get("a", np.inf)
+    if not abs(shift) < len(values) - 1 or misses_p:
         raise InputError(
             f"{path}: starts {start:g} s after the origin, and misses the first waves. Compute "
             "the functions from the origin time on."

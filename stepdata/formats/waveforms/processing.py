@@ -1,4 +1,4 @@
-"""What ObsPy has done to a trace, by its `stats.processing`, and whether it is still the record."""
+"""Check from an ObsPy trace's processing history whether it is still the raw record."""
 
 import re
 from collections.abc import Iterable
@@ -6,24 +6,24 @@ from typing import Any
 
 from instrument_sim.errors import InputError
 
-#: These change no sample that they keep.
+#: These steps change no sample that they keep.
 _CUTS = ("trim", "slice", "split", "merge", "cutout")
-#: Every method allows for an offset.
+#: Every method allows for an offset, so it may have been removed.
 _OFFSET = re.compile(r"type='(demean|constant)'")
-#: And for a drift; but clipped samples then no longer lie on one level.
+#: So may a drift; but clipped samples then no longer lie on one level.
 _DRIFT = re.compile(r"type='(linear|simple)'")
 _PADDED = re.compile(r"fill_value=(?!None).*pad=True")
 _STEP = re.compile(r"(\w+)\(")
 
 
 def steps_of(traces: Iterable[Any]) -> list[tuple[str, str]]:
-    """Each step's name and whole text."""
+    """Return the name and the full text of each processing step that ObsPy logged in the traces."""
     texts = dict.fromkeys(str(t) for trace in traces for t in trace.stats.get("processing", ()))
     return [(found[1] if (found := _STEP.search(text)) else text[:40], text) for text in texts]
 
 
 def require_raw(steps: Iterable[tuple[str, str]], source: str) -> tuple[str, ...]:
-    """Refuse what the instrument's response no longer describes; returns warnings."""
+    """Refuse processing after which the instrument response no longer applies; return warnings."""
     notes, changes = [], []
     for name, text in steps:
         if name == "trim" and _PADDED.search(text):

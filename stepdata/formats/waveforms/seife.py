@@ -1,6 +1,7 @@
-"""SEIFE text records, the data files of CALEX."""
+"""Read records in the SEIFE text format, which the calibration program CALEX uses."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -25,20 +26,7 @@ def read_seife(path: PathLike) -> Record:
     with located(f"{path}, line {line}"):
         count = int(header[1])
         limits.enforce(count, limits.SAMPLES, "samples", "Cut the record.")
-        columns = header[0][30:].ljust(30)
-        try:
-            words = (
-                [columns[i : i + 10] for i in (0, 10, 20)]
-                if len(header[0]) == 60
-                else header[3].split()
-            )
-            step, minute, second = [*map(_number, words), 0.0, 0.0][:3]
-        except ValueError:
-            step = 0.0
-        if not 1e-9 < step < 1e9 or not abs(60 * minute + second) < 1e9:
-            raise InputError(
-                "the header needs a positive sampling interval, a minute and a second."
-            )
+        step, start = _interval_and_start(header)
     field = re.search(r"(?i)(\d*)([ifegd])(\d{1,2})(?:\.(\d{1,2}))?\)", header[2])
     width = int(field[3]) if field and "x" not in header[2].lower() else 0
     implied = 10.0 ** -int(field[4] or 0) if field and field[2] not in "iI" else 1.0
@@ -53,14 +41,22 @@ def read_seife(path: PathLike) -> Record:
         try:
             samples += [_number(cell) * (1 if "." in cell else implied) for cell in cells]
         except ValueError:
-            raise InputError(
-                f"{path}, line {number}: not numbers in the format {header[2]}. Mend it."
-            ) from None
+            cause = f"expected numbers in the format {header[2]}. Correct the line."
+            raise InputError(f"{path}, line {number}: {cause}") from None
     if len(samples) < count or not count:
-        raise InputError(
-            f"{path}: truncated, with {len(samples)} of {count} samples. Copy it again."
-        )
-    return Record(np.array(samples[:count]), 1 / step, start=60 * minute + second, source=str(path))
+        cause = f"truncated, with {len(samples)} of {count} samples. Copy it again."
+        raise InputError(f"{path}: {cause}")
+    return Record(np.array(samples[:count]), 1 / step, start=start, source=str(path))
+
+
+def _interval_and_start(header: re.Match[str]) -> tuple[float, float]:
+    columns = [header[0][i : i + 10] for i in (30, 40, 50)]
+    words = columns if len(header[0]) == 60 else header[3].split()
+    with suppress(ValueError):
+        step, minute, second = [*map(_number, words), 0.0, 0.0][:3]
+        if 1e-9 < step < 1e9 and abs(60 * minute + second) < 1e9:
+            return step, 60 * minute + second
+    raise InputError("the header needs a positive sampling interval, a minute and a second.")
 
 
 def _number(text: str) -> float:

@@ -1,4 +1,4 @@
-"""Records in miniSEED, SAC, GSE2, SLIST and TSPAIR, and SDS archives of miniSEED, through ObsPy."""
+"""Read and write miniSEED, SAC, GSE2, SLIST and TSPAIR through ObsPy, and search SDS archives."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ _FILL_VALUES = (-(2.0**31), 2.0**31 - 1, -(2.0**31) + 1)
 
 
 def waveform_format(path: PathLike) -> str | None:
-    """The format's name in ObsPy. Its own detection is not used: it would also unpickle."""
+    """Return ObsPy's name for a file's format. ObsPy's own detection would also unpickle files."""
     head = read_bytes(path, head=1024)
     if re.match(rb"[\d \0]{6}[DRQM][ \0]", head):
         return "MSEED"
@@ -41,7 +41,7 @@ def waveform_format(path: PathLike) -> str | None:
 def read_segments(
     path: PathLike, *, headers_only: bool = False, window: tuple[float, float] | None = None
 ) -> list[Any]:
-    """The file's ObsPy traces, refused if it is truncated."""
+    """Read a waveform file as ObsPy traces, and refuse it if it is truncated or damaged."""
     import obspy
 
     form = waveform_format(path)
@@ -58,10 +58,8 @@ def read_segments(
             count = sum(trace.stats.npts for trace in read_segments(path, headers_only=True))
             limits.enforce(count, limits.SAMPLES, "samples", "Cut the record.")
         traces = list(obspy.read(file, format=form, check_compression=False, **options))
-        damaged = any(
-            re.search(r"end of file|only has|[Nn]ot a SEED|integrity", str(w.message))
-            for w in caught
-        )
+        signs = r"end of file|only has|[Nn]ot a SEED|integrity"
+        damaged = any(re.search(signs, str(warning.message)) for warning in caught)
         if form == "MSEED" and traces:
             uneven = size % min(trace.stats.mseed.record_length for trace in traces) != 0
             damaged |= uneven and not ends_with_a_record(read_bytes(path))
@@ -73,7 +71,7 @@ def read_segments(
 
 
 def merged(traces: Iterable[Any], source: str) -> list[Record]:
-    """One record per channel. The samples are taken as they are stored, whatever their `calib`."""
+    """Merge ObsPy traces into one record per channel, without applying their `calib` factor."""
     factors: dict[str, float] = {}
     channels: dict[str, list[Record]] = {}
     for trace in traces:
@@ -81,10 +79,8 @@ def merged(traces: Iterable[Any], source: str) -> list[Record]:
         calib = float(trace.stats.calib)
         first = factors.setdefault(trace.id, calib)
         if first != calib and not np.isclose(first, calib, 1e-5, 0, equal_nan=True):
-            raise InputError(
-                f"{source}: {trace.id} changes its calibration factor from {factors[trace.id]:g} "
-                f"to {calib:g}. Split the record there."
-            )
+            change = f"changes its calibration factor from {first:g} to {calib:g}"
+            raise InputError(f"{source}: {trace.id} {change}. Split the record there.")
         if len(samples) and not max(samples.max(), -samples.min()) < min(map(abs, _FILL_VALUES)):
             samples = np.where(np.isin(samples, _FILL_VALUES), np.nan, samples)
         piece = Record(
@@ -116,14 +112,12 @@ def write_waveforms(path: PathLike, records: Sequence[Record]) -> None:
 
 
 def sds_files(root: PathLike, channel: str, begin: float, end: float) -> list[Path]:
-    """The day files of "NET.STA.LOC.CHA" in an SDS archive that may hold the window."""
+    """Return the day files of "NET.STA.LOC.CHA" in an SDS archive that may hold a time window."""
     network, station, _, code = channel.split(".")
     epoch = datetime(1970, 1, 1, tzinfo=UTC)
     # A day's last data record runs past midnight, so the day before may hold the start.
     numbers = range(int((begin - 600) // DAY_S), int(end // DAY_S) + 1)
     days = [epoch + timedelta(days=number) for number in numbers]
-    files = [
-        Path(root, f"{day:%Y}", network, station, f"{code}.D", f"{channel}.D.{day:%Y.%j}")
-        for day in days
-    ]
+    folder = Path(network, station, f"{code}.D")
+    files = [Path(root, f"{day:%Y}", folder, f"{channel}.D.{day:%Y.%j}") for day in days]
     return [file for file in files if is_file(file)]

@@ -1,4 +1,4 @@
-"""Formats that seiscal knows but does not read, so that a refusal can name them."""
+"""Recognise file formats that seiscal cannot read, so that it can say how to convert them."""
 
 import re
 from pathlib import Path
@@ -29,7 +29,7 @@ _MARKS = (
     (rb"(?:(?:[ \d.eE+-]{15}){5}\r?\n){3}[^A-Za-z]*?-12345\.0", "alphanumeric SAC", _CONVERT),
     (rb"(P\0\0\0|\0\0\0P|KP) [ -~]{70}", "a SEISAN waveform", _CONVERT),
 )
-#: Of binary files that have no mark.
+#: Binary formats that only their extension identifies.
 _EXTENSIONS = {
     ".gcf": ("Güralp GCF", _CONVERT),
     ".sgy": ("SEG-Y", _CONVERT),
@@ -44,7 +44,7 @@ _EXTENSIONS = {
 
 
 def refuse_unread(path: PathLike, head: bytes) -> None:
-    """`head` is the start of the file."""
+    """Refuse a file whose first bytes, `head`, or extension show a format that is not supported."""
     found = [known for mark, *known in _MARKS if re.match(mark, head[:1024], re.DOTALL)]
     suffix = Path(path).suffix.lower()
     if b"\0" in head[:1024] and suffix in _EXTENSIONS:

@@ -1,4 +1,4 @@
-"""WAV files, as sound cards and simple loggers write them."""
+"""Read records from WAV files, as sound cards and simple loggers write them."""
 
 import io
 import re
@@ -16,7 +16,7 @@ def is_wav(head: bytes) -> bool:
 
 
 def read_wav(path: PathLike, channel: str | None = None) -> list[Record]:
-    """Every channel, or the one named by its number, "left" or "right". Counts are not scaled."""
+    """Read all channels of a WAV file in counts, or the one named by number, "left" or "right"."""
     from scipy.io import wavfile
 
     data = read_bytes(path)
@@ -36,14 +36,11 @@ def read_wav(path: PathLike, channel: str | None = None) -> list[Record]:
     wanted = {"left": "1", "right": "2"}.get((channel or "").casefold(), channel)
     if wanted and wanted not in numbers:
         raise InputError(f'{path}: has no channel "{channel}". Choose from: {", ".join(numbers)}.')
-    several = len(numbers) > 1
-    return [
-        Record(
-            samples,
-            float(rate),
-            source=f"{path}:{number}" if several else str(path),
-            read_as={"format": f"{bits}-bit WAV", **({"channel": number} if several else {})},
-        )
-        for number, samples in zip(numbers, columns, strict=True)
-        if number == (wanted or number)
-    ]
+    records = []
+    for number, samples in zip(numbers, columns, strict=True):
+        source, facts = str(path), {"format": f"{bits}-bit WAV"}
+        if len(numbers) > 1:
+            source, facts["channel"] = f"{path}:{number}", number
+        if number == (wanted or number):
+            records.append(Record(samples, float(rate), source=source, read_as=facts))
+    return records

@@ -1,17 +1,22 @@
-"""The layout of a record as loggers and oscilloscopes export it, and what its preamble states."""
+"""Find the samples, rate and unit in a text file exported by a data logger or oscilloscope."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stepdata.formats.tables.cells import NUMBER, is_blank, is_comment, is_missing, is_value, split
 from stepdata.formats.tables.headers import SECONDS, unit_of
 from stepdata.formats.tables.layout import (
+    NUMBER,
     Layout,
     Recogniser,
     first_row_layout,
     header_cells,
+    is_blank,
+    is_comment,
+    is_missing,
+    is_value,
+    split_line,
     units_in,
     with_units,
 )
@@ -25,42 +30,41 @@ _STATED = (
     r"(?![a-z])[ \"]*(?:[(\[](?P<before>[^)\]]{1,12})[)\]])?[\s\",;:=|]*"
     r"(?P<number>\d*[.,]?\d+(?:e[-+]?\d+)?) *(?P<after>[^\s,;\"|)]*)"
 )
-_KEY = r"(?i)(?:^|[#%,;(|\t\"]|  )\s*"
+_KEY = r"(?:^|[#%,;(|\t\"]|  )\s*"
 _RATE = re.compile(
     rf"(?i)(?:{_SAMPLE}(?:rate|freq(?:uency)?)|abtastrate|samples per second|"
-    rf"{_KEY[4:]}(?:rate|fs|sps))(?:_hz)?{_STATED}"
+    rf"{_KEY}(?:rate|fs|sps))(?:_hz)?{_STATED}"
 )
 _INTERVAL = re.compile(
     rf"(?i)(?:{_SAMPLE}(?:interval|period)|"
-    rf"{_KEY[4:]}(?:delta[ _]?[xt]|dt|x?increment|tinc|time[ _]?step)){_STATED}"
+    rf"{_KEY}(?:delta[ _]?[xt]|dt|x?increment|tinc|time[ _]?step)){_STATED}"
 )
 _PER_SECOND = re.compile(r"(?i)([kM]?)(hz|sps|sa?/s|samples?(/s(ec)?)?)?\.?")
 _VERTICAL = re.compile(r"(?im)^(?:vertical units?|y_unit_label)[\t,;: ]+(\w+)")
 
 
 def record_layout(lines: list[str], recognise: Recogniser) -> Layout:
-    """The data are the run of lines that look alike; the header is sought above them."""
+    """Find the data as the run of lines that look alike, and seek their header above them."""
     if lines[0].lstrip('"').startswith("TOA5") and len(lines) > 3:
-        units = tuple(split(lines[2], ","))
-        return Layout(",", split(lines[1], ","), 4, units, (2, 3), form="a Campbell TOA5 file")
-    run = _data_run(lines, recognise)
-    if run is None:
+        units = tuple(split_line(lines[2], ","))
+        return Layout(",", split_line(lines[1], ","), 4, units, (2, 3), form="a Campbell TOA5 file")
+    if (run := _find_data(lines, recognise)) is None:
         return first_row_layout(lines)
     separator, first, anchor = run
-    layout = _headed(lines, separator, first, recognise)
+    layout = _find_header(lines, separator, first, recognise)
     preamble = lines[: layout.first_line]
     if anchor > 1 and not any(layout.names):  # the settings stand beside the first samples
-        preamble += [",".join(split(line, separator)[:anchor]) for line in lines[first:][:30]]
+        preamble += [",".join(split_line(line, separator)[:anchor]) for line in lines[first:][:30]]
     text = "\n".join(preamble)
     form = next((name for mark, name in _MAKERS if re.match(mark, text)), layout.form)
     return replace(layout, preamble=(*preamble, *layout.preamble), form=form)
 
 
-def _shape(line: str) -> tuple[str, tuple[int, ...]] | None:
-    """The separator under which most of the line is values, and where they stand."""
+def _line_shape(line: str) -> tuple[str, tuple[int, ...]] | None:
+    """Return the separator that splits a line mostly into values, and the columns of these."""
     best, most = None, 0.49
     for separator in (";", "\t", "|", ",", " "):
-        cells = split(line, separator)
+        cells = split_line(line, separator)
         places = tuple(n for n, cell in enumerate(cells) if is_value(cell))
         if places:
             share = len(places) / sum(not is_missing(cell) for cell in cells)
@@ -69,18 +73,29 @@ def _shape(line: str) -> tuple[str, tuple[int, ...]] | None:
     return best
 
 
-def _data_run(lines: list[str], recognise: Recogniser) -> tuple[str, int, int] | None:
-    """The separator, the first line of data, and the first column that holds values."""
+def _find_data(lines: list[str], recognise: Recogniser) -> tuple[str, int, int] | None:
+    """Return the separator, the first line of data, and the first column that holds values."""
     rows = [n for n, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
-    shapes = {n: _shape(lines[n]) for n in rows}
+    shapes = {n: _line_shape(lines[n]) for n in rows}
     counts = Counter(shape for shape in shapes.values() if shape)
     if not counts:
-        return _wordy_run(lines, rows)
+        return _find_data_among_text(lines, rows)
     usual = max(counts, key=lambda shape: counts[shape] * len(shape[1]))
     separator, anchor = usual[0], usual[1][0]
-    cells = [split(lines[n], separator) for n in rows]
-    valued = [len(row) > anchor and is_value(row[anchor]) for row in cells]
+    cells = [split_line(lines[n], separator) for n in rows]
     alike = [index for index, n in enumerate(rows) if shapes[n] == usual]
+    index = _first_data_row(cells, alike, anchor, recognise)
+    body = [lines[n].strip() for n in rows[index:]]
+    if separator == "," and _has_decimal_commas(body, lines[rows[index - 1]] if index else ""):
+        separator = ";"
+    return separator, rows[index], anchor
+
+
+def _first_data_row(
+    cells: list[list[str]], alike: list[int], anchor: int, recognise: Recogniser
+) -> int:
+    """Find where the data begin. The rows `alike` have their usual shape, from column `anchor`."""
+    valued = [len(row) > anchor and is_value(row[anchor]) for row in cells]
     index = next((index for index in alike if all(valued[index : index + 3])), alike[0])
     # Rows like these that text cuts off from the run are data too, unless that text is a header.
     for before in range(index - 1, -1, -1):
@@ -91,71 +106,70 @@ def _data_run(lines: list[str], recognise: Recogniser) -> tuple[str, int, int] |
     width = len(cells[index])
     while index and valued[index - 1] and len(cells[index - 1]) >= width:
         index -= 1
-    body = [lines[n].strip() for n in rows[index:]]
-    if separator == "," and _decimal_commas(body, lines[rows[index - 1]] if index else ""):
-        separator = ";"
-    return separator, rows[index], anchor
+    return index
 
 
-def _wordy_run(lines: list[str], rows: list[int]) -> tuple[str, int, int] | None:
-    """For rows that hold more text than values."""
+def _find_data_among_text(lines: list[str], rows: list[int]) -> tuple[str, int, int] | None:
     for separator in (";", "\t", "|", ",", " "):
         for n in rows:
-            places = [k for k, cell in enumerate(split(lines[n], separator)) if is_value(cell)]
+            places = [k for k, cell in enumerate(split_line(lines[n], separator)) if is_value(cell)]
             if len(places) > 1:
                 return separator, n, places[0]
     return None
 
 
-def _decimal_commas(body: list[str], above: str) -> bool:
-    """Whether lines such as -0,012 are one number each, not two."""
-    return (
-        "," not in above
-        and all(map(NUMBER.fullmatch, body[:-1]))
-        and any(re.match(r"-0,|[-+]?\d+,0\d", line) for line in body)
-    )
+def _has_decimal_commas(body: list[str], above: str) -> bool:
+    """Check whether lines such as -0,012 hold one number each, not two."""
+    numbers = "," not in above and all(map(NUMBER.fullmatch, body[:-1]))
+    return numbers and any(re.match(r"-0,|[-+]?\d+,0\d", line) for line in body)
 
 
-def _headed(lines: list[str], separator: str, first: int, recognise: Recogniser) -> Layout:
-    cells = split(lines[first], separator)
-    filled = max(n for n, cell in enumerate(cells, 1) if cell)
+def _find_header(lines: list[str], separator: str, first: int, recognise: Recogniser) -> Layout:
+    cells = split_line(lines[first], separator)
     above = [n for n in range(first - 1, -1, -1) if not is_blank(lines[n])][:8]
     headers = {n: header_cells(lines[n].lstrip("#% "), separator) for n in above}
-    for n in above[1:2]:
-        if [name.casefold() for name in headers[n] if name][-2:] == ["start", "increment"]:
-            return _rigol(headers[n], split(lines[above[0]], separator), separator, above[0])
-    fitting = [
-        n
-        for n in above
-        if filled <= len(headers[n]) <= len(cells) + 1
-        or (len(headers[n]) > filled > 1 and recognise(headers[n][0]))
-    ]
-    units = bool(above and units_in(lines[above[0]], separator))
-    adjacent = [n for n in above[: 1 + units][::-1] if n in fitting]
-    # Only comments, or rows that will be refused, can stand between a header and its data.
-    named = [
-        n
-        for n in fitting
-        if any(map(recognise, headers[n])) and not any(map(is_value, headers[n]))
-        if all(m in fitting or is_comment(lines[m]) for m in above[: above.index(n)])
-    ]
-    if units and len(adjacent) > 1 and adjacent[0] in named:
+    if len(above) > 1 and (rigol := _rigol_layout(headers[above[1]], lines, above[0], separator)):
+        return rigol
+    adjacent: list[int] = []
+    with_unit_row = bool(above and units_in(lines[above[0]], separator))
+    named, connected = [], True
+    for n, names in headers.items():
+        if not _fits_row(names, cells, recognise):
+            # Only comments, or rows that will be refused, can stand between a header and its data.
+            connected = connected and is_comment(lines[n])
+            continue
+        if n in above[: 2 if with_unit_row else 1]:
+            adjacent.insert(0, n)
+        if connected and any(map(recognise, names)) and not any(map(is_value, names)):
+            named.append(n)
+    if len(adjacent) > 1 and adjacent[0] in named:
         named = adjacent
     for n in named or adjacent:
         return with_units(Layout(separator, headers[n], n + 1), lines)
     return Layout(separator, [""] * len(cells), first)
 
 
-def _rigol(names: list[str], below: list[str], separator: str, line: int) -> Layout:
-    """Its first column counts the samples, and the second row gives their interval."""
-    at = [name.casefold() for name in names].index("start")
+def _fits_row(names: list[str], cells: list[str], recognise: Recogniser) -> bool:
+    filled = max(n for n, cell in enumerate(cells, 1) if cell)
+    longer = len(names) > filled > 1 and bool(recognise(names[0]))
+    return longer or filled <= len(names) <= len(cells) + 1
+
+
+def _rigol_layout(names: list[str], lines: list[str], line: int, separator: str) -> Layout | None:
+    """Recognise a Rigol export, which counts samples and gives their interval below the header."""
+    if [name.casefold() for name in names if name][-2:] != ["start", "increment"]:
+        return None
+    at, below = (
+        [name.casefold() for name in names].index("start"),
+        split_line(lines[line], separator),
+    )
     stated = tuple(f"{n},{cell}" for n, cell in zip(names[at:], below[at:], strict=False))
     names = ["Sequence", *names[1:at]]
     return Layout(separator, names, line + 1, ("", *below[1:at]), (line,), stated, "a Rigol export")
 
 
 def stated_rate(preamble: Sequence[str]) -> float | None:
-    """Samples a second, if the text states a rate or an interval, and only one.
+    """Return the sampling rate (Hz) that the text above the data states, if it states just one.
 
     >>> stated_rate(["Sample rate: 2 kHz"]), stated_rate(["Sample Interval (ms),10"])
     (2000.0, 100.0)
@@ -166,10 +180,8 @@ def stated_rate(preamble: Sequence[str]) -> float | None:
             match = pattern.search(line[:300])
             if not match or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match["number"]):
                 continue
-            value, unit = (
-                float(match["number"].replace(",", ".")),
-                match["before"] or match["after"],
-            )
+            value = float(match["number"].replace(",", "."))
+            unit = match["before"] or match["after"]
             if pattern is _RATE and (per := _PER_SECOND.fullmatch(unit)):
                 rates.append(value * {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}.get(per[1], 1))
             elif (size := SECONDS.get(unit_of(unit or "s") or "")) and value > 1e-12:
@@ -179,7 +191,7 @@ def stated_rate(preamble: Sequence[str]) -> float | None:
 
 
 def stated_unit(preamble: Sequence[str]) -> str:
-    """Of the samples; empty unless all channels have the same."""
+    """Return the unit that the text above the data states for all channels, or else ""."""
     text = "\n".join(preamble)
     if not (match := _VERTICAL.search(text)):
         return ""

@@ -1,4 +1,4 @@
-"""The visible sheets of an xlsx workbook, each as CSV."""
+"""Convert the visible sheets of an Excel workbook to CSV text."""
 
 import csv
 import io
@@ -15,7 +15,7 @@ from stepdata.files import PathLike, parsed_by_library, refuse_entities
 
 @dataclass(frozen=True)
 class Page:
-    """`unsaved` names, for each column, a formula that has no stored value, with its row."""
+    """A sheet as CSV. `unsaved` gives, by column, the row and text of a formula without a value."""
 
     data: bytes
     title: str = ""
@@ -27,28 +27,28 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(path: PathLike, data: bytes) -> tuple[list[Page], list[str]]:
-    """The visible sheets that have content, and the titles of the hidden ones."""
+    """Return the visible sheets that have content, and the titles of the hidden ones."""
     import openpyxl
 
     with parsed_by_library(path, "an xlsx workbook"):
-        formulas, never_computed = _inspected(data)
+        formulas, uncomputed = _inspect_formulas(data)
         values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         written = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if formulas else None
-        pages = [
-            _page(sheet, written[sheet.title] if written else None, never_computed)
-            for sheet in values
-            if sheet.sheet_state == "visible"
-        ]
-        hidden = [sheet.title for sheet in values if sheet.sheet_state != "visible"]
+        pages, hidden = [], []
+        for sheet in values:
+            if sheet.sheet_state != "visible":
+                hidden.append(sheet.title)
+            else:
+                pages.append(_to_csv(sheet, written[sheet.title] if written else None, uncomputed))
         pages = [page for page in pages if page.data.strip(b'\n"')]
         if not pages:
             raise InputError("no visible sheet holds a table. Unhide it, or give another file.")
     return pages, hidden
 
 
-def _inspected(data: bytes) -> tuple[bool, bool]:
-    """Whether there are formulas, and whether their writer left the computing to Excel."""
-    formulas = never_computed = False
+def _inspect_formulas(data: bytes) -> tuple[bool, bool]:
+    """Tell whether a workbook has formulas, and whether its writer left them uncomputed."""
+    formulas = uncomputed = False
     with zipfile.ZipFile(io.BytesIO(data)) as members:
         size = sum(member.file_size for member in members.infolist())
         limits.enforce(size, limits.MARKUP_BYTES, "unpacked bytes", "Save it as CSV.")
@@ -60,11 +60,11 @@ def _inspected(data: bytes) -> tuple[bool, bool]:
             content = members.read(member).replace(b"\0", b"")
             refuse_entities(content)
             formulas |= re.search(rb"<(\w{1,9}:)?f[ >/]", content) is not None
-            never_computed |= b'fullCalcOnLoad="1"' in content
-    return formulas, never_computed
+            uncomputed |= b'fullCalcOnLoad="1"' in content
+    return formulas, uncomputed
 
 
-def _page(sheet: Any, written: Any, never_computed: bool) -> Page:
+def _to_csv(sheet: Any, written: Any, uncomputed: bool) -> Page:
     sheet.reset_dimensions()
     if written is not None:
         written.reset_dimensions()
@@ -74,13 +74,11 @@ def _page(sheet: Any, written: Any, never_computed: bool) -> Page:
     sources = repeat(()) if written is None else written.iter_rows()
     for number, (row, source) in enumerate(zip(sheet.iter_rows(), sources, strict=False), 1):
         limits.enforce(number - 1, 1_048_576, "rows of a worksheet")
-        cells = [
-            "" if cell.value is None else " ".join(str(cell.value).split("\n")) for cell in row
-        ]
+        cells = ["" if cell.value is None else str(cell.value).replace("\n", " ") for cell in row]
         for column, (cell, formula) in enumerate(zip(row, source, strict=False)):
             # A formula that gives empty text has the type "str". Some writers store 0 for all.
             lacking = cell.value is None and cell.data_type != "str"
-            if formula.data_type == "f" and (lacking or (never_computed and cell.value == 0)):
+            if formula.data_type == "f" and (lacking or (uncomputed and cell.value == 0)):
                 shown = formula.value if isinstance(formula.value, str) else "="
                 unsaved[column] = number, f"the formula {shown:.40} in {formula.coordinate}"
         while cells and not cells[-1]:
