@@ -1,4 +1,4 @@
-"""What several public functions do with their arguments."""
+"""Check and convert the arguments that several public functions share, such as band and window."""
 
 from collections.abc import Iterable, Sized
 from dataclasses import replace
@@ -26,7 +26,7 @@ def band_of(band: Any) -> tuple[float, ...] | None:
 
 
 def window_in(record: Record, window: Any) -> tuple[float, ...] | None:
-    """In seconds after the record's first sample."""
+    """Convert a window of times or offsets to seconds after the record's first sample."""
     if window is None:
         return None
     if isinstance(window, str) or not isinstance(window, Iterable):
@@ -39,10 +39,9 @@ def window_in(record: Record, window: Any) -> tuple[float, ...] | None:
 
 
 def noted(result: R, *inputs: Record | Chain | None) -> R:
-    """With the warnings from reading its inputs, which the caller may never hold."""
-    notes = [note for each in inputs if each is not None for note in each.notes]
-    own: Any = result
+    """Add the warnings from reading the inputs to the result; the caller may never see those."""
+    notes = [note for source in inputs if source is not None for note in source.notes]
     if not notes:
         return result
-    changed: R = replace(own, warnings=tuple(dict.fromkeys([*notes, *own.warnings])))
-    return changed
+    original: Any = result
+    return cast(R, replace(original, warnings=tuple(dict.fromkeys([*notes, *original.warnings]))))

@@ -1,4 +1,4 @@
-"""What a long computation is doing. Methods say it here, and a command may show it."""
+"""Let a long computation report its progress to a command that may show it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ _LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("progress", def
 
 @contextmanager
 def listening(listener: Callable[[str], None]) -> Iterator[None]:
-    """Pass what is said inside the block to the `listener`."""
+    """Pass the progress messages that are reported inside the block to the `listener`."""
     token = _LISTENER.set(listener)
     try:
         yield
@@ -18,6 +18,6 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def working(text: str) -> None:
-    """Say what is being done now, in a few words."""
+    """Report in a few words what is being computed now, if anything listens."""
     if listener := _LISTENER.get():
         listener(text)

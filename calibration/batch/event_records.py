@@ -1,4 +1,4 @@
-"""The records of events, from files, SDS archives or memory, cut into shares for tasks."""
+"""Find the records of events in files, SDS archives or memory, and divide them among tasks."""
 
 import math
 import os
@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -30,27 +31,27 @@ READING = threading.Lock()
 
 
 class Meter(Protocol):
-    """Measures the records of events. It gets only those of its `channels`; without any, all."""
+    """Measures the records of events. It is given only its `channels`, or all if it names none."""
 
     network: Network
     channels: Sequence[str]
     warnings: dict[str, None]
 
     def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
-        """The seconds of record that may be needed before and after any of the origins."""
+        """Return the seconds of record that may be needed before and after any of the origins."""
 
     def span(self, origin: Origin, station: str, recorder: str) -> tuple[float, float] | None:
-        """The times between which an SDS archive is read, or None if nothing is needed."""
+        """Return the times between which to read an SDS archive, or None if nothing is needed."""
 
     def measure(
         self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
     ) -> Sequence[Any]:
-        """What the records of one event give."""
+        """Return the measurements on the records of one event."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Share:
-    """Where a station's records of some events are. `stamps` and `days` show changes of files."""
+    """Says where one station's records of some events are. `stamps` and `days` reveal changes."""
 
     station: str
     records: list[Record]
@@ -61,7 +62,7 @@ class Share:
 
 
 class Segment(NamedTuple):
-    """An unbroken part of a channel. Its `source` is a file's name, or the record itself."""
+    """A gapless part of one channel's record. Its `source` is a file name or the record itself."""
 
     codes: tuple[str, str]
     begin: float
@@ -70,7 +71,7 @@ class Segment(NamedTuple):
 
 
 class Segments:
-    """Finds segments by their times."""
+    """An index that finds segments of records by their times."""
 
     def __init__(self, segments: Sequence[Segment]) -> None:
         self._segments = segments
@@ -78,14 +79,14 @@ class Segments:
         self._ends = np.array([each.end for each in segments])
 
     def around(self, origins: Sequence[Origin], reach: tuple[float, float]) -> list[Segment]:
-        """Those within reach of any of the origins, in their given order."""
+        """Return the segments within `reach` (s before, s after) of any origin, in order."""
         times = np.array([[origin.time] for origin in origins])
         near = (self._begins < times + reach[1]) & (self._ends > times - reach[0])
         return [self._segments[n] for n in np.flatnonzero(near.any(axis=0)).tolist()]
 
 
 class Waveforms:
-    """What the sources hold. A folder is an SDS archive; unreadable files are `problems`."""
+    """An index of the waveform sources. A folder is an SDS archive; `problems` lists bad files."""
 
     def __init__(self, sources: Sequence[str | Record], network: Network) -> None:
         self.problems: list[InputError] = []
@@ -99,27 +100,26 @@ class Waveforms:
                 self._roots.append(os.path.abspath(source))
             else:
                 try:
-                    segments += _contents(source)
+                    segments += _list_segments(source)
                 except InputError as error:
                     self.problems.append(error)
-        stations: dict[str, list[Segment]] = {}
-        if self._roots:
-            stations = {station: [] for station in network.stations}
+        listed = network.stations if self._roots else ()
+        stations: dict[str, list[Segment]] = {station: [] for station in listed}
         for segment in segments:
             stations.setdefault(segment.codes[0], []).append(segment)
         self.segments = Segments(segments)
-        self._stations = {station: Segments(own) for station, own in stations.items()}
+        self._stations = {station: Segments(parts) for station, parts in stations.items()}
 
     def shares(self, events: Sequence[Origin], meter: Meter) -> Iterator[Share]:
-        """One for each station that may have recorded any of the events."""
+        """Yield where the records are, for each station that may have recorded the events."""
         reach = meter.reach(events)
         for station, segments in self._stations.items():
-            sources = [each.source for each in segments.around(events, reach)]
-            files = list(dict.fromkeys(each for each in sources if isinstance(each, str)))
+            sources = [item.source for item in segments.around(events, reach)]
+            files = list(dict.fromkeys(item for item in sources if isinstance(item, str)))
             if sources or self._roots:
                 yield Share(
                     station=station,
-                    records=[each for each in sources if isinstance(each, Record)],
+                    records=[item for item in sources if isinstance(item, Record)],
                     files=files,
                     stamps=stamps(files),
                     roots=self._roots,
@@ -128,7 +128,7 @@ class Waveforms:
 
 
 def sources_of(given: Any) -> list[str | Record]:
-    """The names and records in what `as_records` takes, unjoined: events may lie months apart."""
+    """List the file names and records in the input, unjoined, as events may lie months apart."""
     if isinstance(given, str | os.PathLike):
         return [os.fspath(given)]
     if is_a(given, "obspy", "Stream"):
@@ -141,9 +141,9 @@ def sources_of(given: Any) -> list[str | Record]:
 def records_of(
     shares: Sequence[Share], events: Sequence[Origin], meter: Meter
 ) -> Iterator[tuple[Origin, list[Record]]]:
-    """Each event with its records: one a channel and archive, with NaN in gaps."""
+    """Yield each event with its records: one for each channel and archive, with NaN in gaps."""
     before, after = meter.reach(events)
-    held = [_held(share, meter) for share in shares]
+    held = [_load_segments(share, meter) for share in shares]
     for origin in events:
         records = []
         for share, segments in zip(shares, held, strict=True):
@@ -154,106 +154,86 @@ def records_of(
                 if whole := spliced(pieces, origin.time - before, origin.time + after):
                     records.append(whole)
             for root in share.roots:
-                records += _from_sds(root, share.station, origin, meter)
+                records += _read_sds(root, share.station, origin, meter)
         yield origin, records
 
 
 def forget_files() -> None:
     """Free the memory of the files that were kept for further tasks."""
-    _small_records.cache_clear()
-    _large_records.cache_clear()
+    _read_small_file.cache_clear()
+    _read_large_file.cache_clear()
 
 
 def _segment(record: Record, source: str | Record) -> Segment:
     return Segment(record.codes, record.start, record.start + record.duration, source)
 
 
-def _held(share: Share, meter: Meter) -> Segments:
-    """An event's file serves the tasks of all its stations, so files are kept for a while."""
+def _load_segments(share: Share, meter: Meter) -> Segments:
     records = []
     for name, stamp in zip(share.files, share.stamps, strict=True):
-        read = _small_records if stamp[0] < 10_000_000 else _large_records
+        read = _read_small_file if stamp[0] < 10_000_000 else _read_large_file
         with READING:
             records += [r for r in read(name, tuple(stamp)) if r.codes[0] == share.station]
     records += share.records
     return Segments([_segment(r, r) for r in records if is_wanted(r.codes[1], meter.channels)])
 
 
-@lru_cache(maxsize=32)
-def _small_records(name: str, stamp: tuple[int, ...]) -> list[Record]:
-    return _large_records.__wrapped__(name, stamp)
-
-
-@lru_cache(maxsize=1)
-def _large_records(name: str, stamp: tuple[int, ...]) -> list[Record]:
+def _read_file(name: str, stamp: tuple[int, ...]) -> list[Record]:
     file, item = split_address(name)
     if is_archive(file) or item:
         return read_records(name)
     # Segment by segment: a file may hold events that lie months apart.
-    return [
-        record for trace in traces.read_segments(file) for record in traces.merged([trace], file)
-    ]
+    return [r for trace in traces.read_segments(file) for r in traces.merged([trace], file)]
 
 
-def _contents(source: str) -> list[Segment]:
+# An event's file serves the tasks of all its stations, so files are kept for a while.
+_read_small_file, _read_large_file = lru_cache(32)(_read_file), lru_cache(1)(_read_file)
+
+
+def _list_segments(source: str) -> list[Segment]:
     (file, item), name = split_address(source), absolute(source)
     if is_archive(file) or item:
         return [_segment(record, name) for record in read_records(source)]
     headers = [trace.stats for trace in traces.read_segments(file, headers_only=True)]
-    taken(
-        source,
-        format=" and ".join(dict.fromkeys(h.get("_format", "waveforms") for h in headers)),
-        channels=len({(h.network, h.station, h.location, h.channel) for h in headers}),
-    )
+    formats = " and ".join(dict.fromkeys(h.get("_format", "waveforms") for h in headers))
+    codes = [(f"{h.network}.{h.station}".lstrip("."), f"{h.location}.{h.channel}") for h in headers]
+    taken(source, format=formats, channels=len(set(codes)))
     return [
-        Segment(
-            (f"{h.network}.{h.station}".lstrip("."), f"{h.location}.{h.channel}"),
-            h.starttime.timestamp,
-            h.endtime.timestamp + h.delta,
-            name,
-        )
-        for h in headers
+        Segment(code, h.starttime.timestamp, h.endtime.timestamp + h.delta, name)
+        for code, h in zip(codes, headers, strict=True)
     ]
 
 
 def _sds_channels(station: str, meter: Meter) -> dict[str, str]:
-    """The station's channels that are wanted, by their recorders."""
+    """Return the SEED ids of the station's wanted channels, by the name of their recorder."""
     try:
         epochs = meter.network.epochs_of(station)
     except InputError:
         return {}  # a station of another source; reported there
-    channels = {epoch.recorder: f"{station}.{epoch.recorder}" for epoch in epochs}
-    return {
-        recorder: name
-        for recorder, name in channels.items()
-        if name.count(".") == 3 and is_wanted(recorder, meter.channels)
-    }
+    wanted = [epoch.recorder for epoch in epochs if is_wanted(epoch.recorder, meter.channels)]
+    return {code: name for code in wanted if (name := f"{station}.{code}").count(".") == 3}
 
 
 def _day_stamps(
     roots: Sequence[str], station: str, origins: Sequence[Origin], meter: Meter
 ) -> list[list[int]]:
-    """Of the day files around the events, so that one that arrives later is noticed too."""
+    """Return the stamps of the SDS day files around the events, so a late one is noticed."""
     if not roots:
         return []
     before, after = meter.reach(origins)
-    days = {o.time // DAY_S * DAY_S for o in origins if math.isfinite(o.time)}
-    spans = [
-        (min(times) - before, max(times) + after)
-        for day in sorted(days)
-        for times in [[o.time for o in origins if day <= o.time < day + DAY_S]]
-    ]
+    times = sorted(origin.time for origin in origins if math.isfinite(origin.time))
+    days = [list(day) for _, day in groupby(times, lambda time: time // DAY_S)]
     return stamps(
         str(file)
         for root in roots
         for channel in _sds_channels(station, meter).values()
-        for span in spans
-        for file in traces.sds_files(root, channel, *span)
+        for day in days
+        for file in traces.sds_files(root, channel, day[0] - before, day[-1] + after)
     )
 
 
-def _from_sds(root: str, station: str, origin: Origin, meter: Meter) -> list[Record]:
-    """Only the window is decoded, never the whole day. What cannot be read gives a warning."""
+def _read_sds(root: str, station: str, origin: Origin, meter: Meter) -> list[Record]:
+    """Read only an event's window from an SDS archive. What cannot be read gives a warning."""
     records = []
     latest = origin.time + meter.reach([origin])[1]
     for recorder, channel in _sds_channels(station, meter).items():

@@ -1,6 +1,5 @@
 """Run many tasks here, on several processes or on a Dask cluster, and resume after a break."""
 
-import hashlib
 import multiprocessing
 import os
 import sys
@@ -16,7 +15,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias, TypeVar
 
 from calibration.batch.journal import Journal, Plain, journal_beside
-from calibration.batch.serialization import as_plain, as_text, as_typed
+from calibration.batch.serialization import as_plain, as_typed, digest_of
 from calibration.progress import working
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
@@ -33,7 +32,7 @@ _KEPT_BYTES = 30 * 2**20
 
 @dataclass(frozen=True, kw_only=True)
 class Workers:
-    """Where the tasks of a batch run, and where those that are finished are kept.
+    """Says where the tasks of a batch run, and where finished results are kept.
 
     Give one of three: `jobs`, a number of processes on this machine; `scheduler`, the address of a
     Dask cluster; or `executor`, any `concurrent.futures.Executor`. With a `journal` file, a batch
@@ -50,9 +49,8 @@ class Workers:
     def __post_init__(self) -> None:
         chosen = (self.jobs > 1) + bool(self.scheduler) + bool(self.executor)
         if not 1 <= self.jobs <= _MOST_JOBS or chosen > 1:
-            raise InputError(
-                f"give --jobs from 1 to {_MOST_JOBS}, or a scheduler, but not both.", "jobs"
-            )
+            message = f"give --jobs from 1 to {_MOST_JOBS}, or a scheduler, but not both."
+            raise InputError(message, "jobs")
 
 
 #: What the keyword `executor` of a public function takes. None means this process.
@@ -91,7 +89,7 @@ def batch_results(
             yield typed
         except InputError:
             pairs = zip(results, typed, strict=True)
-            if beside and all(plain.get("error") or empty(own) for plain, own in pairs):
+            if beside and all(plain.get("error") or empty(result) for plain, result in pairs):
                 journal.discard()
             raise
     if beside:
@@ -107,18 +105,14 @@ def run_batch(
     Results go into the `journal` as they arrive. Those already there are not computed again,
     unless a file that they read has changed.
     """
-    keys = [
-        hashlib.sha256(as_text([function.__name__, task], sort_keys=True).encode()).hexdigest()
-        if journal.path
-        else str(number)
-        for number, task in enumerate(tasks)
-    ]
+    name = function.__name__
+    keys = [digest_of([name, task]) if journal.path else str(n) for n, task in enumerate(tasks)]
     results: dict[str, Plain] = {}
 
     def accept(key: str, result: Plain, reads: Reads) -> None:
         results[key] = result
-        for name in reads:
-            note_read(name)
+        for file in reads:
+            note_read(file)
         check_outputs()
 
     for key in keys:
@@ -127,8 +121,8 @@ def run_batch(
     for _ in range(_POOL_RESTARTS):
         waiting = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
         try:
-            with _executor(workers, len(waiting)) as pool:
-                for key, result, reads in _completed(*pool, function, waiting):
+            with _open_executor(workers, len(waiting)) as pool:
+                for key, result, reads in _results_as_completed(*pool, function, waiting):
                     accept(key, result, reads)
                     journal.keep(key, result, reads)
                     working(f"{len(results)} of {len(tasks)} tasks are done")
@@ -141,14 +135,14 @@ def run_batch(
     )
 
 
-class _Here(Executor):
+class _InProcessExecutor(Executor):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(fn(*args, **kwargs))
         return future
 
 
-def _completed(
+def _results_as_completed(
     executor: Executor,
     check_alive: Callable[[], None],
     function: Callable[[Any], Any],
@@ -165,7 +159,7 @@ def _completed(
 
     running = 0
     for key, task in tasks.items():
-        executor.submit(_run, function, key, task).add_done_callback(finished.put)
+        executor.submit(_run_task, function, key, task).add_done_callback(finished.put)
         running += 1
         while not finished.empty() or running > 1000:
             running -= 1
@@ -175,8 +169,8 @@ def _completed(
 
 
 @cache
-def _one_thread() -> Any:
-    """Threaded BLAS sums in another order, so results would depend on where they are computed."""
+def _thread_limiter() -> Any:
+    """Return the means to hold BLAS to one thread: more would sum in a machine's own order."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
     from threadpoolctl import ThreadpoolController
 
@@ -185,16 +179,16 @@ def _one_thread() -> Any:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Once glibc has freed a large block, it reuses smaller ones instead of mapping them anew.
+    """Free one large block, after which glibc reuses smaller ones instead of mapping new ones.
 
     Workers would otherwise spend a fifth of their time in page faults.
     """
     bytes(_KEPT_BYTES)
 
 
-def _run(function: Callable[[Any], Any], key: str, task: Any) -> tuple[str, Plain, Reads]:
+def _run_task(function: Callable[[Any], Any], key: str, task: Any) -> tuple[str, Plain, Reads]:
     _keep_freed_memory()
-    with watching() as reads, _one_thread().limit(limits=1):
+    with watching() as reads, _thread_limiter().limit(limits=1):
         try:
             return key, as_plain(function(task)), reads
         except InputError as error:
@@ -212,7 +206,7 @@ def _exit_with_parent() -> None:
 
 
 @contextmanager
-def _cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
+def _open_cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
     try:
         from distributed import Client, KilledWorker
         from distributed.comm import CommClosedError
@@ -249,14 +243,14 @@ def _cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
 
 
 @contextmanager
-def _executor(workers: Workers, tasks: int) -> Iterator[tuple[Executor, Callable[[], None]]]:
-    """The executor, and a check that raises if waiting for it has become pointless."""
+def _open_executor(workers: Workers, tasks: int) -> Iterator[tuple[Executor, Callable[[], None]]]:
+    """Provide the executor, and a check that raises if waiting for it has become pointless."""
     if workers.executor:
         # Threads share the limit, so a task that ends must not lift it for the others.
-        with _one_thread().limit(limits=1):
+        with _thread_limiter().limit(limits=1):
             yield workers.executor, lambda: None
     elif workers.scheduler and tasks:
-        with _cluster(workers.scheduler) as pool_and_check:
+        with _open_cluster(workers.scheduler) as pool_and_check:
             yield pool_and_check
     elif (jobs := min(workers.jobs, tasks)) > 1:
         # Forking saves each worker the imports, but is safe only while there is one thread.
@@ -268,4 +262,4 @@ def _executor(workers: Workers, tasks: int) -> Iterator[tuple[Executor, Callable
         finally:
             pool.shutdown(cancel_futures=True)
     else:
-        yield _Here(), lambda: None
+        yield _InProcessExecutor(), lambda: None

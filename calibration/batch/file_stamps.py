@@ -1,4 +1,4 @@
-"""File names that mean the same on a worker, and a way to notice that a file has changed."""
+"""Make file names valid on any worker, and notice when a file has changed."""
 
 import os
 from collections.abc import Iterable
@@ -9,14 +9,14 @@ from stepdata.models import PRESETS
 
 
 def absolute(address: str) -> str:
-    """With its file made absolute; a preset's name stays as it is."""
+    """Make the file in a FILE:ITEM address absolute. A preset's name stays as it is."""
     file, item = split_address(address)
     exists = is_file(file) or (os.path.isdir(file) and file.casefold() not in PRESETS)
     return os.path.abspath(file) + (f":{item}" if item else "") if exists else address
 
 
 def stamps(addresses: Iterable[str]) -> list[list[int]]:
-    """Sizes and times of change: part of a task, so that a journal's stale results are not used."""
+    """Return each file's size and modification time, by which a journal tells stale results."""
     named = [split_address(address)[0] for address in addresses]
     files = [file for name in named for file in (files_in(name) if os.path.isdir(name) else [name])]
     return [[os.stat(file).st_size, os.stat(file).st_mtime_ns] for file in files if is_file(file)]

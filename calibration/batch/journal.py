@@ -1,6 +1,5 @@
-"""The finished tasks of a batch, kept on disk so that the batch can resume."""
+"""Keep the results of a batch's finished tasks on disk, so that the batch can resume."""
 
-import hashlib
 import json
 import os
 import time
@@ -10,12 +9,12 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-from calibration.batch.serialization import as_text
+from calibration.batch.serialization import digest_of
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, claim, write_all, writing
 from stepdata.guard import Reads, check_writable, unchanged
 
-#: A task's result as JSON values; see `plain`.
+#: A task's result as JSON values, as `as_plain` gives them.
 Plain = dict[str, Any]
 _HEAD = b'{"seiscal-journal": 1}\n'
 #: The workers of a killed batch hold its journal for a moment longer.
@@ -23,11 +22,11 @@ _PATIENCE_S = 2.0
 
 
 class JournalInUse(InputError):
-    """Another batch is writing it."""
+    """Raised if another batch is writing the journal."""
 
 
 class Journal:
-    """A line of JSON for each task: its key, its result and the files that it read.
+    """A file with a line of JSON for each finished task: its key, result and the files it read.
 
     One batch at a time has it open. Without a path, nothing is kept.
     """
@@ -39,7 +38,7 @@ class Journal:
         if path is not None:
             check_writable(path)
             with writing(path), ExitStack() as on_error:
-                self._file = on_error.enter_context(_claimed(path, patience_s))
+                self._file = on_error.enter_context(_open_locked(path, patience_s))
                 self._load(self._file)
                 on_error.pop_all()
 
@@ -60,7 +59,7 @@ class Journal:
         write_all(file, b"" if whole else _HEAD)
 
     def recall(self, key: str) -> tuple[Plain, Reads] | None:
-        """A task's result, unless a file that it read has changed since."""
+        """Return a task's stored result, unless a file that it read has changed since."""
         entry = self._entries.get(key)
         return entry if entry and unchanged(entry[1]) else None
 
@@ -74,7 +73,7 @@ class Journal:
             self._file.close()
 
     def discard(self) -> None:
-        """Remove it, unless another batch has taken it over."""
+        """Delete the journal's file, unless another batch has taken it over."""
         self.close()
         if self.path:
             with suppress(OSError), FileIO(self.path, "r+") as file:
@@ -90,7 +89,7 @@ class Journal:
         return True
 
 
-def _claimed(path: PathLike, patience_s: float) -> FileIO:
+def _open_locked(path: PathLike, patience_s: float) -> FileIO:
     deadline = time.monotonic() + patience_s
     while claim(file := FileIO(path, "a+")) is False:
         file.close()
@@ -102,11 +101,13 @@ def _claimed(path: PathLike, patience_s: float) -> FileIO:
 
 @contextmanager
 def journal_beside(target: Path, tasks: Sequence[Any]) -> Iterator[Journal]:
-    """TARGET.journal; while another batch has that, one that is named after these tasks."""
-    digest = hashlib.sha256(as_text(tasks, sort_keys=True).encode()).hexdigest()[:8]
-    usual, own = (target.with_name(f"{target.name}{part}.journal") for part in ("", f".{digest}"))
+    """Open TARGET.journal or, while another batch has that, one named after these tasks."""
+    digest = digest_of(tasks)[:8]
+    usual, alternative = (
+        target.with_name(f"{target.name}{part}.journal") for part in ("", f".{digest}")
+    )
     journal = Journal(None)
-    for path in (own, usual) if os.path.exists(own) else (usual, own):
+    for path in (alternative, usual) if os.path.exists(alternative) else (usual, alternative):
         with suppress(JournalInUse):
             journal = Journal(path, patience_s=0)
             break

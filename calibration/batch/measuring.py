@@ -1,4 +1,4 @@
-"""Run a meter over the records of many events, as a batch on any executor."""
+"""Measure the records of many events as a batch, on any executor."""
 
 import hashlib
 import json
@@ -16,15 +16,8 @@ from weakref import WeakValueDictionary
 
 import pandas as pd
 
-from calibration.batch.event_records import (
-    READING,
-    Meter,
-    Share,
-    Waveforms,
-    forget_files,
-    records_of,
-    sources_of,
-)
+from calibration.batch import event_records
+from calibration.batch.event_records import READING, Meter, Share, Waveforms, records_of, sources_of
 from calibration.batch.executor import ExecutorLike, as_workers, batch_results
 from calibration.batch.file_stamps import absolute
 from instrument_sim.chain import Chain
@@ -45,7 +38,7 @@ _NOTE = re.compile(r"(.*:)([\w-]*\.[\w-]+\.[\w-]*\.\w+)(, stage .*)")
 
 
 class Inputs:
-    """The waveforms, the network and the origins, each from files or from objects.
+    """The waveforms, the network and the origins of a batch, each from files or from objects.
 
     If the network is in files, `inventories` are names by which any process can load it, and
     `state` is their checksum. `source` names the origins' file, if they have one.
@@ -103,13 +96,15 @@ class Setup:
         return meter
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _received, (self._token, self._pickled)
+        return _unpickle_setup, (self._token, self._pickled)
 
     @cached_property
     def _pickled(self) -> bytes:
         network = None
         if self._network and not self.inventories:
-            network = replace(self._network, epochs=tuple(map(_portable, self._network.epochs)))
+            network = replace(
+                self._network, epochs=tuple(map(_picklable_epoch, self._network.epochs))
+            )
         return pickle.dumps((self._build, network, self.arguments, self.inventories, self.state))
 
 
@@ -118,21 +113,21 @@ _SETUPS: WeakValueDictionary[str, Setup] = WeakValueDictionary()
 
 
 @lru_cache(maxsize=1)
-def _received(token: str, pickled: bytes) -> Setup:
+def _unpickle_setup(token: str, pickled: bytes) -> Setup:
     return _SETUPS.get(token) or Setup(*pickle.loads(pickled))
 
 
-def _portable(epoch: Epoch) -> Epoch:
-    """With its chain built, since the function that builds it can seldom be pickled."""
+def _picklable_epoch(epoch: Epoch) -> Epoch:
+    """Return the epoch with its chain built, since the function that builds it seldom pickles."""
     built: Chain | InputError
     try:
         built = epoch.chain
     except InputError as error:
         built = error
-    return replace(epoch, build=partial(_chain, built), origin=None)
+    return replace(epoch, build=partial(_chain_or_raise, built), origin=None)
 
 
-def _chain(built: Chain | InputError) -> Chain:
+def _chain_or_raise(built: Chain | InputError) -> Chain:
     if isinstance(built, InputError):
         raise InputError(built.message, *built.options)
     return built
@@ -140,7 +135,7 @@ def _chain(built: Chain | InputError) -> Chain:
 
 @dataclass(frozen=True)
 class Task:
-    """Some events, of which `first` numbers the first, at some stations."""
+    """One unit of work: some events at some stations. `first` is the first event's number."""
 
     setup: Setup
     first: int
@@ -151,7 +146,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
-    """What was `found` for each event of a task; or its `error`, with the `options` named."""
+    """A task's measurements, `found` for each event; or its `error` and the `options` at fault."""
 
     found: list[list[T]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -161,7 +156,7 @@ class Outcome(Generic[T]):
 
 @dataclass
 class Measured(Generic[T]):
-    """What was `found`, each with the number of its event, and the `warnings`.
+    """A batch's measurements, `found` with the number of each one's event, and its `warnings`.
 
     `unread` has the error of each unreadable file, and `failed` that of each task that was
     refused, with the number of its first event.
@@ -179,11 +174,11 @@ class Measured(Generic[T]):
 
     @property
     def remarks(self) -> list[str]:
-        """The problems and the warnings."""
+        """Return the messages of all errors, followed by the warnings."""
         return [*(error.message for error in self.problems), *self.warnings]
 
     def raise_cause(self) -> None:
-        """Where nothing was found, refuse with the first problem or warning, if there is one."""
+        """Raise the first error or warning, if there is one, to say why nothing was measured."""
         if causes := [*self.problems, *map(InputError, self.warnings)]:
             raise causes[0]
 
@@ -212,19 +207,18 @@ def measuring(
         )
     setup = Setup(meter, inputs.network, arguments, inputs.inventories, inputs.state)
     tasks = list(_tasks(inputs, setup, picks or {}, by_event=by_event))
-    with batch_results(
-        _measure_events,
-        tasks,
-        Outcome[kind],  # type: ignore[valid-type]
-        executor,
-        empty=lambda outcome: not any(useful(each) for own in outcome.found for each in own),
-    ) as outcomes:
-        forget_files()
-        warnings = _said_once(text for outcome in outcomes for text in outcome.warnings)
+
+    def is_empty(outcome: Outcome[T]) -> bool:
+        return not any(useful(value) for values in outcome.found for value in values)
+
+    outcome_type = Outcome[kind]  # type: ignore[valid-type]
+    with batch_results(_measure_events, tasks, outcome_type, executor, is_empty) as outcomes:
+        event_records.forget_files()
+        warnings = _merge_repeats(text for outcome in outcomes for text in outcome.warnings)
         measured = Measured[T]([], warnings, inputs.waveforms.problems, [])
         for task, outcome in zip(tasks, outcomes, strict=True):
-            for number, own in enumerate(outcome.found, task.first):
-                measured.found += [(number, each) for each in own]
+            for number, values in enumerate(outcome.found, task.first):
+                measured.found += [(number, each) for each in values]
             if outcome.error:
                 options = (Option(*each) for each in outcome.options)
                 measured.failed.append((task.first, InputError(outcome.error, *options)))
@@ -236,8 +230,8 @@ def _tasks(inputs: Inputs, setup: Setup, picks: Picks, *, by_event: bool) -> Ite
     for first in range(0, len(inputs.origins), size):
         events = [replace(each, amplitudes=[]) for each in inputs.origins[first : first + size]]
         shares = list(inputs.waveforms.shares(events, setup.meter()))
-        for own in [shares] if by_event else ([share] for share in shares):
-            yield Task(setup, first, events, own, _picks_at(own, events, picks))
+        for group in [shares] if by_event else ([share] for share in shares):
+            yield Task(setup, first, events, group, _picks_at(group, events, picks))
 
 
 def _picks_at(shares: Sequence[Share], events: Sequence[Origin], picks: Picks) -> Picks:
@@ -265,17 +259,17 @@ def _measure_events(task: Task) -> Outcome[Any]:
     return Outcome(found, list(meter.warnings))
 
 
-def _said_once(warnings: Iterable[str]) -> list[str]:
-    """What a file's responses have in common is said for the first channel, with their number.
+def _merge_repeats(warnings: Iterable[str]) -> list[str]:
+    """Merge a warning that repeats for several channels of a file into one, with their number.
 
-    >>> _said_once(f"n.xml:GR.BFO..HH{c}, stage 2: is odd." for c in "ZNEZ")
-    ['n.xml:GR.BFO..HHZ, stage 2: is odd. So it is with 3 channels in all.']
+    >>> _merge_repeats(f"n.xml:GR.BFO..HH{c}, stage 2: is odd." for c in "ZNEZ")
+    ['n.xml:GR.BFO..HHZ, stage 2: is odd. This applies to 3 channels.']
     """
     groups: dict[tuple[str, ...], list[str]] = {}
     for text in dict.fromkeys(warnings):
         match = _NOTE.fullmatch(text)
         groups.setdefault(match.group(1, 3) if match else (text,), []).append(text)
     return [
-        f"{own[0]} So it is with {len(own)} channels in all." if len(own) > 1 else own[0]
-        for own in groups.values()
+        f"{texts[0]} This applies to {len(texts)} channels." if len(texts) > 1 else texts[0]
+        for texts in groups.values()
     ]

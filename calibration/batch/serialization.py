@@ -1,5 +1,6 @@
-"""Typed values to JSON and back, for journals. Only the declared types are ever built."""
+"""Convert dataclasses to JSON and back, for journals. Only the declared types are ever built."""
 
+import hashlib
 import json
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -11,13 +12,17 @@ _PLAIN = (float, str, dict[str, Any])
 
 
 def as_text(value: Any, *, sort_keys: bool = False) -> str:
-    """JSON, with a dataclass as an object of its fields."""
+    """Return the value as JSON text, with a dataclass as an object of its fields."""
     return json.dumps(value, default=_fields, sort_keys=sort_keys)
 
 
 def as_plain(value: Any) -> Any:
-    """The same as lists, dictionaries, text and numbers."""
+    """Convert the value to plain lists, dictionaries, text and numbers, as JSON holds them."""
     return json.loads(as_text(value))
+
+
+def digest_of(value: Any) -> str:
+    return hashlib.sha256(as_text(value, sort_keys=True).encode()).hexdigest()
 
 
 def _fields(value: Any) -> Any:
@@ -27,14 +32,14 @@ def _fields(value: Any) -> Any:
 
 
 def as_typed(kind: Any, plain: Any) -> Any:
-    """The value of type `kind` that gave `plain`. A union may only be `X | None`."""
+    """Rebuild a value of type `kind` from its JSON values. A union may only be `X | None`."""
     if kind in _PLAIN:
         return plain
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is UnionType:
         return None if plain is None else as_typed(arguments[0], plain)
     if isinstance(record := origin or kind, type) and is_dataclass(record):
-        hints = _hints(record, arguments)
+        hints = _field_types(record, arguments)
         return record(**{name: as_typed(hints[name], item) for name, item in plain.items()})
     if origin is dict:
         return {key: as_typed(arguments[1], item) for key, item in plain.items()}
@@ -44,8 +49,8 @@ def as_typed(kind: Any, plain: Any) -> Any:
 
 
 @cache
-def _hints(record: type, arguments: tuple[Any, ...]) -> dict[str, Any]:
-    """The types of a dataclass's fields; those of a generic one with its `arguments` put in."""
+def _field_types(record: type, arguments: tuple[Any, ...]) -> dict[str, Any]:
+    """Return the types of a dataclass's fields, with a generic one's `arguments` put in."""
     return {
         name: hint[arguments] if arguments and getattr(hint, "__parameters__", ()) else hint
         for name, hint in get_type_hints(record).items()

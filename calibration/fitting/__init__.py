@@ -1,1 +1,1 @@
-"""The one fitter: a chain against a calibration record. The method is in docs/methods.md."""
+"""Fit an instrument's parameters to a calibration record, as docs/methods.md describes."""

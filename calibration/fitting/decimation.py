@@ -1,4 +1,4 @@
-"""Fit a slow sensor on fewer samples, then judge the result on all of them.
+"""Decimate the record of a slow sensor for a faster fit, then check the fit on all samples.
 
 Record and input pass through one low-pass, so the same response still links them.
 """
@@ -11,12 +11,12 @@ from scipy import special
 
 from calibration.fitting.diagnosis import NOTICEABLE
 from calibration.fitting.forcing import RecordedInput
-from calibration.fitting.further_roots import HIGHEST, within_reach
+from calibration.fitting.further_roots import HIGHEST_ROOT, roots_in_band
 from calibration.fitting.problem import Problem
 from calibration.fitting.solver import UNEXPLAINED, Solution, evaluate
 from calibration.fitting.sparse_columns import Columns
 from calibration.quality.disturbances import further_hum
-from calibration.quality.intervals import cropped
+from calibration.quality.intervals import crop_spans
 from instrument_sim.arrays import Floats
 from instrument_sim.linear.timeresponse import REACH, windows_of
 
@@ -31,83 +31,85 @@ _FEWEST_KEPT = 1000
 _LEAST_FACTOR = 4
 #: The low-pass: its reach each way in kept samples, its corner over their Nyquist frequency, and
 #: its Kaiser window. What could alias is 80 dB down.
-_HALF, _CORNER, _KAISER = 6, 0.45, 8.0
+_HALF_WIDTH, _CORNER, _KAISER = 6, 0.45, 8.0
 #: Kept samples before the first step: those set aside at the edge, and the low-pass's whole width.
-_CLEARANCE = (REACH + _HALF) + 2 * _HALF
+_CLEARANCE = (REACH + _HALF_WIDTH) + 2 * _HALF_WIDTH
 
 
-def factor_for(problem: Problem) -> int:
-    """By how much the record may be thinned."""
+def decimation_factor(problem: Problem) -> int:
+    """Return the factor by which the record can be decimated without harm to the fit."""
     variables, band = problem.variables, problem.band
     known = variables.path.parameters
     periods = [abs(known.get(n.replace("damping", "period"), 0)) for n in variables.names]
-    if not all(n.endswith(("period", "damping")) for n in variables.names) or not min(
-        periods, default=0
-    ):
+    only_corners = all(name.endswith(("period", "damping")) for name in variables.names)
+    if not only_corners or not min(periods, default=0):
         return 1
     overdamping = max([1.0, *(2 * known[h] for _, h in variables.pairs())])
     needed = _PER_CORNER / min(periods) * math.sqrt(overdamping)
     if band:
         needed = max(needed, _PER_EDGE * (band.high or math.inf))
-    return _allowed(problem, problem.rate / needed, _FEWEST_KEPT)
+    return _capped_factor(problem, problem.rate / needed, _FEWEST_KEPT)
 
 
-def _allowed(problem: Problem, factor: float, fewest: int) -> int:
-    """The factor, reduced to keep so many samples in all and enough before the first step."""
+def _capped_factor(problem: Problem, factor: float, fewest: int) -> int:
+    """Reduce the factor to keep `fewest` samples in all, and enough before the first step."""
     lead = problem.onsets.min(initial=np.inf) * problem.rate / _CLEARANCE
     whole = int(min(factor, len(problem.data) / fewest, lead))
     return whole if whole >= _LEAST_FACTOR else 1
 
 
-def low_frequencies(problem: Problem) -> Problem | None:
-    """A long problem on few samples, if it starts far off and they hold nearly all of it."""
+def coarse_problem(problem: Problem) -> Problem | None:
+    """Return a long problem decimated, if it starts far off and that keeps nearly all energy."""
     assert isinstance(problem.forcing, RecordedInput)
     if problem.full or problem.forcing.extras or (problem.band and problem.band.low):
         return None
     # The few samples must still show every root that the full search may free.
-    periods = [abs(problem.variables.path.parameters[root[0]]) for root in within_reach(problem)]
-    factor = _allowed(
-        problem, HIGHEST * problem.rate * min(periods, default=np.inf), 2 * _FEWEST_KEPT
-    )
+    periods = [abs(problem.variables.path.parameters[root[0]]) for root in roots_in_band(problem)]
+    largest = HIGHEST_ROOT * problem.rate * min(periods, default=np.inf)
+    factor = _capped_factor(problem, largest, 2 * _FEWEST_KEPT)
     while factor >= _LEAST_FACTOR:
-        few = thinned(problem, factor)
-        if few.energy * factor > (1 - UNEXPLAINED) * problem.energy:
-            return few if evaluate(few, few.theta).cost > UNEXPLAINED * few.energy else None
+        coarse = decimated_problem(problem, factor)
+        if coarse.energy * factor > (1 - UNEXPLAINED) * problem.energy:
+            return (
+                coarse
+                if evaluate(coarse, coarse.theta).cost > UNEXPLAINED * coarse.energy
+                else None
+            )
         factor //= _LEAST_FACTOR
     return None
 
 
-def thinned_samples(samples: Floats, factor: int) -> Floats:
-    """Every `factor`-th sample after the low-pass.
+def decimate(samples: Floats, factor: int) -> Floats:
+    """Low-pass the samples and return every `factor`-th one.
 
     SciPy's `resample_poly` takes over twice as long, and importing it would add half to the time of
     the `fit` command.
     """
     if factor == 1:
         return samples
-    lags = np.arange(-_HALF * factor, _HALF * factor) / factor
-    kernel = np.sinc(_CORNER * lags) * special.i0(_KAISER * np.sqrt(1 - (lags / _HALF) ** 2))
+    lags = np.arange(-_HALF_WIDTH * factor, _HALF_WIDTH * factor) / factor
+    kernel = np.sinc(_CORNER * lags) * special.i0(_KAISER * np.sqrt(1 - (lags / _HALF_WIDTH) ** 2))
     count = -(-len(samples) // factor)
-    blocks = windows_of(samples, -_HALF * factor, factor, factor, count + 2 * _HALF)
+    blocks = windows_of(samples, -_HALF_WIDTH * factor, factor, factor, count + 2 * _HALF_WIDTH)
     parts = (kernel / kernel.sum()).reshape(-1, factor) @ blocks.T
     return np.sum([part[lag : lag + count] for lag, part in enumerate(parts)], axis=0)
 
 
-def thinned(problem: Problem, factor: int) -> Problem:
+def decimated_problem(problem: Problem, factor: int) -> Problem:
     forcing = problem.forcing
     assert isinstance(forcing, RecordedInput)
-    data, rate = thinned_samples(problem.data, factor), problem.rate / factor
+    data, rate = decimate(problem.data, factor), problem.rate / factor
     aside = []
     for span in problem.aside:
-        reach = _HALF + REACH * (span.loses_state or span.reason == "edge")
+        reach = _HALF_WIDTH + REACH * (span.loses_state or span.reason == "edge")
         begin, end = span.begin // factor - reach, -(-span.end // factor) + reach
         aside.append(replace(span, begin=max(begin, 0), end=min(end, len(data))))
-    forcing = replace(forcing, samples=thinned_samples(forcing.samples, factor), rate=rate)
+    forcing = replace(forcing, samples=decimate(forcing.samples, factor), rate=rate)
     return replace(problem, data=data, rate=rate, forcing=forcing, aside=tuple(aside), full=problem)
 
 
-def unfiltered(solution: Solution) -> Solution:
-    """The solution over all frequencies, on the problem that its own was thinned from.
+def full_band_solution(solution: Solution) -> Solution:
+    """Evaluate a decimated or band-limited solution on all samples and frequencies.
 
     The response stays as fitted; the state, trend and hum are fitted anew.
     """
@@ -118,7 +120,7 @@ def unfiltered(solution: Solution) -> Solution:
         factor = round(full.rate / problem.rate)
         found = problem.aside[len(full.aside) :]
         found = tuple(replace(s, begin=s.begin * factor, end=s.end * factor) for s in found)
-        aside = (*full.aside, *cropped(found, 0, len(full.data)))
+        aside = (*full.aside, *crop_spans(found, 0, len(full.data)))
         problem = replace(
             problem, data=full.data, rate=full.rate, forcing=full.forcing, aside=aside
         )

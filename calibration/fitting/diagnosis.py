@@ -31,58 +31,33 @@ _MOST_DAMPING = 30
 #: narrow enough that a wrong response is one factor in each.
 _BANDS, _FEWEST_BINS = 40, 4
 #: In a band with less of the signal's energy, any noise is "a multiple" of next to nothing.
-_CARRYING = 1e-4
+_LEAST_BAND_ENERGY = 1e-4
 #: Standard deviations of chance that are taken off, so that noise alone gives no misfit.
-_CHANCE = 5
+_CHANCE_SIGMAS = 5
 #: Fractions of its peak above which the signal is strong, and below which it is weak.
 _STRONG, _WEAK = 0.1, 0.02
 #: The noise is measured where the signal is weak, if that is this much of the record.
 _ENOUGH_WEAK = 0.2
 #: The noise's power may vary by this factor along a record.
 _UNSTEADY = 4
+_NOT_CONVERGED = (
+    "the search did not converge within the work allowed; check the drive and the model, "
+    "give starting values, free fewer parameters, or fit a shorter window."
+)
 
 
 def diagnose(
     solution: Solution, estimates: dict[str, Estimate], misfit: float, gain: Gain, rate: float
 ) -> tuple[list[str], list[str]]:
-    """The reasons why the fit has failed, and the lesser doubts. `rate` is the record's own."""
-    problem, point, relative_rms = solution.problem, solution.point, solution.relative_rms
-    residual, failures = point.residual[problem.used], []
-    remarks: list[str] = []
+    """Return the reasons why the fit failed, and lesser warnings. `rate` is the record's own."""
+    problem, point = solution.problem, solution.point
+    failures, remarks = _check_residual(solution, estimates.get(gain.name, Estimate(0, 1)), misfit)
     if not solution.converged:
-        failures.append(
-            "the search did not converge within the work allowed; check the drive and the model, "
-            "give starting values, free fewer parameters, or fit a shorter window."
-        )
-    size = estimates.get(gain.name, Estimate(0, 1))
-    lost = relative_rms > _LOST and not size.std < _SEEN * abs(size.value)
-    # The free swings of taps can follow pieces of any smooth motion, such as an earthquake. So a
-    # smooth residual does not pass for noise, and the larger it is, the more of the record's energy
-    # the swings must hold.
-    taps = not len(point.driven)
-    smooth = taps and 2 * point.smooth_cost > point.cost
-    least_in_use = max((2 * relative_rms) ** 2, NOTICEABLE) if smooth else NOTICEABLE
-    energy = (problem.data - np.median(problem.data)) ** 2 if taps else np.zeros(0)
-    large = relative_rms > NOISY
-    if lost or (large and (smooth or np.std(residual) > _BURSTY * robust_std(residual))):
-        failures.append(
-            f"the model does not fit: the residual is {relative_rms:.0%} of the record."
-        )
-    elif taps and energy @ problem.used < least_in_use * energy.sum():
-        failures.append("the free swings are only a small part of the motion around them.")
-    elif misfit > NOTICEABLE:
-        failing = misfit > FAILING
-        (failures if failing else remarks).append(
-            f"the model does not fit{'' if failing else ' fully'}: {misfit:.1%} of the "
-            "signal is unexplained beyond the noise. A stage may be missing or wrongly fixed, the "
-            "input may feed through, or the signal saturates."
-        )
-    elif relative_rms > NOISY:
-        remarks.append(f"the record is noisy: the residual is {relative_rms:.0%} of it.")
+        failures.insert(0, _NOT_CONVERGED)
     names = [name for name in (*problem.variables.names, gain.name) if name in estimates]
     vague = [name for name in names if not estimates[name].std < VAGUE * abs(estimates[name].value)]
     sensor = [name for pair in problem.variables.pairs()[:1] for name in pair]
-    failures += _unphysical(solution, estimates, rate)
+    failures += _unphysical_sensor(solution, estimates, rate)
     for name in vague:
         essential = name in sensor or (name == gain.name and gain.absolute)
         hopeless = essential or len(vague) == len(names)
@@ -94,10 +69,7 @@ def diagnose(
     for name, value, *ends in zip(labels, point.theta, low, high, strict=False):
         if ends[0] < ends[1] and value in ends:
             if name in problem.variables.bounds and abs(value) != math.log(REACH):
-                remarks.append(
-                    f"{name} stopped at its bound, {estimates[name].value:.6g}; the best value "
-                    "lies beyond."
-                )
+                remarks.append(at_bound_warning(name, estimates[name].value))
             elif name not in vague:
                 failures.append(
                     f"{name} ran away to the bound of the search; the model does not suit."
@@ -105,8 +77,42 @@ def diagnose(
     return failures, remarks
 
 
-def _unphysical(solution: Solution, estimates: dict[str, Estimate], rate: float) -> list[str]:
-    """A corner beyond the Nyquist frequency is that of a spike or of a wire, not of a sensor."""
+def at_bound_warning(name: str, value: float) -> str:
+    return f"{name} stopped at its bound, {value:.6g}; the best value lies beyond."
+
+
+def _check_residual(solution: Solution, gain: Estimate, misfit: float) -> tuple[list[str], ...]:
+    """Return the failures and the lesser warnings that the residual's size and shape give."""
+    problem, point, relative_rms = solution.problem, solution.point, solution.relative_rms
+    residual = point.residual[problem.used]
+    lost = relative_rms > _LOST and not gain.std < _SEEN * abs(gain.value)
+    # The free swings of taps can follow pieces of any smooth motion, such as an earthquake. So a
+    # smooth residual does not pass for noise, and the larger it is, the more of the record's energy
+    # the swings must hold.
+    taps = not len(point.driven)
+    smooth = taps and 2 * point.smooth_cost > point.cost
+    least_in_use = max((2 * relative_rms) ** 2, NOTICEABLE) if smooth else NOTICEABLE
+    energy = (problem.data - np.median(problem.data)) ** 2 if taps else np.zeros(0)
+    large = relative_rms > NOISY
+    if lost or (large and (smooth or np.std(residual) > _BURSTY * robust_std(residual))):
+        return [f"the model does not fit: the residual is {relative_rms:.0%} of the record."], []
+    if taps and energy @ problem.used < least_in_use * energy.sum():
+        return ["the free swings are only a small part of the motion around them."], []
+    cause = (
+        f"{misfit:.1%} of the signal is unexplained beyond the noise. A stage may be missing or "
+        "wrongly fixed, the input may feed through, or the signal saturates."
+    )
+    if misfit > FAILING:
+        return [f"the model does not fit: {cause}"], []
+    if misfit > NOTICEABLE:
+        return [], [f"the model does not fit fully: {cause}"]
+    return [], [f"the record is noisy: the residual is {relative_rms:.0%} of it."] if large else []
+
+
+def _unphysical_sensor(
+    solution: Solution, estimates: dict[str, Estimate], rate: float
+) -> list[str]:
+    """Report a corner above the Nyquist frequency: it is a spike's or a wire's, not a sensor's."""
     problem = solution.problem
     for period_name, damping_name in problem.variables.pairs()[:1]:
         period, damping = abs(estimates[period_name].value), estimates[damping_name].value
@@ -124,15 +130,15 @@ def _unphysical(solution: Solution, estimates: dict[str, Estimate], rate: float)
 
 
 def misfit_of(solution: Solution) -> float:
-    """The part of the residual that is the model's fault and not noise, over the signal."""
+    """Return the part of the residual that is model error, not noise, relative to the signal."""
     problem, point = solution.problem, solution.point
-    signal, used = solution.judged_signal, slice(None) if problem.used.all() else problem.used
-    under_signal = _under_signal(point.residual[used], signal[used])
+    signal, used = solution.reference_signal, slice(None) if problem.used.all() else problem.used
+    under_signal = _excess_under_signal(point.residual[used], signal[used])
     return max(_distortion(point.residual, signal), under_signal)
 
 
 def _distortion(residual: Floats, signal: Floats) -> float:
-    """The part of the residual that is a filtered copy of the signal."""
+    """Return the part of the residual that is a filtered copy of the signal, relative to it."""
     # Single precision is twice as fast, and ample for a ratio.
     peak = max(np.abs(signal).max(), np.ptp(residual)) + TINY
     scaled = np.array([residual / peak, signal / peak], dtype=np.float32)
@@ -145,13 +151,15 @@ def _distortion(residual: Floats, signal: Floats) -> float:
     shared = np.add.reduceat(left * wanted.conj(), edges, dtype=complex)
     explained = np.abs(shared) ** 2 / (energy + TINY)
     chance = (total - explained) / (np.diff(edges, append=len(wanted)) - 1)
-    carrying = energy > _CARRYING * energy.sum()
-    excess = np.sum((explained - chance)[carrying]) - _CHANCE * np.linalg.norm(chance[carrying])
+    carrying = energy > _LEAST_BAND_ENERGY * energy.sum()
+    excess = np.sum((explained - chance)[carrying]) - _CHANCE_SIGMAS * np.linalg.norm(
+        chance[carrying]
+    )
     return math.sqrt(max(excess, 0) / (energy.sum() + TINY))
 
 
-def _under_signal(residual: Floats, signal: Floats) -> float:
-    """Noise is as strong where the signal is weak as where it is strong; misfit is not."""
+def _excess_under_signal(residual: Floats, signal: Floats) -> float:
+    """Return the residual's excess where the signal is strong over where it is weak: not noise."""
     size = np.abs(signal - rough_median(signal))
     strong, weak = size > _STRONG * size.max(initial=0), size < _WEAK * size.max(initial=0)
     if weak.sum() < _ENOUGH_WEAK * len(size) or not strong.any():

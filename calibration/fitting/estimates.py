@@ -1,4 +1,4 @@
-"""From the solver's unknowns to named parameters with their covariance."""
+"""Turn the solver's unknowns into named parameter estimates with their covariance."""
 
 import math
 from dataclasses import dataclass
@@ -19,14 +19,14 @@ from instrument_sim.arrays import Floats, Mask
 #: Steps within this fraction of the first (or within their errors) are of the same size.
 _SAME_SIZE = 0.02
 #: Heights this many standard deviations apart are within their errors, even among many steps.
-_CHANCE = 4
+_CHANCE_SIGMAS = 4
 #: Comparing more steps, or fitting the state after more glitches, would take longer than the fit.
 MOST_COMPARED = 30
 
 
 @dataclass(frozen=True)
 class Gain:
-    """How the overall gain is reported: as `name`, `factor` times the first column's weight."""
+    """The overall gain is reported as `name`, and is `factor` times the first column's weight."""
 
     name: str
     factor: float
@@ -34,7 +34,7 @@ class Gain:
 
 
 def gain_of(problem: Problem, options: FitOptions, input_unit: str | None) -> Gain:
-    """Credit the gain to a parameter of the chain if the drive's size is known."""
+    """Decide how to report the gain: as a parameter of the chain if the drive's size is known."""
     size = options.step
     if input_unit is not None and size is not None:
         size = size / abs(problem.heights[0]) if len(problem.heights) else None
@@ -50,8 +50,8 @@ def gain_of(problem: Problem, options: FitOptions, input_unit: str | None) -> Ga
     return Gain(variables.scale, variables.path.parameters[variables.scale] / size, absolute=True)
 
 
-def same_size(solution: Solution) -> Mask:
-    """Which of the calibration's steps are of the first one's size."""
+def equal_sized_steps(solution: Solution) -> Mask:
+    """Return a mask of the calibration's steps that are as large as the first one."""
     point, count = solution.point, len(solution.point.driven)
     if count == 1 or 0 in solution.problem.pinned:
         return np.arange(count) == 0
@@ -62,13 +62,15 @@ def same_size(solution: Solution) -> Mask:
     first = np.eye(1, len(solution.unknowns), len(point.theta))
     variances = np.diag(point.inverse)[:count]  # in white noise; the first's shows the true level
     variances = variances * uncertainty_of(solution, first, misfits=False).noise[0] / variances[0]
-    return alike | (np.abs(heights - heights[0]) <= _CHANCE * np.sqrt(variances + variances[0]))
+    return alike | (
+        np.abs(heights - heights[0]) <= _CHANCE_SIGMAS * np.sqrt(variances + variances[0])
+    )
 
 
 def named_estimates(
     solution: Solution, gain: Gain, alike: Mask | None, *, misfits: bool
 ) -> tuple[dict[str, Estimate], Floats, dict[str, float]]:
-    """The estimates, their covariance, and the standard deviations from noise alone.
+    """Return the estimates, their covariance, and their standard deviations from noise alone.
 
     The gain is the weighted mean height of the steps that are `alike`.
     """
@@ -110,36 +112,37 @@ def named_estimates(
 
 
 def steps_of(solution: Solution, gain: Gain, alike: Mask | None) -> tuple[Step, ...]:
-    """Each step with its own parameters: one Gauss-Newton step from the joint fit, on its span."""
+    """Return each step with its own parameters, one Gauss-Newton step from the joint fit."""
     problem, point = solution.problem, solution.point
     stepped = problem.stepped
     onsets = problem.timing(point.theta) if stepped else problem.onsets
     heights = point.weights[: len(onsets)] if stepped else problem.heights
     if isinstance(problem.forcing, RecordedInput):
         onsets = onsets + problem.timing(point.theta)[0] - problem.forcing.timing[0]
-    own: list[dict[str, float]] = [{} for _ in onsets]
+    per_step: list[dict[str, float]] = [{} for _ in onsets]
     if 1 < len(onsets) <= MOST_COMPARED:
         count, slopes = len(problem.variables.names), solution.slopes.dense()
         columns = point.columns.dense()
         for index, span in enumerate(step_spans(onsets, problem.rate, len(problem.data))):
-            mine, local = index if stepped else 0, columns[: len(point.undriven), span]
+            column, local = index if stepped else 0, columns[: len(point.undriven), span]
             if len(point.driven):
-                local = np.array([slopes[count + mine, span], columns[mine, span]])
+                local = np.array([slopes[count + column, span], columns[column, span]])
             rows = np.vstack([slopes[:count, span], local])
             change = inverse_of(rows @ rows.T) @ (rows @ point.residual[span])
             # A step has no values of its own on few samples, or where one linear step is too long.
             if problem.used[span].sum() > FEWEST_SAMPLES and np.all(np.abs(change[:count]) < 5):
-                own[index] = problem.values(point.theta[:count] + change[:count])
+                per_step[index] = problem.values(point.theta[:count] + change[:count])
                 if len(point.driven) and (alike is None or alike[index]):
-                    own[index][gain.name] = float(
-                        abs(gain.factor * (point.weights[mine] + change[-1]))
-                    )
+                    height = point.weights[column] + change[-1]
+                    per_step[index][gain.name] = float(abs(gain.factor * height))
     sizes = heights / (np.abs(heights[:1]) + TINY)
-    return tuple(map(Step, (onsets + problem.offset).tolist(), sizes.tolist(), own))
+    return tuple(map(Step, (onsets + problem.offset).tolist(), sizes.tolist(), per_step))
 
 
 def scatter_of(steps: tuple[Step, ...]) -> dict[str, float]:
-    """Each parameter's standard deviation between the steps."""
+    """Return each parameter's standard deviation between the steps."""
     names = dict.fromkeys(name for step in steps for name in step.parameters)
     values = {name: [s.parameters[name] for s in steps if name in s.parameters] for name in names}
-    return {name: float(np.std(own, ddof=1)) for name, own in values.items() if len(own) > 1}
+    return {
+        name: float(np.std(series, ddof=1)) for name, series in values.items() if len(series) > 1
+    }

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from calibration.fitting.decimation import low_frequencies
+from calibration.fitting.decimation import coarse_problem
 from calibration.fitting.diagnosis import FAILING, NOISY, NOTICEABLE
 from calibration.fitting.forcing import Steps
 from calibration.fitting.free_parameters import Variables, variables_of
-from calibration.fitting.further_roots import with_determined_roots
-from calibration.fitting.input_alignment import FEWEST_SAMPLES, aligned, shape_for_input
+from calibration.fitting.further_roots import fit_further_roots
+from calibration.fitting.input_alignment import FEWEST_SAMPLES, align_input, filter_for_input
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import BandFilter, Problem
 from calibration.fitting.recorded_input import problem_with_input
-from calibration.fitting.residual_steps import without_minor_steps
+from calibration.fitting.residual_steps import exclude_minor_steps
 from calibration.fitting.result import FitResult, step_edges
-from calibration.fitting.result_assembly import result_of
-from calibration.fitting.robust_fit import without_saturation
+from calibration.fitting.result_assembly import build_result
+from calibration.fitting.robust_fit import solve_without_saturation
 from calibration.fitting.step_fit import fit_steps
 from calibration.fitting.tap_fit import fit_taps
 from calibration.quality import disturbances
@@ -60,12 +60,12 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **given: A
                 "Give it in seconds after the first sample."
             )
         part = record if options.window is None else record.cut(begin, end)
-        part, drive = (part, None) if input is None else aligned(part, input)
-        problem = _prepared(part, part.start - record.start, variables, options)
+        part, drive = (part, None) if input is None else align_input(part, input)
+        problem = _screened_problem(part, part.start - record.start, variables, options)
         if input is None or drive is None:
-            result = _without_input(problem, model, options)
+            result = _fit_without_input(problem, model, options)
         else:
-            result = _with_input(problem, drive, input, model, options)
+            result = _fit_with_input(problem, drive, input, model, options)
     if mismatch := unit_mismatch(record, model):
         # Periods and dampings do not depend on the unit; an absolute gain does.
         if any(f"{stage.name}.{stage.SCALE}" in result.parameters for stage in model.stages):
@@ -75,8 +75,10 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **given: A
     return replace(result, _subject=Subject(record.source, record.emulated, record.unit))
 
 
-def _prepared(part: Record, offset: float, variables: Variables, options: FitOptions) -> Problem:
-    """The problem on this part of the record, with its gaps, clipping and spikes set aside."""
+def _screened_problem(
+    part: Record, offset: float, variables: Variables, options: FitOptions
+) -> Problem:
+    """Set up the fit of this part of the record, excluding its gaps, clipping and spikes."""
     missing = np.isnan(part.samples)
     if (count := np.count_nonzero(~missing)) < FEWEST_SAMPLES:
         raise InputError(
@@ -106,16 +108,16 @@ def _prepared(part: Record, offset: float, variables: Variables, options: FitOpt
     )
 
 
-def _without_input(problem: Problem, model: Chain, options: FitOptions) -> FitResult:
-    """The first attempt that explains the record; else the first of all, as a failed fit."""
-    tones, quiet = disturbances.without_hum(problem.data, problem.used, problem.rate)
+def _fit_without_input(problem: Problem, model: Chain, options: FitOptions) -> FitResult:
+    """Return the first fit of steps or taps that explains the record, or else a failed one."""
+    tones, quiet = disturbances.remove_hum(problem.data, problem.used, problem.rate)
     codes = disturbances.find_time_code(quiet, problem.rate) if options.drive == "voltage" else []
     problem, failed = replace(problem, hum=tones, aside=(*problem.aside, *codes)), None
     quiet = bridged(quiet, mask_of(codes, len(quiet)))
     for solution in (fit_taps if options.drive == "tap" else fit_steps)(problem, quiet):
         if solution.converged or not failed:
-            if (result := result_of(solution, model, options, None)).converged:
-                doubts = _first_step_doubts(result, problem, quiet, options)
+            if (result := build_result(solution, model, options, None)).converged:
+                doubts = _first_step_warnings(result, problem, quiet, options)
                 return replace(result, warnings=(*result.warnings, *doubts))
             failed = failed or result
     if failed and failed.steps[-1].onset > problem.offset + 1 / problem.rate:
@@ -131,10 +133,10 @@ def _without_input(problem: Problem, model: Chain, options: FitOptions) -> FitRe
     )
 
 
-def _first_step_doubts(
+def _first_step_warnings(
     result: FitResult, problem: Problem, quiet: Floats, options: FitOptions
 ) -> list[str]:
-    """A warning if the step that sets the gain may not be the calibration's first."""
+    """Warn if the step that sets the gain may not be the calibration's first."""
     onset, (begin, end) = result.steps[0].onset, step_edges(result)[:2]
     first = (onset - problem.offset) * problem.rate
     largest = max(abs(step.height) for step in result.steps)
@@ -157,27 +159,27 @@ def _first_step_doubts(
     ]
 
 
-def _with_input(
+def _fit_with_input(
     problem: Problem, drive: Floats, input: Record, model: Chain, options: FitOptions
 ) -> FitResult:
     pairs = problem.variables.pairs()
-    shape = shape_for_input(problem.variables.path.stages, problem.rate, len(drive), input)
+    shape = filter_for_input(problem.variables.path.stages, problem.rate, len(drive), input)
 
-    def fitted(posed: Problem) -> FitResult:
-        solution = without_minor_steps(without_saturation(posed), posed.onsets)
-        return result_of(with_determined_roots(solution), model, options, input.unit)
+    def solve_and_report(posed: Problem) -> FitResult:
+        solution = exclude_minor_steps(solve_without_saturation(posed), posed.onsets)
+        return build_result(fit_further_roots(solution), model, options, input.unit)
 
     posed = problem_with_input(problem, drive, shape, options)
     # What a model misses of the low frequencies it misses of the whole, and that is quickly seen.
-    if few := low_frequencies(posed):
-        result = fitted(few)
+    if coarse := coarse_problem(posed):
+        result = solve_and_report(coarse)
         if result.relative_rms > NOISY and result.misfit > FAILING:
             return result
         problem.budget.renew(1 / 3)  # a right model needs few iterations from here
-    result = fitted(posed)
+    result = solve_and_report(posed)
     # A fit that began from a lag may have locked on to the wrong swing, so try again from none.
     if result.relative_rms > FAILING and posed.theta[-1] and not problem.budget.exhausted:
-        other = fitted(problem_with_input(problem, drive, shape, options, lagging=False))
+        other = solve_and_report(problem_with_input(problem, drive, shape, options, lagging=False))
         better = other.relative_rms < _CLEARLY_BETTER * result.relative_rms
         result = other if other.converged and (better or not result.converged) else result
     if problem.band or result.misfit < NOTICEABLE or not pairs:
@@ -188,7 +190,7 @@ def _with_input(
         return result
     problem.budget.renew()
     confined = replace(problem, band=BandFilter(0, high, options.band_order))
-    narrow = fitted(problem_with_input(confined, drive, shape, options))
+    narrow = solve_and_report(problem_with_input(confined, drive, shape, options))
     if not narrow.converged or narrow.misfit > _CLEARLY_BETTER * result.misfit:
         return result
     note = (

@@ -1,4 +1,4 @@
-"""What a formula's parameters do. Their names are the user's, and say nothing."""
+"""Work out what a user's formula parameters do to the response, since their names do not say."""
 
 import math
 from collections.abc import Collection
@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 
 
 def default_free(stage: FormulaStage, band: tuple[float, float] | None) -> list[str]:
-    """The parameters that move the poles in `band` (Hz), or else those near the lowest."""
+    """Return the parameters that move the poles in `band` (Hz), or else those near the lowest."""
     moved = _moved_roots(stage, side=-1) or _moved_roots(stage, side=1)
     lowest = [(min(hertz, default=0.0), names) for hertz, names in moved]
     near = _NEAR_LOWEST * min((hertz for hertz, _ in lowest), default=0.0)
@@ -30,7 +30,7 @@ def default_free(stage: FormulaStage, band: tuple[float, float] | None) -> list[
 
 
 def pairs_of(stage: FormulaStage) -> list[tuple[str, str]]:
-    """Parameters that are the period (s) and the damping of a pair of poles, the longest first."""
+    """Return the names that are a pole pair's period (s) and damping, longest period first."""
     values = dict(zip(_addresses(stage), stage.parameters.values(), strict=True))
     pairs: list[tuple[str, str]] = []
     for side, terms, slopes in factors_of(stage, list(values)):
@@ -53,20 +53,20 @@ def pairs_of(stage: FormulaStage) -> list[tuple[str, str]]:
 
 
 def longest_periods(stage: FormulaStage) -> list[float]:
-    """The periods (s) of its poles, the longest first."""
+    """Return the periods (s) of the stage's poles, the longest first."""
     sizes = np.abs(Chain((stage,)).poles)
     return sorted((math.tau / sizes[sizes > 0]).tolist(), reverse=True)
 
 
 def moved_periods(stage: FormulaStage, free: Collection[str]) -> list[float]:
-    """The periods (s) of the poles that the `free` parameters move."""
+    """Return the periods (s) of the poles that the `free` parameters move."""
     return [
         1 / f for hertz, names in _moved_roots(stage, side=-1) if names & {*free} for f in hertz
     ]
 
 
-def off_zero(path: Chain, stage: FormulaStage, address: str) -> tuple[Chain, float]:
-    """The chain with a parameter of 0 moved a little to a stable side, and that parameter's size.
+def move_off_zero(path: Chain, stage: FormulaStage, address: str) -> tuple[Chain, float]:
+    """Move a parameter of 0 slightly to a stable side; return the chain and a size for it.
 
     The size is the least at which it would change the response wholly at one of the corners.
     """
@@ -91,8 +91,10 @@ def _addresses(stage: FormulaStage) -> list[str]:
 
 
 def _moved_roots(stage: FormulaStage, *, side: int) -> list[tuple[list[float], set[str]]]:
-    """For each factor of the numerator (`side` 1) or the denominator (−1): the frequencies of its
-    roots in Hz, and the parameters that move them and do not just scale the factor."""
+    """Return each factor's root frequencies (Hz), with the parameters that move the roots.
+
+    `side` is 1 for the factors of the numerator, and −1 for those of the denominator.
+    """
     found, addresses = [], np.array(_addresses(stage))
     for own_side, terms, slopes in factors_of(stage, addresses.tolist()):
         lead = np.flatnonzero(terms)[0]

@@ -23,7 +23,7 @@ from instrument_sim.linear.transfer import Section, Transfer, product_at
 #: A constant with a larger relative error is not determined: its error is no longer normal.
 _VAGUE = 0.1
 #: The model follows a point that it misses by less than this beyond so many standard deviations.
-FOLLOWS, _CHANCE = 0.01, 3
+FOLLOWS, _CHANCE_SIGMAS = 0.01, 3
 #: The scan for a corner reaches this factor beyond the frequencies, in quarters of a decade.
 _BEYOND, _PERIOD_STEP, _DAMPINGS = 10, math.log(10) / 4, [0.2, 0.7, 2.0]
 #: A simpler fit is as good if its sum of squares is larger by less than this many variances.
@@ -37,9 +37,9 @@ _SMALLEST = 1e-100
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """Complex `values` at rising `frequencies` (Hz); only the `phased` ones have a phase.
+    """A measured response: complex `values` at rising `frequencies` (Hz).
 
-    `std` is that of the relative amplitude and of the phase (rad) alike.
+    Only `phased` ones have a phase. `std` is that of relative amplitude and phase (rad) alike.
     """
 
     frequencies: Floats
@@ -50,15 +50,17 @@ class Measured:
     def __getitem__(self, chosen: Mask) -> "Measured":
         return Measured(*(each[chosen] for each in vars(self).values()))
 
-    def weighed(self, amplitudes: Floats, phases: Floats) -> Floats:
+    def weighted(self, amplitudes: Floats, phases: Floats) -> Floats:
         return np.concatenate([amplitudes / self.std, (phases / self.std)[self.phased]])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ResponseFit:
-    """`parameters` hold the free ones, the gain and any `delay` (s); those that the data do not
-    determine have an infinite error. `ratio` is measured over fitted at each frequency, and
-    `departure` the most by which the model misses a point beyond its noise.
+    """The result of fitting a chain to a measured frequency response.
+
+    `parameters` hold the free ones, the gain and any `delay` (s); undetermined ones have an
+    infinite error. `ratio` is measured over fitted at each frequency, and `departure` the most by
+    which the model misses a point beyond its noise.
     """
 
     parameters: dict[str, Estimate]
@@ -75,15 +77,15 @@ class ResponseFit:
 
 
 @dataclass(frozen=True, eq=False)
-class _AtFrequencies:
-    """Columns: the model's logarithm, whose weight is 1, and that of a gain."""
+class _LogResponse:
+    """Supplies two columns to the fit: the model's log response, of weight 1, and a gain's."""
 
     measured: Measured
     sign: float
     timing: Floats
 
     def ratio(self, transfer: Transfer, timing: Floats) -> Complexes:
-        """Measured over the model, which has no gain of its own yet."""
+        """Return the measured response divided by the model's, before any gain is fitted."""
         s = 1j * math.tau * self.measured.frequencies
         sections = [Section(each) for each in transfer.numerators]
         sections += [Section((1,), each) for each in transfer.denominators]
@@ -95,12 +97,12 @@ class _AtFrequencies:
         # Of the phases that differ by whole turns, the model takes the nearest to the measured one.
         phase = np.angle(measured.values) - np.angle(ratio)
         ones = np.ones(len(ratio))
-        model = measured.weighed(np.log(np.abs(measured.values / ratio)), phase)
-        return np.array([model, measured.weighed(ones, 0 * ones)])
+        model = measured.weighted(np.log(np.abs(measured.values / ratio)), phase)
+        return np.array([model, measured.weighted(ones, 0 * ones)])
 
     def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:
         f = self.measured.frequencies
-        return np.tile(self.measured.weighed(0 * f, -math.tau * f), (len(timing), 1))
+        return np.tile(self.measured.weighted(0 * f, -math.tau * f), (len(timing), 1))
 
 
 def fit_response(
@@ -113,23 +115,20 @@ def fit_response(
     digital = np.prod([stage.remainder(measured.frequencies) for stage in variables.path.stages], 0)
     measured = replace(measured, values=measured.values / digital)
     signs = (1.0, -1.0) if measured.phased.any() else (1.0,)
-    forcings = [_AtFrequencies(measured, sign, np.zeros(int(delay))) for sign in signs]
-    fits = [(each, _solved(each, variables)) for each in forcings]
+    forcings = [_LogResponse(measured, sign, np.zeros(int(delay))) for sign in signs]
+    fits = [(each, _best_fit(each, variables)) for each in forcings]
     forcing, free = min(fits, key=lambda pair: pair[1].point.cost)
-    names = [
-        *variables.names,
-        *(["delay"] if delay else []),
-        (absolute and variables.scale) or "gain",
-    ]
-    values, slopes = _values(free, names[-1])
+    gain = (absolute and variables.scale) or "gain"
+    names = [*variables.names, "delay", gain] if delay else [*variables.names, gain]
+    values, slopes = _values_and_slopes(free, gain)
     rows = np.vstack([free.slopes.dense(), free.point.columns.dense()[1]])
     covariance = inverse_of(rows @ rows.T) * _variance(free)
     std, (low, high) = np.sqrt(np.abs(np.diag(covariance))), free.problem.limits()
     is_vague = ~(std < _VAGUE) & (np.array(names) != "delay")
     is_vague[:-1] |= (free.point.theta <= low) | (free.point.theta >= high)
     vague = set(compress(names, is_vague))
-    chosen = _with_vague_held(free, forcing, variables, vague)
-    final = variables.path.parameters | _values(chosen, names[-1])[0]
+    chosen = _fix_undetermined(free, forcing, variables, vague)
+    final = variables.path.parameters | _values_and_slopes(chosen, gain)[0]
     errors = np.hypot(std * slopes, [final[name] - values[name] for name in names])
     errors[is_vague] = math.inf
     parameters = {n: Estimate(final[n], e) for n, e in zip(names, errors.tolist(), strict=True)}
@@ -142,7 +141,7 @@ def fit_response(
     ratio /= math.exp(point.weights[1])
     ratio[~measured.phased] = np.abs(ratio[~measured.phased])
     missed = np.maximum(np.abs(np.log(np.abs(ratio))), np.abs(np.angle(ratio)))
-    departure = max(float(np.max(missed - _CHANCE * measured.std)), 0.0)
+    departure = max(float(np.max(missed - _CHANCE_SIGMAS * measured.std)), 0.0)
     return ResponseFit(
         parameters=parameters,
         chain=fitted_chain(chain, parameters, covariance),
@@ -154,10 +153,10 @@ def fit_response(
     )
 
 
-def _solved(forcing: _AtFrequencies, variables: Variables) -> Solution:
-    """The better of the fits from the model's own values and from a scan for its first corner."""
+def _best_fit(forcing: _LogResponse, variables: Variables) -> Solution:
+    """Fit from the model's values and from a scan for its first corner; return the better."""
     measured, f = forcing.measured, forcing.measured.frequencies
-    data = measured.weighed(np.log(np.abs(measured.values)), np.angle(measured.values))
+    data = measured.weighted(np.log(np.abs(measured.values)), np.angle(measured.values))
     problem = Problem(data=data, rate=1.0, variables=variables, forcing=forcing, trend=0)
     # There is no state, the model's logarithm has the weight 1, and no offset is left over.
     problem = replace(problem, restarts=(), pinned={0: 1.0, 2: 0.0}, budget=Budget(_PASSES))
@@ -169,12 +168,12 @@ def _solved(forcing: _AtFrequencies, variables: Variables) -> Solution:
         posed = [replace(problem, variables=each) for each in scan]
         amplitudes_missed = [evaluate(each, each.theta).residual[: len(f)] for each in posed]
         starts.append(posed[np.linalg.norm(amplitudes_missed, axis=1).argmin()])
-    solutions = (solve(each, _first_delay(each, forcing)) for each in starts)
+    solutions = (solve(each, _start_with_delay(each, forcing)) for each in starts)
     return min(solutions, key=lambda each: each.point.cost)
 
 
-def _first_delay(problem: Problem, forcing: _AtFrequencies) -> Floats:
-    """The start, with a delay that leaves no whole turn in the phase if one can be seen."""
+def _start_with_delay(problem: Problem, forcing: _LogResponse) -> Floats:
+    """Return starting values whose delay leaves no whole turn in the phase, if one shows."""
     theta, phased = problem.theta, forcing.measured.phased
     if not len(forcing.timing):
         return theta
@@ -186,14 +185,14 @@ def _first_delay(problem: Problem, forcing: _AtFrequencies) -> Floats:
 
 
 def _variance(solution: Solution) -> float:
-    """Of a weighted point: at least 1. A smooth residual is the model's, and does not average."""
+    """Return a weighted point's variance, at least 1. A smooth misfit does not average out."""
     point = solution.point
     count, unknowns = len(point.residual), len(point.theta) + 1
     return max(point.cost / max(count - unknowns, 1), 1.0, point.smooth_cost / unknowns)
 
 
-def _values(solution: Solution, gain: str) -> tuple[dict[str, float], Floats]:
-    """The values by name, and the derivative of each by its unknown."""
+def _values_and_slopes(solution: Solution, gain: str) -> tuple[dict[str, float], Floats]:
+    """Return the fitted values by name, and the derivative of each by the solver's unknown."""
     problem, point = solution.problem, solution.point
     size = math.exp(point.weights[1]) * problem.variables.path.parameters.get(gain, 1.0)
     delay = dict(zip(["delay"], problem.timing(point.theta).tolist(), strict=False))
@@ -201,14 +200,14 @@ def _values(solution: Solution, gain: str) -> tuple[dict[str, float], Floats]:
     return problem.values(point.theta) | delay | {gain: size}, np.array(slopes)
 
 
-def _with_vague_held(
-    free: Solution, forcing: _AtFrequencies, variables: Variables, vague: set[str]
+def _fix_undetermined(
+    free: Solution, forcing: _LogResponse, variables: Variables, vague: set[str]
 ) -> Solution:
-    """Hold the undetermined values, or just the dampings, at the model's if that fits as well."""
+    """Fix undetermined values, or just the dampings, at the model's if that fits as well."""
     for held in (vague, {name for name in vague if name.endswith("damping")}):
         names = tuple(name for name in variables.names if name not in held)
         if names != variables.names:
-            simpler = _solved(forcing, replace(variables, names=names))
+            simpler = _best_fit(forcing, replace(variables, names=names))
             if simpler.point.cost < free.point.cost + _AS_GOOD * _variance(free):
                 return simpler
     return free

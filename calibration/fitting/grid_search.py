@@ -1,4 +1,4 @@
-"""Starting values and first onsets, from a coarse grid of period and damping."""
+"""Find starting values and step onsets for a fit, on a coarse grid of period and damping."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -26,7 +26,7 @@ LIGHT_DAMPING = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """A model, and the steps that the matched filter finds with it, to within `blur` seconds.
+    """An initial guess: a model, and the steps found with it, to within `blur` seconds.
 
     `score` is the energy that they explain, marked down for their misfit.
     """
@@ -38,18 +38,18 @@ class Guess:
     score: float
 
     def has_the_steps_of(self, other: "Guess") -> bool:
-        """Whether over half of the steps of each are those of the other."""
+        """Check whether the two guesses have over half of their steps in common."""
         shared = np.abs(self.onsets[:, None] - other.onsets) <= min(self.blur, other.blur)
         return bool(2 * shared.sum() > max(shared.shape))
 
 
-def guesses(record: Pyramid, variables: Variables) -> list[Guess]:
-    """The best point of the grid, then the best that finds other steps, and so on."""
+def initial_guesses(record: Pyramid, variables: Variables) -> list[Guess]:
+    """Return the best point of the grid, then the best that finds other steps, and so on."""
     found, best = [], 0.0
     for period, values in _grid(record, variables):
         if record.energy_within(period) < _SMALLEST * best:
             break  # no shorter period can compete, which spares a slow sensor the full rate
-        if guess := steps_seen(record, variables, values):
+        if guess := detect_steps(record, variables, values):
             found.append((guess, values))
             best = max(best, guess.score)
     chosen: list[Guess] = []
@@ -60,7 +60,7 @@ def guesses(record: Pyramid, variables: Variables) -> list[Guess]:
 
 
 def spectral_peak(record: Pyramid) -> tuple[float, float]:
-    """The period (s) at the top of the spectrum, and the share of the energy within 10 % of it."""
+    """Return the period (s) of the spectral peak, and the share of energy within 10 % of it."""
     padded, samples = fft.next_fast_len(2 * record.count, real=True), record.levels[0]
     power = np.abs(fft.rfft(samples - samples.mean(), padded)) ** 2
     top = 1 + int(np.argmax(power[1:]))
@@ -69,7 +69,7 @@ def spectral_peak(record: Pyramid) -> tuple[float, float]:
 
 
 def _grid(record: Pyramid, variables: Variables) -> list[tuple[float, dict[str, float]]]:
-    """Each point's period and values, the longest first.
+    """Return the period and the parameter values of each grid point, longest period first.
 
     A model without a sensor's corner, such as a line, is tried with its free periods scaled alike.
     """
@@ -87,14 +87,14 @@ def _grid(record: Pyramid, variables: Variables) -> list[tuple[float, dict[str, 
     return [(abs(t), {period: t, damping: h}) for t, h in sorted(points, reverse=True)]
 
 
-def steps_seen(
+def detect_steps(
     record: Pyramid, variables: Variables, values: dict[str, float], least: float = 0.5
 ) -> Guess | None:
-    """The steps that the model with these values shows, down to `least` of the best's quality."""
+    """Find the steps that match this model, down to `least` times the best one's quality."""
     match = match_steps(record, variables.transfer(values))
     scores = match.scores
     peaks = match.peaks(scores * (scores >= _SMALLEST**2 * scores.max()))
-    energies, shares = match.followed(peaks)
+    energies, shares = match.pulse_energies(peaks)
     quality = shares**_FOLLOWING_POWER * scores[peaks] / match.explained[peaks]
     scores = energies * quality
     if not scores.any():

@@ -1,4 +1,4 @@
-"""Which free parameters no record could tell apart, and what combination it would show instead.
+"""Find free parameters that no record could tell apart, and the combination that it shows.
 
 A record shows the transfer function: the coefficients of its monic factors, and its gain. If their
 derivatives by the free parameters are dependent at arbitrary values, they are so at all. The
@@ -8,6 +8,7 @@ derivatives are exact and quick; SymPy is imported only to name the combination.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ _LONGEST_NAMED = 9
 def dependence_among(
     path: Chain, free: Sequence[str], gain: str | None, *, tap: bool
 ) -> tuple[list[str], list[str], str]:
-    """The parameters that cannot all be determined, those to hold for the rest to be, and why.
+    """Return the parameters that cannot all be determined, those to fix, and an explanation.
 
     `gain` names the fit's own factor, unless that is fixed. A `tap` shows only the poles.
     """
@@ -40,33 +41,33 @@ def dependence_among(
     with suppress(ValueError):  # at the edge of stability
         path = path.with_parameters(values)
     factors = [factor for stage in path.stages for factor in factors_of(stage, free)]
-    places, slopes = _shown(factors, tap)
+    places, slopes = _coefficient_slopes(factors, tap)
     slopes = slopes * np.array([value or 1.0 for value in values.values()])
     names = list(free)
     if gain and not tap:
         names, slopes = [gain, *names], np.column_stack([np.eye(len(slopes))[0], slopes])
-    kept = _independent(slopes.T)
+    kept = _independent_rows(slopes.T)
     idle = [n for n, column in zip(names, slopes.T, strict=True) if _rank(column[None]) == 0]
     null = np.linalg.svd(slopes)[2][len(kept) :]
     involved = np.abs(null).max(axis=0, initial=0) > _INVOLVED
-    tied = [n for n, used in zip(names, involved, strict=True) if used and n not in idle]
+    tied = [name for name in compress(names, involved) if name not in idle]
     parts = []
     if idle:
         shown = "the poles, which alone a tap shows" if tap else "the response"
-        parts.append(f"the data cannot determine {_listed(idle)}, with no effect on {shown}")
+        parts.append(f"the data cannot determine {_join_with_and(idle)}, with no effect on {shown}")
     if tied:
-        own = slopes[:, [name in tied for name in names]]
+        tied_slopes = slopes[:, np.isin(names, tied)]
         short = all(len(factor.terms) <= _LONGEST_NAMED for factor in factors)
-        combination = _combination(path, tied, places, own) if short else ""
+        combination = _combination(path, tied, places, tied_slopes) if short else ""
         parts.append(
-            f"the data cannot tell {_listed(tied)} apart: they determine only "
+            f"the data cannot tell {_join_with_and(tied)} apart: they determine only "
             f"{combination or 'combinations of them'}"
         )
     return idle + tied, [n for index, n in enumerate(names) if index not in kept], "; ".join(parts)
 
 
-def _shown(factors: list[Factor], tap: bool) -> tuple[list[tuple[int, int]], Floats]:
-    """Logarithmic derivatives of the gain, then of each monic coefficient (factor, term)."""
+def _coefficient_slopes(factors: list[Factor], tap: bool) -> tuple[list[tuple[int, int]], Floats]:
+    """Return each monic coefficient's (factor, term), and log derivatives of gain and these."""
     gain = np.zeros(factors[0].slopes.shape[1])
     monic: dict[int, tuple[Floats, Floats]] = {}
     for index, (side, terms, slopes) in enumerate(factors):
@@ -74,10 +75,12 @@ def _shown(factors: list[Factor], tap: bool) -> tuple[list[tuple[int, int]], Flo
         gain += side * slopes[lead] / terms[lead]
         scaled = terms / terms[lead]
         changes = (slopes - np.outer(scaled, slopes[lead])) / terms[lead]
-        own = scaled, changes / np.where(scaled, scaled, 1)[:, None]
-        twins = (i for i in monic if factors[i].side != side and _same(monic[i], own))
+        scaled_factor = scaled, changes / np.where(scaled, scaled, 1)[:, None]
+        twins = (
+            i for i in monic if factors[i].side != side and _are_equal(monic[i], scaled_factor)
+        )
         if (cancelled := next(twins, None)) is None:
-            monic[index] = own
+            monic[index] = scaled_factor
         else:
             del monic[cancelled]
     places = [
@@ -89,7 +92,7 @@ def _shown(factors: list[Factor], tap: bool) -> tuple[list[tuple[int, int]], Flo
     return places, np.array([gain * (not tap), *(monic[i][1][term] for i, term in places)])
 
 
-def _same(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> bool:
+def _are_equal(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> bool:
     return len(one[0]) == len(other[0]) and all(
         np.allclose(a, b, rtol=_DEPENDENT, atol=0) for a, b in zip(one, other, strict=True)
     )
@@ -99,8 +102,8 @@ def _rank(rows: Floats) -> int:
     return int(np.linalg.matrix_rank(rows, tol=_DEPENDENT))
 
 
-def _independent(rows: Floats) -> list[int]:
-    """The rows that add something to those before them."""
+def _independent_rows(rows: Floats) -> list[int]:
+    """Return the indices of the rows that are linearly independent of those before them."""
     kept: list[int] = []
     for index in range(len(rows)):
         if _rank(rows[[*kept, index]]) > len(kept):
@@ -108,10 +111,10 @@ def _independent(rows: Floats) -> list[int]:
     return kept
 
 
-def _combination(
-    path: Chain, tied: list[str], places: list[tuple[int, int]], slopes: Floats
-) -> str:
-    """The simplest coefficients that hold all that a record shows of the `tied` parameters."""
+def _symbolic_coefficients(
+    path: Chain, tied: list[str], places: list[tuple[int, int]]
+) -> tuple[list[Any], list[Any]]:
+    """Return the gain and the monic coefficients as formulas, and the symbols of `tied`."""
     import sympy
 
     short = {name: name.rpartition(".")[2] for name in (*path.parameters, *{GAIN} & {*tied})}
@@ -129,25 +132,38 @@ def _combination(
             sections = stage.sections(own, 2 * sympy.pi)
             polynomials += [[sympy.S.One * t for t in side] for each in sections for side in each]
     except TypeError:  # a custom stage that takes only floats
-        return ""
+        return [], []
     leads = [next(term for term in terms if not term.is_zero) for terms in polynomials]
     gain = math.prod(lead ** (-1) ** index for index, lead in enumerate(leads))
     shown = [gain * symbols[GAIN] if GAIN in tied else gain]
     shown += [polynomials[index][term] / leads[index] for index, term in places]
-    unknowns = [symbols[name] for name in tied]
-    forms = {row: _bare(shown[row], unknowns) for row in range(len(shown)) if _rank(slopes[[row]])}
+    return shown, [symbols[name] for name in tied]
+
+
+def _combination(path: Chain, tied: list[str], places: list[tuple[int, int]], rows: Floats) -> str:
+    """Name the simplest combinations of the `tied` parameters that a record determines."""
+    import sympy
+
+    shown, unknowns = _symbolic_coefficients(path, tied, places)
+    if not shown:
+        return ""
+    forms = {
+        row: _strip_constants(shown[row], unknowns)
+        for row in range(len(shown))
+        if _rank(rows[[row]])
+    }
     order = sorted(forms, key=lambda row: sympy.count_ops(forms[row]))
-    chosen = [forms[order[index]] for index in _independent(slopes[order])]
+    chosen = [forms[order[index]] for index in _independent_rows(rows[order])]
     texts = [str(form).replace("**", "^").replace("*", "·") for form in chosen]
     if len(chosen) > 1:
-        return f"the combinations {_listed(texts)}"
+        return f"the combinations {_join_with_and(texts)}"
     product = "ratio" if "/" in texts[0] else "product"
     kind = "sum" if chosen[0].is_Add else product if chosen[0].is_Mul else "combination"
     return f"the {kind} {texts[0]}"
 
 
-def _bare(form: Any, unknowns: list[Any]) -> Any:
-    """Without the known factors, terms and powers around it: 2π·sqrt(k/m) is k/m."""
+def _strip_constants(form: Any, unknowns: list[Any]) -> Any:
+    """Strip known factors, terms and powers from a formula: 2π·sqrt(k/m) becomes k/m."""
     import sympy
 
     form = form.xreplace({x: sympy.Rational(f"{float(x):.12g}") for x in form.atoms(sympy.Float)})
@@ -164,5 +180,5 @@ def _bare(form: Any, unknowns: list[Any]) -> Any:
     return form
 
 
-def _listed(words: Sequence[str]) -> str:
+def _join_with_and(words: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))

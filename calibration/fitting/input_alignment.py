@@ -1,4 +1,4 @@
-"""Bring a recorded input to the record's samples."""
+"""Align a recorded calibration input with the output record, resampling it if needed."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting.digital_stages import Shape
+from calibration.fitting.forcing import DigitalFilter
 from instrument_sim.arrays import Floats
 from instrument_sim.errors import InputError
 from instrument_sim.linear.timeresponse import REACH, interpolation_kernel
@@ -24,33 +24,32 @@ _FRACTIONS = 16384
 
 
 def on_clock(input: Record, record: Record) -> Record:
-    """If only one of the two has a date, they are taken to start together."""
+    """Return the input on the record's clock. If only one has a date, they start together."""
     comparable = (record.time is None) == (input.time is None)
     return input if comparable else replace(input, start=record.start)
 
 
-def aligned(record: Record, input: Record) -> tuple[Record, Floats]:
-    """The part of the record that the input covers, and the input at its samples."""
+def align_input(record: Record, input: Record) -> tuple[Record, Floats]:
+    """Return the part of the record that the input covers, and the input at its sample times."""
     lead = record.start - on_clock(input, record).start
     part = record.cut(-lead - 0.5 / record.rate, input.duration - lead - 0.5 / record.rate)
     count = len(part.samples)
     if count < FEWEST_SAMPLES:
-        raise InputError(
-            f"the input {input.source} does not cover the same time. Check both files."
-        )
+        message = f"the input {input.source} does not cover the same time. Check both files."
+        raise InputError(message)
     lead += part.start - record.start
     first, stride = lead * input.rate, input.rate / record.rate
     if abs(first - round(first)) + abs(stride - 1) * count < _SAME_INSTANT:
         drive = np.take(input.samples, np.arange(count) + round(first), mode="clip")
     else:
-        drive = _interpolated(input.samples, first + stride * np.arange(count), max(stride, 1))
+        drive = _interpolate(input.samples, first + stride * np.arange(count), max(stride, 1))
     if not np.fmax.reduce(drive) > np.fmin.reduce(drive):
         raise InputError(f"no step found: the input {input.source} is constant. Check its channel.")
     return part, drive
 
 
-def _interpolated(samples: Floats, positions: Floats, stretch: float) -> Floats:
-    """The band-limited signal at any positions, so that the rates may be in any ratio.
+def _interpolate(samples: Floats, positions: Floats, stretch: float) -> Floats:
+    """Interpolate a band-limited signal at any positions, so rates may be in any ratio.
 
     The kernel is `stretch` times as wide, which removes what would alias at a lower rate. SciPy's
     resamplers need a ratio of whole numbers, and cannot shift by a fraction of a sample.
@@ -64,14 +63,16 @@ def _interpolated(samples: Floats, positions: Floats, stretch: float) -> Floats:
     return total
 
 
-def shape_for_input(stages: Sequence[Stage], rate: float, count: int, input: Record) -> Shape:
-    """The table and digital stages that the record has passed and the input has not.
+def filter_for_input(
+    stages: Sequence[Stage], rate: float, count: int, input: Record
+) -> DigitalFilter:
+    """Return the table and digital stages that the record has passed and the input has not.
 
     A digitiser's channel at the record's rate has been through the same decimation filters.
     """
     if input.id and not input.emulated and math.isclose(input.rate, rate):
         stages = [stage for stage in stages if not _is_anti_alias(stage)]
-    return Shape(stages, rate, count)
+    return DigitalFilter(stages, rate, count)
 
 
 def _is_anti_alias(stage: Stage) -> bool:

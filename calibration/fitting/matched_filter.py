@@ -35,7 +35,7 @@ _SCANNED = 512
 
 
 class Pyramid:
-    """A record, and its means over blocks of 2, 4, 8, … samples.
+    """A record at several resolutions: its means over blocks of 1, 2, 4, 8, … samples.
 
     Each level passes a running median of three before it is halved. That keeps the edge of a step,
     and removes any glitch that is much shorter than the window in use.
@@ -54,14 +54,14 @@ class Pyramid:
         return np.cumsum(details * 2.0 ** np.arange(-1, len(details) - 1))
 
     def energy_within(self, period: float) -> float:
-        """The energy about the record's means over two periods: nearly all that of a pulse."""
+        """Return the energy about the record's means over two periods: nearly all of a pulse's."""
         level = math.ceil(math.log2(period * self.rate))
         return float(self._energies[np.clip(level, 0, len(self.levels) - 1)])
 
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """The regression in each window, for a step at each of the `onsets` (s).
+    """The matched filter's output: a regression for a step at each of the `onsets` (s).
 
     `explained` is the energy that the step accounts for, and `unexplained` what is left after it.
     A step of height 1 would explain `unit_energy`. Each half of the window has `half` positions.
@@ -82,28 +82,25 @@ class Match:
 
     @property
     def scores(self) -> Floats:
-        """The explained energy, marked down steeply by the share of the window that it is not."""
+        """Return each window's explained energy, reduced steeply if much is left unexplained."""
         share = self.explained / (self.explained + self.unexplained + TINY)
         return self.explained * share**_SHAPE_POWER
 
     @property
     def blur(self) -> float:
-        """By how many seconds a step's onset may be off."""
+        """Return the uncertainty of a step's onset, in seconds."""
         return float(self.half * (self.onsets[1] - self.onsets[0]) / 2)
 
     def nearest(self, times: Floats) -> Integers:
         return np.searchsorted((self.onsets[1:] + self.onsets[:-1]) / 2, times)
 
     def peaks(self, values: Floats) -> Integers:
-        """The positions whose value is positive, and the highest within half a window."""
+        """Return the positions whose value is positive, and the highest within half a window."""
         peaks = separated_peaks(values, self.half)
         return peaks[peaks < len(values) - self.half // 4]  # the record's end can look like a step
 
-    def followed(self, peaks: Integers) -> tuple[Floats, Floats]:
-        """How well the record follows these steps beyond their windows, to the end of each pulse.
-
-        Returns the energy that is explained around each step, and its share of the energy there.
-        """
+    def pulse_energies(self, peaks: Integers) -> tuple[Floats, Floats]:
+        """Return the energy that each step explains over its whole pulse, and its share there."""
         count, change = len(self.blocks), np.diff(self.response, prepend=0)
         changes = np.zeros(count + len(change))
         for peak in peaks.tolist():
@@ -119,7 +116,7 @@ class Match:
 
 
 def match_steps(record: Pyramid, transfer: Transfer) -> Match:
-    """Each half of the window is as long as the pulse that a step gives."""
+    """Run the matched filter over the record, with a window of two pulse lengths."""
     length = min(pulse_length(transfer, record.rate, record.count), record.count // 2)
     level = max(math.floor(math.log2(length / _USUAL_VALUES)), 0)
     size, half = 2**level, max(length >> level, _FEWEST_VALUES)
@@ -145,7 +142,7 @@ def match_steps(record: Pyramid, transfer: Transfer) -> Match:
 
 
 def pulse_length(transfer: Transfer, rate: float, count: int) -> int:
-    """The samples that the response to a step takes to rise, and to fall to half its peak.
+    """Return how many samples a step response takes to rise and fall to half its peak.
 
     If the response stays at a new level, as that of a pen does, its slope is the pulse.
     """

@@ -1,4 +1,4 @@
-"""What a user may tell the fit."""
+"""The options of a calibration fit, and the checks of their values."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -22,7 +22,7 @@ from calibration.fitting.forcing import Forcing, Steps, decay_length, response_l
 from calibration.fitting.free_parameters import Variables
 from calibration.fitting.sparse_columns import Columns
 from calibration.fitting.work_limit import Budget
-from calibration.quality.intervals import TINY, SetAside, cropped, mask_of
+from calibration.quality.intervals import TINY, SetAside, crop_spans, mask_of
 from instrument_sim import limits
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.linear.statespace import cascade
@@ -43,7 +43,7 @@ _MOST_CELLS, _MOST_EVENTS = 120_000_000, 300
 
 
 class BandFilter(NamedTuple):
-    """Butterworth edges at `low` and `high` Hz; 0 means no edge."""
+    """A band-pass with Butterworth edges at `low` and `high` Hz; 0 means no edge."""
 
     low: float
     high: float
@@ -57,7 +57,7 @@ class BandFilter(NamedTuple):
 
 
 def slow_factors(transfer: Transfer, rate: float) -> list[int]:
-    """The denominators whose free decay outlasts a few samples."""
+    """Return the indices of the denominator's factors whose decay outlasts a few samples."""
     return [
         index
         for index, factor in enumerate(transfer.denominators)
@@ -66,8 +66,8 @@ def slow_factors(transfer: Transfer, rate: float) -> list[int]:
 
 
 def decay_modes(transfer: Transfer, factors: list[int], rate: float, count: int) -> Floats:
-    """Rows that span every free decay of those factors."""
-    below = [transfer.denominators[index] for index in factors] + [(1.0, 0.0)] * -transfer.power
+    """Return a basis, as rows, for the free decays of these factors of the denominator."""
+    below = [transfer.denominators[i] for i in factors] + [(1.0, 0.0)] * max(-transfer.power, 0)
     system = cascade(((1.0,), factor) for factor in below)
     return free_decays(system.a, system.c / np.abs(system.c).max(initial=TINY), rate, count)
 
@@ -97,8 +97,8 @@ class Problem:
     #: (low, high) for the forcing's times.
     timing_limits: tuple[Floats, Floats] | None = None
 
-    def around(self, begin: float, end: float) -> "Problem":
-        """The part from `begin` to `end` s, with the time it takes the chain to settle each way."""
+    def crop(self, begin: float, end: float) -> "Problem":
+        """Crop the problem to `begin` to `end` s, with time to settle on either side."""
         count, rate = len(self.data), self.rate
         settling = decay_length(self.variables.transfer({}), rate, _SETTLING * count, _SETTLING) - 1
         margin = max(settling, _LEAST_MARGIN, _MARGIN_SHARE * (end - begin) * rate)
@@ -108,15 +108,16 @@ class Problem:
             self,
             data=data,
             forcing=Steps(len(data), rate),
-            aside=cropped(self.aside, first, first + len(data)),
+            aside=crop_spans(self.aside, first, first + len(data)),
             offset=self.offset + first / rate,
             onsets=self.onsets - first / rate,
         )
 
     def require_room(self, events: int) -> None:
-        """Each step, tap or gap has two short columns, and up to 30 columns span the record."""
+        """Refuse a fit with too many steps, taps or gaps, or one too large for memory."""
         remedy, count = "Fit a shorter window, or give the recorded input.", len(self.data)
         limits.enforce(events, _MOST_EVENTS, "steps, taps or gaps in the input", remedy)
+        # Each step, tap or gap has two short columns, and up to 30 columns span the record.
         short = 2 * events * response_length(self.variables.transfer({}), self.rate, count)
         cells = max(short, min(2 * events + 4, 30) * count)
         limits.enforce(cells, _MOST_CELLS, "samples times unknowns", remedy)
@@ -127,7 +128,7 @@ class Problem:
 
     @cached_property
     def _decay_starts(self) -> list[int]:
-        """Free decays begin at the first sample in use after the state became unknown."""
+        """Return the first usable sample after each point where the state became unknown."""
         unknown = [*self.restarts, *(span.end for span in self.aside if span.loses_state)]
         later = [rest for first in unknown if (rest := self.used[max(first, 0) : -1]).any()]
         return sorted({len(self.data) - 1 - len(rest) + int(rest.argmax()) for rest in later})
@@ -140,7 +141,7 @@ class Problem:
 
     @property
     def stepped(self) -> bool:
-        """Whether the drive is steps that were not recorded."""
+        """Check whether the drive consists of steps that were not recorded."""
         return isinstance(self.forcing, Steps) and len(self.forcing.timing) > 0
 
     @property
@@ -165,7 +166,7 @@ class Problem:
         return Columns.of(self.forcing.columns(transfer, self.timing(theta)))
 
     def undriven(self, transfer: Transfer) -> Columns:
-        """The columns of the free decays."""
+        """Return the columns for the free decays, which stand for an unknown initial state."""
         count, starts = len(self.data), self._decay_starts
         if not starts or not (self._factors or transfer.power < 0):
             return Columns(count)
@@ -175,7 +176,7 @@ class Problem:
 
     @cached_property
     def steady(self) -> Floats:
-        """The trend's columns, then four for each hum, whose amplitude and phase may drift."""
+        """Return the trend's columns, then four for each hum tone, since that may drift."""
         count = len(self.data)
         ramp = np.linspace(-1, 1, count)
         rows = [np.broadcast_to(1.0, count), ramp][: self.trend + 1]
@@ -196,17 +197,17 @@ class Problem:
 
     @cached_property
     def energy(self) -> float:
-        """Of the weighted record about its mean."""
+        """Return the sum of squares of the weighted record about its mean."""
         return self.energy_of(self.weighted_data)
 
     def energy_of(self, samples: Floats) -> float:
-        """About their mean, where the record is in use."""
+        """Return the sum of squares about the mean, over the samples that are not excluded."""
         used = samples if self._window is None else samples[self.used]
         centred = used - used.sum() / max(len(used), 1)
         return float(centred @ centred)
 
     def weighted(self, rows: Floats) -> Floats:
-        """Rows as the misfit sees them: zero where set aside, and confined to the band."""
+        """Return the rows with excluded samples set to zero, and filtered to the band."""
         rows = rows if self._window is None else rows * self._window
         if self.band is None:
             return rows
@@ -215,7 +216,7 @@ class Problem:
         return fft.irfft(fft.rfft(rows, padded) * passband, padded)[..., : len(self.data)]
 
     def weighted_columns(self, columns: Columns) -> Columns:
-        """The same for columns. A band's filter spreads each over the whole record."""
+        """Zero the excluded samples of sparse columns. A band's filter makes them dense."""
         if self.band:
             return Columns.of(self.weighted(columns.dense()))
         return columns if self._window is None else columns.windowed(self._window)

@@ -1,4 +1,4 @@
-"""Pose the fit of a record whose input was recorded, with starting values from their spectra."""
+"""Set up the fit of a record whose input was recorded, with starting values from the spectra."""
 
 import math
 from dataclasses import replace
@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.fitting.decimation import factor_for, thinned, thinned_samples
-from calibration.fitting.digital_stages import Shape
-from calibration.fitting.forcing import RecordedInput
+from calibration.fitting.decimation import decimate, decimated_problem, decimation_factor
+from calibration.fitting.forcing import DigitalFilter, RecordedInput
 from calibration.fitting.free_parameters import Variables
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import Problem
@@ -34,9 +33,14 @@ _RINGING = 7
 
 
 def problem_with_input(
-    whole: Problem, drive: Floats, shape: Shape, options: FitOptions, *, lagging: bool = True
+    whole: Problem,
+    drive: Floats,
+    shape: DigitalFilter,
+    options: FitOptions,
+    *,
+    lagging: bool = True,
 ) -> Problem:
-    """The problem on the stretch that the input drives, thinned if the sensor is slow.
+    """Set up the fit of the part that the input drives, decimated if the sensor is slow.
 
     If `lagging`, the delay starts from the lag that the records suggest, and otherwise from 0.
     """
@@ -47,23 +51,25 @@ def problem_with_input(
     least = _MOVING * np.ptp(drive)
     begin = int(np.argmax(np.abs(drive - drive[0]) > least)) / rate
     end = (len(drive) - 1 - int(np.argmax((np.abs(drive - drive[-1]) > least)[::-1]))) / rate
-    drive = shape.applied(drive[None] - drive[0])[0]
+    drive = shape.apply(drive[None] - drive[0])[0]
     whole = replace(whole, variables=_best_on_grid(whole, drive), onsets=times, heights=heights)
     fixed, (low, high) = options.fixed, options.bounds.get("delay", (-math.inf, math.inf))
     low, high = fixed.get("delay", low), fixed.get("delay", high)
     extras = [name for name in ("feedthrough", "inductive") if fixed.get(name, options.feedthrough)]
-    factor = 1 if extras else factor_for(whole)  # what feeds through shows at the top of the band
+    factor = (
+        1 if extras else decimation_factor(whole)
+    )  # what feeds through shows at the top of the band
     if options.tilt and "tilt" not in fixed:
         extras.append("tilt")
-    few = [thinned_samples(samples, factor) for samples in (whole.data, drive)]
-    if np.var(few[0]) < np.var(whole.data) / 2:  # the drive lies above the low-pass
-        factor, few = 1, [whole.data, drive]
-    lag = _lag(whole.variables, few[0], few[1], rate / factor) if lagging else 0.0
+    coarse = [decimate(samples, factor) for samples in (whole.data, drive)]
+    if np.var(coarse[0]) < np.var(whole.data) / 2:  # the drive lies above the low-pass
+        factor, coarse = 1, [whole.data, drive]
+    lag = _lag(whole.variables, coarse[0], coarse[1], rate / factor) if lagging else 0.0
     shift, reason = round((delay := min(max(lag, low), high)) * rate), "gap in the input"
     gaps = (SetAside(a + shift - REACH, b + shift + REACH, reason, True) for a, b in holes)
     cut = replace(whole, aside=(*whole.aside, *gaps), onsets=times + delay)
-    cut = cut.around(begin + min(delay, 0), max(begin, end) + max(delay, 0))
-    own = drive[round((cut.offset - whole.offset) * rate) :][: (count := len(cut.data))]
+    cut = cut.crop(begin + min(delay, 0), max(begin, end) + max(delay, 0))
+    cut_drive = drive[round((cut.offset - whole.offset) * rate) :][: (count := len(cut.data))]
     # Near its ends, the input does not reach far enough to predict the output. Steps are taken to
     # stay level beyond them. Each end takes at most a third of the samples.
     reach, tilt = 0 if len(times) else REACH, fixed.get("tilt", 0.0)
@@ -71,17 +77,19 @@ def problem_with_input(
     ends = SetAside(0, head, "edge", loses_state=True), SetAside(count - tail, count, "edge")
     problem = replace(
         cut,
-        forcing=RecordedInput(own - own[0], rate, np.array([delay]), tuple(extras), tilt),
+        forcing=RecordedInput(
+            cut_drive - cut_drive[0], rate, np.array([delay]), tuple(extras), tilt
+        ),
         aside=(*cut.aside, *ends),
         restarts=(),
         pinned={1 + index: fixed[name] for index, name in enumerate(extras) if name in fixed},
         timing_limits=(np.array([low]), np.array([high])),
     )
-    return problem if factor == 1 else thinned(problem, factor)
+    return problem if factor == 1 else decimated_problem(problem, factor)
 
 
 def _best_on_grid(problem: Problem, drive: Floats) -> Variables:
-    """Started at the periods and dampings whose amplitude spectrum is most like the record's.
+    """Start the variables where the model's amplitude spectrum best matches the record's.
 
     Only amplitudes are compared, so that an unknown delay does no harm.
     """
@@ -100,12 +108,9 @@ def _best_on_grid(problem: Problem, drive: Floats) -> Variables:
         periods = variables.periods_to_scan(period, count, rate, _PERIOD_RATIO)
         dampings = variables.values_to_scan(damping, _DAMPINGS)
         for _ in range(2):  # the second grid is a finer one around the first's best point
-            grid = variables.with_twins(
-                {period: periods[:, None, None], damping: dampings[:, None]}
-            )
-            tried = (
-                np.abs(product_at(sections_of(variables.path, grid), 1j * math.tau * f)) * shaping
-            )
+            grid = {period: periods[:, None, None], damping: dampings[:, None]}
+            sections = sections_of(variables.path, variables.with_twins(grid))
+            tried = np.abs(product_at(sections, 1j * math.tau * f)) * shaping
             match = np.nan_to_num((tried @ measured) ** 2 / (np.sum(tried**2, axis=-1) + TINY))
             row, column = np.unravel_index(np.argmax(match), match.shape)
             best = {period: periods.item(row), damping: dampings.item(column)}
@@ -116,7 +121,7 @@ def _best_on_grid(problem: Problem, drive: Floats) -> Variables:
 
 
 def _lag(variables: Variables, data: Floats, drive: Floats, rate: float) -> float:
-    """By how many seconds, up to half its length, the record trails the predicted output."""
+    """Return the seconds, up to half its length, by which the record lags the prediction."""
     predicted = forced_response(realise(variables.transfer({})), drive - drive[0], rate)
     padded = fft.next_fast_len(3 * len(data) // 2, real=True)
     spectra = fft.rfft(np.diff([data, predicted], axis=1), padded)
@@ -127,7 +132,7 @@ def _lag(variables: Variables, data: Floats, drive: Floats, rate: float) -> floa
 
 
 def input_edges(drive: Floats, rate: float) -> tuple[Floats, Floats]:
-    """Times and heights of the steps of a recorded input; none unless it is mostly level."""
+    """Return the times and heights of a recorded input's steps; none unless it is mostly level."""
     change = np.abs(np.diff(drive))
     fast = change > MINOR * change.max(initial=0)
     if not 0 < np.count_nonzero(fast) < np.clip(_MOST_FAST_SHARE * len(drive), *_MOST_FAST):

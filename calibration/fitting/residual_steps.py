@@ -1,4 +1,4 @@
-"""What a fit's residual says of steps: which are significant, which fit, and which are missing."""
+"""Use a fit's residual to tell which steps are significant, which fit, and which are missing."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from calibration.fitting.forcing import Steps
 from calibration.fitting.matched_filter import Match, Pyramid, match_steps, pulse_length
 from calibration.fitting.problem import Problem
-from calibration.fitting.robust_fit import without_transients
+from calibration.fitting.robust_fit import solve_robustly
 from calibration.fitting.solver import Solution
 from calibration.quality.disturbances import quantum_of
 from calibration.quality.intervals import TINY, SetAside, bridged, true_spans
@@ -33,7 +33,7 @@ RELAY = "a small step, as from a relay"
 
 @dataclass(frozen=True, eq=False)
 class Residual:
-    """The `samples` that a model with this `transfer` leaves of the `problem`'s record."""
+    """The `samples` left when a model with this `transfer` is subtracted from the record."""
 
     samples: Floats
     usable: Mask
@@ -46,39 +46,42 @@ class Residual:
         return match_steps(record, self.transfer)
 
     @cached_property
-    def _measured(self) -> Mask:
-        """The positions of the matched filter that lie on usable samples."""
+    def _on_usable_samples(self) -> Mask:
         return self.usable[(self.match.onsets * self.problem.rate).astype(int)]
 
     @cached_property
     def _least_height(self) -> float:
-        """That of a significant step. The filter's own output shows its noise, of any colour.
+        """Return the height of a significant step, from the noise in the filter's output.
 
         On smooth noise every flip of the last bit is a clean step, so a few quanta are none.
         """
         quanta = MARGIN * quantum_of(self.problem.data) / (np.abs(self.match.response).max() + TINY)
-        return max(_SIGNIFICANT * robust_std(self.match.heights[self._measured]), float(quanta))
+        return max(
+            _SIGNIFICANT * robust_std(self.match.heights[self._on_usable_samples]), float(quanta)
+        )
 
     @cached_property
     def unexplained(self) -> Floats:
-        """The energy that each of the filter's windows leaves, less what noise may leave."""
-        measured = self.match.unexplained[self._measured]
+        """Return the energy left in each window of the matched filter, beyond that of noise."""
+        measured = self.match.unexplained[self._on_usable_samples]
         return self.match.unexplained - MARGIN * (np.median(measured) if len(measured) else 0.0)
 
-    def proposals(self, least: float, allowed: Floats | float, known: Floats) -> Integers:
-        """The positions of nearly significant steps above `least`, away from the `known` onsets.
+    def candidate_steps(self, least: float, allowed: Floats | float, known: Floats) -> Integers:
+        """Find nearly significant steps higher than `least`, away from the `known` onsets.
 
         Each leaves at most the share `allowed` of its own energy in its window.
         """
         match = self.match
-        free = self._measured & (np.abs(match.heights) > max(least, 0.75 * self._least_height))
+        free = self._on_usable_samples & (
+            np.abs(match.heights) > max(least, 0.75 * self._least_height)
+        )
         free &= self.unexplained < allowed * match.explained
         for position in match.nearest(known).tolist():
             free[max(position - match.half + 1, 0) : position + match.half] = False
         return match.peaks(match.scores * free)
 
     def steps_in_gaps(self, known: Floats, size: float) -> tuple[Floats, Floats]:
-        """The onsets and heights of steps whose rise is hidden from the filter by a gap.
+        """Return the onsets and heights of steps whose rise is hidden by a gap.
 
         Onsets are tried against the samples around the gap. Onsets half a period apart fit a tail
         equally well, so the one wins whose height is nearest to the `size` of the `known` steps.
@@ -103,7 +106,7 @@ class Residual:
         return onsets, heights
 
     def significant_heights(self, solution: Solution) -> Floats:
-        """The heights of the solution's steps, with 0 for those that are not significant.
+        """Return the heights of the solution's steps, with 0 for those that are insignificant.
 
         Steps that lie close together have larger errors than a lone one, and must be larger.
         """
@@ -115,7 +118,7 @@ class Residual:
         return heights * (np.abs(heights) > self._least_height * np.sqrt(np.maximum(variances, 1)))
 
     def misfits(self, onsets: Floats, heights: Floats) -> Floats:
-        """The residual around each step beyond the noise, as a share of the step's response.
+        """Return the residual beyond the noise around each step, relative to its response.
 
         Both are measured by their upper quartile, which a glitch does not move, from one pulse's
         length before the onset to two after it.
@@ -132,18 +135,18 @@ class Residual:
         return misfits
 
     def response(self, onsets: Floats, heights: Floats) -> Floats:
-        """The model's response to these steps."""
+        """Return the model's response to steps with these onsets (s) and heights."""
         steps = Steps(len(self.samples), self.problem.rate)
         return steps.columns(self.transfer, onsets).sum(heights)
 
 
 def _spread(samples: Floats) -> Floats:
-    """The upper quartile of the distance from the median, along the last axis."""
+    """Return the upper quartile of the distance from the median, along the last axis."""
     return np.quantile(np.abs(samples - np.median(samples, axis=-1, keepdims=True)), 0.75, axis=-1)
 
 
-def without_minor_steps(solution: Solution, known: Floats) -> Solution:
-    """Fit the state anew after each small step in the residual, away from the `known` onsets.
+def exclude_minor_steps(solution: Solution, known: Floats) -> Solution:
+    """Exclude small steps in the residual, away from the `known` onsets, and solve again.
 
     Ignored, such steps would bias the fit. But one could also stand in for a flaw of the model, so
     it counts only if next to nothing is then left of its window.
@@ -156,13 +159,13 @@ def without_minor_steps(solution: Solution, known: Floats) -> Solution:
     residual = Residual(left, problem.used, problem, point.transfer)
     match, sizes = residual.match, np.abs(residual.match.heights)
     largest = float(size / (np.ptp(residual.response(np.zeros(1), np.ones(1))) + TINY))
-    found = residual.proposals(_NEGLIGIBLE * largest, 1, known)
+    found = residual.candidate_steps(_NEGLIGIBLE * largest, 1, known)
     found = found[sizes[found] < MINOR * largest]
     found = found[np.argsort(-sizes[found])[:_MOST_MINOR]]
     while len(found):
         edges = (match.onsets[found, None] + [-match.blur, match.blur / 2]) * problem.rate
         spans = (SetAside(a, b, RELAY, loses_state=True) for a, b in edges.astype(int).tolist())
-        trial = without_transients(replace(problem, aside=(*problem.aside, *spans)))
+        trial = solve_robustly(replace(problem, aside=(*problem.aside, *spans)))
         after = replace(residual, samples=problem.data - trial.model, usable=trial.restarted.used)
         kept = after.unexplained[found] < _EXACT * match.explained[found]
         if kept.all():

@@ -1,4 +1,4 @@
-"""What a fit returns."""
+"""The result of a calibration fit, with its steps, excluded intervals and traces."""
 
 from dataclasses import dataclass, field, replace
 
@@ -17,8 +17,11 @@ class _Estimates(dict[str, Estimate]):
 
 @dataclass(frozen=True)
 class Step:
-    """A step or tap: its onset in seconds after the record's first sample, its signed height
-    relative to the first step's size, and the parameters that it alone would give."""
+    """One step or tap of a calibration, with the `parameters` that it alone would give.
+
+    `onset` is in seconds after the record's first sample; the signed `height` is relative to the
+    first step's size.
+    """
 
     onset: float
     height: float
@@ -27,7 +30,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Exclusion:
-    """A stretch left out of the fit, in seconds after the record's first sample."""
+    """An interval left out of the fit, in seconds after the record's first sample."""
 
     begin: float
     end: float
@@ -36,7 +39,7 @@ class Exclusion:
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """The fitted stretch, at `times` in seconds after the record's first sample.
+    """The record and the fitted model, at `times` in seconds after the record's first sample.
 
     `data`, `model` and `residual` are in the record's unit; the last is within the band, if one
     was given. `used` marks the samples that the fit rests on.
@@ -51,8 +54,9 @@ class Traces:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FitResult(Result):
-    """`converged` is True only if a minimum was reached and the model there explains the record.
+    """The parameters fitted to a calibration record, with their errors and the fit's quality.
 
+    `converged` is True only if a minimum was reached and the model there explains the record.
     `parameters` are in the model's units: periods and `delay` in s, corners in Hz, `offset` in the
     record's unit. `set_aside` are the stretches left out, and `steps` the steps or taps found.
     `covariance` follows the order of `parameters`. `chain` is the model with the fitted values
@@ -86,22 +90,24 @@ class FitResult(Result):
 
     @property
     def correlation(self) -> Floats:
-        """From −1 to 1, in the order of `parameters`."""
+        """Return the correlation matrix of the parameters, in the order of `parameters`."""
         std = np.sqrt(np.diag(self.covariance))
         with np.errstate(all="ignore"):
             return self.covariance / np.outer(std, std)
 
 
 def step_edges(result: FitResult) -> Integers:
-    """Where each step begins in the traces, and then their end."""
+    """Return the index in the traces at which each step begins, and then the traces' length."""
     return np.searchsorted(result.traces.times, [step.onset for step in result.steps] + [np.inf])
 
 
 def fitted_chain(model: Chain, parameters: dict[str, Estimate], covariance: Floats) -> Chain:
-    """The model with its fitted values, and the covariance of those that are determined."""
-    names, own = list(parameters), model.parameters
-    values = {name: each.value for name, each in parameters.items() if name in own and each.value}
-    known = [i for i, name in enumerate(names) if name in own and np.isfinite(covariance[i, i])]
+    """Return the model with its fitted values, and the covariance of the determined ones."""
+    names, nominal = list(parameters), model.parameters
+    values = {
+        name: each.value for name, each in parameters.items() if name in nominal and each.value
+    }
+    known = [i for i, name in enumerate(names) if name in nominal and np.isfinite(covariance[i, i])]
     matrix = tuple(map(tuple, covariance[np.ix_(known, known)].tolist()))
     errors = Covariance(tuple(names[i] for i in known), matrix) if known else None
     return replace(model.with_parameters(values), covariance=errors)

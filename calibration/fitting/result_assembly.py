@@ -1,15 +1,15 @@
-"""From a solution to the result that the user gets: named values, warnings and traces."""
+"""Build the result of a fit from the solver's solution: named values, warnings and traces."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting import estimates as named
-from calibration.fitting.decimation import unfiltered
-from calibration.fitting.diagnosis import FAILING, diagnose, misfit_of
+from calibration.fitting import estimates
+from calibration.fitting.decimation import full_band_solution
+from calibration.fitting.diagnosis import FAILING, at_bound_warning, diagnose, misfit_of
 from calibration.fitting.options import FitOptions
-from calibration.fitting.problem import COLUMNS_PER_HUM, Problem
+from calibration.fitting.problem import COLUMNS_PER_HUM, BandFilter, Problem
 from calibration.fitting.residual_steps import RELAY
 from calibration.fitting.result import Exclusion, FitResult, Traces, fitted_chain
 from calibration.fitting.solver import Solution, solve
@@ -23,24 +23,26 @@ _NEAR_LIMIT = 0.95
 _ADJOINING = 10
 
 
-def result_of(
+def build_result(
     solution: Solution, model: Chain, options: FitOptions, input_unit: str | None
 ) -> FitResult:
-    gain = named.gain_of(solution.problem, options, input_unit)
-    solution, remarks = _with_gain_constrained(solution, gain, options)
+    gain = estimates.gain_of(solution.problem, options, input_unit)
+    solution, remarks = _constrain_gain(solution, gain, options)
     problem, point = solution.problem, solution.point
-    whole = unfiltered(solution)
+    whole = full_band_solution(solution)
     judged = solution if problem.band else whole
     misfit = misfit_of(judged)
     in_pieces = len(problem.restarts) > 1
     # A period that drifts leaves a smooth residual, which the test for misfit can take for noise.
     drifts = not len(point.driven) and point.smooth_cost > FAILING**2 * problem.energy
-    alike = named.same_size(solution) if problem.stepped else None
+    alike = estimates.equal_sized_steps(solution) if problem.stepped else None
     reasons = {span.reason for span in problem.aside}
     # A state that is fitted anew can absorb slow noise, so the spread between parts counts too.
     misfits = misfit > 0 or in_pieces or drifts or RELAY in reasons
-    estimates, covariance, noise_std = named.named_estimates(solution, gain, alike, misfits=misfits)
-    failures, doubts = diagnose(judged, estimates, misfit, gain, whole.problem.rate)
+    values, covariance, noise_std = estimates.named_estimates(
+        solution, gain, alike, misfits=misfits
+    )
+    failures, doubts = diagnose(judged, values, misfit, gain, whole.problem.rate)
     if CONTRADICTING in reasons:
         remarks.append(
             "the taps give different values, so the result is that of the largest and those like "
@@ -51,51 +53,46 @@ def result_of(
             "the period drifts along the swing, so it is fitted in pieces and the result is "
             "their mean."
         )
-    steps = named.steps_of(solution, gain, alike)
-    scatter = named.scatter_of(steps)
+    steps = estimates.steps_of(solution, gain, alike)
+    scatter = estimates.scatter_of(steps)
     # Free swings can follow pieces of an earthquake, but then each piece has its own values.
-    if drifts and any(spread > abs(estimates[name].value) for name, spread in scatter.items()):
+    if drifts and any(spread > abs(values[name].value) for name, spread in scatter.items()):
         failures.append("the swings have no values in common, so they are not taps on one sensor.")
-    sign = point.weights[0] * gain.factor * estimates[gain.name].value if gain.absolute else 1
+    sign = point.weights[0] * gain.factor * values[gain.name].value if gain.absolute else 1
     if sign < 0:
         remarks.append("the polarity is reversed against the model and the sign of the drive.")
-    wanted = [name for name in options.free or () if name == problem.variables.scale]
-    if wanted and not gain.absolute:
+    if gain.absolute:
+        remarks += _saturation_remarks(model, options, values[gain.name].value)
+    elif problem.variables.scale in (options.free or ()):
         remarks.append(
-            f"the data cannot determine {wanted[0]} without the size of the drive; gain holds "
-            "their product."
+            f"the data cannot determine {problem.variables.scale} without the size of the drive; "
+            "gain holds their product."
         )
-    if gain.absolute and options.drive == "voltage" and options.step:
-        remarks += _saturation_remarks(model, abs(estimates[gain.name].value * options.step))
-    hum, weights = whole.problem.hum, whole.point.weights
-    tones = weights[len(weights) - COLUMNS_PER_HUM * len(hum) :].reshape(-1, COLUMNS_PER_HUM)
     held = {name: value for name, value in options.fixed.items() if name in model.parameters}
-    band, seen, residual = problem.band, whole.problem, whole.point.residual
-    residual = replace(seen, band=band).weighted(residual) if band else residual
-    times = seen.offset + np.arange(len(seen.data)) / seen.rate
+    band = problem.band
     return FitResult(
-        parameters=estimates,
+        parameters=values,
         covariance=covariance,
-        chain=fitted_chain(model.with_parameters(held), estimates, covariance),
+        chain=fitted_chain(model.with_parameters(held), values, covariance),
         relative_rms=judged.relative_rms,
         misfit=misfit,
         converged=not failures,
         warnings=(*failures, *doubts, *remarks, *problem.variables.remarks),
         set_aside=_exclusions(whole.problem),
-        hum={f: math.hypot(*tone[:2]) for f, tone in zip(hum, tones, strict=True)},
+        hum=_hum_amplitudes(whole),
         steps=steps,
         scatter=scatter,
-        traces=Traces(times, seen.data, whole.model, residual, seen.used),
+        traces=_traces(whole, band),
         band=(band.low, band.high or whole.problem.rate / 2) if band else None,
         noise_std=noise_std,
         reversed_polarity=bool(sign < 0),
     )
 
 
-def _with_gain_constrained(
-    solution: Solution, gain: named.Gain, options: FitOptions
+def _constrain_gain(
+    solution: Solution, gain: estimates.Gain, options: FitOptions
 ) -> tuple[Solution, list[str]]:
-    """The gain is a linear unknown: if it is fixed or out of bounds, pin it and solve again."""
+    """If the gain is fixed or out of bounds, pin that linear unknown and solve again."""
     point = solution.point
     if not len(point.driven):
         return solution, []
@@ -106,13 +103,28 @@ def _with_gain_constrained(
     if wanted == value:
         return solution, []
     pinned = {**solution.problem.pinned, 0: polarity * wanted / gain.factor}
-    remark = f"{gain.name} stopped at its bound, {wanted:.6g}; the best value lies beyond."
-    remarks = [] if gain.name in options.fixed else [remark]
+    remarks = [] if gain.name in options.fixed else [at_bound_warning(gain.name, wanted)]
     return solve(replace(solution.problem, pinned=pinned), point.theta), remarks
 
 
-def _saturation_remarks(model: Chain, volts: float) -> list[str]:
-    """If every step saturates alike, the record can look like a clean one of a lower gain."""
+def _traces(solution: Solution, band: BandFilter | None) -> Traces:
+    problem, residual = solution.problem, solution.point.residual
+    residual = replace(problem, band=band).weighted(residual) if band else residual
+    times = problem.offset + np.arange(len(problem.data)) / problem.rate
+    return Traces(times, problem.data, solution.model, residual, problem.used)
+
+
+def _hum_amplitudes(solution: Solution) -> dict[float, float]:
+    hum, weights = solution.problem.hum, solution.point.weights
+    tones = weights[len(weights) - COLUMNS_PER_HUM * len(hum) :].reshape(-1, COLUMNS_PER_HUM)
+    return {f: math.hypot(*tone[:2]) for f, tone in zip(hum, tones, strict=True)}
+
+
+def _saturation_remarks(model: Chain, options: FitOptions, gain: float) -> list[str]:
+    """Warn of a voltage step near a line's limit: saturation can look like a lower gain."""
+    if options.drive != "voltage" or not options.step:
+        return []
+    volts = abs(gain * options.step)
     return [
         f"the step drives {stage.name} to {volts:.3g} V, at its limit of {stage.limit:g} V. If it "
         "saturated, the gain is too low; repeat the test with a smaller step."
@@ -122,7 +134,7 @@ def _saturation_remarks(model: Chain, volts: float) -> list[str]:
 
 
 def _exclusions(problem: Problem) -> tuple[Exclusion, ...]:
-    """The spans that were set aside, in seconds. Those of one kind that nearly touch are one."""
+    """Return the excluded intervals in seconds, merging those of a kind that nearly touch."""
     merged: list[Exclusion] = []
     for span in sorted(problem.aside, key=lambda span: span.begin):
         begin, end = (problem.offset + sample / problem.rate for sample in (span.begin, span.end))

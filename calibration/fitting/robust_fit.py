@@ -1,4 +1,4 @@
-"""Solve, set aside what does not belong, and solve again."""
+"""Make a fit robust: solve, exclude saturated steps and disturbances, and solve again."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.fitting.diagnosis import NOTICEABLE
-from calibration.fitting.digital_stages import Shape
 from calibration.fitting.estimates import MOST_COMPARED
-from calibration.fitting.forcing import RecordedInput, Steps
+from calibration.fitting.forcing import DigitalFilter, RecordedInput, Steps
 from calibration.fitting.matched_filter import pulse_length
 from calibration.fitting.problem import Problem
 from calibration.fitting.solver import Solution, solve
@@ -29,28 +28,30 @@ _SATURATED = "saturated: larger steps that do not follow the response of the sma
 
 
 def with_step_columns(problem: Problem) -> Problem:
-    """With a column for each of its steps. An onset may move by the length of a pulse."""
+    """Give the problem a column for each step, whose onset may move by one pulse length."""
     rate, count, onsets = problem.rate, len(problem.data), problem.onsets
     transfer = problem.variables.transfer({})
     # With no low-pass the response jumps, and nothing shows where between two samples it did.
     play = pulse_length(transfer, rate, count) / rate if transfer.relative_degree else 0.0
-    forcing = Steps(count, rate, onsets, Shape(problem.variables.path.stages, rate, count))
+    forcing = Steps(count, rate, onsets, DigitalFilter(problem.variables.path.stages, rate, count))
     return replace(problem, forcing=forcing, timing_limits=(onsets - play, onsets + play))
 
 
-def without_saturation(problem: Problem, suspects: Sequence[SetAside] = ()) -> Solution:
-    """Saturation ahead of the filters leaves no flat top. It shows as large steps that do not
-    follow the response that the small ones do."""
+def solve_without_saturation(problem: Problem, suspects: Sequence[SetAside] = ()) -> Solution:
+    """Solve, excluding large steps that do not follow the response that the small ones do.
+
+    That is how saturation ahead of the filters shows, for it leaves no flat top.
+    """
     sizes = np.abs(problem.heights)
     if len(sizes) < 2 or sizes.max() <= _OVERSIZE * sizes.min():
-        return without_transients(problem, suspects)
+        return solve_robustly(problem, suspects)
     joint = solve(problem)
     if problem.stepped:  # a glitch misleads least squares less than the matched filter
         sizes = np.abs(joint.point.weights[: len(sizes)])
     if not (large := sizes > _OVERSIZE * sizes[0]).any() or _step_misfits(joint).max() < NOTICEABLE:
-        return without_transients(problem, suspects)
-    small = _leaving_out(problem, large)
-    reference = without_transients(small, suspects)
+        return solve_robustly(problem, suspects)
+    small = _exclude_steps(problem, large)
+    reference = solve_robustly(small, suspects)
     if problem.budget.exhausted:
         return reference
     problem, hum = replace(problem, variables=reference.variables), reference.problem.hum
@@ -58,11 +59,11 @@ def without_saturation(problem: Problem, suspects: Sequence[SetAside] = ()) -> S
     held = replace(problem, variables=replace(problem.variables, names=()), hum=hum, aside=aside)
     misfits = _step_misfits(solve(held))
     saturated = np.any(misfits[large] > NOTICEABLE + 2 * misfits[~large].min())
-    return reference if saturated else without_transients(problem, suspects)
+    return reference if saturated else solve_robustly(problem, suspects)
 
 
 def _step_misfits(solution: Solution) -> Floats:
-    """For each step, the residual beyond the noise over the signal, where the signal is strong."""
+    """Return each step's residual beyond the noise, relative to its signal where that is strong."""
     problem, residual = solution.problem, solution.point.residual
     excess = residual**2 - 2 * robust_std(residual[problem.used]) ** 2
     power = solution.point.signal**2
@@ -71,7 +72,7 @@ def _step_misfits(solution: Solution) -> Floats:
     return np.sqrt(np.maximum(shares, 0))
 
 
-def _leaving_out(problem: Problem, unwanted: Mask) -> Problem:
+def _exclude_steps(problem: Problem, unwanted: Mask) -> Problem:
     spans, aside = step_spans(problem.onsets, problem.rate, len(problem.data)), list(problem.aside)
     for first, last in true_spans(unwanted):
         # A quarter of the last span stays, to show the state that the next step starts from.
@@ -83,8 +84,8 @@ def _leaving_out(problem: Problem, unwanted: Mask) -> Problem:
     return with_step_columns(problem) if problem.stepped else problem
 
 
-def without_transients(base: Problem, suspects: Sequence[SetAside] = ()) -> Solution:
-    """The `suspects` are left out of the first solution, whose residual then decides about them."""
+def solve_robustly(base: Problem, suspects: Sequence[SetAside] = ()) -> Solution:
+    """Solve, excluding transients and fitting hum. The `suspects` are excluded at first."""
     rate, count = base.rate, len(base.data)
     current = [replace(span, provisional=True) for span in suspects]
     solution = solve(replace(base, aside=(*base.aside, *current)) if current else base)
@@ -102,8 +103,8 @@ def without_transients(base: Problem, suspects: Sequence[SetAside] = ()) -> Solu
         if not hum:
             seen = base.weighted(signal)
             found = disturbances.find_transients(residual, seen, base.used, quantum, onsets, reach)
-            found = [_with_aftermath(span, solution, len(found)) for span in found]
-            found = [] if found and _are_misfit(found, signal, base, reach) else found
+            found = [_allow_for_tail(span, solution, len(found)) for span in found]
+            found = [] if found and _are_model_error(found, signal, base, reach) else found
             changed = np.count_nonzero(mask_of(found, count) != mask_of(current, count))
             if changed <= _SETTLED * sum(span.length for span in current):
                 break
@@ -113,8 +114,8 @@ def without_transients(base: Problem, suspects: Sequence[SetAside] = ()) -> Solu
     return solution
 
 
-def _with_aftermath(span: SetAside, solution: Solution, spans: int) -> SetAside:
-    """A glitch ahead of the filters leaves a tail that looks like part of a step's response.
+def _allow_for_tail(span: SetAside, solution: Solution, spans: int) -> SetAside:
+    """Allow for the tail of a glitch ahead of the filters, which looks like a step's response.
 
     On an edge it acts as a shift of the onset, so the whole edge goes and the onset floats.
     Elsewhere the state is fitted anew after it.
@@ -128,11 +129,11 @@ def _with_aftermath(span: SetAside, solution: Solution, spans: int) -> SetAside:
     return replace(span, loses_state=span.reason == "glitch" and spans <= MOST_COMPARED)
 
 
-def _are_misfit(spans: list[SetAside], signal: Floats, problem: Problem, reach: int) -> bool:
-    """Whether the spans are the model's fault. They are if they recur within `reach` samples of
-    every step, or take much of every step.
+def _are_model_error(spans: list[SetAside], signal: Floats, problem: Problem, reach: int) -> bool:
+    """Check whether apparent disturbances recur near every step, or take much of every step.
 
-    A switch may glitch at every step, so glitches may recur, and may take more than others.
+    They are then the model's fault. But a switch may glitch at every step, so glitches may recur,
+    and may take more than others. `reach` is in samples.
     """
     energy = (signal - np.median(signal)) ** 2 * problem.used
     parts = step_spans(problem.onsets, problem.rate, len(signal)) or [slice(None)]

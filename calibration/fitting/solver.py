@@ -42,7 +42,7 @@ UNEXPLAINED = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The best linear weights at one `theta`."""
+    """The model at one value of the nonlinear unknowns `theta`, with its best linear weights."""
 
     theta: Floats
     transfer: Transfer
@@ -59,7 +59,7 @@ class Point:
 
     @property
     def smooth_cost(self) -> float:
-        """The cost without white noise: what neighbouring samples of the residual share."""
+        """Return the sum of squares without white noise: the residual's lag-one product."""
         return max(float(self.residual[1:] @ self.residual[:-1]), 0.0)
 
     @cached_property
@@ -68,7 +68,7 @@ class Point:
 
     @cached_property
     def signal(self) -> Floats:
-        """The chain's output: the model without trend and hum."""
+        """Return the modelled output of the instrument, without trend and hum."""
         return self.forced + self.undriven.sum(self.weights[len(self.driven) :])
 
 
@@ -85,12 +85,12 @@ class Solution:
 
     @property
     def variables(self) -> Variables:
-        """The variables, started at the fitted values."""
+        """Return the free parameters, with the fitted values as their starting values."""
         return self.problem.variables.started_at(self.problem.values(self.point.theta))
 
     @property
     def restarted(self) -> Problem:
-        """The problem from the fitted values, with the disturbances that it found put back."""
+        """Return the problem starting at the fitted values, without provisional exclusions."""
         aside = tuple(span for span in self.problem.aside if not span.provisional)
         return replace(self.problem, variables=self.variables, aside=aside)
 
@@ -100,8 +100,8 @@ class Solution:
         return self.point.signal + self.point.weights[-len(steady) :] @ steady
 
     @cached_property
-    def judged_signal(self) -> Floats:
-        """The weighted signal that the residual is measured against.
+    def reference_signal(self) -> Floats:
+        """Return the weighted signal that the size of the residual is compared with.
 
         A wrong model can drift far and have the trend take that back. Any residual would look small
         beside a signal of twice the record's size, so then their sum counts.
@@ -113,13 +113,13 @@ class Solution:
 
     @cached_property
     def relative_rms(self) -> float:
-        """The residual over the signal and the residual together."""
-        energy = self.problem.energy_of(self.judged_signal + self.point.residual)
+        """Return the rms of the residual, divided by that of signal plus residual."""
+        energy = self.problem.energy_of(self.reference_signal + self.point.residual)
         return float(np.sqrt(self.point.cost / (energy + TINY)))
 
 
 def inverse_of(gram: Floats) -> Floats:
-    """The inverse of a Gram matrix, kept finite where columns vanish or coincide."""
+    """Invert a Gram matrix, keeping the result finite where columns vanish or coincide."""
     size = np.sqrt(np.where(np.diag(gram) > TINY, np.diag(gram), 1.0))
     scale = np.outer(size, size)
     return np.linalg.inv(gram / scale + RIDGE * np.eye(len(gram))) / scale
@@ -146,7 +146,7 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
     logarithms, level = len(problem.variables.names), len(_MARQUARDT) // 3
     slopes = linearised(problem, point)
     for _ in range(_ITERATIONS):
-        curvature, pull, energies = projected(slopes, point)
+        curvature, pull, energies = normal_equations(slopes, point)
         held = ((point.theta <= low) & (pull <= 0)) | ((point.theta >= high) & (pull >= 0))
         moving = np.flatnonzero(~held & (np.diag(curvature) > 10 * RIDGE * energies))
         curvature, pull = curvature[np.ix_(moving, moving)], pull[moving]
@@ -160,36 +160,34 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
             step[moving] = inverse_of(curvature + _MARQUARDT[level] * np.diag(scales)) @ pull
             if np.abs(step[:logarithms]).max(initial=0) <= _LONGEST_STEP:
                 trial = evaluate(problem, np.clip(point.theta + step, low, high))
-                _charge(problem, point, 1)
+                _charge_budget(problem, point, 1)
             if trial.cost < point.cost:
                 break
         near = bool(promise < _CREEPING * variance + RIDGE * problem.energy)
         if point.cost - trial.cost <= (_DONE * variance if near else 0):
             return Solution(problem, point, slopes, near)
         # After a slight step, the last slopes are still good enough.
-        slight = (
-            np.all(np.abs(step[:logarithms]) < _SLIGHT)
-            and energies @ step**2 < _SLIGHT**2 * problem.energy
-        )
+        slight = np.all(np.abs(step[:logarithms]) < _SLIGHT)
+        slight &= energies @ step**2 < _SLIGHT**2 * problem.energy
         point, slopes = trial, slopes if slight else linearised(problem, trial)
     return Solution(problem, point, slopes, False)
 
 
 def _variance(problem: Problem, point: Point) -> float:
-    """That of one independent sample of the residual, and at least that of rounding."""
+    """Return the variance of one independent sample of the residual, at least that of rounding."""
     count, cost, smooth = max(int(problem.used.sum()), 1), point.cost, point.smooth_cost
     independent = max(count * (cost - smooth) / (cost + smooth + TINY), _FEWEST_INDEPENDENT)
     rounding = 1e-19 * float(problem.weighted_data @ problem.weighted_data)
     return max(cost / min(independent, count), rounding)
 
 
-def projected(slopes: Columns, point: Point) -> tuple[Floats, Floats, Floats]:
-    """The normal equations for theta, with the linear unknowns following; each slope's energy."""
+def normal_equations(slopes: Columns, point: Point) -> tuple[Floats, Floats, Floats]:
+    """Return theta's curvature and gradient, linear unknowns eliminated, and slope energies."""
     own, cross = slopes.gram(slopes), slopes.gram(point.columns)
     return own - cross @ point.inverse @ cross.T, slopes.dot(point.residual), np.diag(own)
 
 
-def _charge(problem: Problem, point: Point, simulations: int) -> None:
+def _charge_budget(problem: Problem, point: Point, simulations: int) -> None:
     count = len(problem.data)
     columns = sum(rows.size + SET_UP for _, rows in point.columns.blocks) / (count + SET_UP)
     passes = (columns + len(problem.variables.names) + 1) * simulations
@@ -197,8 +195,8 @@ def _charge(problem: Problem, point: Point, simulations: int) -> None:
 
 
 def linearised(problem: Problem, point: Point) -> Columns:
-    """The weighted derivatives of the model by theta."""
-    _charge(problem, point, len(problem.variables.names) + 1)
+    """Return the Jacobian: the weighted derivatives of the model by the nonlinear unknowns."""
+    _charge_budget(problem, point, len(problem.variables.names) + 1)
     rows = np.empty((len(problem.variables.names), len(problem.data)))
     decays = point.signal - point.forced
     at_rest = decays @ decays < _SLIGHT**2 * (point.forced @ point.forced)

@@ -13,14 +13,14 @@ from instrument_sim.arrays import Floats
 
 
 class Columns:
-    """A matrix of `count` samples. Each block is a first sample, and a row for each column."""
+    """A sparse matrix of `count` samples, in blocks of (first sample, a row for each column)."""
 
     def __init__(self, count: int, blocks: Iterable[tuple[int, Floats]] = ()) -> None:
         self.count, self.blocks = count, list(blocks)
 
     @classmethod
     def of(cls, rows: "Floats | Columns") -> "Columns":
-        """The columns that are the rows of an array."""
+        """Return a matrix whose columns are the rows of an array."""
         return rows if isinstance(rows, Columns) else cls(rows.shape[1], [(0, rows)])
 
     def __len__(self) -> int:
@@ -29,8 +29,8 @@ class Columns:
     def __add__(self, other: "Columns") -> "Columns":
         return Columns(self.count, self.blocks + other.blocks)
 
-    def _placed(self) -> Iterator[tuple[slice, slice, Floats]]:
-        """Each block's place among the columns, its span of samples, and its rows."""
+    def _spans(self) -> Iterator[tuple[slice, slice, Floats]]:
+        """Yield each block's range of columns, its range of samples, and its values."""
         index = 0
         for first, rows in self.blocks:
             yield slice(index, index + len(rows)), slice(first, first + rows.shape[1]), rows
@@ -40,39 +40,38 @@ class Columns:
         return self.sum(np.eye(len(self)))
 
     def sum(self, weights: Floats) -> Floats:
-        """The weighted sum of the columns; one sum for each row, if `weights` is a matrix."""
+        """Return the weighted sum of the columns; one for each row, if `weights` is a matrix."""
         total = np.zeros((*weights.shape[:-1], self.count))
-        for place, span, rows in self._placed():
+        for place, span, rows in self._spans():
             if rows.size and weights[..., place].any():
                 total[..., span] += np.dot(weights[..., place], rows)
         return total
 
     def dot(self, samples: Floats) -> Floats:
-        """The inner product of each column with the samples."""
-        return np.concatenate([[], *(rows @ samples[span] for _, span, rows in self._placed())])
+        """Return the inner product of each column with the samples."""
+        return np.concatenate([[], *(rows @ samples[span] for _, span, rows in self._spans())])
 
     def gram(self, other: "Columns") -> Floats:
-        """The inner products of these columns (the rows of the result) with the other's."""
-        products, partners = np.zeros((len(self), len(other))), list(other._placed())
+        """Return the inner products of these columns (the result's rows) with the other's."""
+        products, partners = np.zeros((len(self), len(other))), list(other._spans())
         firsts, lasts = np.reshape([(s.start, s.stop) for _, s, _ in partners], (-1, 2)).T
-        for place, own, rows in self._placed():
+        for place, own, rows in self._spans():
             for index in np.flatnonzero((firsts < own.stop) & (lasts > own.start)):
                 other_place, span, partner = partners[index]
                 begin, end = max(own.start, span.start), min(own.stop, span.stop)
                 shared = partner[:, begin - span.start : end - span.start]
-                products[place, other_place] = (
-                    rows[:, begin - own.start : end - own.start] @ shared.T
-                )
+                overlap = rows[:, begin - own.start : end - own.start]
+                products[place, other_place] = overlap @ shared.T
         return products
 
     def windowed(self, window: Floats) -> "Columns":
-        """Each column times the window, sample by sample."""
-        return Columns(self.count, ((s.start, rows * window[s]) for _, s, rows in self._placed()))
+        """Return the columns multiplied by the window, sample by sample."""
+        return Columns(self.count, ((s.start, rows * window[s]) for _, s, rows in self._spans()))
 
     def scaled(self, factors: Floats) -> "Columns":
-        """Each column times its factor. A block of zeros keeps no samples."""
+        """Return each column multiplied by its factor. A block of zeros keeps no samples."""
         blocks = []
-        for place, span, rows in self._placed():
+        for place, span, rows in self._spans():
             own = factors[place, None]
             kept = rows if own.any() else rows[:, :0]
             blocks.append((span.start, kept if np.all(own == 1) else kept * own))

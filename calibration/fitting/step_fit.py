@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.fitting.forcing import Steps
-from calibration.fitting.grid_search import Guess, guesses
+from calibration.fitting.grid_search import Guess, initial_guesses
 from calibration.fitting.matched_filter import Pyramid, pulse_length
 from calibration.fitting.problem import Problem
-from calibration.fitting.residual_steps import MARGIN, MINOR, Residual, without_minor_steps
-from calibration.fitting.robust_fit import with_step_columns, without_saturation
+from calibration.fitting.residual_steps import MARGIN, MINOR, Residual, exclude_minor_steps
+from calibration.fitting.robust_fit import solve_without_saturation, with_step_columns
 from calibration.fitting.solver import Solution
 from calibration.quality.disturbances import find_spikes
 from calibration.statistics.robust import robust_std
@@ -32,35 +32,35 @@ _ROUNDS = 8
 
 
 def fit_steps(whole: Problem, quiet: Floats) -> Iterator[Solution]:
-    """Fits from different starting values, the likeliest first. `quiet` is without its hum."""
-    for guess in guesses(Pyramid(quiet, whole.rate), whole.variables):
+    """Yield fits of steps from several guesses, best first. `quiet` is the record less hum."""
+    for guess in initial_guesses(Pyramid(quiet, whole.rate), whole.variables):
         whole.budget.renew()
-        if solution := _settled(whole, quiet, guess):
-            yield without_minor_steps(solution, solution.problem.onsets)
+        if solution := _refine_steps(whole, quiet, guess):
+            yield exclude_minor_steps(solution, solution.problem.onsets)
 
 
-def _settled(whole: Problem, quiet: Floats, guess: Guess) -> Solution | None:
-    """The fit whose steps no longer change, or None if no step is left."""
+def _refine_steps(whole: Problem, quiet: Floats, guess: Guess) -> Solution | None:
+    """Fit, adding and dropping steps until they stay the same. Return None if none is left."""
     whole = replace(whole, variables=guess.variables, onsets=guess.onsets, heights=guess.heights)
     at_rest, tried, rate = True, np.zeros(0), whole.rate
     sound = None  # the last fit in which every step passed
     for _ in range(_ROUNDS):
         length = pulse_length(whole.variables.transfer({}), rate, len(quiet))
-        posed = _posed(whole, quiet, length, at_rest=at_rest)
-        solution = without_saturation(posed, find_spikes(posed.data, length // 2))
+        posed = _step_problem(whole, quiet, length, at_rest=at_rest)
+        solution = solve_without_saturation(posed, find_spikes(posed.data, length // 2))
         if whole.budget.exhausted:
             return sound or replace(solution, converged=False)
         onsets, heights = posed.onsets + posed.offset - whole.offset, posed.heights.copy()
-        own = np.isin(posed.onsets, solution.problem.onsets)  # the others are saturated
-        onsets[own] += solution.problem.timing(solution.point.theta) - posed.onsets[own]
-        residual, with_decays = _residuals(whole, quiet, solution, onsets[own])
-        heights[own] = residual.significant_heights(solution)
+        linear = np.isin(posed.onsets, solution.problem.onsets)  # the others are saturated
+        onsets[linear] += solution.problem.timing(solution.point.theta) - posed.onsets[linear]
+        residual, with_decays = _residuals(whole, quiet, solution, onsets[linear])
+        heights[linear] = residual.significant_heights(solution)
         heights *= np.abs(heights) > MINOR * np.abs(heights).max()
-        misfits, kept = residual.misfits(onsets[own], heights[own]), heights != 0
+        misfits, kept = residual.misfits(onsets[linear], heights[linear]), heights != 0
         moving = _moves_before_first_step(solution)
         if _MISSHAPEN < misfits.min() < np.inf and not moving:
             return sound or solution  # the model follows no step; more steps would hide that
-        kept[own] &= misfits <= max(_MISSHAPEN, MARGIN * misfits.min())
+        kept[linear] &= misfits <= max(_MISSHAPEN, MARGIN * misfits.min())
         if moving:  # judge the first step again, now with the initial state unknown
             kept[0], at_rest = heights[0] != 0, False
         # A first step before the record, or a small one at its start, stands for an earlier swing.
@@ -82,8 +82,8 @@ def _settled(whole: Problem, quiet: Floats, guess: Guess) -> Solution | None:
     return replace(solution, converged=False)
 
 
-def _posed(whole: Problem, quiet: Floats, length: int, *, at_rest: bool) -> Problem:
-    """The problem on the stretch of the record that the responses to its steps fill."""
+def _step_problem(whole: Problem, quiet: Floats, length: int, *, at_rest: bool) -> Problem:
+    """Set up the fit of the part of the record that the responses to its steps fill."""
     onsets = whole.onsets * whole.rate
     if whole.variables.transfer({}).relative_degree == 0:
         # Least squares cannot move a sharp jump, so put it where two samples differ most.
@@ -93,7 +93,7 @@ def _posed(whole: Problem, quiet: Floats, length: int, *, at_rest: bool) -> Prob
     # A short rest cannot tell the first step from a swing that was already under way.
     restarts = () if at_rest and onsets[0] < length else (0,)
     problem = replace(whole, onsets=onsets / whole.rate, restarts=restarts)
-    problem = problem.around(problem.onsets[0], problem.onsets[-1])
+    problem = problem.crop(problem.onsets[0], problem.onsets[-1])
     problem.require_room(len(onsets))
     return with_step_columns(problem)
 
@@ -101,7 +101,7 @@ def _posed(whole: Problem, quiet: Floats, length: int, *, at_rest: bool) -> Prob
 def _residuals(
     whole: Problem, quiet: Floats, solution: Solution, onsets: Floats
 ) -> tuple[Residual, Residual]:
-    """What the fitted steps leave of the whole record: less the free decays, and with them.
+    """Return the whole record less the fitted steps: without the free decays, and with them.
 
     Further steps are sought in the second, since the initial state may have absorbed an early one.
     """
@@ -117,20 +117,20 @@ def _residuals(
 
 
 def _further_steps(residual: Residual, known: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """The onsets and heights of the steps that the residual holds."""
+    """Return the onsets and heights of further steps that show in the residual."""
     if len((hidden := residual.steps_in_gaps(known, sizes.max()))[0]):
         return hidden
     match = residual.match
     allowed = np.where(np.abs(match.heights) > sizes.min() / 2, _MOST_LEFT_LARGE, _MOST_LEFT_SMALL)
-    found = residual.proposals(MINOR * sizes.max(), allowed, known)
+    found = residual.candidate_steps(MINOR * sizes.max(), allowed, known)
     onsets, heights = match.onsets[found], match.heights[found]
     left = replace(residual, samples=residual.samples - residual.response(onsets, heights))
-    followed = left.misfits(onsets, heights) <= 2 * _MISSHAPEN  # they are still rough
-    return onsets[followed], heights[followed]
+    fitting = left.misfits(onsets, heights) <= 2 * _MISSHAPEN  # they are still rough
+    return onsets[fitting], heights[fitting]
 
 
 def _moves_before_first_step(solution: Solution) -> bool:
-    """Whether a fit that took the sensor to be at rest misses the samples before its first step."""
+    """Check whether a fit that assumed a sensor at rest misses the samples before step one."""
     problem, residual = solution.problem, solution.problem.data - solution.model
     onset = problem.timing(solution.point.theta)[0] * problem.rate
     before = residual[: max(int(np.ceil(onset)), 0)]

@@ -1,4 +1,4 @@
-"""Fit taps: only the free swing after each counts, because the push itself is unknown."""
+"""Fit taps on a sensor. Only the free oscillation counts, because the push itself is unknown."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,12 +9,17 @@ import numpy as np
 from calibration.fitting.diagnosis import FAILING, NOTICEABLE, VAGUE, misfit_of
 from calibration.fitting.estimates import Gain, steps_of
 from calibration.fitting.free_parameters import Variables
-from calibration.fitting.grid_search import LIGHT_DAMPING, guesses, spectral_peak, steps_seen
+from calibration.fitting.grid_search import (
+    LIGHT_DAMPING,
+    detect_steps,
+    initial_guesses,
+    spectral_peak,
+)
 from calibration.fitting.input_alignment import FEWEST_SAMPLES
 from calibration.fitting.matched_filter import Pyramid, pulse_length
 from calibration.fitting.problem import Problem
-from calibration.fitting.residual_steps import MARGIN, without_minor_steps
-from calibration.fitting.robust_fit import without_transients
+from calibration.fitting.residual_steps import MARGIN, exclude_minor_steps
+from calibration.fitting.robust_fit import solve_robustly
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.uncertainty import parameter_errors
 from calibration.quality.intervals import TINY, SetAside, median_of_three, step_spans
@@ -38,7 +43,7 @@ CONTRADICTING = "a tap that contradicts the largest"
 
 
 def fit_taps(whole: Problem, quiet: Floats) -> Iterator[Solution]:
-    """Fits from different starting values, the likeliest first. `quiet` is without its hum.
+    """Yield fits of taps from several guesses, best first. `quiet` is the record less hum.
 
     A release acts as a step of force. So does a blow, once the record is integrated.
     """
@@ -50,26 +55,26 @@ def fit_taps(whole: Problem, quiet: Floats) -> Iterator[Solution]:
         # The sensor rings through the record, perhaps from before its start, so no onset shows.
         ringing = variables.started_at(dict(zip(names, (period, LIGHT_DAMPING), strict=True)))
         onset = np.argmax(np.abs(swing) >= _ROUND * np.abs(swing).max()) / rate - period / 4
-        yield from _whole_then_in_pieces(_posed(whole, ringing, np.array([onset])))
-    for guess in (guess for record in records for guess in guesses(record, variables)[:2]):
+        yield from _fit_whole_or_pieces(_tap_problem(whole, ringing, np.array([onset])))
+    for guess in (guess for record in records for guess in initial_guesses(record, variables)[:2]):
         # A fitted model shows the taps more clearly, and tells a blow from a release.
-        fitted = without_transients(_posed(whole, guess.variables, guess.onsets)).variables
-        seen = [(steps_seen(each, fitted, {}, _LEAST_QUALITY), each) for each in records]
+        fitted = solve_robustly(_tap_problem(whole, guess.variables, guess.onsets)).variables
+        seen = [(detect_steps(each, fitted, {}, _LEAST_QUALITY), each) for each in records]
         shares = {g: g.score / (r.energy_within(_period(fitted)) + TINY) for g, r in seen if g}
         best = max(shares, key=shares.__getitem__, default=guess)
-        yield from _whole_then_in_pieces(_posed(whole, fitted, best.onsets))
+        yield from _fit_whole_or_pieces(_tap_problem(whole, fitted, best.onsets))
 
 
 def _period(variables: Variables) -> float:
-    """The sensor's period in seconds; the longest of a model that names none."""
+    """Return the sensor's period in seconds, or the longest period of a model that names none."""
     for name, _ in variables.pairs(held_damping=True)[:1]:
         return abs(variables.path.parameters[name])
     poles = np.abs(variables.transfer({}).poles)
     return float(2 * np.pi / poles[poles > 0].min()) if poles.any() else 1.0
 
 
-def _posed(whole: Problem, variables: Variables, onsets: Floats) -> Problem:
-    """The problem of the free swings. Each tap is dated by the end of its push."""
+def _tap_problem(whole: Problem, variables: Variables, onsets: Floats) -> Problem:
+    """Set up the fit of the free oscillations. Each tap is dated by the end of its push."""
     rate, data, period = whole.rate, whole.data, _period(variables) * whole.rate
     length = pulse_length(variables.transfer({}), rate, len(data))
     size, pushes = np.abs(median_of_three(data - np.median(data))), []
@@ -87,61 +92,56 @@ def _posed(whole: Problem, variables: Variables, onsets: Floats) -> Problem:
     ends, aside = np.array([push.end for push in pushes]) / rate, (*whole.aside, *pushes)
     problem = replace(whole, variables=variables, aside=aside)
     problem.budget.renew()
-    problem = replace(problem, onsets=ends, heights=np.ones(len(ends))).around(ends[0], ends[-1])
+    problem = replace(problem, onsets=ends, heights=np.ones(len(ends))).crop(ends[0], ends[-1])
     problem.require_room(len(ends))
     return problem
 
 
-def _whole_then_in_pieces(problem: Problem) -> Iterator[Solution]:
-    """If a long swing's period drifts, its phase is lost. Then each piece gets its own."""
+def _fit_whole_or_pieces(problem: Problem) -> Iterator[Solution]:
+    """Yield a fit of the whole oscillation, then one in pieces in case its period drifts."""
     count, period = len(problem.data), _period(problem.variables) * problem.rate
     posed, piece = [problem], max(round(_CYCLES * period), count // _MOST_PIECES)
     for _, damping in problem.variables.pairs()[:1]:
         if problem.variables.path.parameters[damping] <= _RINGING and 2 * piece < count:
             posed.append(replace(problem, restarts=tuple(range(0, count - piece // 2, piece))))
     for each in posed if problem.used.sum() > FEWEST_SAMPLES / 4 else []:
-        solution = _after_release(without_minor_steps(without_transients(each), np.zeros(0)))
-        fewer = _without_contradicting(each, solution)
-        yield _after_release(without_transients(fewer)) if fewer else solution
+        solution = _extend_pushes(exclude_minor_steps(solve_robustly(each), np.zeros(0)))
+        fewer = _exclude_odd_taps(each, solution)
+        yield _extend_pushes(solve_robustly(fewer)) if fewer else solution
 
 
-def _without_contradicting(problem: Problem, solution: Solution) -> Problem | None:
-    """If the taps misfit together: the problem without those whose own values are far from the
-    largest one's."""
-    own = [tap.parameters for tap in steps_of(solution, Gain("", 1, False), None)]
+def _exclude_odd_taps(problem: Problem, solution: Solution) -> Problem | None:
+    """If the joint fit is poor, exclude the taps whose values are far from the largest tap's."""
+    taps = [tap.parameters for tap in steps_of(solution, Gain("", 1, False), None)]
     spans = step_spans(problem.onsets, problem.rate, len(problem.data))
     signal = solution.point.signal * solution.problem.used
-    largest = own[int(np.argmax([signal[span] @ signal[span] for span in spans]))]
+    largest = taps[int(np.argmax([signal[span] @ signal[span] for span in spans]))]
     odd = np.array(
-        [any(abs(tap[n] / largest[n] - 1) > FAILING for n in tap if largest) for tap in own]
+        [any(abs(tap[n] / largest[n] - 1) > FAILING for n in tap if largest) for tap in taps]
     )
     if not odd.any() or not misfit_of(solution):
         return None
-    aside = (
-        *problem.aside,
-        *(SetAside(s.start, s.stop, CONTRADICTING) for s in compress(spans, odd)),
-    )
+    excluded = (SetAside(span.start, span.stop, CONTRADICTING) for span in compress(spans, odd))
+    aside = (*problem.aside, *excluded)
     return replace(problem, aside=aside, onsets=problem.onsets[~odd], heights=problem.heights[~odd])
 
 
-def _after_release(solution: Solution) -> Solution:
-    """A hand may act beyond the peak: lengthen the pushes until two later starts give the same."""
+def _extend_pushes(solution: Solution) -> Solution:
+    """Lengthen the excluded pushes until two later starts agree: a hand may act past the peak."""
     problem, fits = solution.problem, [solution]
     stride = max(round(_period(problem.variables) * problem.rate / 10), 1)
     while problem.variables.pairs() and len(fits) < _MOST_DELAYS + 2:
-        pushes = (
-            replace(s, end=s.end + stride) if s.reason == "push" else s for s in problem.aside
-        )
-        problem = replace(problem, aside=tuple(pushes))
+        aside = [replace(s, end=s.end + stride) if s.reason == "push" else s for s in problem.aside]
+        problem = replace(problem, aside=tuple(aside))
         if problem.used.sum() < stride or problem.budget.exhausted:
             break
         fits.append(solve(problem, fits[-1].point.theta))
-        if len(fits) > 2 and all(_confirms(later, fits[-3]) for later in fits[-2:]):
+        if len(fits) > 2 and all(_agrees_with(later, fits[-3]) for later in fits[-2:]):
             return fits[-3]
     return solution
 
 
-def _confirms(later: Solution, earlier: Solution) -> bool:
+def _agrees_with(later: Solution, earlier: Solution) -> bool:
     std = parameter_errors(later, misfits=False)
     moves = np.abs(later.point.theta - earlier.point.theta)[: len(std)]
     too_little_left = max(std.max(), moves.max() / 2) > VAGUE

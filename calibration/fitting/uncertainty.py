@@ -1,4 +1,4 @@
-"""Standard errors: from noise of any colour, and from the error of the model.
+"""Estimate the standard errors of a fit, from noise of any colour and from model error.
 
 The estimates are ordinary least squares. Their covariance from noise is Σ S(f)·W(f)W(f)*, where
 W is how much each frequency of the record moves each estimate and S is the residual's power in
@@ -44,7 +44,7 @@ _SAMPLED = 20
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Of the linear combinations of the unknowns that were asked for."""
+    """The covariances of chosen linear combinations of a fit's unknowns."""
 
     #: The covariance from noise alone. It is widened by Student's factor, so that ±1.96 standard
     #: deviations are a 95 % interval even when few frequencies set the noise level.
@@ -58,8 +58,11 @@ class Uncertainty:
 def uncertainty_of(
     solution: Solution, wanted: Floats | None = None, *, misfits: bool
 ) -> Uncertainty:
-    """Each row of `wanted` combines the unknowns: theta, then the linear weights. By default each
-    unknown is wanted. `misfits` says that the residual is known to hold more than noise."""
+    """Return the covariances of the combinations of unknowns that the rows of `wanted` give.
+
+    The unknowns are theta, then the linear weights; by default each is wanted. `misfits` says that
+    the residual is known to hold more than noise.
+    """
     problem, point = solution.problem, solution.point
     low, high = problem.limits()
     rows = solution.slopes.scaled(1.0 * (low < high)) + point.columns
@@ -69,10 +72,9 @@ def uncertainty_of(
     watched = unit[: len(problem.variables.names)]
     if len(point.driven):
         watched = np.vstack([watched, unit[len(point.theta)]])
-    whitening, rank, lost = _basis(rows, np.vstack([wanted, watched]))
-    lost &= np.concatenate(
-        [low < high, [i not in problem.pinned for i in range(len(point.weights))]]
-    )
+    whitening, rank, lost = _orthonormal_basis(rows, np.vstack([wanted, watched]))
+    unpinned = [index not in problem.pinned for index in range(len(point.weights))]
+    lost &= np.concatenate([low < high, unpinned])
     padded = fft.next_fast_len(len(problem.data), real=True)
     signal, white = problem.weighted(point.signal), rows.sum(whitening)
     spectra = fft.rfft([*white, point.residual, signal], padded) * np.sqrt(2 / padded)
@@ -90,12 +92,14 @@ def uncertainty_of(
         dof = dof.sum()[None]
     shares = shares * power[:, None, None]
     swing = (signal - np.median(signal[problem.used])) * problem.used
-    moves = np.array([_moves(basis, residual, spectra[-1]), _moves(white, point.residual, swing)])
+    moves = np.array(
+        [_jackknife(basis, residual, spectra[-1]), _jackknife(white, point.residual, swing)]
+    )
     watched = watched @ whitening.T
     moved = np.sum((moves @ watched.T) ** 2, axis=1) / _MOVED
-    misfits = misfits or bool(np.any(moved > np.diag(_noise(watched, shares, dof))))
+    misfits = misfits or bool(np.any(moved > np.diag(_noise_covariance(watched, shares, dof))))
     combinations = wanted @ whitening.T
-    noise = _noise(combinations, shares, dof)
+    noise = _noise_covariance(combinations, shares, dof)
     # An estimate that rests on a few samples has their noise, which may be more than the average.
     local = np.diff(combinations @ white, 2) ** 2 @ np.diff(point.residual, 2) ** 2 / 6**2
     noise += np.diag(np.maximum(local - np.diag(noise), 0))
@@ -104,15 +108,15 @@ def uncertainty_of(
 
 
 def parameter_errors(solution: Solution, *, misfits: bool) -> Floats:
-    """The standard deviations of the free parameters' logarithms; infinite if undetermined."""
+    """Return the standard errors of the free parameters' logarithms; infinite if undetermined."""
     wanted = np.eye(len(solution.problem.variables.names), len(solution.unknowns))
     errors = uncertainty_of(solution, wanted, misfits=misfits)
     variances = np.diag(errors.covariance if misfits else errors.noise)
     return np.where(errors.undetermined, np.inf, np.sqrt(np.abs(variances)))
 
 
-def _basis(rows: Columns, wanted: Floats) -> tuple[Floats, int, Mask]:
-    """Weights that sum the columns to an orthonormal basis, the rank, and the redundant columns.
+def _orthonormal_basis(rows: Columns, wanted: Floats) -> tuple[Floats, int, Mask]:
+    """Return weights that make the columns orthonormal, the rank, and the redundant columns.
 
     A large basis is cut down to the wanted combinations and a random sample of the rest, which only
     serves to count how much noise the fit absorbed. So the cost grows linearly with the steps.
@@ -127,20 +131,18 @@ def _basis(rows: Columns, wanted: Floats) -> tuple[Floats, int, Mask]:
     weights = (directions[:, real] / np.sqrt(strengths[real])).T / size
     if len(weights) > len(wanted) + _SAMPLED:
         sample = directions[:, real].T @ np.random.default_rng(0).normal(size=(len(size), _SAMPLED))
-        left, sizes, _ = np.linalg.svd(
-            np.column_stack([_normalised(weights @ wanted.T), _normalised(sample)]),
-            full_matrices=False,
-        )
+        kept = np.column_stack([_unit_columns(weights @ wanted.T), _unit_columns(sample)])
+        left, sizes, _ = np.linalg.svd(kept, full_matrices=False)
         weights = left[:, sizes > np.sqrt(RIDGE)].T @ weights
     return weights, int(real.sum()), empty | (inflation > _COLLINEAR)
 
 
-def _normalised(vectors: Floats) -> Floats:
+def _unit_columns(vectors: Floats) -> Floats:
     return vectors / (np.linalg.norm(vectors, axis=0) + TINY)
 
 
-def _noise(combinations: Floats, shares: Floats, dof: Floats) -> Floats:
-    """`shares` are the bands' parts of the basis's covariance, with `dof` degrees of freedom."""
+def _noise_covariance(combinations: Floats, shares: Floats, dof: Floats) -> Floats:
+    """Sum the bands' `shares` of the covariance, widened for their `dof` degrees of freedom."""
     shares = combinations @ shares @ combinations.T
     variances = np.einsum("bii->bi", shares)
     fractions = variances / (variances.sum(axis=0) + TINY)
@@ -149,7 +151,7 @@ def _noise(combinations: Floats, shares: Floats, dof: Floats) -> Floats:
 
 
 def _model_error(moves: Floats, variances: Floats) -> Floats:
-    """The covariance of the estimates' moves between parts, beyond their `variances` from noise."""
+    """Return the covariance of the jackknife shifts, beyond the `variances` due to noise."""
     total = np.zeros((len(variances), len(variances)))
     for each in moves:
         spread = np.sum(each**2, axis=0) + variances * RIDGE + TINY
@@ -158,10 +160,10 @@ def _model_error(moves: Floats, variances: Floats) -> Floats:
     return total
 
 
-def _moves(
+def _jackknife(
     basis: Floats | Complexes, residual: Floats | Complexes, signal: Floats | Complexes
 ) -> Floats:
-    """A jackknife over equal parts of the signal, in time or frequency. `basis` is orthonormal."""
+    """Return the shifts, in an orthonormal `basis`, as each part of the signal loses weight."""
     energy, moves = np.cumsum(np.abs(signal) ** 2), []
     edges = np.searchsorted(energy, energy[-1] * np.arange(1, _PARTS) / _PARTS)
     for part, left in zip(np.split(basis, edges, axis=1), np.split(residual, edges), strict=True):
@@ -179,9 +181,8 @@ def _band_edges(cumulative: Floats) -> list[int]:
 
 
 def _is_white(power: Floats, dof: Floats) -> bool:
-    """Bartlett's test that all bands, and the lowest ones on their own, are at one level."""
+    """Check by Bartlett's test that all bands, and the lowest on their own, are at one level."""
     ratio = power * dof.sum() / (power @ dof)
     terms = dof * (ratio - 1 - np.log(ratio))
-    return all(
-        special.chdtrc(len(part), part.sum()) > _WHITE for part in (terms, terms[:_LOWEST_BANDS])
-    )
+    parts = terms, terms[:_LOWEST_BANDS]
+    return all(special.chdtrc(len(part), part.sum()) > _WHITE for part in parts)

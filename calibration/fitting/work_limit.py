@@ -1,4 +1,4 @@
-"""How much work one fit may do. It is counted, not timed, so a result is the same anywhere.
+"""Limit the work of one fit. Work is counted, not timed, so a result is the same anywhere.
 
 A pass computes one column over the fitted stretch; a value is one sample of a pass.
 """
@@ -28,7 +28,7 @@ class Budget:
         working(f"fitting ({min(self.share, 1):.0%} of the work allowed)")
 
     def renew(self, share: float = 1.0) -> None:
-        """For a further attempt, which may waste at least this share of the passes."""
+        """Allow a further attempt to waste at least this share of the passes."""
         self.wasted = min(self.wasted, (1 - share) * self.most_wasted)
 
     @property

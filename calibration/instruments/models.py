@@ -1,39 +1,32 @@
-"""The models that a command is given, with the user's changes."""
+"""Load the instrument models that a command is given, and apply the user's changes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Epoch
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.systems import is_system
 from stepdata.dates import as_time
-from stepdata.models import (
-    ModelLike,
-    find_epoch,
-)
+from stepdata.models import ModelLike, find_epoch
 from stepdata.seismographs import with_doubts
-
-if TYPE_CHECKING:
-    pass
-    pass
 
 ModelsLike: TypeAlias = "ModelLike | Sequence[ModelLike]"
 
 
-def _listed(models: Any) -> list[Any]:
-    """The models, one by one. A list of stages is one model, as it is for `load_model`."""
+def list_models(models: Any) -> list[Any]:
+    """Return the models as a list. A list of stages is one model, as it is for `load_model`."""
     if not isinstance(models, list | tuple):
         return [models]
     is_one = all(isinstance(each, Stage) or is_system(each) for each in models)
     return [models] if is_one else list(models)
 
 
-def _epoch(
+def load_epoch(
     model: Any, time: Any, parameters: Mapping[str, float] | None, *, electronics: bool = False
 ) -> Epoch:
-    """The model's epoch at `time`, with its `parameters` changed. A bare chain has no station."""
+    """Return the model's epoch at `time`, with `parameters` changed. A chain has no station."""
     epoch = find_epoch(model, time=None if time is None else as_time(time))
     chain = epoch.chain
     try:

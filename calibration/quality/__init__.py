@@ -1,1 +1,1 @@
-"""What spoils a record: clipping, gaps, hum, spikes and other disturbances."""
+"""Detect what spoils a record: clipping, gaps, hum, spikes and other disturbances."""

@@ -1,4 +1,4 @@
-"""Where a record of an earthquake went off scale: one judgement for every command."""
+"""Find where the record of an earthquake is clipped, by one rule for all commands."""
 
 import math
 
@@ -32,24 +32,24 @@ _SMALLEST_COUNTER, _WRAP, _SUDDEN = 2**12, 0.9, 8
 
 
 def off_scale(samples: Floats, chain: Chain | None = None) -> Mask:
-    """Raw samples at the digitiser's limit, wrapped around it, or on tops flat or rippled."""
+    """Mark the raw samples that are at the digitiser's limit, wrapped, or on cut-off crests."""
     clipped = clipped_samples(samples, chain)
     low, high = float(np.fmin.reduce(samples)), float(np.fmax.reduce(samples))
     if not low < high:
         return clipped
-    clipped |= _rippled(samples, low, high)
-    clipped |= _wrapped(samples, low, high)
+    clipped |= _rippled_tops(samples, low, high)
+    clipped |= _wrapped_samples(samples, low, high)
     stated = chain is not None and any(isinstance(stage, Digitizer) for stage in chain.stages)
     if not stated and _REACHED < max(-low, high) / _FULL_SCALE < _OVERSHOOT:
         near = np.abs(samples) > _REACHED * _FULL_SCALE
-        if not _steady_sine(samples, near):
+        if not _is_steady_sine(samples, near):
             clipped |= near
     return clipped
 
 
-def _rippled(samples: Floats, low: float, high: float) -> Mask:
-    """Tops that were cut off ahead of a filter, so that no two samples of them are equal."""
-    found = np.zeros(len(samples), dtype=bool)
+def _rippled_tops(samples: Floats, low: float, high: float) -> Mask:
+    """Mark crests that were clipped ahead of a filter, so that their samples are not equal."""
+    clipped, least_peak = np.zeros(len(samples), dtype=bool), (1 - _TOP) * (high - low)
     if math.isnan(rest := rough_median(samples)):
         rest = float(np.nanmedian(samples))
     for peak in (low - rest, high - rest):
@@ -60,31 +60,29 @@ def _rippled(samples: Floats, low: float, high: float) -> Mask:
         body = beyond(samples, rest + _BODY * peak)
         if count < _PILED * np.count_nonzero(body):
             continue
-        tops = np.array(true_spans(top))
-        bodies = np.array(true_spans(body))
-        own = bodies[np.searchsorted(bodies[:, 0], tops[:, 0], side="right") - 1]
+        tops, bodies = np.array(true_spans(top)), np.array(true_spans(body))
+        around = bodies[np.searchsorted(bodies[:, 0], tops[:, 0], side="right") - 1]
         length = tops[:, 1] - tops[:, 0]
-        flat = np.sum((length >= _SHORTEST_TOP) & (length >= _FLAT * (own[:, 1] - own[:, 0])))
-        if flat >= max(_FEWEST_TOPS, _SHARE_OF_TOPS * len(tops)) and abs(peak) > max(
-            _FEWEST_QUANTA * quantum_of(samples), (1 - _TOP) * (high - low)
-        ):
-            found |= top
-    return found
+        flat = np.sum((length >= _SHORTEST_TOP) & (length >= _FLAT * (around[:, 1] - around[:, 0])))
+        often = flat >= max(_FEWEST_TOPS, _SHARE_OF_TOPS * len(tops))
+        if often and abs(peak) > max(_FEWEST_QUANTA * quantum_of(samples), least_peak):
+            clipped |= top
+    return clipped
 
 
-def _wrapped(samples: Floats, low: float, high: float) -> Mask:
-    """From a jump across a binary counter's whole range to the last such jump."""
-    found = np.zeros(len(samples), dtype=bool)
+def _wrapped_samples(samples: Floats, low: float, high: float) -> Mask:
+    """Mark the samples from the first to the last jump across a binary counter's whole range."""
+    wrapped = np.zeros(len(samples), dtype=bool)
     span = 2 * 2.0 ** np.ceil(np.log2(max(-low, high)))
     if span >= _SMALLEST_COUNTER and high - low > _WRAP * span:
         steps = np.abs(np.diff(samples))
         jumps = np.flatnonzero(steps[1:] > np.maximum(_WRAP * span, _SUDDEN * steps[:-1])) + 1
         if len(jumps):
-            found[jumps[0] : jumps[-1] + 2] = True
-    return found
+            wrapped[jumps[0] : jumps[-1] + 2] = True
+    return wrapped
 
 
-def _steady_sine(samples: Floats, near: Mask) -> bool:
+def _is_steady_sine(samples: Floats, near: Mask) -> bool:
     if len(crests := true_spans(near)) < _SINE_CRESTS:
         return False
     part = samples[crests[0][0] : crests[-1][1]]

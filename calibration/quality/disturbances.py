@@ -1,4 +1,4 @@
-"""Recognise clipping, hum, transients and time code."""
+"""Detect clipping, hum, transients and time code in a record."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.quality.intervals import (
-    TINY,
-    SetAside,
-    median_of_three,
-    separated_peaks,
-    true_spans,
-)
+from calibration.quality import intervals
+from calibration.quality.intervals import TINY, SetAside, separated_peaks, true_spans
 from calibration.statistics.robust import robust_std, rough_median
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
@@ -57,13 +52,13 @@ _EDGE_S, _PULSE_S, _FEWEST_PULSES = 0.07, 0.25, 10
 
 
 def quantum_of(samples: Floats) -> float:
-    """The smallest change from one sample to the next: the resolution, if they are quantised."""
+    """Return the smallest change between samples: the resolution, if they are quantised."""
     steps = np.abs(np.diff(samples))
     return float(steps[steps > 0].min(initial=np.inf))
 
 
 def clipped_samples(samples: Floats, chain: Chain | None = None) -> Mask:
-    """Samples at the ADC's limits: the chain's if it has them, or a flat top entered abruptly."""
+    """Mark samples at the limits of the chain's ADC, or on a flat top that is entered abruptly."""
     clipped = np.zeros(len(samples), dtype=bool)
     adc = chain.stages[-1] if chain else None
     if isinstance(adc, Digitizer):
@@ -84,7 +79,7 @@ def clipped_samples(samples: Floats, chain: Chain | None = None) -> Mask:
 def find_hum(
     samples: Floats, used: Mask, rate: float, size: float, quantum: float = 0.0
 ) -> dict[float, complex]:
-    """Steady tones, as {Hz: complex amplitude}: narrow lines that are in every part of the record.
+    """Find narrow spectral lines that last through the record, as {Hz: complex amplitude}.
 
     Tones far below the noise, the `size` of the signal or its resolution `quantum` do not count.
     """
@@ -99,13 +94,11 @@ def find_hum(
     level = levels[len(levels) // 2]
     floor = max(_OF_NOISE * max(robust_std(samples[used]), quantum), _OF_SIGNAL * size)
     steady = (level > floor) & (levels[1] > _STEADY * level)
-    lines = [
-        line
-        for line in separated_peaks(level * steady, 2).tolist()
-        if line > 2
-        and level[line]
-        > _LINE_HEIGHT * np.median(level[max(line - _SURROUNDINGS, 0) : line + _SURROUNDINGS + 1])
-    ]
+    lines = []
+    for line in separated_peaks(level * steady, 2).tolist():
+        around = level[max(line - _SURROUNDINGS, 0) : line + _SURROUNDINGS + 1]
+        if line > 2 and level[line] > _LINE_HEIGHT * np.median(around):
+            lines.append(line)
     if not 0 < len(lines) <= _MOST_TONES:
         return {}
     centred, tones = (samples - samples[used].mean()) * used, {}
@@ -117,9 +110,8 @@ def find_hum(
         top = first + 1 + np.argmax(spectrum[first : (line + 1) * padded // length][1:-1])
         below, peak, above = spectrum[top - 1 : top + 2]
         cycles = (top + (above - below) / (2 * (2 * peak - below - above) + TINY)) / padded
-        amplitude = (
-            2 * centred @ np.exp(-1j * math.tau * cycles * np.arange(len(samples))) / used.sum()
-        )
+        wave = np.exp(-1j * math.tau * cycles * np.arange(len(samples)))
+        amplitude = 2 * centred @ wave / used.sum()
         if abs(amplitude) > _STEADY * level[line]:
             tones[float(cycles * rate)] = complex(amplitude)
     return tones
@@ -128,14 +120,14 @@ def find_hum(
 def further_hum(
     left: Floats, used: Mask, rate: float, size: float, known: Sequence[float], quantum: float = 0.0
 ) -> tuple[float, ...]:
-    """The frequencies of tones in what a fit has `left`, over two cycles from the `known` ones."""
+    """Return the hum frequencies in the residual `left`, over two cycles from `known` ones."""
     found = find_hum(left, used, rate, size, quantum)
     new = tuple(f for f in found if all(abs(f - k) * len(left) > 2 * rate for k in known))
     return new if len(known) + len(new) <= _MOST_TONES else ()
 
 
-def without_hum(samples: Floats, used: Mask, rate: float) -> tuple[tuple[float, ...], Floats]:
-    """The frequencies of the record's hum, and the record without it."""
+def remove_hum(samples: Floats, used: Mask, rate: float) -> tuple[tuple[float, ...], Floats]:
+    """Return the frequencies of the record's hum, and the record without it."""
     tones = find_hum(samples, used, rate, float(np.ptp(samples)))
     if sum(map(abs, tones.values())) > _STRONGEST_HUM * np.abs(samples - np.median(samples)).max():
         return (), samples
@@ -144,14 +136,9 @@ def without_hum(samples: Floats, used: Mask, rate: float) -> tuple[tuple[float, 
 
 
 def find_transients(
-    residual: Floats,
-    signal: Floats,
-    usable: Mask,
-    quantum: float,
-    onsets: Sequence[int],
-    reach: int,
+    residual: Floats, signal: Floats, usable: Mask, quantum: float, onsets: list[int], reach: int
 ) -> list[SetAside]:
-    """Bursts with their codas; a flicker of the last bit, of size `quantum`, is none.
+    """Find bursts and their codas in a residual, ignoring a flicker of the last bit, `quantum`.
 
     A burst reaches past one of the `onsets` only if it is strong there too, so that a long
     disturbance does not take the next step with it. A large signal excuses a small misfit within
@@ -172,9 +159,8 @@ def find_transients(
         if bursts:  # join it to the last across a zero crossing
             first, last, earlier = bursts[-1]
             grows = earlier and edges[np.searchsorted(edges, last)] > begin + _SPIKE / 4
-            if begin - last <= _SPIKE / 4 + (
-                _HIDDEN * max(end - begin, last - first) if grows else 0
-            ):
+            slack = _HIDDEN * max(end - begin, last - first) if grows else 0
+            if begin - last <= _SPIKE / 4 + slack:
                 begin, triggered = bursts.pop()[0], triggered or earlier
         bursts.append((begin, end, triggered))
     for begin, end, _ in filter(lambda burst: burst[2], bursts):
@@ -186,9 +172,9 @@ def find_transients(
 
 
 def find_spikes(samples: Floats, width: int = 3) -> tuple[SetAside, ...]:
-    """Samples so far from a running median of up to this width that they would mislead a fit."""
+    """Find samples so far from a running median of up to `width` that they would mislead a fit."""
     if width < 5:
-        smooth = median_of_three(samples)
+        smooth = intervals.median_of_three(samples)
     else:
         smooth = ndimage.median_filter(samples, min(width, _SPIKE) - 1 | 1, mode="mirror")
     least = max(np.ptp(smooth) / 2, _TRIGGER * robust_std(np.diff(samples)))
@@ -196,7 +182,7 @@ def find_spikes(samples: Floats, width: int = 3) -> tuple[SetAside, ...]:
 
 
 def find_time_code(samples: Floats, rate: float) -> list[SetAside]:
-    """Runs of short pulses on whole seconds."""
+    """Find runs of short pulses on whole seconds, as the DCF time code has."""
     lag = round(_EDGE_S * rate)
     if lag < 1 or len(samples) < _FEWEST_PULSES * rate:
         return []
@@ -208,13 +194,9 @@ def find_time_code(samples: Floats, rate: float) -> list[SetAside]:
     others = starts[:, None] + [-2, -1, 1, 2]  # the 59th second has no pulse
     nearest = np.searchsorted(starts, others - _EDGE_S).clip(max=len(starts) - 1)
     ticks = starts[(np.abs(starts[nearest] - others) < _EDGE_S).any(axis=1)]
-    return [
-        SetAside(
-            max(round((ticks[first] - _PULSE_S) * rate), 0),
-            round((ticks[last] + 2 * _PULSE_S) * rate),
-            "time code",
-            True,
-        )
-        for first, last in true_spans(np.diff(ticks) < _FEWEST_PULSES / 2)
-        if last - first + 1 >= _FEWEST_PULSES
-    ]
+    spans = []
+    for first, last in true_spans(np.diff(ticks) < _FEWEST_PULSES / 2):
+        if last - first + 1 >= _FEWEST_PULSES:
+            begin, end = (ticks[first] - _PULSE_S) * rate, (ticks[last] + 2 * _PULSE_S) * rate
+            spans.append(SetAside(max(round(begin), 0), round(end), "time code", loses_state=True))
+    return spans

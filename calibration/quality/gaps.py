@@ -1,4 +1,4 @@
-"""Where a record has no data: samples that are missing, or filled in with a constant."""
+"""Find the gaps in a record: samples that are missing, or filled in with a constant."""
 
 import math
 
@@ -12,14 +12,14 @@ from instrument_sim.chain import Chain
 
 
 def gaps_in(samples: Floats, rate: float, chain: Chain | None) -> Mask:
-    """Missing or filled in. A level stretch that is off scale is clipping, unless of zeros."""
-    if (filled := _filled_in(samples, rate)).any():
+    """Mark missing and filled-in samples. A level run off scale is clipping, unless it is 0."""
+    if (filled := _filled_gaps(samples, rate)).any():
         filled &= (samples == 0) | ~off_scale(samples, chain)
     return filled | np.isnan(samples)
 
 
-def _filled_in(samples: Floats, rate: float) -> Mask:
-    """Gaps filled with a constant: level stretches that live data jumps into and out of."""
+def _filled_gaps(samples: Floats, rate: float) -> Mask:
+    """Mark gaps filled with a constant: level runs that live data jumps into and out of."""
     filled = np.zeros(len(samples), dtype=bool)
     steps = np.abs(np.diff(samples))
     shortest = max(10, 0.2 * rate)
@@ -31,7 +31,6 @@ def _filled_in(samples: Floats, rate: float) -> Mask:
     for begin, end in true_spans(steps == 0):
         if end - begin >= shortest and begin > 0 and end < len(steps):
             abrupt = min(steps[begin - 1], steps[end]) > jump
-            filled[begin : end + 1] = abrupt and (
-                samples[begin] == 0 or samples[begin] not in extremes
-            )
+            unclipped = samples[begin] == 0 or samples[begin] not in extremes
+            filled[begin : end + 1] = abrupt and unclipped
     return filled

@@ -1,4 +1,4 @@
-"""Stretches of a record that the fit leaves out."""
+"""Intervals of a record that are excluded from a fit, and helpers for masks and peaks."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ LEAD = 4
 
 @dataclass(frozen=True)
 class SetAside:
-    """Samples `begin` up to `end`. After a span that `loses_state`, the state is fitted anew."""
+    """The excluded samples `begin` to `end`. If it `loses_state`, the state is refitted after."""
 
     begin: int
     end: int
@@ -32,14 +32,14 @@ class SetAside:
 
 
 def true_spans(mask: Mask) -> list[tuple[int, int]]:
-    """(begin, end) of each stretch in which the mask is True."""
+    """Return (begin, end) of each run of True in the mask."""
     closed = np.concatenate(([False], mask, [False]))
     edges = np.flatnonzero(closed[1:] != closed[:-1]).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def step_spans(onsets: Floats, rate: float, count: int) -> list[slice]:
-    """From each onset to the next."""
+    """Return the slice of samples from each step's onset (s) to the next, or to the end."""
     edges = [*np.clip(np.rint(onsets * rate).astype(int) - LEAD, 0, count).tolist(), count]
     return [slice(begin, end) for begin, end in pairwise(edges)]
 
@@ -51,8 +51,8 @@ def mask_of(spans: Iterable[SetAside], count: int) -> Mask:
     return mask
 
 
-def cropped(spans: Iterable[SetAside], first: int, last: int) -> tuple[SetAside, ...]:
-    """The spans as seen from the samples `first` up to `last`."""
+def crop_spans(spans: Iterable[SetAside], first: int, last: int) -> tuple[SetAside, ...]:
+    """Cut the intervals to the samples `first` up to `last`, and count them from `first`."""
     return tuple(
         replace(span, begin=max(span.begin, first) - first, end=min(span.end, last) - first)
         for span in spans
@@ -61,7 +61,7 @@ def cropped(spans: Iterable[SetAside], first: int, last: int) -> tuple[SetAside,
 
 
 def bridged(samples: Floats, missing: Mask) -> Floats:
-    """With straight lines across the missing samples."""
+    """Return the samples with the missing ones interpolated linearly."""
     if not missing.any() or missing.all():
         return samples
     index = np.arange(len(samples))
@@ -69,23 +69,21 @@ def bridged(samples: Floats, missing: Mask) -> Floats:
 
 
 def median_of_three(samples: Floats) -> Floats:
-    """The running median; each end takes that of the three samples next to it."""
+    """Return the running median of three samples. Each end repeats its neighbour's value."""
     if len(samples) < 3:
         return samples
     before, after = samples[:-2], samples[2:]
-    inner = np.minimum(
-        np.maximum(samples[1:-1], np.minimum(before, after)), np.maximum(before, after)
-    )
+    low, high = np.minimum(before, after), np.maximum(before, after)
+    inner = np.minimum(np.maximum(samples[1:-1], low), high)
     return np.concatenate([inner[:1], inner, inner[-1:]])
 
 
 def separated_peaks(values: Floats, distance: int) -> Integers:
-    """Samples higher than all others within `distance`; of equal ones, the first.
+    """Return the indices of the values that are highest within `distance`; of ties, the first.
 
     SciPy's `find_peaks` keeps a peak beside a higher one that it has dropped, so each later swing
     of a decay could count, and it never takes the first sample.
     """
-    peaks = np.flatnonzero(
-        (values == ndimage.maximum_filter1d(values, 2 * distance + 1)) & (values > 0)
-    )
+    highest = ndimage.maximum_filter1d(values, 2 * distance + 1)
+    peaks = np.flatnonzero((values == highest) & (values > 0))
     return peaks[np.diff(peaks, prepend=-distance - 1) > distance]

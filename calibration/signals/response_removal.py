@@ -13,6 +13,7 @@ from instrument_sim.errors import InputError, located
 from instrument_sim.inverse import Inverse
 from stepdata.record import Record, require_unit
 
+Response = Callable[[Floats], Complexes]
 DEFAULT_BAND = (0.05, math.inf)
 FEWEST_SAMPLES = 32
 #: Ten periods of the default band's low end: the filter's answer does not wrap around.
@@ -22,7 +23,7 @@ PADDING_S = 200.0
 def ground_motion(
     record: Record, model: Chain, *, band: Sequence[float] = DEFAULT_BAND
 ) -> SampledDrive:
-    """The ground velocity behind a record, as a drive for an emulation."""
+    """Remove the response from a record; return the ground velocity as an emulation's drive."""
     require_unit(record, model)
     count = len(record.samples)
     with located(record.source):
@@ -36,13 +37,9 @@ def ground_motion(
 
 
 def filtered(
-    samples: Floats,
-    rate: float,
-    response: Callable[[Floats], Complexes],
-    *,
-    padding: float = PADDING_S,
+    samples: Floats, rate: float, response: Response, *, padding: float = PADDING_S
 ) -> Floats:
-    """Unbroken samples, detrended, tapered and padded by `padding` s, through a response."""
+    """Detrend, taper and pad (`padding` s) gapless samples, and apply a frequency response."""
     count = len(samples)
     length = fft.next_fast_len(count + min(count, round(padding * rate)), real=True)
     spectrum = fft.rfft(detrended_and_tapered(samples, taper_length(count, rate)), length)
@@ -50,12 +47,12 @@ def filtered(
 
 
 def taper_length(count: int, rate: float) -> int:
-    """Samples at either end: a fortieth of the record, and 10 s at most."""
+    """Return the samples to taper at each end: a fortieth of the record, and 10 s at most."""
     return max(min(count // 40, round(10 * rate)), 1)
 
 
 def usable_band(band: Sequence[float], rate: float, top: float = 0.375) -> tuple[float, float]:
-    """The band, ending at `top` times the rate at most: by default, below anti-alias filters."""
+    """Cap the band at `top` times the rate, which by default is below anti-alias filters."""
     low, high = band[0], min(band[1], top * rate)
     if not 0 < low < high:
         raise InputError(
@@ -65,7 +62,7 @@ def usable_band(band: Sequence[float], rate: float, top: float = 0.375) -> tuple
 
 
 def deconvolution(chain: Chain, f: Floats, band: Sequence[float]) -> Complexes:
-    """Metres per unit of output within `band`, tapering to zero at low/2 and 1.2 high."""
+    """Return the inverse response (m per output unit) in `band`, zero at low/2 and 1.2 high."""
     return Inverse(chain, (band[0], band[1])).response(f)
 
 

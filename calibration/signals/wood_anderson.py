@@ -24,15 +24,15 @@ def wood_anderson(variant: str) -> Chain:
 def recursive_wood_anderson(
     velocity: Floats, rate: float, variant: str = "wood-anderson"
 ) -> Floats:
-    """Trace mm from ground velocity (m/s), by the filter whose impulse response is the sampled
-    analog one. That jumps at t = 0, where it is given the mean of both sides."""
+    """Return the Wood-Anderson trace (mm) for ground velocity (m/s), by a recursive filter.
+
+    Its impulse response is the sampled analog one, with the mean of both sides at the jump.
+    """
     from scipy.signal import lfilter
 
     transfer = transfer_of(wood_anderson(variant), "m/s")
     pole = transfer.poles[0]
     residue, z = transfer.gain * pole / (pole - pole.conjugate()), np.exp(pole / rate)
     below = np.array([1, -2 * z.real, abs(z) ** 2])
-    above = (
-        np.array([2 * residue.real, -2 * (residue * z.conjugate()).real, 0]) - residue.real * below
-    )
-    return lfilter(above / rate, below, velocity)
+    above = np.array([2 * residue.real, -2 * (residue * z.conjugate()).real, 0])
+    return lfilter((above - residue.real * below) / rate, below, velocity)

@@ -28,7 +28,7 @@ _GROUPS_NAMED, _STATIONS_NAMED = 4, 6
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The misfit x·matrix·x + 2·vector·x + constant, x being coefficients, then stations."""
+    """Normal equations x·matrix·x + 2·vector·x + constant; x is coefficients, then stations."""
 
     matrix: Floats
     vector: Floats
@@ -36,34 +36,28 @@ class Normal:
     stations: int
 
     def restricted(self, shapes: Floats) -> "Normal":
-        """With the coefficients confined to combinations of the columns of `shapes`."""
+        """Confine the coefficients to combinations of the columns of `shapes`."""
         count = len(shapes)
         half = np.vstack([shapes.T @ self.matrix[:count], self.matrix[count:]])
         matrix = np.hstack([half[:, :count] @ shapes, half[:, count:]])
-        return replace(
-            self,
-            matrix=matrix,
-            vector=np.append(shapes.T @ self.vector[:count], self.vector[count:]),
-        )
+        vector = np.append(shapes.T @ self.vector[:count], self.vector[count:])
+        return replace(self, matrix=matrix, vector=vector)
 
     def without_stations(self) -> "Normal":
-        """In the coefficients alone, with the station terms always at their best."""
+        """Eliminate the station terms, which leaves equations in the coefficients alone."""
         count = len(self.vector) - self.stations
         block = self.matrix[count:, count:]
         sides = np.column_stack([self.matrix[count:, :count], self.vector[count:]])
         ridge = _NEGLIGIBLE * np.eye(self.stations)  # any common level fits, so take the smallest
         taken = sides.T @ np.linalg.solve(block + ridge * (1 + block.max()), sides)
-        return Normal(
-            self.matrix[:count, :count] - taken[:-1, :-1],
-            self.vector[:count] - taken[:-1, -1],
-            self.constant - taken[-1, -1],
-            0,
-        )
+        matrix = self.matrix[:count, :count] - taken[:-1, :-1]
+        vector = self.vector[:count] - taken[:-1, -1]
+        return Normal(matrix, vector, self.constant - taken[-1, -1], stations=0)
 
     def solve(
         self, anchors: Sequence[tuple[Floats, float]] = (), penalty: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """The best x and its covariance for unit variance.
+        """Return the least-squares solution x, and its covariance for unit variance.
 
         Station terms sum to zero, each anchor (row, value) holds row·coefficients = value, and
         coefficients·penalty·coefficients is added to the misfit.
@@ -73,10 +67,8 @@ class Normal:
         rows = [np.append(row, np.zeros(self.stations)) for row, _ in anchors]
         values = [value for _, value in anchors]
         if self.stations:
-            rows, values = (
-                [*rows, np.append(np.zeros(count), np.ones(self.stations))],
-                [*values, 0.0],
-            )
+            rows.append(np.append(np.zeros(count), np.ones(self.stations)))
+            values.append(0.0)
         matrix = self.matrix.copy()
         if penalty is not None:
             matrix[:count, :count] += penalty
@@ -85,12 +77,8 @@ class Normal:
         constraints = np.reshape(rows, (-1, size)) * scale
         lengths = np.linalg.norm(constraints, axis=1)
         constraints /= lengths[:, None]
-        system = np.block(
-            [
-                [matrix * np.outer(scale, scale), constraints.T],
-                [constraints, np.zeros((len(rows),) * 2)],
-            ]
-        )
+        scaled, zeros = matrix * np.outer(scale, scale), np.zeros((len(rows), len(rows)))
+        system = np.block([[scaled, constraints.T], [constraints, zeros]])
         try:
             inverse = np.linalg.inv(system)
         except np.linalg.LinAlgError:
@@ -105,15 +93,14 @@ class Normal:
 
 
 class Design:
-    """Which event and station each reading belongs to. Codes must count up from 0 without gaps.
+    """The event and the station of each reading, as codes that count up from 0 without gaps.
 
     `fixed` has a given term for some events and NaN for the rest.
     """
 
     def __init__(self, events: Integers, stations: Integers, fixed: Floats | None = None) -> None:
-        self.events, self.stations = (
-            codes.astype(np.intp, copy=False) for codes in (events, stations)
-        )
+        self.events = events.astype(np.intp, copy=False)
+        self.stations = stations.astype(np.intp, copy=False)
         self.event_count, self.station_count = int(events.max()) + 1, int(stations.max()) + 1
         limits.enforce(self.station_count, limits.STATIONS, "stations", "Check the station column.")
         self.fixed = np.full(self.event_count, np.nan) if fixed is None else fixed
@@ -127,30 +114,31 @@ class Design:
         return self.sizes if _are_ones(weights) else np.bincount(self.events, weights)
 
     def normal(self, y: Floats, weights: Floats, basis: Any = None) -> Normal:
-        """`basis` is a dense or sparse matrix with a row for each reading."""
+        """Build the normal equations. `basis`, dense or sparse, has a row for each reading."""
         basis = np.zeros((len(y), 0)) if basis is None else basis
         ones = _are_ones(weights)
         weighted = basis if ones else basis * weights[:, None]
         share = np.isnan(self.fixed) / self._totals(weights)
-        sums = _summed(self.events, self.event_count, weighted)
+        sums = _sum_by_code(self.events, self.event_count, weighted)
         means = sums * share[:, None]
-        both = sparse.coo_array(
-            (weights, (self.stations, self.events)), (self.station_count, self.event_count)
-        )
+        shape = self.station_count, self.event_count
+        both = sparse.coo_array((weights, (self.stations, self.events)), shape)
         curve = basis.T @ weighted - sums.T @ means
-        mixed = _summed(self.stations, self.station_count, weighted) - both @ means
+        mixed = _sum_by_code(self.stations, self.station_count, weighted) - both @ means
         totals = np.bincount(self.stations, None if ones else weights, self.station_count)
         level = y - self.event_terms(y, weights)[self.events]
         pulls = level if ones else weights * level
         return Normal(
-            np.block([[curve, mixed.T], [mixed, np.diag(totals) - self._pairs(weights, share)]]),
+            np.block(
+                [[curve, mixed.T], [mixed, np.diag(totals) - self._pair_sums(weights, share)]]
+            ),
             np.append(weighted.T @ level, np.bincount(self.stations, pulls, len(totals))),
             float(level @ pulls),
             self.station_count,
         )
 
-    def _pairs(self, weights: Floats, share: Floats) -> Floats:
-        """For each two stations, the sum over their common events of share·weight·weight.
+    def _pair_sums(self, weights: Floats, share: Floats) -> Floats:
+        """Sum share·weight·weight over the common events of each pair of stations.
 
         Events with equally many readings are handled as one array; a sparse product is five times
         slower.
@@ -176,28 +164,24 @@ class Design:
             return
         count, groups = connected_components(sparse.csr_array(links), directed=False)
         if count > 1:
-            members = sorted(
-                ([names[i] for i in np.flatnonzero(groups == g).tolist()] for g in range(count)),
-                key=len,
-            )
+            members = [[names[i] for i in np.flatnonzero(groups == g)] for g in range(count)]
             listed = "; ".join(
                 ", ".join(group[:_STATIONS_NAMED]) + (", …" if len(group) > _STATIONS_NAMED else "")
-                for group in members[:_GROUPS_NAMED]
+                for group in sorted(members, key=len)[:_GROUPS_NAMED]
             )
             raise InputError(
                 f"the network is disconnected: {count} groups of stations share no event "
-                f"({listed}). "
-                "Add events that link them, or treat each group on its own."
+                f"({listed}). Add events that link them, or treat each group on its own."
             )
 
 
 def _are_ones(weights: Floats) -> bool:
-    """A table without weights has one number spread over its rows, which is read once."""
+    """Check whether all weights are 1. A single number broadcast over the rows is read once."""
     return bool(np.all((weights[:1] if weights.strides == (0,) else weights) == 1))
 
 
-def _summed(codes: Integers, count: int, matrix: Any) -> Floats:
-    """The rows of a dense or sparse matrix, added up by code."""
+def _sum_by_code(codes: Integers, count: int, matrix: Any) -> Floats:
+    """Add up the rows of a dense or sparse matrix that have the same code."""
     if sparse.issparse(matrix):
         cells, width = matrix.tocoo(copy=False), matrix.shape[1]
         sums = np.bincount(codes[cells.row] * width + cells.col, cells.data, count * width)
@@ -207,7 +191,7 @@ def _summed(codes: Integers, count: int, matrix: Any) -> Floats:
 
 
 def renumbered(codes: Integers, names: Sequence[str]) -> tuple[Integers, list[str]]:
-    """Codes without gaps, and the names that are left."""
+    """Renumber the codes without gaps, and return them with the names that are still in use."""
     present = np.bincount(codes, minlength=len(names)) > 0
     if present.all():
         return codes, list(names)

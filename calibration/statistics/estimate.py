@@ -11,7 +11,7 @@ _MOST_DIGITS, _PLAIN_POWERS = 8, range(-4, 7)
 
 @dataclass(frozen=True)
 class Estimate:
-    """`value` and its standard deviation `std`, which is infinite or NaN if unknown.
+    """A `value` with its standard deviation `std`, which is infinite or NaN if unknown.
 
     Both have the unit of the quantity. It prints to the two leading digits of `std`.
 
@@ -24,7 +24,7 @@ class Estimate:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95 % interval."""
+        """Return the lower and the upper end of the 95 % confidence interval."""
         return self.value - Z95 * self.std, self.value + Z95 * self.std
 
     def __repr__(self) -> str:

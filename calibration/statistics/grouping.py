@@ -1,4 +1,4 @@
-"""Rows by key, without a Python loop over rows."""
+"""Group the rows of an array by an integer key, without a Python loop over the rows."""
 
 from collections.abc import Iterator
 
@@ -15,12 +15,12 @@ _BLOCK_ROWS = 32_768
 
 
 def blocks(count: int) -> Iterator[slice]:
-    """So many rows in slices, for work whose arrays are quicker reused than newly mapped."""
+    """Yield slices that split `count` rows into blocks small enough for the processor's cache."""
     return (slice(start, start + _BLOCK_ROWS) for start in range(0, count, _BLOCK_ROWS))
 
 
 def groups_of(keys: Integers) -> list[Integers]:
-    """The rows of each distinct key."""
+    """Return the row indices of each distinct key, in the order of the keys."""
     if not len(keys):
         return []
     low, high = keys.min(), keys.max()
@@ -36,7 +36,7 @@ def groups_of(keys: Integers) -> list[Integers]:
 def equal_groups(
     codes: Integers, sizes: Integers, *, power: int = 1
 ) -> Iterator[tuple[Integers, Integers]]:
-    """Batches of groups of one size: their codes, and their rows with a line for each group.
+    """Yield batches of equally large groups: their codes, and their row indices as a matrix.
 
     `sizes` counts each code's rows. A group of n rows is taken to make n^`power` cells.
     """
@@ -45,14 +45,13 @@ def equal_groups(
     starts = np.cumsum(sizes) - sizes
     for alike in groups_of(sizes):
         size = int(sizes[alike[0]])
-        for batch in np.array_split(
-            alike, min(1 + len(alike) * size**power // _BATCH_CELLS, len(alike))
-        ):
+        batches = min(1 + len(alike) * size**power // _BATCH_CELLS, len(alike))
+        for batch in np.array_split(alike, batches):
             rows = starts[batch, None] + np.arange(size)
             if size:
                 yield batch, rows if order is None else order[rows]
 
 
 def selection(rows: Mask) -> Mask | slice:
-    """An index for the rows that spares the copy when they are all."""
+    """Return the mask as an index; if it is all True, a slice, which avoids a copy."""
     return slice(None) if rows.all() else rows

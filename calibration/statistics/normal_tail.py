@@ -8,5 +8,5 @@ from instrument_sim.arrays import Floats
 
 
 def inverse_mills(z: Floats) -> Floats:
-    """φ(z)/Φ(z), which is √(2/π) over the scaled complementary error function of −z/√2."""
+    """Return the inverse Mills ratio φ(z)/Φ(z), by way of the scaled error function erfcx."""
     return math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))

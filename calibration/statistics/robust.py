@@ -15,7 +15,7 @@ _SAMPLE = 8000
 
 
 def robust_std(values: Floats) -> float:
-    """The median absolute deviation, scaled to equal the standard deviation of normal data."""
+    """Return the median absolute deviation, scaled to the standard deviation of normal data."""
     values = _subsample(values)
     return MAD_TO_STD * rough_median(np.abs(values - rough_median(values))) if len(values) else 0.0
 
@@ -25,7 +25,7 @@ def _subsample(values: Floats) -> Floats:
 
 
 def rough_median(values: Floats) -> float:
-    """The median of evenly spaced values among many. It is NaN if one of those is.
+    """Return the median of an evenly spaced subsample, or NaN if that holds a NaN.
 
     NumPy's `median` takes several times as long as sorting so few values.
     """

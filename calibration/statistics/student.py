@@ -7,10 +7,10 @@ from instrument_sim.arrays import Floats
 
 
 def t95(dof: Floats | float) -> Floats:
-    """Standard errors in half of a 95 % interval, with `dof` degrees of freedom."""
+    """Return Student's t for a two-sided 95 % interval with `dof` degrees of freedom."""
     return stdtrit(dof, 0.975)
 
 
 def widening(dof: Floats | float) -> Floats:
-    """The factor on a standard error after which `Z95` of them are half of a 95 % interval."""
+    """Return the factor that widens a standard error so that ±1.96 of it cover 95 %."""
     return t95(dof) / Z95

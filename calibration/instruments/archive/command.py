@@ -1,4 +1,4 @@
-"""The command line for an archive's contents."""
+"""The command `seiscal archive`, which lists the contents of an HDF5 archive."""
 
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,12 +1,12 @@
-"""The public functions for responses."""
+"""Describe or export the responses of instruments, or check a station book."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from calibration.instruments.models import ModelsLike, _epoch, _listed
+from calibration.instruments.models import ModelsLike, list_models, load_epoch
 from calibration.instruments.response.view import export_view, response_view
 from calibration.report.public_function import public
 from calibration.report.result import Report, report_view
@@ -16,15 +16,7 @@ from instrument_sim.errors import InputError, Option
 from stepdata.archive import EXTENSIONS, Archive
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
-from stepdata.models import (
-    export_model,
-    whole_book,
-    whole_network,
-    write_model,
-)
-
-if TYPE_CHECKING:
-    pass
+from stepdata.models import export_model, whole_book, whole_network, write_model
 
 
 @public(report_view)
@@ -55,41 +47,32 @@ def describe_response(
     >>> round(describe_response("wwssn-sp:50000", periods=1).data["magnification"][0])
     50000
     """
-    given, frequencies = _listed(models), _frequencies(freq, periods)
+    given, frequencies = list_models(models), _requested_frequencies(freq, periods)
     if export and len(given) > 1:
-        raise InputError(
-            "--output writes one model or one network. Name only one.",
-            Option("export", flag="--output"),
-        )
-    whole = len(given) == 1 and not (parameters or electronics) and time is None
+        option = Option("export", flag="--output")
+        raise InputError("--output writes one model or one network. Name only one.", option)
+    whole = len(given) == 1 and not parameters and not electronics and time is None
     if whole and export and (network := whole_network(given[0])):
         return Report(export_view(network, export, *export_model(export, network, format=format)))
     if whole and not (export or symbolic or inverse) and (book := whole_book(given[0])):
         from calibration.instruments.response.station_book_view import book_view
 
-        return Report(book_view(book, [1 / frequency for frequency in frequencies or ()]))
-    epochs = [_epoch(model, time, parameters, electronics=electronics) for model in given]
-    view = response_view(
-        [epoch.chain for epoch in epochs],
-        frequencies,
-        per=per,
-        symbolic=symbolic,
-        inverse=inverse,
-        by_period=periods is not None,
-    )
+        return Report(book_view(book, frequencies or []))
+    epochs = [load_epoch(model, time, parameters, electronics=electronics) for model in given]
+    chains, by_period = [epoch.chain for epoch in epochs], periods is not None
+    view = response_view(chains, frequencies, per, by_period, symbolic=symbolic, inverse=inverse)
     if export and Path(export).suffix.lower() in EXTENSIONS:
-        Archive(export).add([epochs[0].chain], provenance=provenance)
+        Archive(export).add(chains, provenance=provenance)
     elif export:
         losses = write_model(export, epochs[0], format=format)
         view = replace(view, warnings=[*view.warnings, *losses])
     return Report(view)
 
 
-def _frequencies(freq: Any, periods: Any) -> list[float] | None:
+def _requested_frequencies(freq: Any, periods: Any) -> list[float] | None:
     if freq is not None and periods is not None:
-        raise InputError(
-            "--freq and --periods say the same thing. Give one of them.", "freq", "periods"
-        )
+        message = "--freq and --periods say the same thing. Give one of them."
+        raise InputError(message, "freq", "periods")
     if periods is not None:
         seconds = floats_of(periods, "periods").ravel().tolist()
         if not seconds or not all(limits.SMALLEST <= period < math.inf for period in seconds):

@@ -1,4 +1,4 @@
-"""The command line for responses."""
+"""The command `seiscal response`, which shows, plots and exports instrument responses."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -13,7 +13,12 @@ if TYPE_CHECKING:
     from calibration.report.view import View
 
 
-def _if_given(context: Context, value: str) -> str | None:
+_FREQ_HELP = "Frequencies. Without them, a seismograph is listed by period."
+_EXPORT_HELP = "Write the model, or a whole network; .h5 adds it to an archive."
+_PERIODS_HELP = "Periods in place of frequencies; the plot is then the magnification curve."
+
+
+def _none_if_default(context: Context, value: str) -> str | None:
     source = context.get_parameter_source("freq")
     return None if source and source.name == "DEFAULT" else value
 
@@ -22,12 +27,7 @@ def _if_given(context: Context, value: str) -> str | None:
 def response(
     models: Models,
     freq: Annotated[
-        str | None,
-        Option(
-            metavar="HZ,…",
-            help="Frequencies. Without them, a seismograph is listed by period.",
-            callback=_if_given,
-        ),
+        str | None, Option(metavar="HZ,…", help=_FREQ_HELP, callback=_none_if_default)
     ] = "0.1,0.2,0.5,1,2,3,5,10,20",
     per: Annotated[
         Literal["m", "m/s", "m/s^2"], Option(help="The ground motion that the response refers to.")
@@ -44,27 +44,13 @@ def response(
     ] = False,
     changes: Changes = None,
     time: Time = None,
-    export: Annotated[
-        Path | None,
-        output(
-            "Write the model, or a whole network; .h5 adds it to an archive.",
-            "-o",
-            "--output",
-            "--export",
-        ),
-    ] = None,
+    export: Annotated[Path | None, output(_EXPORT_HELP, "-o", "--output", "--export")] = None,
     format: Annotated[
         Literal["stationxml", "resp", "sacpz", "toml"] | None,
-        Option(help="Of the export; by default from its extension."),
+        Option(help="The export's format. Default: from its extension."),
     ] = None,
     periods: Annotated[
-        str | None,
-        Option(
-            "--periods",
-            "--period",
-            metavar="S,…",
-            help="Periods in place of frequencies; the plot is then the magnification curve.",
-        ),
+        str | None, Option("--periods", "--period", metavar="S,…", help=_PERIODS_HELP)
     ] = None,
 ) -> "View":
     """Show, plot or export responses; check a station book.

@@ -1,4 +1,4 @@
-"""The check of a station book against its own constants."""
+"""Report whether a station book's printed magnifications agree with its own constants."""
 
 import math
 from typing import Any
@@ -11,10 +11,10 @@ from instrument_sim.network import Epoch, Network, iso_time
 from stepdata.formats.responses.book import PEAK_TOLERANCE, BookRow, rows_of
 
 
-def book_view(network: Network, periods: list[float]) -> View:
-    """`periods` (s) add each row's magnification there."""
-    rows = rows_of(network)
-    described = [_described(epoch, row, periods) for epoch, row in rows]
+def book_view(network: Network, frequencies: list[float]) -> View:
+    """Report the check of each row of a station book, with its magnification at `frequencies`."""
+    rows, periods = rows_of(network), [1 / frequency for frequency in frequencies]
+    described = [_row_data(epoch, row, periods) for epoch, row in rows]
     usable = [epoch.chain for (epoch, _), d in zip(rows, described, strict=True) if "vm" in d]
     checked = [d for d in described if math.isfinite(d.get("vm_ratio", math.nan))]
     agreeing = sum(not d["vm_flagged"] for d in checked)
@@ -33,23 +33,21 @@ def book_view(network: Network, periods: list[float]) -> View:
     columns = ["station", "channel", "from", "Vm", "printed", "Tm (s)", "printed", "check"]
     columns += [f"V at {period:g} s" for period in periods]
     figure = drawn(book_figure, usable, described)
+    counts = {"checked": len(checked), "agreeing": agreeing}
     return View(
         title=f"Station book {network.name}",
         verdict=verdict,
         ok=not flags,
-        data={
-            "rows": described,
-            "checked": len(checked),
-            "agreeing": agreeing,
-            "period_s": periods,
-        },
-        tables=[Grid("", columns, [_cells(d, periods) for d in described[:MOST_ROWS]], len(rows))],
+        data={"rows": described, **counts, "period_s": periods},
+        tables=[
+            Grid("", columns, [_table_row(d, periods) for d in described[:MOST_ROWS]], len(rows))
+        ],
         warnings=list(dict.fromkeys([*rows[0][1].notes, *flags, *notes])),
         figures={"The magnification curves, and the printed Vm.": figure} if usable else {},
     )
 
 
-def _described(epoch: Epoch, row: BookRow, periods: list[float]) -> dict[str, Any]:
+def _row_data(epoch: Epoch, row: BookRow, periods: list[float]) -> dict[str, Any]:
     data = {"station": epoch.station, "recorder": epoch.recorder, "start": iso_time(epoch.start)}
     try:
         chain, peak = epoch.chain, row.peak
@@ -68,7 +66,7 @@ def _described(epoch: Epoch, row: BookRow, periods: list[float]) -> dict[str, An
     }
 
 
-def _cells(data: dict[str, Any], periods: list[float]) -> list[Any]:
+def _table_row(data: dict[str, Any], periods: list[float]) -> list[Any]:
     channel = [data["station"], data["recorder"], data["start"][:10]]
     if "vm" not in data:
         return [*channel, math.nan, math.nan, "", "", "unusable", *[math.nan] * len(periods)]
@@ -76,8 +74,6 @@ def _cells(data: dict[str, Any], periods: list[float]) -> list[Any]:
     if data["tm_flagged"]:
         wrong.append("Tm")
     plain = "doubtful" if data["flags"] else "agrees" if math.isfinite(data["vm_ratio"]) else ""
-    return [
-        *(*channel, Fixed(data["vm"], 0), Fixed(data["vm_printed"], 0)),
-        *("{:.2f}-{:.2f}".format(*data["tm_s"]), data["tm_printed"], ", ".join(wrong) or plain),
-        *data["magnification"],
-    ]
+    peaks = Fixed(data["vm"], 0), Fixed(data["vm_printed"], 0)
+    bands = "{:.2f}-{:.2f}".format(*data["tm_s"]), data["tm_printed"]
+    return [*channel, *peaks, *bands, ", ".join(wrong) or plain, *data["magnification"]]

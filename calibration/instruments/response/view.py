@@ -1,4 +1,4 @@
-"""Tables and sentences for responses."""
+"""Present instrument responses as tables and sentences."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from calibration.instruments.response.figure import (
-    inverse_figure,
-    magnification_figure,
-    response_figure,
-)
+from calibration.instruments.response import figure
 from calibration.report.view import Grid, View, cell, drawn
+from calibration.signals.wood_anderson import wood_anderson
 from instrument_sim import units
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.magnification import curve_peak, magnification_at
@@ -28,76 +25,34 @@ _BEYOND = 5
 def response_view(
     chains: Sequence[Chain],
     frequencies: Sequence[float] | None,
-    *,
     per: str,
+    by_period: bool,
+    *,
     symbolic: bool,
     inverse: bool,
-    by_period: bool = False,
 ) -> View:
-    """Without `frequencies`, seismographs are shown by period, over their own bands."""
+    """Report the responses. Without `frequencies`, seismographs are listed by period."""
     if frequencies is None:
         by_period = per == "m" and all(map(_is_seismograph, chains))
-        frequencies = [1 / period for period in _periods(chains)] if by_period else FREQUENCIES
-    described = [_described(chain, frequencies, per, symbolic, inverse) for chain in chains]
+        frequencies = (
+            [1 / period for period in _default_periods(chains)] if by_period else FREQUENCIES
+        )
+    described = [_response_data(chain, frequencies, per, symbolic, inverse) for chain in chains]
     tables, notes = [], []
     for chain, data in zip(chains, described, strict=True):
-        columns = {
-            "frequency (Hz)": "frequency_hz",
-            f"amplitude ({data['output_unit']} per {data['input_unit']})": "amplitude",
-            "phase (°)": "phase_deg",
-        }
-        if by_period:
-            del columns["frequency (Hz)"]
-            columns = {"period (s)": "period_s"} | columns
-        if "magnification" in data and (by_period or _is_seismograph(chain)):
-            first, *others = columns.items()
-            columns = dict([first, ("magnification", "magnification"), *others])
+        tables += _tables(chain, data, by_period)
         if "peak_magnification" in data:
             notes.append(f"{chain.name}: {_peak_sentence(data)}")
-        if inverse:
-            columns |= {
-                f"r1 (µm per {chain.output_unit})": "r1",
-                f"r2 (Wood-Anderson mm per {chain.output_unit})": "r2",
-            }
-        tables.append(
-            Grid(
-                chain.name,
-                list(columns),
-                list(zip(*(data[key] for key in columns.values()), strict=True)),
-            )
-        )
-        tables.append(
-            Grid(
-                "Parameters",
-                ["name", "value"],
-                [(name, f"{value:.7g}") for name, value in chain.parameters.items()],
-            )
-        )
         if symbolic:
             notes += [f"H(s) = {data['symbolic']}", f"LaTeX: {data['latex']}"]
-    warnings = [note for chain in chains for note in chain.notes]
-    warnings += [
-        f"{data['name']}: undefined at some frequencies (outside a table, or on a pole)."
-        for data in described
-        if not np.isfinite(data["amplitude"]).all()
-    ]
-    warnings += [
-        f"{c.name}: the symbolic form leaves out digital filters and tables."
-        for c in chains
-        if symbolic and not all(s.rational for s in c.stages)
-    ]
-    figures = {
-        "Amplitude, phase, poles and zeros, and step response.": drawn(response_figure, chains, per)
-    }
+    overview = drawn(figure.response_figure, chains, per)
+    figures = {"Amplitude, phase, poles and zeros, and step response.": overview}
     if inverse:
-        figures = {"The inverse functions r1 and r2.": drawn(inverse_figure, chains)}
+        figures = {"The inverse functions r1 and r2.": drawn(figure.inverse_figure, chains)}
     elif by_period and all("magnification" in data for data in described):
-        curve = drawn(magnification_figure, chains)
+        curve = drawn(figure.magnification_figure, chains)
         figures = {"Magnification, with its peak and the band within 90 % of it.": curve} | figures
-    verdict = "; ".join(
-        " → ".join(stage.name for stage in chain.stages) if len(chain.stages) > 1 else chain.name
-        for chain in chains
-    )
+    verdict = "; ".join(map(_signal_path, chains))
     if doubted := [c.name for c in chains if c.notes and doubts_of(c)]:
         verdict += f". The constants of {', '.join(doubted)} are doubtful: see the warning."
     return View(
@@ -106,20 +61,45 @@ def response_view(
         data=described[0] | ({"models": described} if len(chains) > 1 else {}),
         tables=tables,
         notes=notes,
-        warnings=warnings,
+        warnings=_warnings(chains, described, symbolic),
         figures=figures,
     )
 
 
+def _signal_path(chain: Chain) -> str:
+    return " → ".join(stage.name for stage in chain.stages) if len(chain.stages) > 1 else chain.name
+
+
+def _tables(chain: Chain, data: Mapping[str, Any], by_period: bool) -> list[Grid]:
+    keys = {"period (s)": "period_s"} if by_period else {"frequency (Hz)": "frequency_hz"}
+    if "magnification" in data and (by_period or _is_seismograph(chain)):
+        keys["magnification"] = "magnification"
+    keys[f"amplitude ({data['output_unit']} per {data['input_unit']})"] = "amplitude"
+    keys["phase (°)"] = "phase_deg"
+    if "r1" in data:
+        keys[f"r1 (µm per {chain.output_unit})"] = "r1"
+        keys[f"r2 (Wood-Anderson mm per {chain.output_unit})"] = "r2"
+    rows = list(zip(*(data[key] for key in keys.values()), strict=True))
+    parameters = [(name, f"{value:.7g}") for name, value in chain.parameters.items()]
+    return [Grid(chain.name, list(keys), rows), Grid("Parameters", ["name", "value"], parameters)]
+
+
+def _warnings(chains: Sequence[Chain], described: list[Any], symbolic: bool) -> list[str]:
+    warnings = [note for chain in chains for note in chain.notes]
+    for name in (data["name"] for data in described if not np.isfinite(data["amplitude"]).all()):
+        warnings.append(f"{name}: undefined at some frequencies (outside a table, or on a pole).")
+    for name in (c.name for c in chains if symbolic and not all(s.rational for s in c.stages)):
+        warnings.append(f"{name}: the symbolic form leaves out digital filters and tables.")
+    return warnings
+
+
 def _is_seismograph(chain: Chain) -> bool:
-    """Whether it is one that station books describe, and so by period."""
-    first = chain.stages[0]
-    return chain.output_unit == "mm" and (
-        isinstance(first, Seismograph) or chain.name.startswith("wwssn-")
-    )
+    """Check whether the chain is a classic seismograph, which station books list by period."""
+    classic = isinstance(chain.stages[0], Seismograph) or chain.name.startswith("wwssn-")
+    return classic and chain.output_unit == "mm"
 
 
-def _periods(chains: Sequence[Chain]) -> list[float]:
+def _default_periods(chains: Sequence[Chain]) -> list[float]:
     corners = [math.tau / abs(pole) for chain in chains for pole in chain.poles if pole]
     low, high = min(corners, default=1) / _BEYOND, max(corners, default=1) * _BEYOND
     return [period for period in _PERIODS if low <= period <= high] or list(_PERIODS)
@@ -133,7 +113,7 @@ def _peak_sentence(data: Mapping[str, Any]) -> str:
     return f"the largest magnification (Vm) is {cell(data['peak_magnification'])}{at}{band}."
 
 
-def _described(
+def _response_data(
     chain: Chain, frequencies: Sequence[float], per: str, symbolic: bool, inverse: bool
 ) -> dict[str, Any]:
     per = per if chain.input_unit in units.GROUND else chain.input_unit
@@ -149,25 +129,17 @@ def _described(
         "poles": [[root.real, root.imag] for root in transfer.poles.tolist()],
         "zeros": [[root.real, root.imag] for root in transfer.zeros.tolist()],
     }
-    periods = [float(f"{1 / frequency:.15g}") for frequency in frequencies]
-    data["period_s"] = periods
+    data["period_s"] = periods = [float(f"{1 / frequency:.15g}") for frequency in frequencies]
     if chain.output_unit == "mm" and chain.input_unit in units.GROUND:
         data["magnification"] = magnification_at(chain, periods).tolist()
         if transfer_of(chain, "m").relative_degree >= 0:
             peak = curve_peak(chain)
-            data |= {
-                "peak_magnification": peak.magnification,
-                "peak_period_s": peak.period,
-                "band_s": [peak.shortest, peak.longest],
-            }
+            data |= {"peak_magnification": peak.magnification, "peak_period_s": peak.period}
+            data["band_s"] = [peak.shortest, peak.longest]
     if inverse:
-        from calibration.signals.wood_anderson import wood_anderson
-
         metres = np.abs(chain.inverse(frequencies, per="m"))
-        data |= {
-            "r1": (1e6 * metres).tolist(),
-            "r2": (metres * np.abs(wood_anderson("wood-anderson").response(frequencies))).tolist(),
-        }
+        data["r1"] = (1e6 * metres).tolist()
+        data["r2"] = (metres * abs(wood_anderson("wood-anderson").response(frequencies))).tolist()
     if symbolic:
         import sympy
 
@@ -182,7 +154,7 @@ def _described(
 
 
 def export_view(network: Network, path: object, written: int, warnings: Sequence[str]) -> View:
-    """The outcome of writing a whole network, of whose epochs `written` could be exported."""
+    """Report the export of a whole network, of whose epochs `written` could be exported."""
     skipped = len(network.epochs) - written
     verdict = f"{written} epochs of {len(network.stations)} stations written to {path}"
     return View(

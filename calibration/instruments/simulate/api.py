@@ -1,16 +1,17 @@
-"""The public functions for emulated records."""
+"""Emulate the records that instruments would write for a test signal or a ground motion."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from calibration.coercion import band_of
-from calibration.instruments.models import ModelsLike, _epoch, _listed
+from calibration.instruments.models import ModelsLike, list_models, load_epoch
 from calibration.instruments.simulate.figure import film_figure
 from calibration.instruments.simulate.view import records_view
 from calibration.report.figure_style import save_figure
 from calibration.report.public_function import public
-from calibration.report.view import View, drawn
+from calibration.report.view import drawn
 from instrument_sim.arguments import require_options, wrong
 from instrument_sim.chain import Chain
 from instrument_sim.display import Shown
@@ -20,10 +21,7 @@ from instrument_sim.emulation.faults import Faults
 from instrument_sim.errors import InputError, Option
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
-from stepdata.models import (
-    ModelLike,
-    load_model,
-)
+from stepdata.models import ModelLike, load_model
 from stepdata.record import Record
 from stepdata.recordfile import RecordLike, as_record, as_records
 
@@ -36,7 +34,7 @@ _DRIVE_UNITS = {"voltage": "V", "coil": "m/s^2"}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(Shown):
-    """The emulated `records`, one for each model. `write_records` saves them."""
+    """The result of `simulate`: emulated `records`, one for each model, for `write_records`."""
 
     records: list[Record]
     warnings: tuple[str, ...]
@@ -45,7 +43,7 @@ class Simulation(Shown):
 
     @property
     def readings(self) -> "pd.DataFrame":
-        """The readings that an analyst would take from the records. `write_table` saves them."""
+        """Return the readings that an analyst would take from the records, for `write_table`."""
         from stepdata.emulated import analyst_readings
 
         return analyst_readings(self.records, self._chains)
@@ -57,11 +55,7 @@ class Simulation(Shown):
         save_figure(path, drawn(film_figure, self.records), emulated=True)
 
 
-def simulation_view(result: Simulation) -> View:
-    return records_view(result.records, result._notes, result.warnings)
-
-
-@public(simulation_view)
+@public(lambda result: records_view(result.records, result._notes, result.warnings))
 def simulate(
     models: ModelsLike,
     drive: Drive | str = "voltage",
@@ -107,20 +101,13 @@ def simulate(
     from stepdata.emulated import emulated_record
 
     require_options(simulate, options, Faults)
-    epochs = [_epoch(model, time, parameters) for model in _listed(models)]
-    signals = {
-        "step_volts": step_volts,
-        "coil_step": coil_step,
-        "sine": sine,
-        "sweep": sweep,
-        "random_binary": random_binary,
-    }
-    _require_one_drive(drive, signals | {"ground": ground}, protocol)
-    start = 0.0
-    notes: list[str] = []
-    warnings: list[str] = []
+    epochs = [load_epoch(model, time, parameters) for model in list_models(models)]
+    steps = {"step_volts": step_volts, "coil_step": coil_step}
+    others = {"sine": sine, "sweep": sweep, "random_binary": random_binary, "ground": ground}
+    _require_one_drive(drive, steps | others, protocol)
+    start, notes, warnings = 0.0, list[str](), list[str]()
     if ground is not None:
-        drive, start, notes, warnings = _replayed(ground, inventory, band)
+        drive, start, notes, warnings = _ground_drive(ground, inventory, band)
     elif protocol and step_volts is not None:
         drive = drives.sed_step_test(step_volts)
     elif step_volts is not None:
@@ -128,22 +115,21 @@ def simulate(
     elif coil_step is not None:
         drive = drives.step(coil_step, unit="m/s^2", duration=duration, onset=onset)
     elif isinstance(drive, str):
-        ends = (sine, sine) if sweep is None else tuple(sweep)
-        drive = _lasting_signal(drive, amplitude, ends, random_binary, duration, seed)
+        if amplitude is None:
+            raise InputError("this drive has no size. Give --amplitude.", "amplitude")
+        unit, ends = _DRIVE_UNITS[drive], (sine, sine) if sweep is None else tuple(sweep)
+        if random_binary is not None:
+            drive = drives.random_binary(
+                amplitude, random_binary, unit=unit, duration=duration, seed=seed
+            )
+        else:
+            drive = _sweep(amplitude, ends, unit, duration)
     faults = replace(faults or Faults(), **options)
-    records = [
-        emulated_record(
-            epoch.chain,
-            drive,
-            faults=faults,
-            link=link,
-            rate=rate,
-            seed=seed + number,
-            station=epoch.station.split(".")[-1] or "MODEL",
-            start=start,
-        )
-        for number, epoch in enumerate(epochs)
-    ]
+    emulate = partial(emulated_record, faults=faults, link=link, rate=rate, start=start)
+    records = []
+    for number, epoch in enumerate(epochs):
+        station = epoch.station.split(".")[-1] or "MODEL"
+        records.append(emulate(epoch.chain, drive, seed=seed + number, station=station))
     chains = [epoch.chain for epoch in epochs]
     warnings += [note for chain in chains for note in chain.notes]
     return Simulation(records=records, warnings=tuple(warnings), _chains=chains, _notes=notes)
@@ -158,40 +144,25 @@ def _require_one_drive(drive: Drive | str, kinds: Mapping[str, Any], protocol: s
     if count != (1 if isinstance(drive, str) else 0) or (protocol and kinds["step_volts"] is None):
         flags = ", ".join(Option(kind).on_command_line for kind in kinds)
         flags = flags if isinstance(drive, str) else f"a ready one, {flags}"
-        raise InputError(
-            f"give exactly one drive: {flags}. --protocol goes with --step-volts.",
-            "protocol",
-            *kinds,
-        )
+        message = f"give exactly one drive: {flags}. --protocol goes with --step-volts."
+        raise InputError(message, "protocol", *kinds)
 
 
-def _lasting_signal(
-    entry: str,
-    amplitude: float | None,
-    ends: tuple[Any, ...],
-    bit_rate: float | None,
-    duration: float,
-    seed: int,
-) -> Drive:
-    """A random binary signal if it has a `bit_rate`, and else a sweep between its `ends` (Hz)."""
-    if amplitude is None:
-        raise InputError("this drive has no size. Give --amplitude.", "amplitude")
-    unit = _DRIVE_UNITS[entry]
-    if bit_rate is not None:
-        return drives.random_binary(amplitude, bit_rate, unit=unit, duration=duration, seed=seed)
+def _sweep(amplitude: float, ends: tuple[Any, ...], unit: str, duration: float) -> Drive:
     if len(ends) != 2:
         raise wrong("sweep", ends, "(from, to) in Hz")
     return drives.sweep(amplitude, *ends, unit=unit, duration=duration)
 
 
-def _replayed(ground: Any, inventory: Any, band: Any) -> tuple[Drive, float, list[str], list[str]]:
-    """The ground motion of a record, the time of its start, a note on its band, and warnings."""
+def _ground_drive(
+    ground: Any, inventory: Any, band: Any
+) -> tuple[Drive, float, list[str], list[str]]:
+    """Return a record's ground motion, its start time, a note on its band, and warnings."""
     from calibration.signals.response_removal import DEFAULT_BAND, ground_motion, usable_band
 
     if inventory is None:
-        raise InputError(
-            "--ground needs the record's response. Give --inventory.", "ground", "inventory"
-        )
+        message = "--ground needs the record's response. Give --inventory."
+        raise InputError(message, "ground", "inventory")
     verticals = [record for record in as_records(ground, "ground") if record.id.endswith("Z")]
     record = verticals[0] if len(verticals) == 1 else as_record(ground, "ground")
     model = load_model(inventory, record=record)

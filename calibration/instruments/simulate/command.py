@@ -1,4 +1,4 @@
-"""The command that emulates: simulate."""
+"""The command `seiscal simulate`, which emulates the records of instruments."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,9 +45,9 @@ class DriveOptions:
         str | None, Option(metavar="FILE", help="The response of the --ground record.")
     ] = None
     band: BandOption = None
-    duration: Annotated[float, Option(metavar="S", help="Of a test signal.")] = 60.0
+    duration: Annotated[float, Option(metavar="S", help="The length of a test signal.")] = 60.0
     onset: Annotated[
-        float | None, Option(metavar="S", help="Of a step. Default: after a tenth of the record.")
+        float | None, Option(metavar="S", help="A step's time. Default: a tenth of the record.")
     ] = None
 
 
@@ -56,12 +56,12 @@ class FaultOptions:
     noise: Annotated[float, Option(help="White noise at the recorder: rms in its unit.")] = 0.0
     sensor_noise: Annotated[float, Option(help="White ground acceleration, in (m/s²)/√Hz.")] = 0.0
     hum: Annotated[float, Option(help="Hum, as a fraction of full scale.")] = 0.0
-    hum_frequency: Annotated[float, Option(metavar="HZ", help="Of the hum.")] = 10.0
+    hum_frequency: Annotated[float, Option(metavar="HZ", help="The hum's frequency.")] = 10.0
     glitch: Annotated[float, Option(help="A switch glitch, as a fraction of the step.")] = 0.0
     line_noise: Annotated[
         float, Option(help="Noise on the telephone line, as a fraction of the carrier.")
     ] = 0.0
-    crosstalk: Annotated[float, Option(help="A foreign carrier, as a fraction of the own.")] = 0.0
+    crosstalk: Annotated[float, Option(help="A foreign carrier, relative to the station's.")] = 0.0
     dropouts: Annotated[float, Option(help="Half-second losses of the carrier, per hour.")] = 0.0
 
 
@@ -76,7 +76,7 @@ def simulate(
     rate: Annotated[
         float | None, Option(help="Samples per second. Default: the recorder's.")
     ] = None,
-    seed: Annotated[int, Option(min=0, help="Of all randomness.")] = 0,
+    seed: Annotated[int, Option(min=0, help="The seed of all random numbers.")] = 0,
     changes: Changes = None,
     time: Time = None,
     output_: Annotated[Path | None, output("The record: .mseed, .sac, .gse2, .csv or .h5.")] = None,
@@ -93,20 +93,12 @@ def simulate(
     from calibration.report.notebook import view_of
     from stepdata.recordfile import write_records
 
-    drive: dict[str, Any] = vars(signal) | {
-        "sweep": parsing.pair("--sweep", signal.sweep),
-        "band": parsing.pair("--band", signal.band),
-    }
-    result = api.simulate(
-        models,
-        link=link,
-        rate=rate,
-        seed=seed,
-        parameters=parsing.values("--set", changes),
-        time=parsing.moment("--time", time),
-        **drive,
-        **vars(flaws),
-    )
+    options: dict[str, Any] = vars(signal) | vars(flaws)
+    options["sweep"] = parsing.pair("--sweep", signal.sweep)
+    options["band"] = parsing.pair("--band", signal.band)
+    options["parameters"] = parsing.values("--set", changes)
+    options["time"] = parsing.moment("--time", time)
+    result = api.simulate(models, link=link, rate=rate, seed=seed, **options)
     if film:
         result.write_film(film)
     if output_:

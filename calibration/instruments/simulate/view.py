@@ -1,4 +1,4 @@
-"""Tables and sentences for emulated records."""
+"""Summarise emulated records in a table."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from stepdata.record import Record
 
 def records_view(records: Sequence[Record], notes: Sequence[str], warnings: Sequence[str]) -> View:
     rows = [
-        (r.source, len(r.samples), r.rate, float(np.abs(r.samples).max()), r.unit) for r in records
+        (r.source, len(r.samples), r.rate, float(abs(r.samples).max()), r.unit) for r in records
     ]
     keys = ("source", "samples", "rate", "peak", "unit")
     return View(

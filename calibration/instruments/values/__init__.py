@@ -1,1 +1,1 @@
-"""How a chain, a network, a record or a table shows itself in Python."""
+"""Show chains, networks, records and tables at the Python prompt and in notebooks."""

@@ -1,4 +1,4 @@
-"""Figures of an inverse and of a network."""
+"""Plot a band-limited inverse response, and a network's responses and station map."""
 
 import math
 from contextlib import suppress
@@ -25,10 +25,8 @@ def limited_inverse_figure(inverse: Inverse) -> Figure:
     response = inverse.response(f)
     axes["a"].loglog(f, np.abs(response), color=BLUE)
     axes["b"].semilogx(f, np.degrees(np.unwrap(np.angle(response))), color=BLUE)
-    axes["a"].set(
-        title="Amplitude; the band is shaded",
-        ylabel=literal(f"{inverse.output_unit} per {inverse.input_unit}"),
-    )
+    unit = literal(f"{inverse.output_unit} per {inverse.input_unit}")
+    axes["a"].set(title="Amplitude; the band is shaded", ylabel=unit)
     axes["b"].set(title="Phase", ylabel="Degrees")
     for axis in axes.values():
         axis.axvspan(low, high, color=PALE, zorder=0)
@@ -38,7 +36,7 @@ def limited_inverse_figure(inverse: Inverse) -> Figure:
 
 
 def network_figure(network: Network) -> Figure:
-    """The latest response of each station's first recorder, and a map of those with a place."""
+    """Plot the latest response of each station's first recorder, and a map of the stations."""
     latest: dict[str, Epoch] = {}
     for epoch in network.epochs:
         known = latest.setdefault(epoch.station, epoch)
@@ -53,19 +51,16 @@ def network_figure(network: Network) -> Figure:
             size = np.where(f > (chain.rate or np.inf) / 2, np.nan, np.abs(chain.response(f)))
             label = f"{epoch.station} {epoch.recorder} ({chain.output_unit} per {chain.input_unit})"
             axes["a"].loglog(f, size, label=literal(label))
-    axes["a"].set(
-        title=f"Responses of {len(axes['a'].lines)} of {counted(len(latest), 'station')}",
-        xlabel="Frequency (Hz)",
-        ylabel="Output per input",
-    )
+    title = f"Responses of {len(axes['a'].lines)} of {counted(len(latest), 'station')}"
+    axes["a"].set(title=title, xlabel="Frequency (Hz)", ylabel="Output per input")
     if axes["a"].lines:
         figure.legend(loc="outside lower center", ncols=3)
     if placed:
-        _map(axes["b"], placed)
+        _plot_station_map(axes["b"], placed)
     return figure
 
 
-def _map(axis: Any, epochs: list[Epoch]) -> None:
+def _plot_station_map(axis: Any, epochs: list[Epoch]) -> None:
     east, north = np.array([(epoch.longitude, epoch.latitude) for epoch in epochs]).T
     axis.plot(east, north, "^", color=BLUE)
     for epoch in epochs if len(epochs) <= _MOST_NAMES else ():

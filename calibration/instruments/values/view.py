@@ -1,4 +1,4 @@
-"""Views of the values that Python users hold, such as a chain, a network or a record."""
+"""Summarise a chain, a network, a record, a table or a stored fit for display in Python."""
 
 import math
 from collections import Counter
@@ -49,30 +49,26 @@ def inverse_view(inverse: Inverse) -> View:
     low, high = inverse.band
     f = np.geomspace(low, high, 5)
     response = inverse.response(f)
-    columns = [f.tolist(), np.abs(response).tolist(), np.angle(response, deg=True).tolist()]
+    rows = np.column_stack([f, np.abs(response), np.angle(response, deg=True)]).tolist()
     amplitude = f"amplitude ({inverse.output_unit} per {inverse.input_unit})"
     target = "" if isinstance(inverse.to, str) else f" of {inverse.to.name or 'another chain'}"
     return View(
         title=f"Inverse of {inverse.chain.name or 'a chain'}",
         verdict=f"From {inverse.input_unit} to {inverse.output_unit}{target}, between {low:.3g} "
         f"and {high:.3g} Hz.",
-        tables=[
-            Grid("", ["frequency (Hz)", amplitude, "phase (°)"], list(zip(*columns, strict=True)))
-        ],
+        tables=[Grid("", ["frequency (Hz)", amplitude, "phase (°)"], rows)],
         figures={"The inverse and its band.": drawn(limited_inverse_figure, inverse)},
     )
 
 
 @shows(Network)
 def network_view(network: Network) -> View:
-    """It builds no chain, so a faulty channel does not spoil it."""
+    """List a network's stations without building their responses, which may be faulty."""
     recorders: dict[str, Counter[str]] = {}
     for epoch in network.epochs:
         recorders.setdefault(epoch.station, Counter())[epoch.recorder] += 1
-    rows = [
-        (station, ", ".join(own), own.total())
-        for station, own in list(recorders.items())[:MOST_ROWS]
-    ]
+    shown = list(recorders.items())[:MOST_ROWS]
+    rows = [(station, ", ".join(epochs), epochs.total()) for station, epochs in shown]
     return View(
         title=f"Network {network.name}",
         verdict=f"{counted(len(recorders), 'station')}, {counted(len(network.epochs), 'epoch')}.",

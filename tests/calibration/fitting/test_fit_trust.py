@@ -194,7 +194,9 @@ def test_a_wrong_model_fails_on_a_long_record():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_drift_as_large_as_the_steps_does_not_refute_the_model(monkeypatch, seed):
-    monkeypatch.setattr(recorded_input, "factor_for", lambda *_: 1)  # as with a fast corner free
+    monkeypatch.setattr(
+        recorded_input, "decimation_factor", lambda *_: 1
+    )  # as with a fast corner free
     drive, clean = slow_steps(10, 1.4)
     drift = signal.detrend(np.random.default_rng(seed).normal(size=len(drive)).cumsum().cumsum())
     record = noisy(clean + 0.6 * clean.std() * drift / drift.std())
@@ -215,7 +217,7 @@ def test_a_pole_stated_far_too_fast_is_still_found_in_a_long_record():
 
 
 def test_a_small_misfit_beside_a_large_drift_refutes_nothing(monkeypatch):
-    monkeypatch.setattr(recorded_input, "factor_for", lambda *_: 1)
+    monkeypatch.setattr(recorded_input, "decimation_factor", lambda *_: 1)
     times = np.arange(40_000) / RATE
     drive = signal.chirp(times, 0.05, times[-1], 0.5, "logarithmic", phi=90)
     clean = answer(drive, pair(10, 0.7))
