@@ -49,7 +49,7 @@ class Meter(Protocol):
         """Return the measurements on the records of one event."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Share:
     """Says where one station's records of some events are. `stamps` and `days` reveal changes."""
 
@@ -117,14 +117,9 @@ class Waveforms:
             sources = [item.source for item in segments.around(events, reach)]
             files = list(dict.fromkeys(item for item in sources if isinstance(item, str)))
             if sources or self._roots:
-                yield Share(
-                    station=station,
-                    records=[item for item in sources if isinstance(item, Record)],
-                    files=files,
-                    stamps=stamps(files),
-                    roots=self._roots,
-                    days=_day_stamps(self._roots, station, events, meter),
-                )
+                records = [item for item in sources if isinstance(item, Record)]
+                days = _day_stamps(self._roots, station, events, meter)
+                yield Share(station, records, files, stamps(files), self._roots, days)
 
 
 def sources_of(given: Any) -> list[str | Record]:

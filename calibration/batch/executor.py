@@ -22,6 +22,8 @@ from stepdata.files import PathLike
 from stepdata.guard import Reads, check_outputs, note_read, once_written, watching
 
 T = TypeVar("T")
+#: An executor, and a check that raises if waiting for it has become pointless.
+_Pool: TypeAlias = tuple[Executor, Callable[[], None]]
 
 _MOST_JOBS, _POOL_RESTARTS = 1024, 3
 #: How long a cluster that has lost all its workers may take to bring one back.
@@ -122,7 +124,7 @@ def run_batch(
         waiting = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
         try:
             with _open_executor(workers, len(waiting)) as pool:
-                for key, result, reads in _results_as_completed(*pool, function, waiting):
+                for key, result, reads in _results_as_completed(pool, function, waiting):
                     accept(key, result, reads)
                     journal.keep(key, result, reads)
                     working(f"{len(results)} of {len(tasks)} tasks are done")
@@ -143,11 +145,9 @@ class _InProcessExecutor(Executor):
 
 
 def _results_as_completed(
-    executor: Executor,
-    check_alive: Callable[[], None],
-    function: Callable[[Any], Any],
-    tasks: dict[str, Any],
+    pool: _Pool, function: Callable[[Any], Any], tasks: dict[str, Any]
 ) -> Iterator[tuple[str, Plain, Reads]]:
+    executor, check_alive = pool
     finished: SimpleQueue[Future[Any]] = SimpleQueue()
 
     def next_result() -> Any:
@@ -206,7 +206,7 @@ def _exit_with_parent() -> None:
 
 
 @contextmanager
-def _open_cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
+def _open_cluster(scheduler: str) -> Iterator[_Pool]:
     try:
         from distributed import Client, KilledWorker
         from distributed.comm import CommClosedError
@@ -243,8 +243,7 @@ def _open_cluster(scheduler: str) -> Iterator[tuple[Executor, Callable[[], None]
 
 
 @contextmanager
-def _open_executor(workers: Workers, tasks: int) -> Iterator[tuple[Executor, Callable[[], None]]]:
-    """Provide the executor, and a check that raises if waiting for it has become pointless."""
+def _open_executor(workers: Workers, tasks: int) -> Iterator[_Pool]:
     if workers.executor:
         # Threads share the limit, so a task that ends must not lift it for the others.
         with _thread_limiter().limit(limits=1):

@@ -102,10 +102,8 @@ def _open_locked(path: PathLike, patience_s: float) -> FileIO:
 @contextmanager
 def journal_beside(target: Path, tasks: Sequence[Any]) -> Iterator[Journal]:
     """Open TARGET.journal or, while another batch has that, one named after these tasks."""
-    digest = digest_of(tasks)[:8]
-    usual, alternative = (
-        target.with_name(f"{target.name}{part}.journal") for part in ("", f".{digest}")
-    )
+    usual = target.with_name(f"{target.name}.journal")
+    alternative = target.with_name(f"{target.name}.{digest_of(tasks)[:8]}.journal")
     journal = Journal(None)
     for path in (alternative, usual) if os.path.exists(alternative) else (usual, alternative):
         with suppress(JournalInUse):

@@ -102,9 +102,8 @@ class Setup:
     def _pickled(self) -> bytes:
         network = None
         if self._network and not self.inventories:
-            network = replace(
-                self._network, epochs=tuple(map(_picklable_epoch, self._network.epochs))
-            )
+            epochs = tuple(map(_picklable_epoch, self._network.epochs))
+            network = replace(self._network, epochs=epochs)
         return pickle.dumps((self._build, network, self.arguments, self.inventories, self.state))
 
 
@@ -236,14 +235,11 @@ def _tasks(inputs: Inputs, setup: Setup, picks: Picks, *, by_event: bool) -> Ite
 
 def _picks_at(shares: Sequence[Share], events: Sequence[Origin], picks: Picks) -> Picks:
     codes = {share.station.upper().rpartition(".")[2] for share in shares}
-    return {
-        origin.event: {
-            station: picked
-            for station, picked in picks.get(origin.event, {}).items()
-            if station.rpartition(".")[2] in codes
-        }
-        for origin in events
-    }
+    selected = {}
+    for origin in events:
+        picked = picks.get(origin.event, {})
+        selected[origin.event] = {s: picked[s] for s in picked if s.rpartition(".")[2] in codes}
+    return selected
 
 
 def _measure_events(task: Task) -> Outcome[Any]:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from calibration.fitting.diagnosis import NOTICEABLE
+from calibration.fitting.extra_poles_and_zeros import HIGHEST_ROOT, roots_in_band
 from calibration.fitting.forcing import RecordedInput
-from calibration.fitting.further_roots import HIGHEST_ROOT, roots_in_band
 from calibration.fitting.problem import Problem
 from calibration.fitting.solver import UNEXPLAINED, Solution, evaluate
 from calibration.fitting.sparse_columns import Columns
@@ -70,11 +70,8 @@ def coarse_problem(problem: Problem) -> Problem | None:
     while factor >= _LEAST_FACTOR:
         coarse = decimated_problem(problem, factor)
         if coarse.energy * factor > (1 - UNEXPLAINED) * problem.energy:
-            return (
-                coarse
-                if evaluate(coarse, coarse.theta).cost > UNEXPLAINED * coarse.energy
-                else None
-            )
+            far_off = evaluate(coarse, coarse.theta).cost > UNEXPLAINED * coarse.energy
+            return coarse if far_off else None
         factor //= _LEAST_FACTOR
     return None
 
@@ -120,10 +117,8 @@ def full_band_solution(solution: Solution) -> Solution:
         factor = round(full.rate / problem.rate)
         found = problem.aside[len(full.aside) :]
         found = tuple(replace(s, begin=s.begin * factor, end=s.end * factor) for s in found)
-        aside = (*full.aside, *crop_spans(found, 0, len(full.data)))
-        problem = replace(
-            problem, data=full.data, rate=full.rate, forcing=full.forcing, aside=aside
-        )
+        problem = replace(problem, data=full.data, rate=full.rate, forcing=full.forcing)
+        problem = replace(problem, aside=(*full.aside, *crop_spans(found, 0, len(full.data))))
     pinned = dict(enumerate(point.weights[: len(point.driven)].tolist()))
     problem = replace(problem, band=None, pinned=pinned)
     point, size = evaluate(problem, point.theta), float(np.ptp(problem.data))

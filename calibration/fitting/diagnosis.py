@@ -21,10 +21,10 @@ NOTICEABLE, FAILING = 0.01, 0.05
 VAGUE = 0.25
 #: A residual above this fraction of the signal must look like steady noise.
 NOISY = 0.25
-#: It does not if its standard deviation is this many times the robust one.
+#: A residual is not steady noise if its standard deviation is this many times the robust one.
 _BURSTY = 2
 #: With a residual above this fraction, the signal is lost unless its size is known to this one.
-_LOST, _SEEN = 0.8, 0.1
+_LOST_ABOVE_RMS, _MOST_GAIN_ERROR = 0.8, 0.1
 #: The most overdamped seismometers, feedback sensors flat to acceleration, stay well below this.
 _MOST_DAMPING = 30
 #: The residual is compared with the signal in this many bands, each of this many bins or more:
@@ -32,7 +32,7 @@ _MOST_DAMPING = 30
 _BANDS, _FEWEST_BINS = 40, 4
 #: In a band with less of the signal's energy, any noise is "a multiple" of next to nothing.
 _LEAST_BAND_ENERGY = 1e-4
-#: Standard deviations of chance that are taken off, so that noise alone gives no misfit.
+#: So many standard deviations of the noise are subtracted, so that noise alone gives no misfit.
 _CHANCE_SIGMAS = 5
 #: Fractions of its peak above which the signal is strong, and below which it is weak.
 _STRONG, _WEAK = 0.1, 0.02
@@ -57,7 +57,7 @@ def diagnose(
     names = [name for name in (*problem.variables.names, gain.name) if name in estimates]
     vague = [name for name in names if not estimates[name].std < VAGUE * abs(estimates[name].value)]
     sensor = [name for pair in problem.variables.pairs()[:1] for name in pair]
-    failures += _unphysical_sensor(solution, estimates, rate)
+    failures += _check_sensor(solution, estimates, rate)
     for name in vague:
         essential = name in sensor or (name == gain.name and gain.absolute)
         hopeless = essential or len(vague) == len(names)
@@ -85,7 +85,7 @@ def _check_residual(solution: Solution, gain: Estimate, misfit: float) -> tuple[
     """Return the failures and the lesser warnings that the residual's size and shape give."""
     problem, point, relative_rms = solution.problem, solution.point, solution.relative_rms
     residual = point.residual[problem.used]
-    lost = relative_rms > _LOST and not gain.std < _SEEN * abs(gain.value)
+    lost = relative_rms > _LOST_ABOVE_RMS and not gain.std < _MOST_GAIN_ERROR * abs(gain.value)
     # The free swings of taps can follow pieces of any smooth motion, such as an earthquake. So a
     # smooth residual does not pass for noise, and the larger it is, the more of the record's energy
     # the swings must hold.
@@ -109,9 +109,7 @@ def _check_residual(solution: Solution, gain: Estimate, misfit: float) -> tuple[
     return [], [f"the record is noisy: the residual is {relative_rms:.0%} of it."] if large else []
 
 
-def _unphysical_sensor(
-    solution: Solution, estimates: dict[str, Estimate], rate: float
-) -> list[str]:
+def _check_sensor(solution: Solution, estimates: dict[str, Estimate], rate: float) -> list[str]:
     """Report a corner above the Nyquist frequency: it is a spike's or a wire's, not a sensor's."""
     problem = solution.problem
     for period_name, damping_name in problem.variables.pairs()[:1]:
@@ -152,9 +150,8 @@ def _distortion(residual: Floats, signal: Floats) -> float:
     explained = np.abs(shared) ** 2 / (energy + TINY)
     chance = (total - explained) / (np.diff(edges, append=len(wanted)) - 1)
     carrying = energy > _LEAST_BAND_ENERGY * energy.sum()
-    excess = np.sum((explained - chance)[carrying]) - _CHANCE_SIGMAS * np.linalg.norm(
-        chance[carrying]
-    )
+    margin = _CHANCE_SIGMAS * np.linalg.norm(chance[carrying])
+    excess = np.sum((explained - chance)[carrying]) - margin
     return math.sqrt(max(excess, 0) / (energy.sum() + TINY))
 
 

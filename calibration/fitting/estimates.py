@@ -56,15 +56,14 @@ def equal_sized_steps(solution: Solution) -> Mask:
     if count == 1 or 0 in solution.problem.pinned:
         return np.arange(count) == 0
     heights = np.abs(point.weights[:count])
-    alike = np.abs(heights - heights[0]) <= _SAME_SIZE * heights[0]
+    differences = np.abs(heights - heights[0])
+    alike = differences <= _SAME_SIZE * heights[0]
     if alike.all():
         return alike
     first = np.eye(1, len(solution.unknowns), len(point.theta))
     variances = np.diag(point.inverse)[:count]  # in white noise; the first's shows the true level
     variances = variances * uncertainty_of(solution, first, misfits=False).noise[0] / variances[0]
-    return alike | (
-        np.abs(heights - heights[0]) <= _CHANCE_SIGMAS * np.sqrt(variances + variances[0])
-    )
+    return alike | (differences <= _CHANCE_SIGMAS * np.sqrt(variances + variances[0]))
 
 
 def named_estimates(
@@ -143,6 +142,4 @@ def scatter_of(steps: tuple[Step, ...]) -> dict[str, float]:
     """Return each parameter's standard deviation between the steps."""
     names = dict.fromkeys(name for step in steps for name in step.parameters)
     values = {name: [s.parameters[name] for s in steps if name in s.parameters] for name in names}
-    return {
-        name: float(np.std(series, ddof=1)) for name, series in values.items() if len(series) > 1
-    }
+    return {name: float(np.std(values[name], ddof=1)) for name in names if len(values[name]) > 1}

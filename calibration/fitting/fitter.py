@@ -7,10 +7,10 @@ import numpy as np
 
 from calibration.fitting.decimation import coarse_problem
 from calibration.fitting.diagnosis import FAILING, NOISY, NOTICEABLE
+from calibration.fitting.extra_poles_and_zeros import fit_further_roots
 from calibration.fitting.forcing import Steps
 from calibration.fitting.free_parameters import Variables, variables_of
-from calibration.fitting.further_roots import fit_further_roots
-from calibration.fitting.input_alignment import FEWEST_SAMPLES, align_input, filter_for_input
+from calibration.fitting.input_alignment import FEWEST_SAMPLES, align_input, input_filter
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import BandFilter, Problem
 from calibration.fitting.recorded_input import problem_with_input
@@ -61,7 +61,7 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **given: A
             )
         part = record if options.window is None else record.cut(begin, end)
         part, drive = (part, None) if input is None else align_input(part, input)
-        problem = _screened_problem(part, part.start - record.start, variables, options)
+        problem = _screen(part, part.start - record.start, variables, options)
         if input is None or drive is None:
             result = _fit_without_input(problem, model, options)
         else:
@@ -75,9 +75,7 @@ def fit(record: Record, model: Chain, *, input: Record | None = None, **given: A
     return replace(result, _subject=Subject(record.source, record.emulated, record.unit))
 
 
-def _screened_problem(
-    part: Record, offset: float, variables: Variables, options: FitOptions
-) -> Problem:
+def _screen(part: Record, offset: float, variables: Variables, options: FitOptions) -> Problem:
     """Set up the fit of this part of the record, excluding its gaps, clipping and spikes."""
     missing = np.isnan(part.samples)
     if (count := np.count_nonzero(~missing)) < FEWEST_SAMPLES:
@@ -163,7 +161,7 @@ def _fit_with_input(
     problem: Problem, drive: Floats, input: Record, model: Chain, options: FitOptions
 ) -> FitResult:
     pairs = problem.variables.pairs()
-    shape = filter_for_input(problem.variables.path.stages, problem.rate, len(drive), input)
+    shape = input_filter(problem.variables.path.stages, problem.rate, len(drive), input)
 
     def solve_and_report(posed: Problem) -> FitResult:
         solution = exclude_minor_steps(solve_without_saturation(posed), posed.onsets)

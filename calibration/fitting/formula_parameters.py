@@ -17,6 +17,8 @@ _NEAR_LOWEST = 30
 _NEAR_ZERO = 0.01
 #: A logarithmic derivative is 0 within rounding.
 _ROUNDING = 1e-9
+#: The powers of the period and of the damping in the coefficients of s² + 2hω·s + ω².
+_PERIOD_POWERS, _DAMPING_POWERS = (0, -1, -2), (0, 1, 0)
 
 
 def default_free(stage: FormulaStage, band: tuple[float, float] | None) -> list[str]:
@@ -39,15 +41,13 @@ def pairs_of(stage: FormulaStage) -> list[tuple[str, str]]:
         omega = math.sqrt(terms[2] / terms[0])
         # How each parameter's logarithm changes the coefficients, once the first is made 1.
         changes = (slopes - np.outer(terms, slopes[0] / terms[0])) * list(values.values())
-        roles = (math.tau / omega, (0, -1, -2)), (terms[1] / terms[0] / omega / 2, (0, 1, 0))
-        periods, dampings = (
-            [
-                name
-                for name, change in zip(values, changes.T, strict=True)
-                if math.isclose(values[name], value) and np.allclose(change, terms * powers)
-            ]
-            for value, powers in roles
-        )
+        period, damping = math.tau / omega, terms[1] / terms[0] / omega / 2
+        periods, dampings = [], []
+        for (name, value), change in zip(values.items(), changes.T, strict=True):
+            if math.isclose(value, period) and np.allclose(change, terms * _PERIOD_POWERS):
+                periods.append(name)
+            if math.isclose(value, damping) and np.allclose(change, terms * _DAMPING_POWERS):
+                dampings.append(name)
         pairs += zip(periods, dampings, strict=False)
     return sorted(dict.fromkeys(pairs), key=lambda pair: -values[pair[0]])
 
@@ -60,9 +60,8 @@ def longest_periods(stage: FormulaStage) -> list[float]:
 
 def moved_periods(stage: FormulaStage, free: Collection[str]) -> list[float]:
     """Return the periods (s) of the poles that the `free` parameters move."""
-    return [
-        1 / f for hertz, names in _moved_roots(stage, side=-1) if names & {*free} for f in hertz
-    ]
+    moved = _moved_roots(stage, side=-1)
+    return [1 / f for hertz, names in moved if names & {*free} for f in hertz]
 
 
 def move_off_zero(path: Chain, stage: FormulaStage, address: str) -> tuple[Chain, float]:

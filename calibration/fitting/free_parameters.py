@@ -136,9 +136,8 @@ class Variables:
         start = self.path.parameters[name]
         if name not in self.names:
             return np.array([start])
-        return np.unique(
-            np.clip(np.append(np.sign(start) * np.array(sizes), start), *self.limits(name))
-        )
+        values = np.append(np.sign(start) * np.array(sizes), start)
+        return np.unique(np.clip(values, *self.limits(name)))
 
 
 def variables_of(chain: Chain, options: FitOptions) -> Variables:
@@ -177,9 +176,7 @@ def _requested_parameters(
     for name in (*options.fixed, *options.bounds):
         if name not in known and name not in NUISANCE:
             raise _unknown_name_error(name, chain, path)
-    asked = (
-        _default_free(path, options) if options.free is None else _expand_free(options, chain, path)
-    )
+    asked = _default_free(path, options) if options.free is None else _expand(options, chain, path)
     asked += [name for name in options.bounds if name in known]
     names = tuple(n for n in dict.fromkeys(asked) if n not in scales and n not in options.fixed)
     named = [name for name in (*asked, *options.fixed) if name in scales]
@@ -303,7 +300,7 @@ def _poles_nearest_band(path: Chain, low: float, high: float) -> list[str]:
     return names + [twin for twin, name in _twins(poles, known).items() if name in names]
 
 
-def _expand_free(options: FitOptions, chain: Chain, path: Chain) -> list[str]:
+def _expand(options: FitOptions, chain: Chain, path: Chain) -> list[str]:
     """Expand the words of the option `free`, such as "sensor", to full parameter names."""
     names, wholes = [], {s.name: s for s in path.stages if isinstance(s, Line | FormulaStage)}
     for word in options.free or ():

@@ -43,7 +43,7 @@ class Guess:
         return bool(2 * shared.sum() > max(shared.shape))
 
 
-def initial_guesses(record: Pyramid, variables: Variables) -> list[Guess]:
+def best_guesses(record: Pyramid, variables: Variables) -> list[Guess]:
     """Return the best point of the grid, then the best that finds other steps, and so on."""
     found, best = [], 0.0
     for period, values in _grid(record, variables):

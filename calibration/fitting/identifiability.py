@@ -6,6 +6,7 @@ derivatives are exact and quick; SymPy is imported only to name the combination.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import compress
@@ -54,15 +55,13 @@ def dependence_among(
     parts = []
     if idle:
         shown = "the poles, which alone a tap shows" if tap else "the response"
-        parts.append(f"the data cannot determine {_join_with_and(idle)}, with no effect on {shown}")
+        parts.append(f"the data cannot determine {_join_words(idle)}, with no effect on {shown}")
     if tied:
         tied_slopes = slopes[:, np.isin(names, tied)]
         short = all(len(factor.terms) <= _LONGEST_NAMED for factor in factors)
         combination = _combination(path, tied, places, tied_slopes) if short else ""
-        parts.append(
-            f"the data cannot tell {_join_with_and(tied)} apart: they determine only "
-            f"{combination or 'combinations of them'}"
-        )
+        shown = combination or "combinations of them"
+        parts.append(f"the data cannot tell {_join_words(tied)} apart: they determine only {shown}")
     return idle + tied, [n for index, n in enumerate(names) if index not in kept], "; ".join(parts)
 
 
@@ -75,27 +74,20 @@ def _coefficient_slopes(factors: list[Factor], tap: bool) -> tuple[list[tuple[in
         gain += side * slopes[lead] / terms[lead]
         scaled = terms / terms[lead]
         changes = (slopes - np.outer(scaled, slopes[lead])) / terms[lead]
-        scaled_factor = scaled, changes / np.where(scaled, scaled, 1)[:, None]
-        twins = (
-            i for i in monic if factors[i].side != side and _are_equal(monic[i], scaled_factor)
-        )
+        factor = scaled, changes / np.where(scaled, scaled, 1)[:, None]
+        twins = (i for i in monic if factors[i].side != side and _are_equal(monic[i], factor))
         if (cancelled := next(twins, None)) is None:
-            monic[index] = scaled_factor
+            monic[index] = factor
         else:
             del monic[cancelled]
-    places = [
-        (index, term)
-        for index, (terms, _) in monic.items()
-        for term in range(len(terms))
-        if factors[index].side < 0 or not tap
-    ]
+    seen = [index for index in monic if factors[index].side < 0 or not tap]
+    places = [(index, term) for index in seen for term in range(len(monic[index][0]))]
     return places, np.array([gain * (not tap), *(monic[i][1][term] for i, term in places)])
 
 
 def _are_equal(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> bool:
-    return len(one[0]) == len(other[0]) and all(
-        np.allclose(a, b, rtol=_DEPENDENT, atol=0) for a, b in zip(one, other, strict=True)
-    )
+    close = (np.allclose(a, b, rtol=_DEPENDENT, atol=0) for a, b in zip(one, other, strict=True))
+    return len(one[0]) == len(other[0]) and all(close)
 
 
 def _rank(rows: Floats) -> int:
@@ -118,9 +110,8 @@ def _symbolic_coefficients(
     import sympy
 
     short = {name: name.rpartition(".")[2] for name in (*path.parameters, *{GAIN} & {*tied})}
-    labels = {
-        name: own if [*short.values()].count(own) == 1 else name for name, own in short.items()
-    }
+    counts = Counter(short.values())
+    labels = {name: label if counts[label] == 1 else name for name, label in short.items()}
     symbols = {name: sympy.Symbol(label, positive=True) for name, label in labels.items()}
     polynomials: list[list[Any]] = []
     try:
@@ -147,16 +138,13 @@ def _combination(path: Chain, tied: list[str], places: list[tuple[int, int]], ro
     shown, unknowns = _symbolic_coefficients(path, tied, places)
     if not shown:
         return ""
-    forms = {
-        row: _strip_constants(shown[row], unknowns)
-        for row in range(len(shown))
-        if _rank(rows[[row]])
-    }
+    informative = [row for row in range(len(shown)) if _rank(rows[[row]])]
+    forms = {row: _strip_constants(shown[row], unknowns) for row in informative}
     order = sorted(forms, key=lambda row: sympy.count_ops(forms[row]))
     chosen = [forms[order[index]] for index in _independent_rows(rows[order])]
     texts = [str(form).replace("**", "^").replace("*", "·") for form in chosen]
     if len(chosen) > 1:
-        return f"the combinations {_join_with_and(texts)}"
+        return f"the combinations {_join_words(texts)}"
     product = "ratio" if "/" in texts[0] else "product"
     kind = "sum" if chosen[0].is_Add else product if chosen[0].is_Mul else "combination"
     return f"the {kind} {texts[0]}"
@@ -180,5 +168,5 @@ def _strip_constants(form: Any, unknowns: list[Any]) -> Any:
     return form
 
 
-def _join_with_and(words: Sequence[str]) -> str:
+def _join_words(words: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -63,9 +63,7 @@ def _interpolate(samples: Floats, positions: Floats, stretch: float) -> Floats:
     return total
 
 
-def filter_for_input(
-    stages: Sequence[Stage], rate: float, count: int, input: Record
-) -> DigitalFilter:
+def input_filter(stages: Sequence[Stage], rate: float, count: int, input: Record) -> DigitalFilter:
     """Return the table and digital stages that the record has passed and the input has not.
 
     A digitiser's channel at the record's rate has been through the same decimation filters.

@@ -58,11 +58,8 @@ class BandFilter(NamedTuple):
 
 def slow_factors(transfer: Transfer, rate: float) -> list[int]:
     """Return the indices of the denominator's factors whose decay outlasts a few samples."""
-    return [
-        index
-        for index, factor in enumerate(transfer.denominators)
-        if min(-root.real for root in roots_of(factor)) < rate / _BRIEF
-    ]
+    decay_rates = [min(-root.real for root in roots_of(each)) for each in transfer.denominators]
+    return [index for index, decay in enumerate(decay_rates) if decay < rate / _BRIEF]
 
 
 def decay_modes(transfer: Transfer, factors: list[int], rate: float, count: int) -> Floats:
@@ -74,6 +71,8 @@ def decay_modes(transfer: Transfer, factors: list[int], rate: float, count: int)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
+    """A record's samples, with the model, the excitation and the exclusions to fit them with."""
+
     data: Floats = field(repr=False)
     rate: float
     variables: Variables

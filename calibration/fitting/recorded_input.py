@@ -33,12 +33,7 @@ _RINGING = 7
 
 
 def problem_with_input(
-    whole: Problem,
-    drive: Floats,
-    shape: DigitalFilter,
-    options: FitOptions,
-    *,
-    lagging: bool = True,
+    whole: Problem, drive: Floats, fir: DigitalFilter, options: FitOptions, *, lagging: bool = True
 ) -> Problem:
     """Set up the fit of the part that the input drives, decimated if the sensor is slow.
 
@@ -51,14 +46,12 @@ def problem_with_input(
     least = _MOVING * np.ptp(drive)
     begin = int(np.argmax(np.abs(drive - drive[0]) > least)) / rate
     end = (len(drive) - 1 - int(np.argmax((np.abs(drive - drive[-1]) > least)[::-1]))) / rate
-    drive = shape.apply(drive[None] - drive[0])[0]
+    drive = fir.apply(drive[None] - drive[0])[0]
     whole = replace(whole, variables=_best_on_grid(whole, drive), onsets=times, heights=heights)
     fixed, (low, high) = options.fixed, options.bounds.get("delay", (-math.inf, math.inf))
     low, high = fixed.get("delay", low), fixed.get("delay", high)
     extras = [name for name in ("feedthrough", "inductive") if fixed.get(name, options.feedthrough)]
-    factor = (
-        1 if extras else decimation_factor(whole)
-    )  # what feeds through shows at the top of the band
+    factor = 1 if extras else decimation_factor(whole)  # feed-through shows at the top of the band
     if options.tilt and "tilt" not in fixed:
         extras.append("tilt")
     coarse = [decimate(samples, factor) for samples in (whole.data, drive)]
@@ -69,7 +62,7 @@ def problem_with_input(
     gaps = (SetAside(a + shift - REACH, b + shift + REACH, reason, True) for a, b in holes)
     cut = replace(whole, aside=(*whole.aside, *gaps), onsets=times + delay)
     cut = cut.crop(begin + min(delay, 0), max(begin, end) + max(delay, 0))
-    cut_drive = drive[round((cut.offset - whole.offset) * rate) :][: (count := len(cut.data))]
+    part = drive[round((cut.offset - whole.offset) * rate) :][: (count := len(cut.data))]
     # Near its ends, the input does not reach far enough to predict the output. Steps are taken to
     # stay level beyond them. Each end takes at most a third of the samples.
     reach, tilt = 0 if len(times) else REACH, fixed.get("tilt", 0.0)
@@ -77,9 +70,7 @@ def problem_with_input(
     ends = SetAside(0, head, "edge", loses_state=True), SetAside(count - tail, count, "edge")
     problem = replace(
         cut,
-        forcing=RecordedInput(
-            cut_drive - cut_drive[0], rate, np.array([delay]), tuple(extras), tilt
-        ),
+        forcing=RecordedInput(part - part[0], rate, np.array([delay]), tuple(extras), tilt),
         aside=(*cut.aside, *ends),
         restarts=(),
         pinned={1 + index: fixed[name] for index, name in enumerate(extras) if name in fixed},

@@ -46,7 +46,7 @@ class Residual:
         return match_steps(record, self.transfer)
 
     @cached_property
-    def _on_usable_samples(self) -> Mask:
+    def _usable_onsets(self) -> Mask:
         return self.usable[(self.match.onsets * self.problem.rate).astype(int)]
 
     @cached_property
@@ -56,14 +56,13 @@ class Residual:
         On smooth noise every flip of the last bit is a clean step, so a few quanta are none.
         """
         quanta = MARGIN * quantum_of(self.problem.data) / (np.abs(self.match.response).max() + TINY)
-        return max(
-            _SIGNIFICANT * robust_std(self.match.heights[self._on_usable_samples]), float(quanta)
-        )
+        noise = robust_std(self.match.heights[self._usable_onsets])
+        return max(_SIGNIFICANT * noise, float(quanta))
 
     @cached_property
     def unexplained(self) -> Floats:
         """Return the energy left in each window of the matched filter, beyond that of noise."""
-        measured = self.match.unexplained[self._on_usable_samples]
+        measured = self.match.unexplained[self._usable_onsets]
         return self.match.unexplained - MARGIN * (np.median(measured) if len(measured) else 0.0)
 
     def candidate_steps(self, least: float, allowed: Floats | float, known: Floats) -> Integers:
@@ -72,9 +71,7 @@ class Residual:
         Each leaves at most the share `allowed` of its own energy in its window.
         """
         match = self.match
-        free = self._on_usable_samples & (
-            np.abs(match.heights) > max(least, 0.75 * self._least_height)
-        )
+        free = self._usable_onsets & (np.abs(match.heights) > max(least, 0.75 * self._least_height))
         free &= self.unexplained < allowed * match.explained
         for position in match.nearest(known).tolist():
             free[max(position - match.half + 1, 0) : position + match.half] = False

@@ -104,9 +104,7 @@ def step_edges(result: FitResult) -> Integers:
 def fitted_chain(model: Chain, parameters: dict[str, Estimate], covariance: Floats) -> Chain:
     """Return the model with its fitted values, and the covariance of the determined ones."""
     names, nominal = list(parameters), model.parameters
-    values = {
-        name: each.value for name, each in parameters.items() if name in nominal and each.value
-    }
+    values = {name: p.value for name, p in parameters.items() if name in nominal and p.value}
     known = [i for i, name in enumerate(names) if name in nominal and np.isfinite(covariance[i, i])]
     matrix = tuple(map(tuple, covariance[np.ix_(known, known)].tolist()))
     errors = Covariance(tuple(names[i] for i in known), matrix) if known else None

@@ -8,12 +8,14 @@ import numpy as np
 from calibration.fitting import estimates
 from calibration.fitting.decimation import full_band_solution
 from calibration.fitting.diagnosis import FAILING, at_bound_warning, diagnose, misfit_of
+from calibration.fitting.estimates import Gain
 from calibration.fitting.options import FitOptions
 from calibration.fitting.problem import COLUMNS_PER_HUM, BandFilter, Problem
 from calibration.fitting.residual_steps import RELAY
 from calibration.fitting.result import Exclusion, FitResult, Traces, fitted_chain
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.tap_fit import CONTRADICTING
+from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain
 from instrument_sim.stages.hardware import Line
 
@@ -28,9 +30,9 @@ def build_result(
 ) -> FitResult:
     gain = estimates.gain_of(solution.problem, options, input_unit)
     solution, remarks = _constrain_gain(solution, gain, options)
-    problem, point = solution.problem, solution.point
+    problem, point, band = solution.problem, solution.point, solution.problem.band
     whole = full_band_solution(solution)
-    judged = solution if problem.band else whole
+    judged = solution if band else whole
     misfit = misfit_of(judged)
     in_pieces = len(problem.restarts) > 1
     # A period that drifts leaves a smooth residual, which the test for misfit can take for noise.
@@ -39,9 +41,7 @@ def build_result(
     reasons = {span.reason for span in problem.aside}
     # A state that is fitted anew can absorb slow noise, so the spread between parts counts too.
     misfits = misfit > 0 or in_pieces or drifts or RELAY in reasons
-    values, covariance, noise_std = estimates.named_estimates(
-        solution, gain, alike, misfits=misfits
-    )
+    values, covariance, noise = estimates.named_estimates(solution, gain, alike, misfits=misfits)
     failures, doubts = diagnose(judged, values, misfit, gain, whole.problem.rate)
     if CONTRADICTING in reasons:
         remarks.append(
@@ -61,15 +61,8 @@ def build_result(
     sign = point.weights[0] * gain.factor * values[gain.name].value if gain.absolute else 1
     if sign < 0:
         remarks.append("the polarity is reversed against the model and the sign of the drive.")
-    if gain.absolute:
-        remarks += _saturation_remarks(model, options, values[gain.name].value)
-    elif problem.variables.scale in (options.free or ()):
-        remarks.append(
-            f"the data cannot determine {problem.variables.scale} without the size of the drive; "
-            "gain holds their product."
-        )
+    remarks += _gain_remarks(problem, model, options, gain, values)
     held = {name: value for name, value in options.fixed.items() if name in model.parameters}
-    band = problem.band
     return FitResult(
         parameters=values,
         covariance=covariance,
@@ -84,13 +77,13 @@ def build_result(
         scatter=scatter,
         traces=_traces(whole, band),
         band=(band.low, band.high or whole.problem.rate / 2) if band else None,
-        noise_std=noise_std,
+        noise_std=noise,
         reversed_polarity=bool(sign < 0),
     )
 
 
 def _constrain_gain(
-    solution: Solution, gain: estimates.Gain, options: FitOptions
+    solution: Solution, gain: Gain, options: FitOptions
 ) -> tuple[Solution, list[str]]:
     """If the gain is fixed or out of bounds, pin that linear unknown and solve again."""
     point = solution.point
@@ -120,11 +113,19 @@ def _hum_amplitudes(solution: Solution) -> dict[float, float]:
     return {f: math.hypot(*tone[:2]) for f, tone in zip(hum, tones, strict=True)}
 
 
-def _saturation_remarks(model: Chain, options: FitOptions, gain: float) -> list[str]:
-    """Warn of a voltage step near a line's limit: saturation can look like a lower gain."""
-    if options.drive != "voltage" or not options.step:
+def _gain_remarks(
+    problem: Problem, model: Chain, options: FitOptions, gain: Gain, values: dict[str, Estimate]
+) -> list[str]:
+    """Warn if a gain that was asked for cannot be determined, or may be lowered by saturation."""
+    if not gain.absolute and problem.variables.scale in (options.free or ()):
+        return [
+            f"the data cannot determine {problem.variables.scale} without the size of the drive; "
+            "gain holds their product."
+        ]
+    if not (gain.absolute and options.drive == "voltage" and options.step):
         return []
-    volts = abs(gain * options.step)
+    # If every step saturates alike, the record can look like a clean one of a lower gain.
+    volts = abs(values[gain.name].value * options.step)
     return [
         f"the step drives {stage.name} to {volts:.3g} V, at its limit of {stage.limit:g} V. If it "
         "saturated, the gain is too low; repeat the test with a smaller step."

@@ -146,18 +146,19 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
     logarithms, level = len(problem.variables.names), len(_MARQUARDT) // 3
     slopes = linearised(problem, point)
     for _ in range(_ITERATIONS):
-        curvature, pull, energies = normal_equations(slopes, point)
-        held = ((point.theta <= low) & (pull <= 0)) | ((point.theta >= high) & (pull >= 0))
+        curvature, gradient, energies = normal_equations(slopes, point)
+        held = ((point.theta <= low) & (gradient <= 0)) | ((point.theta >= high) & (gradient >= 0))
         moving = np.flatnonzero(~held & (np.diag(curvature) > 10 * RIDGE * energies))
-        curvature, pull = curvature[np.ix_(moving, moving)], pull[moving]
-        promise, variance = abs(pull @ inverse_of(curvature) @ pull), _variance(problem, point)
+        curvature, gradient = curvature[np.ix_(moving, moving)], gradient[moving]
+        promise = abs(gradient @ inverse_of(curvature) @ gradient)
+        variance = _variance(problem, point)
         if (done := bool(promise <= _DONE * variance)) or problem.budget.exhausted:
             return Solution(problem, point, slopes, done)
         trial, step, scales = point, np.zeros(len(point.theta)), np.diag(curvature).copy()
         # Logarithms share one scale. With its own, a weak one would run off and hold back the rest.
         scales[moving < logarithms] = scales[moving < logarithms].max(initial=0)
         for level in range(max(level - 2, 0), len(_MARQUARDT)):  # noqa: B020
-            step[moving] = inverse_of(curvature + _MARQUARDT[level] * np.diag(scales)) @ pull
+            step[moving] = inverse_of(curvature + _MARQUARDT[level] * np.diag(scales)) @ gradient
             if np.abs(step[:logarithms]).max(initial=0) <= _LONGEST_STEP:
                 trial = evaluate(problem, np.clip(point.theta + step, low, high))
                 _charge_budget(problem, point, 1)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.fitting.forcing import Steps
-from calibration.fitting.grid_search import Guess, initial_guesses
+from calibration.fitting.grid_search import Guess, best_guesses
 from calibration.fitting.matched_filter import Pyramid, pulse_length
 from calibration.fitting.problem import Problem
 from calibration.fitting.residual_steps import MARGIN, MINOR, Residual, exclude_minor_steps
@@ -33,7 +33,7 @@ _ROUNDS = 8
 
 def fit_steps(whole: Problem, quiet: Floats) -> Iterator[Solution]:
     """Yield fits of steps from several guesses, best first. `quiet` is the record less hum."""
-    for guess in initial_guesses(Pyramid(quiet, whole.rate), whole.variables):
+    for guess in best_guesses(Pyramid(quiet, whole.rate), whole.variables):
         whole.budget.renew()
         if solution := _refine_steps(whole, quiet, guess):
             yield exclude_minor_steps(solution, solution.problem.onsets)
@@ -70,7 +70,7 @@ def _refine_steps(whole: Problem, quiet: Floats, guess: Guess) -> Solution | Non
         if not kept.any():
             return None
         if kept.all() and not moving:  # only a sound fit can show what is missing
-            added = _further_steps(with_decays, np.append(onsets, tried), np.abs(heights))
+            added = _find_further_steps(with_decays, np.append(onsets, tried), np.abs(heights))
             if not len(added[0]):
                 return solution
             sound = solution
@@ -116,8 +116,7 @@ def _residuals(
     return replace(with_decays, samples=left - decays), with_decays
 
 
-def _further_steps(residual: Residual, known: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """Return the onsets and heights of further steps that show in the residual."""
+def _find_further_steps(residual: Residual, known: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     if len((hidden := residual.steps_in_gaps(known, sizes.max()))[0]):
         return hidden
     match = residual.match

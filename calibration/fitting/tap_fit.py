@@ -9,12 +9,7 @@ import numpy as np
 from calibration.fitting.diagnosis import FAILING, NOTICEABLE, VAGUE, misfit_of
 from calibration.fitting.estimates import Gain, steps_of
 from calibration.fitting.free_parameters import Variables
-from calibration.fitting.grid_search import (
-    LIGHT_DAMPING,
-    detect_steps,
-    initial_guesses,
-    spectral_peak,
-)
+from calibration.fitting.grid_search import LIGHT_DAMPING, best_guesses, detect_steps, spectral_peak
 from calibration.fitting.input_alignment import FEWEST_SAMPLES
 from calibration.fitting.matched_filter import Pyramid, pulse_length
 from calibration.fitting.problem import Problem
@@ -56,7 +51,7 @@ def fit_taps(whole: Problem, quiet: Floats) -> Iterator[Solution]:
         ringing = variables.started_at(dict(zip(names, (period, LIGHT_DAMPING), strict=True)))
         onset = np.argmax(np.abs(swing) >= _ROUND * np.abs(swing).max()) / rate - period / 4
         yield from _fit_whole_or_pieces(_tap_problem(whole, ringing, np.array([onset])))
-    for guess in (guess for record in records for guess in initial_guesses(record, variables)[:2]):
+    for guess in (guess for record in records for guess in best_guesses(record, variables)[:2]):
         # A fitted model shows the taps more clearly, and tells a blow from a release.
         fitted = solve_robustly(_tap_problem(whole, guess.variables, guess.onsets)).variables
         seen = [(detect_steps(each, fitted, {}, _LEAST_QUALITY), each) for each in records]
@@ -116,9 +111,8 @@ def _exclude_odd_taps(problem: Problem, solution: Solution) -> Problem | None:
     spans = step_spans(problem.onsets, problem.rate, len(problem.data))
     signal = solution.point.signal * solution.problem.used
     largest = taps[int(np.argmax([signal[span] @ signal[span] for span in spans]))]
-    odd = np.array(
-        [any(abs(tap[n] / largest[n] - 1) > FAILING for n in tap if largest) for tap in taps]
-    )
+    deviations = [[abs(tap[n] / largest[n] - 1) for n in tap if largest] for tap in taps]
+    odd = np.array([any(share > FAILING for share in shares) for shares in deviations])
     if not odd.any() or not misfit_of(solution):
         return None
     excluded = (SetAside(span.start, span.stop, CONTRADICTING) for span in compress(spans, odd))

@@ -37,9 +37,9 @@ _PARTS = 4
 _LEFT_OUT = 0.75
 #: Parts that move a parameter by this many times the variance of noise show a wrong model even if
 #: the residual does not. That is three standard deviations.
-_MOVED = 9
+_SIGNIFICANT_SHIFT = 9
 #: Beyond the wanted directions, at most this many of the model's are transformed to spectra.
-_SAMPLED = 20
+_MOST_SAMPLED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +87,15 @@ def uncertainty_of(
     dof = np.maximum(np.add.reduceat(spare, edges[:-1]), 1)
     power = np.add.reduceat(np.abs(residual) ** 2, edges[:-1]) / dof + TINY
     shares = np.array([(basis[:, a:b] @ basis[:, a:b].conj().T).real for a, b in pairwise(edges)])
-    if _is_white(power, dof):
+    if _is_white_noise(power, dof):
         shares, power = shares.sum(axis=0)[None], np.array([power @ dof / dof.sum()])
         dof = dof.sum()[None]
     shares = shares * power[:, None, None]
     swing = (signal - np.median(signal[problem.used])) * problem.used
-    moves = np.array(
-        [_jackknife(basis, residual, spectra[-1]), _jackknife(white, point.residual, swing)]
-    )
+    by_band = _jackknife(basis, residual, spectra[-1])
+    moves = np.array([by_band, _jackknife(white, point.residual, swing)])
     watched = watched @ whitening.T
-    moved = np.sum((moves @ watched.T) ** 2, axis=1) / _MOVED
+    moved = np.sum((moves @ watched.T) ** 2, axis=1) / _SIGNIFICANT_SHIFT
     misfits = misfits or bool(np.any(moved > np.diag(_noise_covariance(watched, shares, dof))))
     combinations = wanted @ whitening.T
     noise = _noise_covariance(combinations, shares, dof)
@@ -129,8 +128,9 @@ def _orthonormal_basis(rows: Columns, wanted: Floats) -> tuple[Floats, int, Mask
     inflation = directions**2 @ (1 / np.maximum(strengths, _WEAKEST))
     real = strengths > RIDGE
     weights = (directions[:, real] / np.sqrt(strengths[real])).T / size
-    if len(weights) > len(wanted) + _SAMPLED:
-        sample = directions[:, real].T @ np.random.default_rng(0).normal(size=(len(size), _SAMPLED))
+    if len(weights) > len(wanted) + _MOST_SAMPLED:
+        random = np.random.default_rng(0).normal(size=(len(size), _MOST_SAMPLED))
+        sample = directions[:, real].T @ random
         kept = np.column_stack([_unit_columns(weights @ wanted.T), _unit_columns(sample)])
         left, sizes, _ = np.linalg.svd(kept, full_matrices=False)
         weights = left[:, sizes > np.sqrt(RIDGE)].T @ weights
@@ -180,8 +180,7 @@ def _band_edges(cumulative: Floats) -> list[int]:
     return [edge for edge in edges if edge < len(cumulative)] + [len(cumulative)]
 
 
-def _is_white(power: Floats, dof: Floats) -> bool:
-    """Check by Bartlett's test that all bands, and the lowest on their own, are at one level."""
+def _is_white_noise(power: Floats, dof: Floats) -> bool:
     ratio = power * dof.sum() / (power @ dof)
     terms = dof * (ratio - 1 - np.log(ratio))
     parts = terms, terms[:_LOWEST_BANDS]

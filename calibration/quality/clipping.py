@@ -22,7 +22,7 @@ _SHORTEST_TOP, _FLAT = 5, 0.8
 #: Chance flattens a crest or two: so many must be flat, and this share of all that reach the top.
 _FEWEST_TOPS, _SHARE_OF_TOPS = 3, 0.25
 #: Clipping piles samples up: at least this share of those in bodies are in tops.
-_PILED = 0.3
+_LEAST_IN_TOPS = 0.3
 #: Crests of fewer quanta are flattened by rounding.
 _FEWEST_QUANTA = 50
 #: A steady sine has so many crests, and this share of its power within so many bins of one.
@@ -58,7 +58,7 @@ def _rippled_tops(samples: Floats, low: float, high: float) -> Mask:
         if (count := np.count_nonzero(top)) < _FEWEST_TOPS * _SHORTEST_TOP:
             continue
         body = beyond(samples, rest + _BODY * peak)
-        if count < _PILED * np.count_nonzero(body):
+        if count < _LEAST_IN_TOPS * np.count_nonzero(body):
             continue
         tops, bodies = np.array(true_spans(top)), np.array(true_spans(body))
         around = bodies[np.searchsorted(bodies[:, 0], tops[:, 0], side="right") - 1]

@@ -119,23 +119,19 @@ class Design:
         ones = _are_ones(weights)
         weighted = basis if ones else basis * weights[:, None]
         share = np.isnan(self.fixed) / self._totals(weights)
-        sums = _sum_by_code(self.events, self.event_count, weighted)
+        sums = _sum_rows_by_code(self.events, self.event_count, weighted)
         means = sums * share[:, None]
         shape = self.station_count, self.event_count
         both = sparse.coo_array((weights, (self.stations, self.events)), shape)
         curve = basis.T @ weighted - sums.T @ means
-        mixed = _sum_by_code(self.stations, self.station_count, weighted) - both @ means
+        mixed = _sum_rows_by_code(self.stations, self.station_count, weighted) - both @ means
         totals = np.bincount(self.stations, None if ones else weights, self.station_count)
         level = y - self.event_terms(y, weights)[self.events]
         pulls = level if ones else weights * level
-        return Normal(
-            np.block(
-                [[curve, mixed.T], [mixed, np.diag(totals) - self._pair_sums(weights, share)]]
-            ),
-            np.append(weighted.T @ level, np.bincount(self.stations, pulls, len(totals))),
-            float(level @ pulls),
-            self.station_count,
-        )
+        stations = np.diag(totals) - self._pair_sums(weights, share)
+        matrix = np.block([[curve, mixed.T], [mixed, stations]])
+        vector = np.append(weighted.T @ level, np.bincount(self.stations, pulls, len(totals)))
+        return Normal(matrix, vector, float(level @ pulls), self.station_count)
 
     def _pair_sums(self, weights: Floats, share: Floats) -> Floats:
         """Sum share·weight·weight over the common events of each pair of stations.
@@ -180,8 +176,7 @@ def _are_ones(weights: Floats) -> bool:
     return bool(np.all((weights[:1] if weights.strides == (0,) else weights) == 1))
 
 
-def _sum_by_code(codes: Integers, count: int, matrix: Any) -> Floats:
-    """Add up the rows of a dense or sparse matrix that have the same code."""
+def _sum_rows_by_code(codes: Integers, count: int, matrix: Any) -> Floats:
     if sparse.issparse(matrix):
         cells, width = matrix.tocoo(copy=False), matrix.shape[1]
         sums = np.bincount(codes[cells.row] * width + cells.col, cells.data, count * width)

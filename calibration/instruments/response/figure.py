@@ -20,7 +20,7 @@ from instrument_sim.magnification import BAND_LEVEL, curve_peak, magnification_a
 #: A magnification curve is drawn until it has fallen by this factor.
 _FALL = 100
 _MOST_CURVES, _MOST_NAMED = 300, 12
-#: A book of so few rows has each curve named.
+#: A book with no more rows than these line styles gets a legend.
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)))
 
 
@@ -106,9 +106,7 @@ def magnification_figure(chains: Sequence[Chain]) -> Figure:
         level = [BAND_LEVEL * peak.magnification] * 2
         axes["a"].plot(ends, level, "|-", color=line.get_color(), linewidth=0.7, markersize=8)
         axes["a"].plot(peak.period, peak.magnification, "o", color=line.get_color(), markersize=4)
-    _label_magnification(
-        axes["a"], "Magnification, with its peak (●) and the band within 90 % of it"
-    )
+    _label_axes(axes["a"], "Magnification, with its peak (●) and the band within 90 % of it")
     figure.legend(loc="outside lower center")
     return figure
 
@@ -128,7 +126,7 @@ def book_figure(chains: Sequence[Chain], rows: Sequence[Mapping[str, Any]]) -> F
     if few:
         axes["a"].legend()
     shown = f" of {_MOST_CURVES} rows" if len(rows) > _MOST_CURVES else ""
-    _label_magnification(axes["a"], f"Magnification{shown}; flagged rows in red")
+    _label_axes(axes["a"], f"Magnification{shown}; flagged rows in red")
     named = 0
     for number, row in enumerate(checked, 1):
         excess = 100 * (row["vm_ratio"] - 1)
@@ -152,7 +150,7 @@ def _plot_magnification(axis: Any, chain: Chain, **style: Any) -> Any:
     return axis.loglog(periods[first : last + 1], values[first : last + 1], **style)[0]
 
 
-def _label_magnification(axis: Any, title: str) -> None:
+def _label_axes(axis: Any, title: str) -> None:
     axis.set(title=title, xlabel="Period (s)", ylabel="Magnification")
     axis.grid(color=PALE, which="both")
     axis.set_axisbelow(True)

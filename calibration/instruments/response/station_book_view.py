@@ -18,12 +18,10 @@ def book_view(network: Network, frequencies: list[float]) -> View:
     usable = [epoch.chain for (epoch, _), d in zip(rows, described, strict=True) if "vm" in d]
     checked = [d for d in described if math.isfinite(d.get("vm_ratio", math.nan))]
     agreeing = sum(not d["vm_flagged"] for d in checked)
-    verdict = (
-        f"{agreeing} of {len(checked)} printed Vm agree with their constants within "
-        f"{100 * PEAK_TOLERANCE:g} %; {len(checked) - agreeing} flagged."
-        if checked
-        else f"{counted(len(rows), 'row')}; none gives both V0 and Vm, so no gain is checked."
-    )
+    verdict = f"{counted(len(rows), 'row')}; none gives both V0 and Vm, so no gain is checked."
+    if checked:
+        verdict = f"{agreeing} of {len(checked)} printed Vm agree with their constants within "
+        verdict += f"{100 * PEAK_TOLERANCE:g} %; {len(checked) - agreeing} flagged."
     if bands := sum(d.get("tm_flagged", False) for d in described):
         verdict += f" Tm disagrees in {counted(bands, 'row')}."
     if len(usable) < len(rows):
@@ -32,6 +30,7 @@ def book_view(network: Network, frequencies: list[float]) -> View:
     notes = [note for chain in usable for note in chain.notes]
     columns = ["station", "channel", "from", "Vm", "printed", "Tm (s)", "printed", "check"]
     columns += [f"V at {period:g} s" for period in periods]
+    cells = [_table_row(data, periods) for data in described[:MOST_ROWS]]
     figure = drawn(book_figure, usable, described)
     counts = {"checked": len(checked), "agreeing": agreeing}
     return View(
@@ -39,9 +38,7 @@ def book_view(network: Network, frequencies: list[float]) -> View:
         verdict=verdict,
         ok=not flags,
         data={"rows": described, **counts, "period_s": periods},
-        tables=[
-            Grid("", columns, [_table_row(d, periods) for d in described[:MOST_ROWS]], len(rows))
-        ],
+        tables=[Grid("", columns, cells, len(rows))],
         warnings=list(dict.fromkeys([*rows[0][1].notes, *flags, *notes])),
         figures={"The magnification curves, and the printed Vm.": figure} if usable else {},
     )

@@ -34,9 +34,7 @@ def response_view(
     """Report the responses. Without `frequencies`, seismographs are listed by period."""
     if frequencies is None:
         by_period = per == "m" and all(map(_is_seismograph, chains))
-        frequencies = (
-            [1 / period for period in _default_periods(chains)] if by_period else FREQUENCIES
-        )
+        frequencies = [1 / period for period in _periods_for(chains)] if by_period else FREQUENCIES
     described = [_response_data(chain, frequencies, per, symbolic, inverse) for chain in chains]
     tables, notes = [], []
     for chain, data in zip(chains, described, strict=True):
@@ -99,7 +97,7 @@ def _is_seismograph(chain: Chain) -> bool:
     return classic and chain.output_unit == "mm"
 
 
-def _default_periods(chains: Sequence[Chain]) -> list[float]:
+def _periods_for(chains: Sequence[Chain]) -> list[float]:
     corners = [math.tau / abs(pole) for chain in chains for pole in chain.poles if pole]
     low, high = min(corners, default=1) / _BEYOND, max(corners, default=1) * _BEYOND
     return [period for period in _PERIODS if low <= period <= high] or list(_PERIODS)

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from calibration.coercion import band_of
 from calibration.instruments.models import ModelsLike, list_models, load_epoch
-from calibration.instruments.simulate.figure import film_figure
-from calibration.instruments.simulate.view import records_view
+from calibration.instruments.simulate.figure import film_figure, records_figure
 from calibration.report.figure_style import save_figure
 from calibration.report.public_function import public
-from calibration.report.view import drawn
+from calibration.report.view import Grid, View, counted, drawn
 from instrument_sim.arguments import require_options, wrong
 from instrument_sim.chain import Chain
 from instrument_sim.display import Shown
@@ -55,7 +54,24 @@ class Simulation(Shown):
         save_figure(path, drawn(film_figure, self.records), emulated=True)
 
 
-@public(lambda result: records_view(result.records, result._notes, result.warnings))
+def simulation_view(result: Simulation) -> View:
+    records, keys = result.records, ("source", "samples", "rate", "peak", "unit")
+    rows = [
+        (r.source, len(r.samples), r.rate, abs(r.samples).max().item(), r.unit) for r in records
+    ]
+    return View(
+        title="Emulation",
+        verdict=f"{counted(len(records), 'record')} of {records[0].duration:g} s.",
+        data={"records": [dict(zip(keys, row, strict=True)) for row in rows]},
+        tables=[Grid("", ["record", "samples", "samples/s", "peak", "unit"], rows)],
+        notes=result._notes,
+        warnings=result.warnings,
+        figures={"The emulated records.": drawn(records_figure, records[:12])},
+        emulated=True,
+    )
+
+
+@public(simulation_view)
 def simulate(
     models: ModelsLike,
     drive: Drive | str = "voltage",
@@ -107,7 +123,7 @@ def simulate(
     _require_one_drive(drive, steps | others, protocol)
     start, notes, warnings = 0.0, list[str](), list[str]()
     if ground is not None:
-        drive, start, notes, warnings = _ground_drive(ground, inventory, band)
+        drive, start, notes, warnings = _replay(ground, inventory, band)
     elif protocol and step_volts is not None:
         drive = drives.sed_step_test(step_volts)
     elif step_volts is not None:
@@ -117,13 +133,14 @@ def simulate(
     elif isinstance(drive, str):
         if amplitude is None:
             raise InputError("this drive has no size. Give --amplitude.", "amplitude")
-        unit, ends = _DRIVE_UNITS[drive], (sine, sine) if sweep is None else tuple(sweep)
-        if random_binary is not None:
-            drive = drives.random_binary(
-                amplitude, random_binary, unit=unit, duration=duration, seed=seed
-            )
+        common: dict[str, Any] = {"unit": _DRIVE_UNITS[drive], "duration": duration}
+        ends: tuple[Any, ...] = (sine, sine) if sweep is None else tuple(sweep)
+        if len(ends) != 2:
+            raise wrong("sweep", ends, "(from, to) in Hz")
+        if random_binary is None:
+            drive = drives.sweep(amplitude, *ends, **common)
         else:
-            drive = _sweep(amplitude, ends, unit, duration)
+            drive = drives.random_binary(amplitude, random_binary, seed=seed, **common)
     faults = replace(faults or Faults(), **options)
     emulate = partial(emulated_record, faults=faults, link=link, rate=rate, start=start)
     records = []
@@ -148,15 +165,7 @@ def _require_one_drive(drive: Drive | str, kinds: Mapping[str, Any], protocol: s
         raise InputError(message, "protocol", *kinds)
 
 
-def _sweep(amplitude: float, ends: tuple[Any, ...], unit: str, duration: float) -> Drive:
-    if len(ends) != 2:
-        raise wrong("sweep", ends, "(from, to) in Hz")
-    return drives.sweep(amplitude, *ends, unit=unit, duration=duration)
-
-
-def _ground_drive(
-    ground: Any, inventory: Any, band: Any
-) -> tuple[Drive, float, list[str], list[str]]:
+def _replay(ground: Any, inventory: Any, band: Any) -> tuple[Drive, float, list[str], list[str]]:
     """Return a record's ground motion, its start time, a note on its band, and warnings."""
     from calibration.signals.response_removal import DEFAULT_BAND, ground_motion, usable_band
 

@@ -23,8 +23,7 @@ class DriveOptions:
         Literal["sed1983"] | None, Option(help="The whole SED step test, with U1 = --step-volts.")
     ] = None
     coil_step: Annotated[
-        float | None,
-        Option(metavar="M/S²", help="A step in the calibration coil, as acceleration."),
+        float | None, Option(metavar="M/S²", help="An acceleration step in the calibration coil.")
     ] = None
     sine: Annotated[float | None, Option(metavar="HZ", help="A sine of --amplitude.")] = None
     sweep: Annotated[

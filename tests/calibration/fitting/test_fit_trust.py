@@ -194,9 +194,8 @@ def test_a_wrong_model_fails_on_a_long_record():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_drift_as_large_as_the_steps_does_not_refute_the_model(monkeypatch, seed):
-    monkeypatch.setattr(
-        recorded_input, "decimation_factor", lambda *_: 1
-    )  # as with a fast corner free
+    # As with a fast corner free.
+    monkeypatch.setattr(recorded_input, "decimation_factor", lambda *_: 1)
     drive, clean = slow_steps(10, 1.4)
     drift = signal.detrend(np.random.default_rng(seed).normal(size=len(drive)).cumsum().cumsum())
     record = noisy(clean + 0.6 * clean.std() * drift / drift.std())
