@@ -217,7 +217,7 @@ def _day_stamps(
         return []
     before, after = meter.reach(origins)
     times = sorted(origin.time for origin in origins if math.isfinite(origin.time))
-    days = [list(day) for _, day in groupby(times, lambda time: time // DAY_S)]
+    days = [list(day) for _, day in groupby(times, lambda time: int(time // DAY_S))]
     return stamps(
         str(file)
         for root in roots

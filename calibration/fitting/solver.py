@@ -168,8 +168,8 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
         if point.cost - trial.cost <= (_DONE * variance if near else 0):
             return Solution(problem, point, slopes, near)
         # After a slight step, the last slopes are still good enough.
-        slight = np.all(np.abs(step[:logarithms]) < _SLIGHT)
-        slight &= energies @ step**2 < _SLIGHT**2 * problem.energy
+        slight = bool(np.all(np.abs(step[:logarithms]) < _SLIGHT))
+        slight = slight and bool(energies @ step**2 < _SLIGHT**2 * problem.energy)
         point, slopes = trial, slopes if slight else linearised(problem, trial)
     return Solution(problem, point, slopes, False)
 

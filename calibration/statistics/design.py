@@ -7,6 +7,7 @@ whose inverse is the covariance. It costs one pass over the readings, however ma
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -160,7 +161,7 @@ class Design:
             return
         count, groups = connected_components(sparse.csr_array(links), directed=False)
         if count > 1:
-            members = [[names[i] for i in np.flatnonzero(groups == g)] for g in range(count)]
+            members = [list(compress(names, groups == group)) for group in range(count)]
             listed = "; ".join(
                 ", ".join(group[:_STATIONS_NAMED]) + (", …" if len(group) > _STATIONS_NAMED else "")
                 for group in sorted(members, key=len)[:_GROUPS_NAMED]
