@@ -259,13 +259,13 @@ def _merge_repeats(warnings: Iterable[str]) -> list[str]:
     """Merge a warning that repeats for several channels of a file into one, with their number.
 
     >>> _merge_repeats(f"n.xml:GR.BFO..HH{c}, stage 2: is odd." for c in "ZNEZ")
-    ['n.xml:GR.BFO..HHZ, stage 2: is odd. This applies to 3 channels.']
+    ['n.xml:GR.BFO..HHZ, stage 2: is odd. This applies to 3 channels in all.']
     """
     groups: dict[tuple[str, ...], list[str]] = {}
     for text in dict.fromkeys(warnings):
         match = _NOTE.fullmatch(text)
         groups.setdefault(match.group(1, 3) if match else (text,), []).append(text)
     return [
-        f"{texts[0]} This applies to {len(texts)} channels." if len(texts) > 1 else texts[0]
+        f"{texts[0]} This applies to {len(texts)} channels in all." if len(texts) > 1 else texts[0]
         for texts in groups.values()
     ]
