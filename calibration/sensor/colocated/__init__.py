@@ -1,1 +1,1 @@
-"""The command `colocated`: a sensor against a reference beside it."""
+"""Check or calibrate a sensor against a reference sensor that stands beside it."""

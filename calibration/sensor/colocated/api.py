@@ -1,11 +1,15 @@
-"""Judge or fit a sensor against a reference beside it."""
+"""The public functions that check or calibrate a sensor against a reference beside it."""
 
 from collections.abc import Mapping, Sequence
 
 from calibration.coercion import band_of, noted, window_in
 from calibration.fitting.options import FitOptions
 from calibration.report.public_function import public
-from calibration.sensor.colocated import comparison, relative_calibration
+from calibration.sensor.colocated.comparison import Colocation, compare_records
+from calibration.sensor.colocated.relative_calibration import (
+    RelativeCalibration,
+    fit_against_reference,
+)
 from calibration.sensor.colocated.view import colocation_view, relative_view, sensors_view
 from calibration.sensor.side_by_side.responses import (
     describes_reference_alone,
@@ -30,13 +34,12 @@ def compare_sensors(
     band: Sequence[float] | None = None,
     window: "Sequence[TimeLike] | None" = None,
     tolerance: float | None = None,
-) -> comparison.Colocation | relative_calibration.RelativeCalibration:
-    """Find the responses in `inventory`, and call `compare_colocated` or `calibrate_relative`.
+) -> Colocation | RelativeCalibration:
+    """Check a sensor against a reference beside it, or fit its response if it has no metadata.
 
     `inventory` covers both channels, or is a nominal response: one for both, or the record's and
-    then the reference's. With a `model`, or as a lone GSE file of another channel, it describes
-    the reference alone, and the sensor is fitted. The other arguments are those of the two
-    functions.
+    then the reference's. With a `model`, or as a lone GSE file of another channel, it describes the
+    reference alone. The other arguments are those of `compare_colocated` and `calibrate_relative`.
     """
     record, reference = as_record(record), as_record(reference, "reference")
     sources = listed(inventory)
@@ -72,7 +75,7 @@ def compare_colocated(
     band: Sequence[float] | None = None,
     window: "Sequence[TimeLike] | None" = None,
     tolerance: float | None = None,
-) -> comparison.Colocation:
+) -> Colocation:
     """Average the ratio of two sensors' ground motions over the coherent part of `band` (Hz).
 
     One Inventory may serve as both models. `window` is two dates and times, or seconds after the
@@ -82,15 +85,8 @@ def compare_colocated(
     record, reference = as_record(record), as_record(reference, "reference")
     model = load_model(model, record=record)
     reference_model = load_model(reference_model, record=reference)
-    result = comparison.compare_colocated(
-        record,
-        model,
-        reference,
-        reference_model,
-        band=band_of(band),
-        window=window_in(record, window),
-        tolerance=tolerance,
-    )
+    hertz, seconds = band_of(band), window_in(record, window)
+    result = compare_records(record, model, reference, reference_model, hertz, seconds, tolerance)
     return noted(result, model, reference_model, record, reference)
 
 
@@ -105,7 +101,7 @@ def calibrate_relative(
     fixed: Mapping[str, float] | None = None,
     band: Sequence[float] | None = None,
     window: "Sequence[TimeLike] | None" = None,
-) -> relative_calibration.RelativeCalibration:
+) -> RelativeCalibration:
     """Fit the poles and gain of an unknown sensor to its `record` and a `reference` beside it.
 
     `model` gives the form, and `free` and `fixed` are those of `fit`. Without a `band` (Hz), the
@@ -121,5 +117,5 @@ def calibrate_relative(
         band=band_of(band),
         window=window_in(record, window),
     )
-    result = relative_calibration.calibrate_relative(record, form, reference, known, options)
+    result = fit_against_reference(record, form, reference, known, options)
     return noted(result, form, known, record, reference)

@@ -1,4 +1,4 @@
-"""Commands for sensors side by side: colocated."""
+"""The command `seiscal colocated`, which compares a sensor with a reference beside it."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Figures of sensors side by side."""
+"""Draw the response of a sensor as measured against a reference beside it."""
 
 import numpy as np
 
@@ -13,12 +13,8 @@ from calibration.statistics.estimate import Z95
 def colocation_figure(result: Colocation) -> Figure:
     figure, axes = panels("a;b;c", 5.4, sharex=True)
     f = result.frequencies
-    curves = {
-        "a": np.abs(result.ratio),
-        "b": np.degrees(np.angle(result.ratio)),
-        "c": result.coherence,
-    }
-    for name, values in curves.items():
+    curves = np.abs(result.ratio), np.angle(result.ratio, deg=True), result.coherence
+    for name, values in zip("abc", curves, strict=True):
         axes[name].semilogx(f, values, ".", color="#C4C4C4", markersize=2, label="not used")
         axes[name].semilogx(
             f[result.used], values[result.used], ".", color=BLUE, markersize=2, label="used"
@@ -33,11 +29,8 @@ def colocation_figure(result: Colocation) -> Figure:
         axes[name].errorbar(curve.frequencies, values, Z95 * std, label="mean, 95 %", **style)
     factor = result.factor.value
     axes["a"].axhline(factor, color=RED, linewidth=0.8, label=f"factor {factor:.4g}")
-    axes["a"].set(
-        title="Measured over stated response",
-        ylabel="Amplitude ratio",
-        ylim=(0.8 * factor, 1.2 * factor),
-    )
+    axes["a"].set(title="Measured over stated response", ylabel="Amplitude ratio")
+    axes["a"].set_ylim(0.8 * factor, 1.2 * factor)
     axes["a"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, markerscale=3)
     axes["b"].set_ylabel("Phase (degrees)")
     axes["c"].set(xlabel="Frequency (Hz)", ylabel="Coherence", ylim=(0, 1.03))
@@ -52,8 +45,7 @@ def relative_figure(result: RelativeCalibration) -> Figure:
     dense = np.geomspace(*result.band, 300)
     model = Curve(dense, result.chain.response(dense, per="m/s"), 0 * dense)
     draw_model(axes, model.advanced(-result.parameters["delay"].value))
-    axes["a"].set(
-        title="Response, from the reference's", ylabel=f"{result.chain.output_unit}/(m/s)"
-    )
+    unit = f"{result.chain.output_unit}/(m/s)"
+    axes["a"].set(title="Response, from the reference's", ylabel=unit)
     axes["a"].legend()
     return figure

@@ -1,4 +1,4 @@
-"""The poles and gain of an unknown sensor, from a reference beside it."""
+"""Fit the poles and gain of an unknown sensor, using a reference sensor beside it."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from calibration.fitting.free_parameters import Variables, variables_of
 from calibration.fitting.frequency_response import FOLLOWS, Measured, ResponseFit, fit_response
 from calibration.fitting.options import FitOptions
 from calibration.fitting.result import Exclusion
-from calibration.sensor.colocated.comparison import compare_colocated
+from calibration.sensor.colocated.comparison import compare_records
 from calibration.sensor.verdict.response_ratio import VAGUEST, Curve, percent
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain, derivatives, title_of
@@ -24,15 +24,15 @@ from stepdata.record import Record
 
 #: Two sensors on one pier do not see the same motion more closely than this.
 _PIER_ERROR = 0.002
-#: Points are quarter octaves: a fit needs two octaves, and gives up half an octave at a time.
-_FEWEST, _GIVEN_UP = 8, 2
+#: In quarter octaves: a fit needs two octaves, and its band shrinks by half an octave at a time.
+_FEWEST, _BAND_STEP = 8, 2
 #: The spectra are measured again through the fitted model, so that a steep slope does not leak.
 _PASSES = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RelativeCalibration(Result):
-    """`chain` is the sensor's fitted response, if the reference's is right.
+    """The response `chain` of an unknown sensor, fitted against a reference that is trusted.
 
     It holds within `band` (Hz); `converged` is False if the model follows no band. `parameters`
     are its constants (periods in s) and the record's `delay` (s), which the chain lacks. One that
@@ -72,18 +72,17 @@ class RelativeCalibration(Result):
 
     @property
     def _validity(self) -> str:
-        """What metadata that hold the chain must say about it."""
+        """Return the comment for written metadata that says in which band the response is valid."""
         vague = " and ".join(name for name, each in self.parameters.items() if math.isinf(each.std))
-        return (
-            f"Response fitted against a reference sensor; valid only from {self.band[0]:.3g} to "
-            f"{self.band[1]:.3g} Hz." + f" That band does not determine {vague}." * bool(vague)
-        )
+        band = f"from {self.band[0]:.3g} to {self.band[1]:.3g} Hz"
+        comment = f"Response fitted against a reference sensor; valid only {band}."
+        return f"{comment} That band does not determine {vague}." if vague else comment
 
 
-def calibrate_relative(
+def fit_against_reference(
     record: Record, model: Chain, reference: Record, reference_model: Chain, options: FitOptions
 ) -> RelativeCalibration:
-    """`model` gives the form. Of the `options`, band, window and the choice of parameters count."""
+    """Fit the parameters of `model` that `options` frees to the response against the reference."""
     model, warnings = _in_unit_of(model, reference_model)
     variables = variables_of(model, replace(options, band=None))
     variables = replace(variables, power=derivatives(model, "m/s"))
@@ -91,18 +90,13 @@ def calibrate_relative(
         raise InputError(f"{title_of(model)} has no gain to fit. Give another --model.", "model")
     if held := {"gain", "delay", variables.scale} & {*options.fixed, *options.bounds}:
         raise InputError(f"{min(held)} is always fitted against a reference. Leave it free.")
-    carrier = reference_model
+    # The carrier is divided out of the record and multiplied in again, so its unit does not matter.
+    carrier, counts = reference_model, replace(record, unit="counts")
     for _ in range(_PASSES):
-        # The carrier's unit does not matter, for its response is multiplied in again.
-        seen = compare_colocated(
-            replace(record, unit="counts"),
-            carrier,
-            reference,
-            reference_model,
-            band=options.band,
-            window=options.window,
+        ratios = compare_records(
+            counts, carrier, reference, reference_model, options.band, options.window
         )
-        curve = seen.response.advanced(-seen.delay)
+        curve = ratios.response.advanced(-ratios.delay)
         curve = curve[curve.std < VAGUEST]
         f = curve.frequencies
         if len(f) < max(_FEWEST, len(variables.names) + 2):
@@ -112,7 +106,7 @@ def calibrate_relative(
                 "give longer records."
             )
         curve = replace(curve, ratio=curve.ratio * carrier.response(f, per="m/s"))
-        fit, count = _followed(curve, variables, confine=options.band is None)
+        fit, count = _fit_widest_band(curve, variables, confine=options.band is None)
         carrier = fit.chain if fit.sound else carrier
     band = float(f[0]), float(f[count - 1])
     at = float(np.clip(1.0, *band))
@@ -121,22 +115,22 @@ def calibrate_relative(
     error = math.hypot(curve.std[nearest], _PIER_ERROR, abs(fit.ratio[nearest]) - 1)
     return RelativeCalibration(
         parameters=fit.parameters,
-        chain=_signed(fit, variables.scale, record.id or record.source),
+        chain=_with_polarity(fit, variables.scale, record.id or record.source),
         band=band,
         converged=fit.sound,
         sensitivity=Estimate(size, size * error),
         frequency=at,
         response=curve,
         reversed_polarity=fit.reversed_polarity,
-        set_aside=seen.set_aside,
-        warnings=(*warnings, *_remarks(fit, band, float(f[-1])), *variables.remarks),
+        set_aside=ratios.set_aside,
+        warnings=(*warnings, *_fit_warnings(fit, band, float(f[-1])), *variables.remarks),
         _record=record,
-        _subject=seen._subject,
+        _subject=ratios._subject,
     )
 
 
 def _in_unit_of(model: Chain, reference: Chain) -> tuple[Chain, list[str]]:
-    """The measured response ends where the reference's does."""
+    """Give the model the output unit of the reference's response; also return any warning."""
     unit = reference.output_unit
     if model.output_unit == "counts" != unit:
         raise InputError(
@@ -149,17 +143,18 @@ def _in_unit_of(model: Chain, reference: Chain) -> tuple[Chain, list[str]]:
         f"the reference's response ends in {unit}, so both records are taken to have the same "
         "digitiser gain."
     )
-    return replace(model, stages=stages), [shared] * (unit != "counts")
+    return replace(model, stages=stages), [] if unit == "counts" else [shared]
 
 
-def _followed(curve: Curve, variables: Variables, *, confine: bool) -> tuple[ResponseFit, int]:
-    """The fit to as many of the lowest points as the model follows, or else to all."""
+def _fit_widest_band(
+    curve: Curve, variables: Variables, *, confine: bool
+) -> tuple[ResponseFit, int]:
+    """Fit as many of the lowest frequencies as the model follows, or else all; return how many."""
     total = len(curve.std)
-    measured = Measured(
-        curve.frequencies, curve.ratio, np.hypot(curve.std, _PIER_ERROR), np.ones(total, dtype=bool)
-    )
+    std = np.hypot(curve.std, _PIER_ERROR)
+    measured = Measured(curve.frequencies, curve.ratio, std, np.ones(total, dtype=bool))
     fits = []
-    for count in range(total, _FEWEST - 1, -_GIVEN_UP) if confine else [total]:
+    for count in range(total, _FEWEST - 1, -_BAND_STEP) if confine else [total]:
         part = measured[np.arange(total) < count]
         fits.append(fit_response(part, variables, delay=True, absolute=True))
         if fits[-1].sound:
@@ -167,8 +162,8 @@ def _followed(curve: Curve, variables: Variables, *, confine: bool) -> tuple[Res
     return fits[0], total
 
 
-def _signed(fit: ResponseFit, scale: str, name: str) -> Chain:
-    """The chain as the record shows it, also if that is upside down."""
+def _with_polarity(fit: ResponseFit, scale: str, name: str) -> Chain:
+    """Return the fitted chain, with a negative gain if the record's polarity is reversed."""
     chain = replace(fit.chain, name=name, notes=())
     if not fit.reversed_polarity:
         return chain
@@ -179,7 +174,7 @@ def _signed(fit: ResponseFit, scale: str, name: str) -> Chain:
     return replace(chain.with_parameters({scale: -chain.parameters[scale]}), covariance=covariance)
 
 
-def _remarks(fit: ResponseFit, band: Sequence[float], highest: float) -> list[str]:
+def _fit_warnings(fit: ResponseFit, band: Sequence[float], highest: float) -> list[str]:
     if not fit.sound:
         return [
             f"the model misses the response by {fit.departure:.1%} beyond its noise. Change the "
@@ -199,4 +194,4 @@ def _remarks(fit: ResponseFit, band: Sequence[float], highest: float) -> list[st
             "lower; a step calibration gives the corner."
         )
     flipped = "the polarity is reversed against the reference, so the model's gain changes sign."
-    return remarks + [flipped] * fit.reversed_polarity
+    return [*remarks, flipped] if fit.reversed_polarity else remarks

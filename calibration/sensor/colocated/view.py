@@ -1,4 +1,4 @@
-"""Views of sensors side by side."""
+"""Present the comparison of a sensor with a reference as a verdict, tables and JSON."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from calibration.report.view import Fixed, Grid, View, cell, drawn
 from calibration.sensor.colocated.comparison import Colocation
 from calibration.sensor.colocated.figure import colocation_figure, relative_figure
 from calibration.sensor.colocated.relative_calibration import RelativeCalibration
-from calibration.sensor.side_by_side.excluded_intervals import aside_grid
-from calibration.sensor.sine.view import claimed, constants_phrase
+from calibration.sensor.side_by_side.view import exclusions_grid
+from calibration.sensor.sine.view import constant_rows, constants_phrase
 from calibration.sensor.verdict.view import coverage_notes
 
 
@@ -19,8 +19,10 @@ def colocation_view(result: Colocation) -> View:
     used = result.used
     band = result.frequencies[used][[0, -1]].tolist()
     keys = ("factor", "verdict", "reason", "checked", "unchecked", "hints", "delay", "set_aside")
-    data = {key: getattr(result, key) for key in keys}
     coherence = float(np.mean(result.coherence[used]))
+    columns = ["factor", "from (Hz)", "to (Hz)", "mean coherence", "delay (s)"]
+    summary = Grid("", columns, [(result.factor, *band, coherence, Fixed(result.delay, 4))])
+    caption = "Measured over stated response, and coherence. The phase includes the delay."
     return View(
         title=result._subject.source,
         verdict=(f"{result.verdict.upper()}: {result.reason}. " if result.verdict else "")
@@ -28,7 +30,7 @@ def colocation_view(result: Colocation) -> View:
         "right.",
         ok=result.verdict in (None, "pass"),
         data={
-            **data,
+            **{key: getattr(result, key) for key in keys},
             "band_hz": band,
             "coherence": coherence,
             "response": {
@@ -40,24 +42,13 @@ def colocation_view(result: Colocation) -> View:
                 "phase_std_deg": np.degrees(result.std[used]),
             },
         },
-        tables=[
-            Grid(
-                "",
-                ["factor", "from (Hz)", "to (Hz)", "mean coherence", "delay (s)"],
-                [(result.factor, *band, coherence, Fixed(result.delay, 4))],
-            ),
-            aside_grid(result.set_aside),
-        ],
+        tables=[summary, exclusions_grid(result.set_aside)],
         notes=[
             *coverage_notes(result),
             f"The phase is judged without the delay of {result.delay:z.4f} s; the plot keeps it.",
         ],
         warnings=result.warnings,
-        figures={
-            "Measured over stated response, and coherence. The phase includes the delay.": drawn(
-                colocation_figure, result
-            )
-        },
+        figures={caption: drawn(colocation_figure, result)},
         emulated=result._subject.emulated,
     )
 
@@ -67,12 +58,13 @@ def relative_view(result: RelativeCalibration) -> View:
     constants = constants_phrase(result.parameters)
     verdict = (
         f"{cell(result.sensitivity)} {unit} at {result.frequency:.3g} Hz"
-        + f"; {constants}" * bool(constants)
+        + (f"; {constants}" if constants else "")
         + f". The model holds from {result.band[0]:.3g} to {result.band[1]:.3g} Hz, if the "
         "reference's metadata are right."
     )
     keys = ("parameters", "converged", "sensitivity", "reversed_polarity", "set_aside")
-    shown = claimed(result.parameters) if result.converged else {}
+    rows = constant_rows(result.parameters) if result.converged else []
+    caption = "The measured response, with 95 % intervals, and the model with the delay."
     return View(
         title=result._subject.source,
         verdict=verdict if result.converged else "FAILED: the model does not follow the response.",
@@ -90,19 +82,12 @@ def relative_view(result: RelativeCalibration) -> View:
                 "phase_std_deg": np.degrees(curve.std),
             },
         },
-        tables=[
-            Grid("Constants", ["name", "value"], list(shown.items())),
-            aside_grid(result.set_aside),
-        ],
+        tables=[Grid("Constants", ["name", "value"], rows), exclusions_grid(result.set_aside)],
         notes=[
             "Uncertainties are one standard deviation, without those of the reference.",
             "The delay (s) against the reference is fitted, and is not part of the model.",
         ],
         warnings=result.warnings,
-        figures={
-            "The measured response, with 95 % intervals, and the model with the delay.": drawn(
-                relative_figure, result
-            )
-        },
+        figures={caption: drawn(relative_figure, result)},
         emulated=result._subject.emulated,
     )

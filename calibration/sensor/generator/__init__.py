@@ -1,1 +1,1 @@
-"""The command `generator`: the generator constant from mechanical steps."""
+"""Measure a seismometer's generator constant from mechanical steps of known size."""

@@ -1,4 +1,4 @@
-"""Measure the absolute generator constant."""
+"""The public function that measures a seismometer's absolute generator constant."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from calibration.coercion import noted, window_in
 from calibration.report.public_function import public
-from calibration.sensor.generator import constant
+from calibration.sensor.generator.constant import GeneratorConstant, estimate_constant
 from calibration.sensor.generator.step_size import step_size
 from calibration.sensor.generator.view import generator_view
 from calibration.sensor.verdict.stated_model import stated_epoch
@@ -42,8 +42,8 @@ def measure_generator(
     rate: float | None = None,
     time_column: str | None = None,
     time: "TimeLike | None" = None,
-) -> constant.GeneratorConstant:
-    """The generator constant from steps of one known size, with rests between them.
+) -> GeneratorConstant:
+    """Measure the generator constant from steps of one known size, with rests between them.
 
     The size is a table's `displacement` (m); a `tilt` (rad), its `acceleration` (m/s²), or the
     `lift` of a lever of some `length` (both m); or a `weight` lifted off a sensor of some `mass`
@@ -59,41 +59,25 @@ def measure_generator(
     record's time.
     """
     size = step_size(
-        displacement=displacement,
-        tilt=tilt,
-        acceleration=acceleration,
-        lift=lift,
-        length=length,
-        weight=weight,
-        mass=mass,
-        thread=thread,
-        lever_ratio=lever_ratio,
+        displacement, tilt, acceleration, lift, length, weight, mass, thread, lever_ratio
     )
     if not isinstance(record, str | os.PathLike):
         record = as_record(record)
     record = read_record(record, column=column, rate=rate, time_column=time_column)
     epoch = stated_epoch(model, time, record)
     stated, changes = epoch.chain, parameters or {}
-    unknown = stated.stages[0] == load_model("sensor").stages[0]
-    if (
-        unknown
-        and size.method != "weight"
-        and not {"sensor.period", "sensor.damping"} <= {*changes}
-    ):
+    is_placeholder = stated.stages[0] == load_model("sensor").stages[0]
+    has_corner = not is_placeholder or {"sensor.period", "sensor.damping"} <= {*changes}
+    if size.method != "weight" and not has_corner:
         raise InputError(
             f"{size.method} steps need the sensor's period and damping. Give a stored fit or a "
             "response file as the model, or set sensor.period and sensor.damping."
         )
     chain = with_generator_kept(stated, stated.with_parameters(changes))
-    result = constant.measure_generator(
-        record,
-        chain,
-        size,
-        volts_per_count=volts_per_count,
-        size_error=size_error,
-        period_error=period_error,
-        damping_error=damping_error,
-        window=window_in(record, window),
-        tolerance=tolerance,
-    )
+    errors = {"period": period_error, "damping": damping_error, "size": size_error}
+    for name, error in errors.items():
+        if error is not None and not 0 <= error < 1:
+            raise InputError(f"the {name}'s error is {error:g}. Give a fraction such as 0.01.")
+    seconds = window_in(record, window)
+    result = estimate_constant(record, chain, size, errors, volts_per_count, seconds, tolerance)
     return noted(replace(result, _epoch=epoch), stated, record)

@@ -1,4 +1,4 @@
-"""The command for steps of known mechanical size: generator."""
+"""The command `seiscal generator`, which measures a generator constant from mechanical steps."""
 
 import math
 import re
@@ -25,16 +25,19 @@ from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
+    from calibration.sensor.generator.constant import GeneratorConstant
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 _ANGLES = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "deg": math.pi / 180, "arcsec": math.pi / 648e3}
 _ACCELERATIONS = {f"{name}/s2": size for name, size in _LENGTHS.items()}
 _WEIGHTS = {"kg": 1.0, "g": 1e-3, "mg": 1e-6}
+_UNITS = dict.fromkeys(("displacement", "lift", "length"), _LENGTHS)
+_UNITS |= {"tilt": _ANGLES, "acceleration": _ACCELERATIONS, "weight": _WEIGHTS}
 _SIZE = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(.*)")
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "²": "2", "°": "deg", "^": "", " ": ""})
 
 
-def _sized(text: str, units: Mapping[str, float]) -> Any:
+def _quantity(text: str, units: Mapping[str, float]) -> Any:
     return Option(metavar="SIZE", help=f"{text} With its unit: {', '.join(units)}.")
 
 
@@ -51,13 +54,13 @@ def _in_si(flag: str, text: str | None, units: Mapping[str, float]) -> float | N
 
 
 @dataclass
-class Bench:
-    displacement: Annotated[str | None, _sized("Each step of a table.", _LENGTHS)] = None
-    tilt: Annotated[str | None, _sized("Each step of tilt.", _ANGLES)] = None
-    acceleration: Annotated[str | None, _sized("Or gravity times it.", _ACCELERATIONS)] = None
-    lift: Annotated[str | None, _sized("Or the rise of a lever's end.", _LENGTHS)] = None
-    length: Annotated[str | None, _sized("That lever's length.", _LENGTHS)] = None
-    weight: Annotated[str | None, _sized("The weight that is lifted.", _WEIGHTS)] = None
+class StepOptions:
+    displacement: Annotated[str | None, _quantity("Each step of a table.", _LENGTHS)] = None
+    tilt: Annotated[str | None, _quantity("Each step of tilt.", _ANGLES)] = None
+    acceleration: Annotated[str | None, _quantity("Or gravity times it.", _ACCELERATIONS)] = None
+    lift: Annotated[str | None, _quantity("Or the rise of a lever's end.", _LENGTHS)] = None
+    length: Annotated[str | None, _quantity("That lever's length.", _LENGTHS)] = None
+    weight: Annotated[str | None, _quantity("The weight that is lifted.", _WEIGHTS)] = None
     mass: Annotated[float | None, Option(metavar="KG", help="The seismometer's mass.")] = None
     thread: Annotated[
         str | None,
@@ -73,17 +76,10 @@ class Bench:
     ] = None
 
     def sizes(self) -> dict[str, Any]:
-        return {
-            "displacement": _in_si("--displacement", self.displacement, _LENGTHS),
-            "tilt": _in_si("--tilt", self.tilt, _ANGLES),
-            "acceleration": _in_si("--acceleration", self.acceleration, _ACCELERATIONS),
-            "lift": _in_si("--lift", self.lift, _LENGTHS),
-            "length": _in_si("--length", self.length, _LENGTHS),
-            "weight": _in_si("--weight", self.weight, _WEIGHTS),
-            "mass": self.mass,
-            "thread": parsing.pair("--thread", self.thread),
-            "lever_ratio": self.lever_ratio,
-        }
+        """Return the options in SI units, as the keywords of `measure_generator`."""
+        given = vars(self)
+        sizes = {name: _in_si(f"--{name}", given[name], units) for name, units in _UNITS.items()}
+        return given | sizes | {"thread": parsing.pair("--thread", self.thread)}
 
 
 def _fraction(text: str) -> Any:
@@ -93,7 +89,7 @@ def _fraction(text: str) -> Any:
 @command(Heading.CALIBRATE)
 def generator(
     record: Annotated[str, Argument(help=RECORD_HELP)],
-    bench: Bench,
+    step: StepOptions,
     model: Annotated[str, Option("--model", metavar="MODEL", help=MODEL_HELP)] = "sensor",
     changes: Changes = None,
     volts_per_count: Annotated[
@@ -127,7 +123,6 @@ def generator(
     Example: seiscal generator table.mseed --model station.xml --displacement 1mm -o new.xml
     """
     from calibration.sensor.generator.api import measure_generator
-    from calibration.sensor.generator.model_writing import write_measured
     from calibration.sensor.generator.view import generator_view
 
     if output_ and output_.suffix.lower() not in (".toml", ".xml", ".csv", ".xlsx"):
@@ -135,7 +130,7 @@ def generator(
     result = measure_generator(
         record,
         model,
-        **bench.sizes(),
+        **step.sizes(),
         parameters=parsing.values("--set", changes),
         volts_per_count=volts_per_count,
         size_error=size_error,
@@ -148,11 +143,25 @@ def generator(
         time_column=time_column,
         time=parsing.moment("--time", time),
     )
-    remarks = []
-    if output_ and output_.suffix.lower() in (".toml", ".xml"):
-        remarks = write_measured(output_, result, model)
-    elif output_:
+    remarks = _write_result(output_, result, model) if output_ else []
+    return replace(generator_view(result), warnings=[*result.warnings, *remarks])
+
+
+def _write_result(path: Path, result: "GeneratorConstant", model: str) -> list[str]:
+    """Write the steps, the measured model or the corrected metadata, and return warnings."""
+    from calibration.sensor.verdict.metadata_files import write_changed
+
+    if path.suffix.lower() in (".csv", ".xlsx"):
         from stepdata.formats.tables.delimited import write_table
 
-        write_table(output_, result.frame)
-    return replace(generator_view(result), warnings=[*result.warnings, *remarks])
+        write_table(path, result.frame)
+        return []
+    if result.chain is None:
+        problem = f"{path}: the model gives volts, and the constant is in counts."
+        raise InputError(f"{problem} Give --volts-per-count.", "volts_per_count")
+    if math.isinf(result.generator.std):
+        return [f"{path} is not written, because the constant's error is unknown."]
+    if result._too_vague and path.suffix.lower() == ".xml":
+        return [f"{path} is not written, because the test is too vague to correct the metadata."]
+    assert result._epoch is not None
+    return write_changed(path, model, result._epoch, result.chain, result.chain)

@@ -1,4 +1,4 @@
-"""The generator constant with its error, and the verdict on the stated one."""
+"""Estimate the generator constant and its error, and judge the constant that the model states."""
 
 import math
 from dataclasses import asdict, dataclass, field, replace
@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calibration.fitting.result import FitResult
-from calibration.sensor.generator.deconvolution import generator_of
-from calibration.sensor.generator.measuring import deconvolved, fitted
+from calibration.sensor.generator.deconvolution import generator_constant_of
 from calibration.sensor.generator.step_size import StepSize
-from calibration.sensor.generator.step_values import GeneratorStep, scatter_error, used_values
+from calibration.sensor.generator.step_values import (
+    GeneratorStep,
+    Measurement,
+    deconvolve_steps,
+    fit_weight_lifts,
+    used_constants,
+)
 from calibration.sensor.verdict.likely_causes import slip_hints
 from calibration.sensor.verdict.response_ratio import percent, require_tolerance, verdict_on
 from calibration.statistics.estimate import Z95, Estimate
@@ -25,25 +30,26 @@ if TYPE_CHECKING:
     import pandas as pd
 
 #: The fractions by which constants that nobody measured are taken to be uncertain.
-_ASSUMED = {"period": 0.02, "damping": 0.05}
+_ASSUMED_ERRORS = {"period": 0.02, "damping": 0.05}
 #: The deconvolution returns closed-form steps to this fraction, and gravity varies as much.
-_METHOD = 0.002
-#: From a 32-bit digitiser behind an amplifier to an 8-bit one.
+_METHOD_ERROR = 0.002
+_UNCHECKED = ("the stated period and damping", "the response above the corner", "the polarity")
+#: The possible range, from a 32-bit digitiser behind an amplifier to an 8-bit one.
 _VOLTS_PER_COUNT = (1e-13, 0.1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GeneratorConstant(Result):
-    """`generator` is in `unit`: V/(m/s), or counts/(m/s) if the volts per count are unknown.
+    """A seismometer's measured generator constant, with its errors and a verdict on the model's.
 
-    `method` is "displacement", with a `size` in m; or "tilt" or "weight", in m/s². `steps` lists
-    all steps, and why any is set aside. `errors` are the parts of the standard deviation, as
-    fractions. `period` (s) and `damping` are the model's, or fitted to a weight lift (`fit`).
-    `stated` is the model's constant, and `verdict` "pass", "fail" or "undecided" within the
-    fraction `tolerance`; both are None if the model states none. `reason` says what leaves it
-    undecided. `checked` and `unchecked` say what the verdict covers, and `hints` name slips that
-    would explain a disagreement. `chain` is the corrected model, or None if the model gives volts
-    and the result is in counts.
+    `generator` is in `unit`: V/(m/s), or counts/(m/s) if the volts per count are unknown. `method`
+    is "displacement", with a `size` in m; or "tilt" or "weight", in m/s². `steps` lists all steps,
+    and why any is set aside. `errors` are the parts of the standard deviation, as fractions.
+    `period` (s) and `damping` are the model's, or fitted to a weight lift (`fit`). `stated` is the
+    model's constant, and `verdict` "pass", "fail" or "undecided" within the fraction `tolerance`;
+    both are None if the model states none. `reason` says what leaves it undecided. `checked` and
+    `unchecked` say what the verdict covers, and `hints` name likely mistakes in the model. `chain`
+    is the corrected model, or None if the model gives volts and the result is in counts.
     """
 
     generator: Estimate
@@ -71,7 +77,7 @@ class GeneratorConstant(Result):
 
     @property
     def frame(self) -> "pd.DataFrame":
-        """A row for each step, which `write_table` writes as the command does."""
+        """Return a table with a row for each step, as the command writes it."""
         import pandas as pd
 
         rows = pd.DataFrame([asdict(step) | {"unit": self.unit} for step in self.steps])
@@ -79,100 +85,90 @@ class GeneratorConstant(Result):
 
     @property
     def _too_vague(self) -> bool:
-        """To replace a stated constant that it cannot refute."""
+        """Check whether the result is too uncertain to replace a constant that it cannot refute."""
         margin = Z95 * self.generator.std / self.generator.value
         return self.verdict == "undecided" and margin > self.tolerance
 
 
-def measure_generator(
+def estimate_constant(
     record: Record,
     model: Chain,
     size: StepSize,
-    *,
-    volts_per_count: float | None = None,
-    size_error: float | None = None,
-    period_error: float | None = None,
-    damping_error: float | None = None,
-    window: tuple[float, ...] | None = None,
-    tolerance: float = 0.05,
+    given_errors: dict[str, float | None],
+    volts_per_count: float | None,
+    window: tuple[float, ...] | None,
+    tolerance: float,
 ) -> GeneratorConstant:
-    """The errors are standard deviations, as fractions; `window` is in seconds."""
-    given = {"period": period_error, "damping": damping_error}
-    for name, value in (given | {"size": size_error}).items():
-        if value is not None and not 0 <= value < 1:
-            raise InputError(f"the {name}'s error is {value:g}. Give a fraction such as 0.01.")
+    """Average the steps' constants. `given_errors` are those of "period", "damping" and "size"."""
     require_tolerance(tolerance, example=0.05)
-    sensor, stated = model.stages[0], generator_of(model)
+    sensor, stated = model.stages[0], generator_constant_of(model)
     if not (sensor.SCALE and {"period", "damping"} <= sensor.parameters.keys()):
         raise InputError(
             f"{title_of(model)} does not begin with a sensor that has a period, a damping and a "
             "gain. Give a seismometer, or poles and zeros."
         )
     scaled, unit = _in_model_unit(record, model, volts_per_count)
-    part, offset = _part(scaled, window)
+    part, offset = _cut_to_window(scaled, window)
     warnings: list[str] = []
     with located(record.source):
-        if size.method != "weight":
-            doubts = _corner_errors(model, given, warnings)
-            found = deconvolved(part, model, size, doubts)
-            corner = [
-                Estimate(model.parameters[n], model.parameters[n] * e) for n, e in doubts.items()
-            ]
-            errors = {
-                "steps": scatter_error(found.steps, found.noise),
-                "period and damping": found.error,
-            }
-        elif period_error is None and damping_error is None:
-            found = fitted(part, model, size)
-            assert found.fit is not None
-            corner = [found.fit.parameters[f"{sensor.name}.{name}"] for name in given]
-            warnings += found.fit.warnings
-            errors = {"fit, with period and damping": found.error}
-            if len(used_values(found.steps)) > 1:
-                errors["steps"] = scatter_error(found.steps)
-        else:
-            raise InputError("a weight lift measures period and damping. Leave out their errors.")
-    if math.isinf(errors.get("steps", 0)):
+        measured, (period, damping) = _measure_steps(part, model, size, given_errors, warnings)
+    if math.isinf(measured.errors.get("steps", 0)):
         warnings.append("one step cannot show its error. Record several, in both directions.")
-    if size_error is None:
+    if given_errors["size"] is None:
         warnings.append("the step's size is taken as exact. Give the size error, if known.")
-    errors |= {"method": _METHOD, "step size": size_error or 0.0}
-    value, error = float(used_values(found.steps).mean()), math.hypot(*errors.values())
+    errors = measured.errors | {"method": _METHOD_ERROR, "step size": given_errors["size"] or 0.0}
+    value, error = float(used_constants(measured.steps).mean()), math.hypot(*errors.values())
     comparable = unit == sensor.output_unit
     # A gain of exactly 1 holds a place, as in the preset `sensor` and in fits made with it.
-    judged = comparable and sensor.parameters[sensor.SCALE] != 1
+    has_stated_gain = comparable and sensor.parameters[sensor.SCALE] != 1
     ratio = Estimate(value / stated, error * value / stated)
     if not comparable:
         warnings.append("the volts per count are unknown. Give them for an answer in V/(m/s).")
-    verdict = verdict_on(ratio, tolerance) if judged else None
+    verdict = verdict_on(ratio, tolerance) if has_stated_gain else None
+    checked = f"the generator constant to {percent(tolerance)}, given all other gains"
     return GeneratorConstant(
         generator=Estimate(value, error * value),
         unit=f"{unit}/(m/s)",
         method=size.method,
         size=size.size,
-        steps=tuple(replace(s, begin=s.begin + offset, end=s.end + offset) for s in found.steps),
+        steps=tuple(replace(s, begin=s.begin + offset, end=s.end + offset) for s in measured.steps),
         errors=errors,
-        period=corner[0],
-        damping=corner[1],
-        stated=stated if judged else None,
+        period=period,
+        damping=damping,
+        stated=stated if has_stated_gain else None,
         tolerance=tolerance,
         verdict=verdict,
         reason=_why_undecided(errors, tolerance) if verdict == "undecided" else "",
-        checked=(f"the generator constant to {percent(tolerance)}, given all other gains",)
-        * judged,
-        unchecked=(
-            "the stated period and damping",
-            "the response above the corner",
-            "the polarity",
-        ),
-        hints=tuple(slip_hints("the generator constant", ratio, gain=True)) * judged,
+        checked=(checked,) if has_stated_gain else (),
+        unchecked=_UNCHECKED,
+        hints=tuple(slip_hints("the generator constant", ratio, gain=True))
+        if has_stated_gain
+        else (),
         warnings=tuple(warnings),
-        chain=_corrected(found.chain, value, error) if comparable else None,
-        fit=found.fit,
+        chain=_with_measured_gain(measured.chain, value, error) if comparable else None,
+        fit=measured.fit,
         _record=record,
-        _courses=[(times + offset, course) for times, course in found.courses],
+        _courses=[(times + offset, course) for times, course in measured.courses],
         _subject=Subject(record.source, record.emulated, record.unit),
     )
+
+
+def _measure_steps(
+    record: Record, model: Chain, size: StepSize, given: dict[str, float | None], notes: list[str]
+) -> tuple[Measurement, list[Estimate]]:
+    """Return the measured steps and the sensor's period and damping; add warnings to `notes`."""
+    if size.method != "weight":
+        errors = _corner_errors(model, given, notes)
+        corner = [Estimate(model.parameters[n], model.parameters[n] * e) for n, e in errors.items()]
+        return deconvolve_steps(record, model, size, errors), corner
+    if any(given[name] is not None for name in _ASSUMED_ERRORS):
+        raise InputError("a weight lift measures period and damping. Leave out their errors.")
+    lifts = fit_weight_lifts(record, model, size)
+    assert lifts.fit is not None
+    notes += lifts.fit.warnings
+    return lifts, [
+        lifts.fit.parameters[f"{model.stages[0].name}.{name}"] for name in _ASSUMED_ERRORS
+    ]
 
 
 def _why_undecided(errors: dict[str, float], tolerance: float) -> str:
@@ -182,16 +178,18 @@ def _why_undecided(errors: dict[str, float], tolerance: float) -> str:
     interval = f"the 95 % interval of ±{percent(round(margin, 3))}"
     if margin < tolerance:
         return f"{interval} reaches across the tolerance of {percent(tolerance)}"
+    if largest == "period and damping":
+        largest += (
+            ": measure these first, by a step calibration or a weight lift, or state their errors"
+        )
     return (
         f"no constant could pass, as {interval} exceeds the tolerance of {percent(tolerance)}. "
         f"Most of it comes from the {largest}"
-        + ": measure these first, by a step calibration or a weight lift, or state their errors"
-        * (largest == "period and damping")
     )
 
 
 def _in_model_unit(record: Record, model: Chain, volts: float | None) -> tuple[Record, str]:
-    """The record to measure, and the unit that the sensor's output then has."""
+    """Convert the record to volts if `volts` per count are given, and name the sensor's unit."""
     require_unit(record, model)
     unit, counted = model.stages[0].output_unit, record.unit in ("", "counts")
     if volts is None:
@@ -204,7 +202,7 @@ def _in_model_unit(record: Record, model: Chain, volts: float | None) -> tuple[R
     return replace(record, samples=record.samples * volts, unit="V"), unit
 
 
-def _part(record: Record, window: tuple[float, ...] | None) -> tuple[Record, float]:
+def _cut_to_window(record: Record, window: tuple[float, ...] | None) -> tuple[Record, float]:
     if window is None:
         return record, 0.0
     if len(window) != 2 or not len((part := record.cut(*window)).samples):
@@ -218,15 +216,15 @@ def _part(record: Record, window: tuple[float, ...] | None) -> tuple[Record, flo
 def _corner_errors(
     model: Chain, given: dict[str, float | None], warnings: list[str]
 ) -> dict[str, float]:
-    """As given; else from the fit that the model came from; else assumed, with a warning."""
+    """Return the relative errors of period and damping: as given, as fitted, or else assumed."""
     errors, known = {}, model.covariance or Covariance((), ())
-    for name, error in given.items():
-        address = f"{model.stages[0].name}.{name}"
+    for name in _ASSUMED_ERRORS:
+        address, error = f"{model.stages[0].name}.{name}", given[name]
         if error is None and address in known.names:
             at = known.names.index(address)
             error = math.sqrt(known.matrix[at][at]) / model.parameters[address]
         elif error is None:
-            error = _ASSUMED[name]
+            error = _ASSUMED_ERRORS[name]
             warnings.append(
                 f"the {name} is assumed to be known to {percent(error)}. Give a stored fit as the "
                 f"model, or the {name} error."
@@ -235,10 +233,10 @@ def _corner_errors(
     return errors
 
 
-def _corrected(chain: Chain, generator: float, error: float) -> Chain:
-    """With the measured gain; its error joins the others as if independent of them."""
+def _with_measured_gain(chain: Chain, generator: float, error: float) -> Chain:
+    """Return the chain with the measured gain, whose error is taken as independent of the others."""
     name = f"{chain.stages[0].name}.{chain.stages[0].SCALE}"
-    gain = chain.parameters[name] * generator / generator_of(chain)
+    gain = chain.parameters[name] * generator / generator_constant_of(chain)
     known = chain.covariance or Covariance((), ())
     kept = [n for n, other in enumerate(known.names) if other != name]
     matrix = np.diag([0.0] * len(kept) + [(gain * error) ** 2])

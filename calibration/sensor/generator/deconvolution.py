@@ -27,7 +27,7 @@ def integral(values: Floats, rate: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Pendulum:
-    """A chain as `level`·sⁿ/Π(s − `corner`), times `poles` and `zeros` of gain 1 at 0 Hz."""
+    """A response as `level`·sⁿ/Π(s − `corner`), times `poles` and `zeros` of gain 1 at 0 Hz."""
 
     level: float
     corner: Complexes
@@ -54,7 +54,7 @@ class Pendulum:
         return cls(level, corner, poles[np.abs(poles) < _SLOW], zeros[np.abs(zeros) < _SLOW])
 
     def velocity(self, samples: Floats, rate: float) -> Floats:
-        """Ground velocity times `level`, but for a polynomial of the corner's order."""
+        """Return ground velocity times `level`, apart from a polynomial of the corner's order."""
         term = samples - samples[0]
         total = term.copy()
         for coefficient in np.poly(self.corner).real[1:]:
@@ -71,8 +71,8 @@ class Pendulum:
         return shaped.real
 
 
-def sampled_gain(chain: Chain) -> float:
-    """What digital filters and tables add to their stated gains, at the frequencies of a step."""
+def digital_filter_gain(chain: Chain) -> float:
+    """Return the factor that digital filters and tables add to their stated gains for a step."""
     f = np.array(_STEP_BAND)
     low, high = np.abs(np.prod([stage.remainder(f) for stage in chain.stages], axis=0))
     if not abs(low - high) < _FLAT * high:
@@ -83,8 +83,8 @@ def sampled_gain(chain: Chain) -> float:
     return float(high)
 
 
-def generator_of(chain: Chain) -> float:
-    """The first stage's output per m/s, without its corner's share in the gain that it states."""
+def generator_constant_of(chain: Chain) -> float:
+    """Return the generator constant: the first stage's output per m/s well above its corner."""
     sensor = Chain(chain.stages[:1])
     corner = Pendulum.of(sensor).corner
     f = getattr(sensor.stages[0], "frequency", 1.0)

@@ -1,4 +1,4 @@
-"""The figure of a measured generator constant."""
+"""Draw the steps of a record, and the generator constant that each of them gives."""
 
 import math
 

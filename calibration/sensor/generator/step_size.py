@@ -1,4 +1,4 @@
-"""The size of a step, from what was measured on the bench."""
+"""Work out the size of a mechanical calibration step from what was measured on the bench."""
 
 import math
 from collections.abc import Sequence
@@ -9,18 +9,18 @@ from instrument_sim.errors import InputError
 #: Standard gravity in m/s². Local gravity differs from it by up to 0.3 %.
 GRAVITY = 9.80665
 #: From a piezo table to a lifting platform, in m; and up to a sensor laid on its side, in m/s².
-_POSSIBLE = {"m": (1e-8, 0.5), "m/s²": (1e-9, GRAVITY)}
+_POSSIBLE_SIZES = {"m": (1e-8, 0.5), "m/s²": (1e-9, GRAVITY)}
 
 
 @dataclass(frozen=True)
 class StepSize:
-    """`method` is "displacement", with `size` in m; or "tilt" or "weight", in m/s²."""
+    """The size of a step: in m if `method` is "displacement", in m/s² if "tilt" or "weight"."""
 
     method: str
     size: float
 
     def __post_init__(self) -> None:
-        low, high = _POSSIBLE[self.unit]
+        low, high = _POSSIBLE_SIZES[self.unit]
         if not low <= self.size <= high:
             raise InputError(
                 f"a {self.method} step of {self.size:.4g} {self.unit} is impossible ({low:g} to "
@@ -33,7 +33,6 @@ class StepSize:
 
 
 def step_size(
-    *,
     displacement: float | None = None,
     tilt: float | None = None,
     acceleration: float | None = None,
@@ -44,7 +43,7 @@ def step_size(
     thread: Sequence[float] | None = None,
     lever_ratio: float | None = None,
 ) -> StepSize:
-    """All in SI units, but for the `thread`'s two angles from the vertical, in degrees."""
+    """Return the step that the arguments describe; they are those of `measure_generator`."""
     sizes = {
         "displacement": displacement,
         "tilt": tilt,
@@ -56,38 +55,25 @@ def step_size(
         raise InputError(
             "a step has one size. Give one of --displacement, --tilt, --acceleration, --lift "
             "(with --length) and --weight (with --mass).",
-            "displacement",
-            "tilt",
-            "acceleration",
-            "lift",
+            *sizes,
             "length",
-            "weight",
             "mass",
         )
-    for name, size in (
-        sizes | {"length": length, "mass": mass, "lever ratio": lever_ratio}
-    ).items():
+    accessories = {"length": length, "mass": mass, "lever ratio": lever_ratio}
+    for name, size in (sizes | accessories).items():
         if size is not None and not 0 < size < math.inf:
             raise InputError(f"the {name} is {size:g}. Give a number above 0.")
     if (lift is None) != (length is None):
-        raise InputError(
-            "a lever's tilt is its lift over its length. Give --lift and --length.",
-            "lift",
-            "length",
-        )
+        message = "a lever's tilt is its lift over its length. Give --lift and --length."
+        raise InputError(message, "lift", "length")
     if weight is not None:
         if mass is None:
             raise InputError("a weight acts against the seismometer's mass. Give --mass.", "mass")
-        force = weight * GRAVITY * _pull(thread) * (lever_ratio or 1)
+        force = weight * GRAVITY * _horizontal_pull(thread) * (lever_ratio or 1)
         return StepSize("weight", force / mass)
     if not (mass is None and thread is None and lever_ratio is None):
-        raise InputError(
-            "--mass, --thread and --lever-ratio go with --weight. Leave them out.",
-            "mass",
-            "thread",
-            "lever_ratio",
-            "weight",
-        )
+        message = "--mass, --thread and --lever-ratio go with --weight. Leave them out."
+        raise InputError(message, "mass", "thread", "lever_ratio", "weight")
     if displacement is not None:
         return StepSize("displacement", displacement)
     if tilt is not None:
@@ -97,8 +83,8 @@ def step_size(
     return StepSize("tilt", GRAVITY * lift / length if lift and length else acceleration or 0)
 
 
-def _pull(thread: Sequence[float] | None) -> float:
-    """The horizontal pull over the weight, from the balance of forces where the weight hangs."""
+def _horizontal_pull(thread: Sequence[float] | None) -> float:
+    """Return the horizontal pull of a weight on a thread, as a fraction of that weight."""
     if thread is None:
         return 1.0
     if len(thread) != 2 or not all(0 < angle <= 90 for angle in thread) or min(thread) == 90:

@@ -1,23 +1,56 @@
-"""Each step's own answer, and which steps count."""
+"""Measure the generator constant from each step of a record, and reject the unusable steps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from calibration.fitting.fitter import fit
+from calibration.fitting.result import FitResult
+from calibration.quality.disturbances import clipped_samples
+from calibration.quality.intervals import bridged
+from calibration.sensor.generator.deconvolution import (
+    Pendulum,
+    digital_filter_gain,
+    generator_constant_of,
+)
+from calibration.sensor.generator.step_size import StepSize
+from calibration.sensor.generator.table_motions import (
+    Motion,
+    RestoredMotion,
+    detect_motions,
+    measure_motion,
+)
 from calibration.statistics.robust import robust_std
 from calibration.statistics.student import widening
-from instrument_sim.arrays import Floats
+from instrument_sim.arrays import Floats, Mask
+from instrument_sim.chain import Chain
+from instrument_sim.errors import InputError
+from stepdata.record import Record
 
-#: A step is unlike the others beyond so many robust standard deviations, if that is more than the
-#: first fraction; and always beyond the second.
+#: An outlier is off by this many robust standard deviations, kept between the two fractions.
 _OUTLYING, _ALIKE, _UNLIKE = 4, 0.02, 0.15
+#: A step ends at least this share of its widest swing away from its start.
+_LEAST_NET_STEP = 0.5
+#: At rest the ground moves by less than this share of a step; and a rest is disturbed if it
+#: exceeds the second share, and so many times the other rests.
+_RESTLESS, _CALM, _NOISIER = 0.05, 0.003, 5
+#: A table's tilt may imitate at most this share of its displacement.
+_MOST_TILT = 0.5
+#: Noise is added so many times to see what it does to a step. If that is more than this share of
+#: the step, sizes without their sign come out too large.
+_DRAWS, _LOST = 24, 0.2
+#: Slopes by period and damping are differences over this fraction.
+_DIFFERENCE_STEP = 1e-3
+#: The fitter gives one size to all steps within this fraction of the first.
+_SAME_SIZE = 0.02
 
 
 @dataclass(frozen=True)
 class GeneratorStep:
-    """A step from `begin` to `end`, in seconds after the record's first sample.
+    """One calibration step, from `begin` to `end` in seconds after the record's first sample.
 
     `direction` is 1 or −1, as the record shows it. `generator` is the constant that this step
     alone gives, or NaN. `reason` says why it is set aside, and is empty if it is used.
@@ -30,48 +63,221 @@ class GeneratorStep:
     reason: str = ""
 
 
-def without_outliers(steps: Sequence[GeneratorStep], noise: float = 0.0) -> list[GeneratorStep]:
-    """Nothing is left if most steps have no common size.
+def mark_outliers(steps: Sequence[GeneratorStep], noise: float = 0.0) -> list[GeneratorStep]:
+    """Mark the steps that are unlike the others as outliers, or all if most have no common size.
 
     What one step's `noise` explains is kept: trimming it would move the mean and hide the scatter.
     """
-    values = used_values(steps)
+    values = used_constants(steps)
     if not len(values):
         return list(steps)
-    middle = float(np.median(values))
-    limit = np.clip(_OUTLYING * robust_std(values) / middle, _ALIKE, _UNLIKE)
-    limit, apart = (max(each, _OUTLYING * noise / middle) for each in (limit, _UNLIKE))
+    median = float(np.median(values))
+    limit = np.clip(_OUTLYING * robust_std(values) / median, _ALIKE, _UNLIKE)
+    limit, apart = (max(each, _OUTLYING * noise / median) for each in (limit, _UNLIKE))
     # Up and down may differ for good, as by a screw's backlash; that belongs in the scatter.
-    ways = {way: used_values([s for s in steps if s.direction == way]) for way in (1, -1)}
+    by_direction = {
+        way: used_constants([s for s in steps if s.direction == way]) for way in (1, -1)
+    }
 
     def unlike(step: GeneratorStep) -> bool:
-        own = ways[step.direction]
-        centre = float(np.median(own)) if len(own) > 2 else middle
-        return abs(step.generator / centre - 1) > limit or abs(centre / middle - 1) > apart
+        alike = by_direction[step.direction]
+        centre = float(np.median(alike)) if len(alike) > 2 else median
+        return abs(step.generator / centre - 1) > limit or abs(centre / median - 1) > apart
 
-    odd = [not step.reason and unlike(step) for step in steps]
-    if 2 * sum(odd) >= len(values):
-        odd = [not step.reason for step in steps]
+    outlying = [not step.reason and unlike(step) for step in steps]
+    if 2 * sum(outlying) >= len(values):
+        outlying = [not step.reason for step in steps]
     return [
-        replace(step, reason="unlike the others") if is_odd else step
-        for step, is_odd in zip(steps, odd, strict=True)
+        replace(step, reason="unlike the others") if is_outlier else step
+        for step, is_outlier in zip(steps, outlying, strict=True)
     ]
 
 
-def used_values(steps: Sequence[GeneratorStep]) -> Floats:
+def used_constants(steps: Sequence[GeneratorStep]) -> Floats:
     return np.array([step.generator for step in steps if not step.reason])
 
 
 def scatter_error(steps: Sequence[GeneratorStep], noise: float = 0.0) -> float:
-    """The relative error of the mean, widened by Student's t; infinite for a single step.
+    """Return the relative error of the steps' mean, widened by Student's t; infinite for one step.
 
     A difference between the two directions does not average out, so half of it counts in full.
     Steps that agree better than one step's `noise` allows do so by chance.
     """
-    values = used_values(steps)
+    values = used_constants(steps)
     if len(values) < 2:
         return math.inf
     error = values.std(ddof=1) / math.sqrt(len(values)) * widening(len(values) - 1)
-    up, down = (used_values([s for s in steps if s.direction == way]) for way in (1, -1))
+    up, down = (used_constants([s for s in steps if s.direction == way]) for way in (1, -1))
     apart = abs(up.mean() - down.mean()) / 2 if len(up) and len(down) else 0.0
     return float(max(error, apart, noise / math.sqrt(len(values))) / values.mean())
+
+
+class Measurement(NamedTuple):
+    """The measured steps of a record, and the `chain` whose period and damping were used.
+
+    `errors` are relative, by their cause. `courses` are each deconvolved step's times and motion.
+    """
+
+    steps: list[GeneratorStep]
+    chain: Chain
+    errors: dict[str, float]
+    courses: list[tuple[Floats, Floats]]
+    fit: FitResult | None = None
+
+
+def deconvolve_steps(
+    record: Record, model: Chain, size: StepSize, errors: Mapping[str, float]
+) -> Measurement:
+    """Measure table or tilt steps by deconvolution, given relative `errors` of the model."""
+    tilted, rate = size.method == "tilt", record.rate
+    pendulum, gaps = Pendulum.of(model), np.isnan(record.samples)
+    if gaps.all():
+        raise _no_step_error(size, [])
+    samples = bridged(record.samples, gaps)
+    flaws = {"clipped": clipped_samples(record.samples, model), "a gap": gaps}
+
+    def scale(chain: Chain) -> float:
+        return (
+            generator_constant_of(chain)
+            / Pendulum.of(chain).level
+            / digital_filter_gain(chain)
+            / size.size
+        )
+
+    def measure(motions: list[Motion]) -> tuple[list[GeneratorStep], list[Any], float]:
+        restored = [
+            measure_motion(motion, samples, rate, pendulum, tilted=tilted)
+            if motion.has_rests
+            else None
+            for motion in motions
+        ]
+        noise = _height_noise(
+            [m for m in motions if m.has_rests], samples, rate, pendulum, tilted=tilted
+        )
+        return (
+            _steps_from_motions(motions, restored, flaws, rate, scale(model), noise),
+            restored,
+            noise,
+        )
+
+    tried = [(*measure(m), m) for m in detect_motions(samples, rate, pendulum, tilted=tilted)]
+    if not any(len(used_constants(steps)) for steps, *_ in tried):
+        raise _no_step_error(size, tried[0][0] if tried else [])
+    steps, restored, noise, motions = max(tried, key=lambda each: len(used_constants(each[0])))
+    courses = [each.course if each else np.zeros(0) for each in restored]
+    used = [motion for motion, step in zip(motions, steps, strict=True) if not step.reason]
+    mean, variance = used_constants(steps).mean(), 0.0
+    for name, error in errors.items():
+        nudged = model.with_parameters({name: model.parameters[name] * (1 + _DIFFERENCE_STEP)})
+        other = Pendulum.of(nudged)
+        heights = [
+            abs(measure_motion(each, samples, rate, other, tilted=tilted).height) for each in used
+        ]
+        variance += ((np.mean(heights) * scale(nudged) / mean - 1) / _DIFFERENCE_STEP * error) ** 2
+    shown: list[tuple[Floats, Floats]] = [
+        ((motion.first + np.arange(len(course))) / rate, course * scale(model) * size.size / mean)
+        for motion, course in zip(motions, courses, strict=True)
+    ]
+    scatter = scatter_error(steps, noise * scale(model))
+    budget = {"steps": scatter, "period and damping": math.sqrt(variance)}
+    return Measurement(steps, model, budget, shown)
+
+
+def _height_noise(
+    motions: list[Motion], samples: Floats, rate: float, pendulum: Pendulum, *, tilted: bool
+) -> float:
+    """Return the standard deviation that the rests' white noise gives a typical step's height."""
+    if not motions:
+        return 0.0
+    motion = sorted(motions, key=lambda each: each.end - each.begin)[len(motions) // 2]
+    segment = samples[motion.first : motion.last]
+    motion = Motion(*(each - motion.first for each in motion))
+    level = robust_std(np.diff(segment[: motion.begin], 2)) / math.sqrt(6)
+    draws = np.random.default_rng(0).normal(0, level, (_DRAWS, len(segment)))
+    heights = [
+        measure_motion(motion, segment + each, rate, pendulum, tilted=tilted).height
+        for each in draws
+    ]
+    return float(np.std(heights, ddof=1))
+
+
+def _steps_from_motions(
+    motions: list[Motion],
+    readings: list[RestoredMotion | None],
+    flaws: Mapping[str, Mask],
+    rate: float,
+    scale: float,
+    noise: float,
+) -> list[GeneratorStep]:
+    """Turn each motion into a step with its generator constant, and any reason to reject it."""
+    restored = [each for each in readings if each]
+    lost = noise > _LOST * np.median([abs(each.height) for each in restored] or [0])
+    usual_rms = float(np.median([each.rms_at_rest for each in restored] or [0]))
+    steps = []
+    for motion, reading in zip(motions, readings, strict=True):
+        reasons = [name for name, mask in flaws.items() if mask[motion.first : motion.last].any()]
+        reason = reasons[0] if reasons else _reason_to_reject(reading, bool(lost), usual_rms)
+        height = reading.height if reading else math.nan
+        times = motion.begin / rate, motion.end / rate
+        steps.append(GeneratorStep(*times, -1 if height < 0 else 1, abs(height) * scale, reason))
+    steps = mark_outliers(steps, noise * scale)
+    if len(steps) > 1 and len(used_constants(steps)) == 1:  # as chance leaves in an earthquake
+        return [replace(step, reason=step.reason or "alone among disturbances") for step in steps]
+    return steps
+
+
+def _reason_to_reject(motion: RestoredMotion | None, lost_in_noise: bool, usual_rms: float) -> str:
+    if motion is None:
+        return "no rest before or after"
+    height = abs(motion.height)
+    if lost_in_noise:
+        return "lost in noise"
+    if not height > _LEAST_NET_STEP * np.ptp(motion.course):
+        return "no net step"
+    if motion.from_tilt > _MOST_TILT * height:
+        return "mostly tilt"
+    allowed_rms = np.clip(_NOISIER * usual_rms / height, _CALM, _RESTLESS) * height
+    return "disturbed at rest" if motion.rms_at_rest > allowed_rms else ""
+
+
+def fit_weight_lifts(record: Record, model: Chain, size: StepSize) -> Measurement:
+    """Measure weight lifts by fitting them as steps of force, like those of a calibration coil."""
+    result = fit(record, model, step=1.0, coil_constant=size.size)
+    if not result.converged:
+        raise InputError(
+            f"the record does not fit sudden steps of force: {result.warnings[0].rstrip('.')}. "
+            "Choose clean lifts with --window.",
+            "window",
+        )
+    sensor = model.stages[0]
+    gain = result.parameters[f"{sensor.name}.{sensor.SCALE}"]
+    heights = np.abs([step.height for step in result.steps])
+    first = generator_constant_of(result.chain) / heights[np.abs(heights - 1) <= _SAME_SIZE].mean()
+    period = result.chain.parameters[f"{sensor.name}.period"]
+    steps = []
+    for step in result.steps:
+        end = step.onset + period  # the swing that carries the step's size
+        reasons = [s.reason for s in result.set_aside if s.begin < end and s.end > step.onset]
+        way, value = -1 if step.height < 0 else 1, abs(step.height) * first
+        steps.append(GeneratorStep(step.onset, end, way, value, next(iter(reasons), "")))
+    steps = mark_outliers(steps)
+    if not len(used_constants(steps)):
+        raise _no_step_error(size, steps)
+    # Which way a weight pulls is not stated, so the sign says nothing.
+    warnings = tuple(text for text in result.warnings if "polarity" not in text)
+    result = replace(result, warnings=warnings, reversed_polarity=False)
+    errors = {"fit, with period and damping": gain.std / abs(gain.value)}
+    if len(used_constants(steps)) > 1:
+        errors["steps"] = scatter_error(steps)
+    return Measurement(steps, result.chain, errors, [], result)
+
+
+def _no_step_error(size: StepSize, steps: list[GeneratorStep]) -> InputError:
+    reasons = [step.reason for step in steps]
+    counts = ", ".join(f"{reason}: {reasons.count(reason)}" for reason in dict.fromkeys(reasons))
+    return InputError(
+        f"no usable {size.method} step found{f' ({counts})' if steps else ''}. Steps must be of "
+        "one size and within range, with a few seconds of rest between them. Check the kind of step, "
+        "the sensor's period and damping, and --window.",
+        "window",
+    )

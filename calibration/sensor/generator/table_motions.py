@@ -27,7 +27,7 @@ _UNDER_WAY = 0.5
 _DECAYS, _SLOWEST_DECAY = 4, 3.0
 #: No bench test has more motions.
 _MOST_MOTIONS = 400
-#: The passes that take the baseline's change to follow the motion; the second changes little.
+#: Iterations in which the baseline's change is made to follow the motion; later ones add little.
 _PASSES = 3
 #: It follows only speeds above this share of the highest. Following the drift that noise leaves
 #: would feed that drift back, and make the steps too small.
@@ -35,7 +35,7 @@ _MOVING = 0.1
 
 
 class Motion(NamedTuple):
-    """Sample numbers: rest from `first` to `begin`, motion up to `end`, and rest up to `last`."""
+    """A motion between the samples `begin` and `end`, with rests from `first` and to `last`."""
 
     first: int
     begin: int
@@ -43,29 +43,29 @@ class Motion(NamedTuple):
     last: int
 
     @property
-    def rests(self) -> bool:
+    def has_rests(self) -> bool:
         shortest = max(_SHORTEST_REST * (self.end - self.begin), _FEWEST_SAMPLES)
         return min(self.begin - self.first, self.last - self.end) >= shortest
 
 
-class Reading(NamedTuple):
-    """`course` is displacement or acceleration from `first` to `last`, and `height` its net step.
+class RestoredMotion(NamedTuple):
+    """The ground motion that is restored from one `Motion`, and the `height` of its net step.
 
-    `unrest` is its rms at rest. `other` is the displacement that a change of tilt feigns during
-    the motion, and `speed` the share of the highest speed that is left after it.
+    `course` is displacement or acceleration over time, and `rms_at_rest` its noise. `from_tilt` is
+    the displacement that a change of tilt imitates. `speed` is the final over the highest speed.
     """
 
     height: float
     course: Floats
-    unrest: float
-    other: float = 0.0
+    rms_at_rest: float
+    from_tilt: float = 0.0
     speed: float = 0.0
 
 
-def candidates(
+def detect_motions(
     samples: Floats, rate: float, pendulum: Pendulum, *, tilted: bool
 ) -> Iterator[list[Motion]]:
-    """The motions as each length of smoothing shows them."""
+    """Yield the list of motions that is detected with each length of smoothing."""
     jerk = np.diff(pendulum.velocity(samples - np.median(samples), rate), 2)
     for _ in pendulum.corner[2:]:
         jerk = np.diff(jerk)
@@ -79,17 +79,19 @@ def candidates(
         smooth[:edge] = smooth[-edge:] = np.median(smooth)
         activity = maximum_filter1d(np.abs(smooth - np.median(smooth)), 2 * width + 1)
         peak = np.sort(activity)[-_PEAK_LENGTHS * width // 2]
-        least = max(_ABOVE_NOISE * np.quantile(activity, 0.25), _OF_PEAK * peak)
-        spans = true_spans(activity > least)
+        threshold = max(_ABOVE_NOISE * np.quantile(activity, 0.25), _OF_PEAK * peak)
+        spans = true_spans(activity > threshold)
         if 0 < len(spans) <= _MOST_MOTIONS:
-            motions = _with_rests(_joined(spans), len(samples))
+            motions = _with_rests(_join_short_pauses(spans), len(samples))
             if not tilted:
-                motions = _whole_moves(motions, samples, rate, pendulum)
-            yield _settled(motions, len(samples), rate, pendulum)
+                motions = _join_steady_moves(motions, samples, rate, pendulum)
+            yield _extend_by_free_swing(motions, len(samples), rate, pendulum)
 
 
-def _settled(motions: list[Motion], count: int, rate: float, pendulum: Pendulum) -> list[Motion]:
-    """An error in period or damping leaves some free swing, which must not pass for a rest.
+def _extend_by_free_swing(
+    motions: list[Motion], count: int, rate: float, pendulum: Pendulum
+) -> list[Motion]:
+    """Extend each motion by the free swing that an error in period or damping leaves after it.
 
     A broadband sensor's swing outlasts the rest, and the baseline takes it up.
     """
@@ -103,8 +105,8 @@ def _settled(motions: list[Motion], count: int, rate: float, pendulum: Pendulum)
     return _with_rests(spans, count)
 
 
-def _joined(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """A lull that is too short for a rest belongs to the motion."""
+def _join_short_pauses(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Join the spans of motion whose pause is too short to be a rest."""
     joined = spans[:1]
     for begin, end in spans[1:]:
         before, lull = joined[-1], begin - joined[-1][1]
@@ -124,15 +126,15 @@ def _with_rests(spans: list[tuple[int, int]], count: int) -> list[Motion]:
     return motions
 
 
-def _whole_moves(
+def _join_steady_moves(
     motions: list[Motion], samples: Floats, rate: float, pendulum: Pendulum
 ) -> list[Motion]:
-    """A steady feed looks like a rest, so its start and its stop are joined."""
+    """Join the start and the stop of a move at steady speed, which itself looks like a rest."""
     spans: list[tuple[int, int]] = []
     started = False
     for motion in motions:
-        changes = motion.rests and (
-            read(motion, samples, rate, pendulum, tilted=False).speed > _UNDER_WAY
+        changes = motion.has_rests and (
+            measure_motion(motion, samples, rate, pendulum, tilted=False).speed > _UNDER_WAY
         )
         begin = spans.pop()[0] if started and changes else motion.begin
         spans.append((begin, motion.end))
@@ -140,39 +142,40 @@ def _whole_moves(
     return _with_rests(spans, len(samples))
 
 
-def read(
+def measure_motion(
     motion: Motion, samples: Floats, rate: float, pendulum: Pendulum, *, tilted: bool
-) -> Reading:
-    """At rest the velocity is a polynomial; across the motion it gains a jump and a slope.
+) -> RestoredMotion:
+    """Measure the step of one motion from the rests before and after it.
 
-    The slope is the tilt. On a table it is a nuisance, and is taken to grow with the displacement.
+    At rest the velocity is a polynomial; across the motion it gains a jump and a slope. The slope
+    is the tilt. On a table it is a nuisance, and is taken to grow with the displacement.
     """
     velocity = pendulum.velocity(samples[motion.first : motion.last], rate)
     begin, end = motion.begin - motion.first, motion.end - motion.first
     index = np.arange(len(velocity))
     resting = (index < begin) | (index >= end)
     trend = np.vander(np.linspace(-1, 1, len(index)), len(pendulum.corner) + 1)
-    done = np.clip((index - begin) / (end - begin), 0, 1)
+    progress = np.clip((index - begin) / (end - begin), 0, 1)
     near = max((end - begin) // 4, 1)
     for _ in range(_PASSES):
-        columns = np.column_stack([trend, done, integral(done, rate)])
+        columns = np.column_stack([trend, progress, integral(progress, rate)])
         weights = np.linalg.lstsq(columns[resting], velocity[resting])[0]
         moved = velocity - trend @ weights[:-2]
         if tilted:
             course = uniform_filter1d(np.gradient(moved) * rate, near)
-            unrest = np.std((velocity - columns @ weights)[resting]) * rate / near
-            return Reading(float(weights[-1]), course, float(unrest))
+            rms = np.std((velocity - columns @ weights)[resting]) * rate / near
+            return RestoredMotion(float(weights[-1]), course, float(rms))
         course = integral(velocity - columns @ weights, rate)
         course -= course[max(begin - near, 0) : begin].mean()
         height = float(course[end : end + near].mean())
         speeds = np.diff(course[begin - 1 : end])
-        way = np.cumsum(speeds * (np.abs(speeds) > _MOVING * np.abs(speeds).max()))
-        if way[-1]:
-            done[begin:end] = np.clip(way / way[-1], 0, 1)
-    return Reading(
+        travel = np.cumsum(speeds * (np.abs(speeds) > _MOVING * np.abs(speeds).max()))
+        if travel[-1]:
+            progress[begin:end] = np.clip(travel / travel[-1], 0, 1)
+    return RestoredMotion(
         height,
         course,
-        float(np.std((course - height * done)[resting])),
-        other=float(abs(weights[-1]) * ((end - begin) / rate) ** 2 / 8),
+        float(np.std((course - height * progress)[resting])),
+        from_tilt=float(abs(weights[-1]) * ((end - begin) / rate) ** 2 / 8),
         speed=float(abs(weights[-2]) / (np.abs(moved[begin:end]).max() or 1)),
     )

@@ -1,4 +1,4 @@
-"""The view of a measured generator constant."""
+"""Present a measured generator constant as a verdict, tables and JSON."""
 
 from dataclasses import asdict
 
@@ -8,6 +8,8 @@ from calibration.sensor.generator.constant import GeneratorConstant
 from calibration.sensor.generator.figure import generator_figure
 from calibration.sensor.verdict.view import OPENINGS, coverage_notes
 
+_SIGNS = {1: "+", -1: "−"}
+_CAPTION = "The record, the steps as they were measured, and the constant that each gives."
 _KEYS = (
     *("generator", "unit", "method", "size", "errors", "period", "damping", "stated"),
     *("tolerance", "verdict", "reason", "checked", "unchecked", "hints"),
@@ -20,8 +22,9 @@ def generator_view(result: GeneratorConstant) -> View:
     size = f"{1e3 * result.size:.4g} {'mm' if result.method == 'displacement' else 'mm/s²'}"
     verdict = (
         f"Generator constant {cell(result.generator)} {result.unit}, from "
-        f"{counted(used, f'{result.method} step')} of {size}{f'; {aside} set aside' * bool(aside)}."
+        f"{counted(used, f'{result.method} step')} of {size}"
     )
+    verdict += f"; {aside} set aside." if aside else "."
     if result.verdict and result.stated:
         verdict = (
             f"{OPENINGS[result.verdict]}. {verdict} That is "
@@ -32,16 +35,10 @@ def generator_view(result: GeneratorConstant) -> View:
         verdict += f" {result.reason[0].upper()}{result.reason[1:]}."
     origin = "fitted" if result.fit else "taken as"
     steps = [
-        (
-            n,
-            Fixed(s.begin, 1),
-            Fixed(s.end, 1),
-            "+" if s.direction > 0 else "−",
-            s.generator,
-            s.reason,
-        )
+        (n, Fixed(s.begin, 1), Fixed(s.end, 1), _SIGNS[s.direction], s.generator, s.reason)
         for n, s in enumerate(result.steps, 1)
     ]
+    errors = [(name, Fixed(100 * error, 2)) for name, error in result.errors.items()]
     return View(
         title=f"Generator constant of {title_of(result._record)}",
         verdict=verdict,
@@ -49,11 +46,7 @@ def generator_view(result: GeneratorConstant) -> View:
         data={key: getattr(result, key) for key in _KEYS}
         | {"steps": [asdict(step) for step in result.steps]},
         tables=[
-            Grid(
-                "Standard deviation",
-                ["from", "%"],
-                [(name, Fixed(100 * error, 2)) for name, error in result.errors.items()],
-            ),
+            Grid("Standard deviation", ["from", "%"], errors),
             Grid("Steps", ["step", "from (s)", "to (s)", "sign", result.unit, "set aside"], steps),
         ],
         notes=[
@@ -61,10 +54,6 @@ def generator_view(result: GeneratorConstant) -> View:
             *coverage_notes(result if result.verdict else None),
         ],
         warnings=result.warnings,
-        figures={
-            "The record, the steps as they were measured, and the constant that each gives.": drawn(
-                generator_figure, result
-            )
-        },
+        figures={_CAPTION: drawn(generator_figure, result)},
         emulated=result._subject.emulated,
     )

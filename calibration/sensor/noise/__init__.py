@@ -1,1 +1,1 @@
-"""The command `noise`: power spectra and self-noise."""
+"""Measure the noise spectra of sensors, and their self-noise from three side by side."""

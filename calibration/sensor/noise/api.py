@@ -1,10 +1,10 @@
-"""Measure the noise of sensors side by side."""
+"""The public function that measures the noise spectra and self-noise of sensors."""
 
 from collections.abc import Sequence
 
 from calibration.coercion import band_of, noted, window_in
 from calibration.report.public_function import public
-from calibration.sensor.noise import power_spectra
+from calibration.sensor.noise.power_spectra import Noise, estimate_noise
 from calibration.sensor.noise.view import noise_view
 from calibration.sensor.side_by_side.responses import records_and_responses, responses_of
 from instrument_sim.errors import InputError
@@ -20,19 +20,17 @@ def measure_noise(
     *,
     band: Sequence[float] | None = None,
     window: "Sequence[TimeLike] | None" = None,
-) -> power_spectra.Noise:
-    """Power spectra of acceleration and, from three sensors side by side, each one's self-noise.
+) -> Noise:
+    """Measure power spectra of acceleration and, from three sensors side by side, self-noise.
 
     `inventory` covers the channels, or is a nominal response: one for all, or one for each record.
     Means are over `band` (Hz): by default 30 to 100 s, or all that a short record reaches.
     `window` is two dates and times, or seconds after the first record's first sample.
     """
     records, sources = records_and_responses(records, inventory)
-    own = as_records(records)
-    if not own:
+    loaded = as_records(records)
+    if not loaded:
         raise InputError("there are no records. Give one or more.")
-    models = responses_of(own, sources)
-    result = power_spectra.measure_noise(
-        own, models, band=band_of(band), window=window_in(own[0], window)
-    )
-    return noted(result, *models, *own)
+    models = responses_of(loaded, sources)
+    result = estimate_noise(loaded, models, band_of(band), window_in(loaded[0], window))
+    return noted(result, *models, *loaded)

@@ -1,4 +1,4 @@
-"""The command for power spectra and self-noise."""
+"""The command `seiscal noise`, which measures noise spectra and self-noise."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,11 +39,5 @@ def noise(
     from calibration.sensor.noise.api import measure_noise
     from calibration.sensor.noise.view import noise_view
 
-    return noise_view(
-        measure_noise(
-            records,
-            inventory,
-            band=parsing.pair("--band", band),
-            window=parsing.pair("--window", window),
-        )
-    )
+    hertz, seconds = parsing.pair("--band", band), parsing.pair("--window", window)
+    return noise_view(measure_noise(records, inventory, band=hertz, window=seconds))

@@ -1,12 +1,11 @@
-"""The figure of power spectra and self-noise."""
+"""Draw the power spectra and self-noise of sensors between Peterson's noise models."""
 
 from itertools import cycle
 
 import numpy as np
 
 from calibration.report.figure_style import COLOURS, GREY, PALE, Figure, literal, panels, plain_log
-from calibration.sensor.noise.peterson import noise_model
-from calibration.sensor.noise.power_spectra import Noise
+from calibration.sensor.noise.power_spectra import Noise, noise_model
 from calibration.statistics.estimate import Z95
 
 
@@ -15,12 +14,12 @@ def noise_figure(result: Noise) -> Figure:
     plot = axes["a"]
     plot.axvspan(*result.sensors[0].band, color=PALE, linewidth=0, label="band of the means")
     for sensor, colour in zip(result.sensors, cycle(COLOURS)):
-        f, psd, _, own, std, bound = sensor.curve
+        f, psd, _, noise, std, bound = sensor.curve
         plot.semilogx(f, psd, "-", color=colour, label=literal(sensor.id))
-        plot.plot(f, own, "--", marker=".", markersize=3, color=colour)
-        plot.fill_between(f, own - Z95 * std, own + Z95 * std, color=colour, alpha=0.15, lw=0)
+        plot.plot(f, noise, "--", marker=".", markersize=3, color=colour)
+        plot.fill_between(f, noise - Z95 * std, noise + Z95 * std, color=colour, alpha=0.15, lw=0)
         if sensor.beside:
-            plot.plot(f, np.where(np.isnan(own), bound, np.nan), "v", color=colour, markersize=3)
+            plot.plot(f, np.where(np.isnan(noise), bound, np.nan), "v", color=colour, markersize=3)
     if any(np.isfinite(sensor.curve.self_noise).any() for sensor in result.sensors):
         plot.plot([], [], "--", color="black", label="self-noise, 95 %")
     if any(sensor.beside for sensor in result.sensors):
@@ -29,12 +28,8 @@ def noise_figure(result: Noise) -> Figure:
     f = np.geomspace(reach[0], reach[1], 400)
     plot.plot(f, noise_model("low", f), ":", color=GREY, label="Peterson's models")
     plot.plot(f, noise_model("high", f), ":", color=GREY)
-    plot.set(
-        title="Power of acceleration, and self-noise",
-        xlabel="Frequency (Hz)",
-        ylabel="dB relative to 1 (m/s²)²/Hz",
-        xlim=reach,
-    )
+    plot.set(title="Power of acceleration, and self-noise", xlim=reach)
+    plot.set(xlabel="Frequency (Hz)", ylabel="dB relative to 1 (m/s²)²/Hz")
     plain_log(plot.xaxis)
     plot.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -1,1 +1,1 @@
-"""The command `orient`: the azimuths of horizontal components."""
+"""Measure the azimuths of a sensor's horizontal components against a reference sensor."""

@@ -1,4 +1,4 @@
-"""Azimuths of a sensor's horizontals, against a reference beside it."""
+"""Measure the azimuths of a sensor's horizontals against a reference, and judge stated ones."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.fitting.result import Exclusion
-from calibration.sensor.orient.bearing import Bearing, bearing, wrapped
+from calibration.sensor.orient.direction_search import Bearing, find_bearing, wrap_degrees
 from calibration.sensor.side_by_side.cross_spectra import (
     CrossSpectra,
     coherences,
@@ -42,14 +42,14 @@ _IN_PHASE, _SLOPE = 0.8, 0.7
 _STRETCHES, _STRETCH_SEGMENTS = 8, 4
 #: The sensor has moved if a stretch is off by so many degrees and as many of its errors.
 _MOVED, _MOVED_ERRORS = 1.0, 4.0
-#: Degrees within which an angle is taken for a wiring slip's, or two axes for a right angle.
+#: Degrees within which an angle is taken for a wiring mistake, or two axes for a right angle.
 _NEAR = 15.0
 #: Degrees by which a stated azimuth may be off, unless the user says otherwise.
 TOLERANCE = 3.0
 
 
 class Stretch(NamedTuple):
-    """From `begin` to `end`, in seconds after the record's first sample; angles in degrees."""
+    """The azimuth (degrees) in one time interval, in seconds after the record's first sample."""
 
     begin: float
     end: float
@@ -59,7 +59,7 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Horizontal:
-    """One channel's `azimuth`, the `stated` one if comparable, and the azimuth over time.
+    """One horizontal channel's measured `azimuth`, its `stated` one, and its azimuth over time.
 
     Angles are in degrees. `coherence` (0 to 1) is with the reference turned to that azimuth.
     """
@@ -74,16 +74,16 @@ class Horizontal:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Orientation(Result):
-    """`azimuth` is that of the first of the `channels`, in degrees clockwise from `measured_from`.
+    """The measured orientation of a sensor's horizontal `channels`.
 
-    That is "north" if metadata state the azimuths of the `reference`, and else its first
-    horizontal, with the second taken to lie 90° clockwise. `orthogonality` is the angle between two
-    channels, 0 to 180°. The errors leave out that of the reference's own azimuths. Against a
-    reference of one horizontal, the angle between the two channels is assumed, not measured.
+    `azimuth` is that of the first, in degrees clockwise from `measured_from`. That is "north" if
+    metadata state the azimuths of the `reference`, and else its first horizontal, with the second
+    taken to lie 90° clockwise. `orthogonality` is the angle between two channels, 0 to 180°;
+    against a single reference channel it is not measured. The errors leave out the reference's own.
 
-    `verdict` is "undecided" if the angles are doubtful; otherwise it judges the stated azimuths, or
-    is None without them. `reason` says why, and `hints` name likely slips in the wiring. `band` is
-    in Hz, and `set_aside` are gaps and disturbances. `sound` is False if the angles are doubtful.
+    `sound` is False, and `verdict` "undecided", if the angles are doubtful; otherwise `verdict`
+    judges the stated azimuths, or is None without them. `reason` says why, and `hints` name likely
+    wiring mistakes. `band` is in Hz, and `set_aside` are gaps and disturbances.
     """
 
     azimuth: Estimate
@@ -101,202 +101,194 @@ class Orientation(Result):
     _inventory_files: tuple[str, ...] = ()
 
 
-def measure_orientation(
-    records: Sequence[Record],
-    reference: Sequence[Record],
-    *,
-    models: Sequence[Chain] | None = None,
-    epochs: Sequence[Epoch | None] = (),
-    band: Sequence[float] | None = None,
-    window: Sequence[float] | None = None,
-    tolerance: float = TOLERANCE,
-) -> Orientation:
-    """Of one or two `records` against the two horizontals of the `reference`, or two against one.
+class Setup(NamedTuple):
+    """The horizontal `records` to orient, those of the `reference`, and the options.
 
     `models` and `epochs` (None if unknown) are those of the records and then of the reference.
     """
-    if not 0 < tolerance < 180:
-        raise InputError(f"the tolerance is {tolerance:g}. Give degrees, such as 3.")
-    if len(reference) == 1:
-        return _against_one(records, reference[0], models, epochs, band, window, tolerance)
-    return _against_two(records, reference, models, epochs, band, window, tolerance)
+
+    records: Sequence[Record]
+    reference: Sequence[Record]
+    models: Sequence[Chain] | None
+    epochs: Sequence[Epoch | None]
+    band: Sequence[float] | None
+    window: Sequence[float] | None
+    tolerance: float
+
+    @property
+    def names(self) -> list[str]:
+        return [each.id or each.source for each in (*self.records, *self.reference)]
+
+    @property
+    def stated_azimuths(self) -> list[float]:
+        return [epoch.azimuth if epoch else math.nan for epoch in self.epochs]
 
 
-def _against_one(
-    records: Sequence[Record],
-    reference: Record,
-    models: Sequence[Chain] | None,
-    epochs: Sequence[Epoch | None],
-    band: Sequence[float] | None,
-    window: Sequence[float] | None,
-    tolerance: float,
-) -> Orientation:
-    """The reference is found in the pair's own frame, which is then turned as a whole."""
-    epochs = epochs or [None] * 3
-    *stated, origin = (epoch.azimuth if epoch else math.nan for epoch in epochs)
-    square, true = _square(*stated), math.isfinite(origin)
-    lead = reference.start - records[0].start
-    seen = _against_two(
-        [reference],
-        records,
-        models and [models[2], *models[:2]],
-        [None, *epochs[:2]] if square else (),
-        band,
-        window and [time - lead for time in window],
-        tolerance,
+def orient_against_one(setup: Setup) -> Orientation:
+    """Orient two horizontals against one reference channel, by orienting that against them."""
+    records, reference, models, epochs, band, window, tolerance = setup
+    *stated, origin = setup.stated_azimuths
+    square, from_north = _near_right_angle(*stated), math.isfinite(origin)
+    lead = reference[0].start - records[0].start
+    models = models and [models[2], *models[:2]]
+    window = window and [time - lead for time in window]
+    swapped = [None, *epochs[:2]] if square else [None] * 3
+    inverse = orient_against_pair(
+        Setup(reference, records, models, swapped, band, window, tolerance)
     )
-    (found,) = seen.channels
+    (single,) = inverse.channels
 
-    def turned(angle: Estimate, axis: float) -> Estimate:
-        return Estimate((axis + (origin if true else 0) - angle.value) % 360, angle.std)
+    def rotate(angle: Estimate, axis: float) -> Estimate:
+        return Estimate((axis + (origin if from_north else 0) - angle.value) % 360, angle.std)
 
     channels = tuple(
         Horizontal(
-            id=seen.reference[n],
-            azimuth=turned(found.azimuth, axis),
-            stated=stated[n] if true and math.isfinite(stated[n]) else None,
-            coherence=found.coherence,
+            id=inverse.reference[n],
+            azimuth=rotate(single.azimuth, axis),
+            stated=stated[n] if from_north and math.isfinite(stated[n]) else None,
+            coherence=single.coherence,
             stretches=tuple(
-                Stretch(s.begin + lead, s.end + lead, turned(s.azimuth, axis), s.coherence)
-                for s in found.stretches
+                Stretch(s.begin + lead, s.end + lead, rotate(s.azimuth, axis), s.coherence)
+                for s in single.stretches
             ),
             _epoch=epochs[n],
         )
         for n, axis in enumerate(stated if square else (0.0, 90.0))
     )
-    verdict, reason = _judged(channels[:1], tolerance) if seen.sound else ("undecided", seen.reason)
+    verdict, reason = (
+        _verdict(channels[:1], tolerance) if inverse.sound else ("undecided", inverse.reason)
+    )
     return replace(
-        seen,
+        inverse,
         azimuth=channels[0].azimuth,
         channels=channels,
-        reference=(found.id,),
-        measured_from="north" if true else found.id,
+        reference=(single.id,),
+        measured_from="north" if from_north else single.id,
         verdict=verdict,
         reason=reason,
-        hints=tuple(_slips(channels[:1])) if seen.sound and true else (),
-        set_aside=tuple(replace(s, begin=s.begin + lead, end=s.end + lead) for s in seen.set_aside),
-        _subject=_subject(records, [reference]),
+        hints=tuple(_wiring_hints(channels[:1])) if inverse.sound and from_north else (),
+        set_aside=tuple(
+            replace(s, begin=s.begin + lead, end=s.end + lead) for s in inverse.set_aside
+        ),
+        _subject=_subject(setup),
     )
 
 
-def _square(one: float, other: float) -> bool:
-    return abs(abs(wrapped(other - one)) - 90) < _NEAR
+def _near_right_angle(one: float, other: float) -> bool:
+    return abs(abs(wrap_degrees(other - one)) - 90) < _NEAR
 
 
-def _subject(records: Sequence[Record], reference: Sequence[Record]) -> Subject:
-    sides = (" and ".join(each.id or each.source for each in side) for side in (records, reference))
-    return Subject(
-        " against ".join(sides)
-        + (f", {iso_time(records[0].start)[:10]}" if records[0].time else ""),
-        any(each.emulated for each in (*records, *reference)),
-    )
+def _subject(setup: Setup) -> Subject:
+    first, count = setup.records[0], len(setup.records)
+    title = f"{' and '.join(setup.names[:count])} against {' and '.join(setup.names[count:])}"
+    if first.time:
+        title += f", {iso_time(first.start)[:10]}"
+    return Subject(title, any(each.emulated for each in (*setup.records, *setup.reference)))
 
 
-def _against_two(
-    records: Sequence[Record],
-    reference: Sequence[Record],
-    models: Sequence[Chain] | None,
-    epochs: Sequence[Epoch | None],
-    band: Sequence[float] | None,
-    window: Sequence[float] | None,
-    tolerance: float,
-) -> Orientation:
-    every, count = [*records, *reference], len(records)
-    require_live(every)
-    for record, model in zip(every, models or (), strict=False):
-        require_unit(record, model)
-    names = [each.id or each.source for each in every]
-    warnings: list[str] = []
-    spectra, used = _coherent(every, models, band, window, warnings)
-    epochs = epochs or [None] * len(every)
-    stated = [epoch.azimuth if epoch else math.nan for epoch in epochs]
-    true = _square(*stated[-2:])
-    if not true and any(map(math.isfinite, stated)):
-        warnings.append("the metadata give the reference no two azimuths near a right angle.")
-    axes = np.exp(1j * np.radians(stated[-2:] if true else (0, 90)))
-    f, gain_error = spectra.frequencies[used], _GAIN_ERROR if models else _GAIN_ERROR_UNSTATED
+class _AngleFit:
+    """The angle of each record within the reference pair, whose `axes` have these azimuths."""
 
-    def solved(matrix: Complexes, index: int, part: slice = slice(None)) -> Bearing:
-        order = [index, count, count + 1]
-        return bearing(matrix[order][:, order][..., used][..., part], f[part])
+    def __init__(self, spectra: CrossSpectra, used: Mask, axes: Sequence[float]) -> None:
+        self.spectra, self.used, self.axes = spectra, used, np.exp(1j * np.radians(axes))
+        self.matrix, self.left_out = spectra.matrix(), spectra.jackknife()
+        self.bearings = [self._solve(self.matrix, n) for n in range(len(self.matrix) - 2)]
 
-    def azimuth(angle: float) -> float:
-        return float(np.angle(axes @ [math.cos(angle), math.sin(angle)], deg=True)) % 360
+    def _solve(self, matrix: Complexes, index: int, part: slice = slice(None)) -> Bearing:
+        order, f = [index, -2, -1], self.spectra.frequencies[self.used]
+        return find_bearing(matrix[order][:, order][..., self.used][..., part], f[part])
 
-    matrix, left_out = spectra.matrix(), spectra.jackknife()
-    whole = [solved(matrix, index) for index in range(count)]
-    halves = (slice(len(f) // 2), slice(len(f) // 2, None))
+    def azimuth(self, angle: float) -> float:
+        return float(np.angle(self.axes @ [math.cos(angle), math.sin(angle)], deg=True)) % 360
 
-    def error(signs: Sequence[int]) -> float:
-        """Of the channels' angles added with these signs, in degrees."""
+    def std(self, signs: dict[int, int], gain_error: float) -> float:
+        """Return the error in degrees of a sum of angles; `signs` has each record's sign in it."""
+        terms = [(n, sign, self.bearings[n]) for n, sign in signs.items()]
 
         def shift(matrix: Complexes, part: slice = slice(None)) -> float:
-            turns = {n: solved(matrix, n, part).angle - whole[n].angle for n in own}
-            return sum(signs[n] * math.remainder(turns[n], math.pi) for n in own)
+            turns = [(sign, self._solve(matrix, n, part).angle - b.angle) for n, sign, b in terms]
+            return sum(sign * math.remainder(turn, math.pi) for sign, turn in turns)
 
-        own = [n for n in range(count) if signs[n]]
-        return math.degrees(
-            math.hypot(
-                float(jackknife_std([shift(each) for each in left_out])),
-                (shift(matrix, halves[0]) - shift(matrix, halves[1])) / 2,
-                sum(signs[n] * whole[n].bias for n in own) / math.sqrt(3),
-                sum(signs[n] * math.sin(2 * whole[n].angle) for n in own) * gain_error / 2,
-            )
-        )
+        half = self.used.sum() // 2
+        noise = float(jackknife_std([shift(each) for each in self.left_out]))
+        trend = (shift(self.matrix, slice(half)) - shift(self.matrix, slice(half, None))) / 2
+        bias = sum(sign * b.bias for _, sign, b in terms) / math.sqrt(3)
+        gains = sum(sign * math.sin(2 * b.angle) for _, sign, b in terms) * gain_error / 2
+        return math.degrees(math.hypot(noise, trend, bias, gains))
 
-    parts = min(_STRETCHES, len(spectra.starts) // _STRETCH_SEGMENTS)
-    groups = np.arange(len(spectra.starts)) * parts // len(spectra.starts)
-    over_time = [(spectra.starts[groups == n], spectra.matrix(groups == n)) for n in range(parts)]
-    channels = []
-    for index in range(count):
-        stretches = []
-        for starts, own_matrix in over_time:
-            found = solved(own_matrix, index)
-            angle = Estimate(azimuth(found.angle), math.degrees(found.std) / math.sqrt(len(starts)))
-            span = float(starts[0]), float(starts[-1] + spectra.length)
-            stretches.append(Stretch(*span, angle, float(found.coherence.mean())))
-        channels.append(
-            Horizontal(
-                id=names[index],
-                azimuth=Estimate(azimuth(whole[index].angle), error([1 - index, index])),
-                stated=stated[index] if true and math.isfinite(stated[index]) else None,
-                coherence=float(whole[index].coherence.mean()),
-                stretches=tuple(stretches),
-                _epoch=epochs[index],
+    def over_time(self) -> list[list[Stretch]]:
+        """Return each record's azimuth in successive time intervals."""
+        count = len(self.spectra.starts)
+        parts = min(_STRETCHES, count // _STRETCH_SEGMENTS)
+        groups = np.arange(count) * parts // count
+        series: list[list[Stretch]] = [[] for _ in self.bearings]
+        for part in range(parts):
+            starts, matrix = (
+                self.spectra.starts[groups == part],
+                self.spectra.matrix(groups == part),
             )
+            span = float(starts[0]), float(starts[-1] + self.spectra.length)
+            for index, stretches in enumerate(series):
+                bearing = self._solve(matrix, index)
+                std = math.degrees(bearing.std) / math.sqrt(len(starts))
+                azimuth = Estimate(self.azimuth(bearing.angle), std)
+                stretches.append(Stretch(*span, azimuth, float(bearing.coherence.mean())))
+        return series
+
+
+def orient_against_pair(setup: Setup) -> Orientation:
+    """Orient one or two horizontals against the two horizontals of a reference."""
+    names, stated = setup.names, setup.stated_azimuths
+    spectra, used, warnings = _coherent_spectra(setup)
+    from_north = _near_right_angle(*stated[-2:])
+    if not from_north and any(map(math.isfinite, stated)):
+        warnings.append("the metadata give the reference no two azimuths near a right angle.")
+    fit = _AngleFit(spectra, used, stated[-2:] if from_north else (0, 90))
+    gain_error = _GAIN_ERROR if setup.models else _GAIN_ERROR_UNSTATED
+    channels, doubts = [], []
+    for index, (bearing, stretches) in enumerate(zip(fit.bearings, fit.over_time(), strict=True)):
+        channel = Horizontal(
+            id=names[index],
+            azimuth=Estimate(fit.azimuth(bearing.angle), fit.std({index: 1}, gain_error)),
+            stated=stated[index] if from_north and math.isfinite(stated[index]) else None,
+            coherence=float(bearing.coherence.mean()),
+            stretches=tuple(stretches),
+            _epoch=setup.epochs[index],
         )
-    turn = wrapped(channels[-1].azimuth.value - channels[0].azimuth.value)
-    doubts = [d for c, b in zip(channels, whole, strict=True) for d in _doubts(c, b, bool(models))]
-    verdict, reason = ("undecided", doubts[0]) if doubts else _judged(channels, tolerance)
+        channels.append(channel)
+        doubts += _reasons_for_doubt(channel, bearing, bool(setup.models))
+    orthogonality = None
+    if len(channels) == 2:
+        turn = wrap_degrees(channels[1].azimuth.value - channels[0].azimuth.value)
+        orthogonality = Estimate(abs(turn), fit.std({0: -1, 1: 1}, gain_error))
+    verdict, reason = ("undecided", doubts[0]) if doubts else _verdict(channels, setup.tolerance)
     return Orientation(
         azimuth=channels[0].azimuth,
-        orthogonality=Estimate(abs(turn), error([-1, 1])) if count == 2 else None,
+        orthogonality=orthogonality,
         channels=tuple(channels),
-        reference=tuple(names[count:]),
-        measured_from="north" if true else names[count],
-        band=(float(f[0]), float(f[-1])),
+        reference=tuple(names[-2:]),
+        measured_from="north" if from_north else names[-2],
+        band=tuple(spectra.frequencies[used][[0, -1]].tolist()),
         sound=not doubts,
         verdict=verdict,
         reason=reason,
-        hints=() if doubts else tuple(_slips(channels)),
+        hints=() if doubts else tuple(_wiring_hints(channels)),
         set_aside=spectra.set_aside,
         warnings=(*warnings, *(f"{doubt}." for doubt in doubts[1:])),
-        _subject=_subject(records, reference),
+        _subject=_subject(setup),
     )
 
 
-def _coherent(
-    every: Sequence[Record],
-    models: Sequence[Chain] | None,
-    band: Sequence[float] | None,
-    window: Sequence[float] | None,
-    warnings: list[str],
-) -> tuple[CrossSpectra, Mask]:
-    """The spectra, and the bins in which the reference explains each of the other records."""
-    names, count = [each.id or each.source for each in every], len(every) - 2
+def _coherent_spectra(setup: Setup) -> tuple[CrossSpectra, Mask, list[str]]:
+    """Return the spectra, the bins in which the reference explains every record, and warnings."""
+    every, band = [*setup.records, *setup.reference], setup.band
+    names, count = setup.names, len(setup.records)
+    require_live(every)
+    for record, model in zip(every, setup.models or (), strict=False):
+        require_unit(record, model)
     for tried in [band] if band else [_MICROSEISM, None]:
         try:
-            spectra = cross_spectra(every, models, band=tried, window=window)
+            spectra = cross_spectra(every, setup.models, band=tried, window=setup.window)
         except InputError:
             if tried is band:
                 raise
@@ -308,17 +300,16 @@ def _coherent(
                 f"{names[-2]} and {names[-1]} record motion along one line, which shows no "
                 "direction. Give two horizontals at a right angle, or change the band."
             )
-        good = [inside & (_explained(matrix, index) > _USABLE) for index in range(count)]
+        good = [inside & (_multiple_coherence(matrix, index) > _USABLE) for index in range(count)]
         if (used := np.all(good, axis=0)).sum() >= _BINS:
-            if tried is None:
-                warnings.append("the microseism gives no angle, so other frequencies are used.")
-            return spectra, used
+            fallback = "the microseism gives no angle, so other frequencies are used."
+            return spectra, used, [] if tried else [fallback]
     if inside.sum() < _BINS:
         raise InputError(
             f"the band holds only {inside.sum()} frequencies, and an angle needs {_BINS}. Widen "
             "it, or give longer records."
         )
-    poor = [name for name, own in zip(names, good, strict=False) if own.sum() < _BINS]
+    poor = [name for name, bins in zip(names, good, strict=False) if bins.sum() < _BINS]
     raise InputError(
         f"{' and '.join(poor or names[:count])}: not coherent (above {_USABLE}) with the "
         "other sensor, so there is no angle. Check that both are horizontal, at one place and on "
@@ -326,23 +317,25 @@ def _coherent(
     )
 
 
-def _explained(matrix: Complexes, index: int) -> Floats:
-    """The share of a record's power that the last two explain, smoothed over frequency."""
+def _multiple_coherence(matrix: Complexes, index: int) -> Floats:
+    """Return the share of a record's power that the last two explain, smoothed over frequency."""
     pair, cross = np.moveaxis(matrix[-2:, -2:], 2, 0), matrix[-2:, index].T
     fitted = np.einsum("ki,kij,kj->k", cross.conj(), np.linalg.pinv(pair), cross).real
     padded = np.pad(fitted / matrix[index, index].real, _BINS // 2, mode="reflect")
     return np.convolve(padded, np.ones(_BINS) / _BINS, mode="valid")
 
 
-def _doubts(channel: Horizontal, found: Bearing, responses: bool) -> list[str]:
+def _reasons_for_doubt(channel: Horizontal, bearing: Bearing, responses: bool) -> list[str]:
     doubts = []
-    offs = [wrapped(each.azimuth.value - channel.azimuth.value) for each in channel.stretches]
+    offsets = [
+        wrap_degrees(each.azimuth.value - channel.azimuth.value) for each in channel.stretches
+    ]
     if any(
         abs(off) > max(_MOVED, _MOVED_ERRORS * each.azimuth.std)
-        for off, each in zip(offs, channel.stretches, strict=True)
+        for off, each in zip(offsets, channel.stretches, strict=True)
     ):
         doubts.append(
-            f"the azimuth of {channel.id} varies by {np.ptp(offs):.1f}° over time. If a sensor was "
+            f"the azimuth of {channel.id} varies by {np.ptp(offsets):.1f}° over time. If a sensor was "
             "moved, choose a window on one side"
         )
     if channel.coherence < _COHERENT:
@@ -350,7 +343,7 @@ def _doubts(channel: Horizontal, found: Bearing, responses: bool) -> list[str]:
             f"{channel.id} has a low coherence of {channel.coherence:.2f} with the other sensor. "
             "Try another band"
         )
-    if found.agreement < _IN_PHASE or abs(found.slope) > _SLOPE:
+    if bearing.agreement < _IN_PHASE or abs(bearing.slope) > _SLOPE:
         doubts.append(
             f"{channel.id} and the other sensor differ in response or clock, so the azimuth may "
             "be off by 180°. Check the clocks, and "
@@ -359,11 +352,14 @@ def _doubts(channel: Horizontal, found: Bearing, responses: bool) -> list[str]:
     return doubts
 
 
-def _judged(channels: Sequence[Horizontal], tolerance: float) -> tuple[str | None, str]:
+def _verdict(channels: Sequence[Horizontal], tolerance: float) -> tuple[str | None, str]:
     verdicts, clauses = [], []
     for channel in channels:
         if channel.stated is not None:
-            off, margin = wrapped(channel.azimuth.value - channel.stated), Z95 * channel.azimuth.std
+            off, margin = (
+                wrap_degrees(channel.azimuth.value - channel.stated),
+                Z95 * channel.azimuth.std,
+            )
             unsure = "fail" if abs(off) - margin > tolerance else "undecided"
             verdicts.append("pass" if abs(off) + margin <= tolerance else unsure)
             clauses.append(f"{channel.id} lies {off:+z.1f}° from its stated {channel.stated:g}°")
@@ -372,28 +368,28 @@ def _judged(channels: Sequence[Horizontal], tolerance: float) -> tuple[str | Non
     return worst_of(*verdicts), f"{', and '.join(clauses)}; the tolerance is {tolerance:g}°"
 
 
-def _slips(channels: Sequence[Horizontal]) -> list[str]:
-    """Against the stated azimuths, or else against 0° and 90°."""
+def _wiring_hints(channels: Sequence[Horizontal]) -> list[str]:
+    """Name wiring mistakes that explain the azimuths, against the stated ones or 0° and 90°."""
 
     def near(one: float, other: float) -> bool:
-        return abs(wrapped(one - other)) < _NEAR
+        return abs(wrap_degrees(one - other)) < _NEAR
 
-    found, names = [each.azimuth.value for each in channels], [each.id for each in channels]
-    usual = [90.0 * (name[-1:].upper() in ("2", "E")) for name in names] if len(names) < 2 else None
+    measured, names = [each.azimuth.value for each in channels], [each.id for each in channels]
+    usual = [90.0] if len(names) == 1 and names[0][-1:].upper() in ("2", "E") else [0.0, 90.0]
     expected = [
         default if each.stated is None else each.stated
-        for each, default in zip(channels, usual or (0.0, 90.0), strict=True)
+        for each, default in zip(channels, usual, strict=False)
     ]
-    flipped = [n for n, a, b in zip(names, found, expected, strict=True) if near(a, b + 180)]
+    flipped = [n for n, a, b in zip(names, measured, expected, strict=True) if near(a, b + 180)]
     if len(flipped) == len(channels):
         return [f"{' and '.join(names)}: the polarity is reversed, or the sensor turned by 180°."]
-    turn, meant = wrapped(found[-1] - found[0]), wrapped(expected[-1] - expected[0])
+    turn, meant = wrap_degrees(measured[-1] - measured[0]), wrap_degrees(expected[-1] - expected[0])
     if len(channels) == 2 and not near(abs(turn), 90):
         return [f"the horizontals are {abs(turn):.0f}° apart. Check that both are of one sensor."]
     if turn * meant >= 0:
         return []
     if flipped:
         return [f"the polarity of {flipped[0]} is reversed, unless the reference is miswired."]
-    if near(found[0], expected[1]):
+    if near(measured[0], expected[1]):
         return [f"{names[0]} and {names[1]} are swapped, unless the reference's channels are."]
     return ["the pair is mirrored: in one of the sensors, channels are swapped or one is reversed."]

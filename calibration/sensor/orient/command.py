@@ -1,4 +1,4 @@
-"""The command for the azimuths of horizontals."""
+"""The command `seiscal orient`, which measures the azimuths of horizontal components."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -31,8 +31,7 @@ def orient(
         Option(metavar="FILE", help="Responses, and the stated azimuths; then they are judged."),
     ] = None,
     band: Annotated[
-        str | None,
-        Option(metavar="LOW,HIGH", help="The frequency band, in Hz. Default: 3 to 8 s."),
+        str | None, Option(metavar="LOW,HIGH", help="The frequency band, in Hz. Default: 3 to 8 s.")
     ] = None,
     window: Annotated[
         str | None,

@@ -1,4 +1,4 @@
-"""Tell a sensor's horizontals from the reference's, and write their measured azimuths."""
+"""Sort records into the horizontals of the tested sensor and those of the reference."""
 
 import os
 from collections.abc import Sequence
@@ -17,75 +17,92 @@ from stepdata.models import load_network
 from stepdata.record import Record
 from stepdata.recordfile import as_records
 
-_PLACE = {"1": 0, "N": 0, "Y": 0, "2": 1, "E": 1, "X": 1, "3": 2}
+_Sensors = dict[str, list[Record]]
+_CHANNEL_ORDER = {"1": 0, "N": 0, "Y": 0, "2": 1, "E": 1, "X": 1, "3": 2}
 #: A channel with a larger stated dip, in degrees, is a vertical whatever its name.
 _STEEP = 45.0
 _PICK = "Pick channels as FILE:NAME, such as FILE:10.LH? or FILE:XX.TST1.*."
 
 
 def reference_records(reference: Any, records: Any) -> list[Record]:
-    """A name that is no file may be codes among the `records`, such as "IU.ANMO.00"."""
+    """Read the reference: files, records, or codes within `records` such as "IU.ANMO.00"."""
     if not isinstance(reference, str | list | tuple):
         return as_records(reference, "reference")
-    found: list[Any] = []
-    held: list[Record] = []
+    sources: list[Any] = []
+    loaded: list[Record] = []
     for each in listed(reference):
         picked = []
         if isinstance(each, str) and not is_file(split_address(each)[0]):
-            held = held or as_records([_whole(record) for record in listed(records)], "record")
+            loaded = loaded or as_records(
+                [_without_channel_choice(record) for record in listed(records)], "record"
+            )
             patterns = [each.upper() + end for end in ("", ".*", "?")]
             patterns += [f"*.{pattern}" for pattern in patterns]
-            picked = [r for r in held if any(fnmatchcase(r.id.upper(), p) for p in patterns)]
-        found += picked or [each]
-    return as_records(found, "reference")
+            picked = [r for r in loaded if any(fnmatchcase(r.id.upper(), p) for p in patterns)]
+        sources += picked or [each]
+    return as_records(sources, "reference")
 
 
-def _whole(record: Any) -> Any:
-    """Drop the choice of channels from a file's name."""
+def _without_channel_choice(record: Any) -> Any:
     return split_address(record)[0] if isinstance(record, str | os.PathLike) else record
 
 
-def horizontals(
+def split_horizontals(
     records: Sequence[Record], reference: Sequence[Record], stations: Network
 ) -> tuple[list[Record], list[Record], list[str]]:
-    """The tested sensor's horizontals, the reference's, and a warning if that was a choice.
+    """Return the tested sensor's horizontals, the reference's, and a warning if those are a guess.
 
     Either side may hold both sensors, as when one file holds all channels.
     """
-    own, known, notes = _sensors(records, stations), _sensors(reference, stations), []
-    if not known or (len(known) > 1 and own.keys() == known.keys()):
-        if reference and not known:
-            raise InputError(f"the reference {_listed(reference)} is not horizontal. {_PICK}")
-        pairs = [name for name in own if len(own[name]) == 2]
-        if len(own) != 2 or not pairs:
-            raise InputError(
-                f"{_listed(records)}: these are not the horizontals of two sensors. Give the "
-                f"reference's two with --reference. {_PICK}",
-                "reference",
-            )
-        known = {pairs[0]: own[pairs[0]]}
-        notes = [f"{_listed(own[pairs[0]])} are taken as the reference; --reference picks another."]
-    if len(known) > 1:
-        known = {name: each for name, each in known.items() if name not in own}
-    if len(own) > 1:  # a shell's wildcard after --reference leaves its other files here
-        for name in own.keys() & known.keys():
-            held = {each.id for each in known[name]}
-            known[name] = known[name] + [each for each in own.pop(name) if each.id not in held]
-    tested, pair = ([r for each in side.values() for r in each] for side in (own, known))
-    if len(own) != 1 or len(tested) > 2:
+    sensors, references, notes = (
+        _group_by_sensor(records, stations),
+        _group_by_sensor(reference, stations),
+        [],
+    )
+    if not references or (len(references) > 1 and sensors.keys() == references.keys()):
+        if reference and not references:
+            raise InputError(f"the reference {_names(reference)} is not horizontal. {_PICK}")
+        references = _first_pair(sensors, records)
+        guess = _names(next(iter(references.values())))
+        notes = [f"{guess} are taken as the reference; --reference picks another."]
+    if len(references) > 1:
+        references = {name: each for name, each in references.items() if name not in sensors}
+    if len(sensors) > 1:
+        _move_to_reference(sensors, references)
+    tested, pair = ([r for each in side.values() for r in each] for side in (sensors, references))
+    if len(sensors) != 1 or len(tested) > 2:
         raise InputError(
-            f"{_listed(tested or records)}: these are not one sensor's horizontals. {_PICK}"
+            f"{_names(tested or records)}: these are not one sensor's horizontals. {_PICK}"
         )
-    if len(known) != 1 or len(pair) > 2 or len(pair) + len(tested) < 3:
+    if len(references) != 1 or len(pair) > 2 or len(pair) + len(tested) < 3:
         raise InputError(
-            f"the reference is {_listed(pair or reference)}, but must be one sensor's two "
+            f"the reference is {_names(pair or reference)}, but must be one sensor's two "
             f"horizontals; one will do if the record has two. {_PICK}"
         )
     return _in_order(tested), _in_order(pair), notes
 
 
+def _first_pair(sensors: _Sensors, records: Sequence[Record]) -> _Sensors:
+    """Choose the reference among two sensors: the first that has two horizontals."""
+    for name, channels in sensors.items():
+        if len(sensors) == 2 and len(channels) == 2:
+            return {name: channels}
+    raise InputError(
+        f"{_names(records)}: these are not the horizontals of two sensors. Give the reference's "
+        f"two with --reference. {_PICK}",
+        "reference",
+    )
+
+
+def _move_to_reference(tested: _Sensors, reference: _Sensors) -> None:
+    """Move over the reference's files that a shell's wildcard has left among the tested ones."""
+    for name in tested.keys() & reference.keys():
+        present = {each.id for each in reference[name]}
+        reference[name] = reference[name] + [r for r in tested.pop(name) if r.id not in present]
+
+
 def epoch_of(network: Network, record: Record) -> Epoch | None:
-    """The record's own channel at its time, if the metadata hold it."""
+    """Return the epoch of the record's channel at the record's time, or None if there is none."""
     try:
         return network.epoch(*record.codes, time=record.time)
     except InputError:
@@ -97,8 +114,8 @@ def _is_vertical(record: Record, stations: Network) -> bool:
     return record.id.upper().endswith("Z") or (epoch is not None and abs(epoch.dip) > _STEEP)
 
 
-def _sensors(records: Sequence[Record], stations: Network) -> dict[str, list[Record]]:
-    sensors: dict[str, list[Record]] = {}
+def _group_by_sensor(records: Sequence[Record], stations: Network) -> _Sensors:
+    sensors: _Sensors = {}
     for record in records:
         if not _is_vertical(record, stations):
             sensors.setdefault(record.id[:-1] if "." in record.id else "", []).append(record)
@@ -106,16 +123,16 @@ def _sensors(records: Sequence[Record], stations: Network) -> dict[str, list[Rec
 
 
 def _in_order(records: Sequence[Record]) -> list[Record]:
-    """By the code's last letter; of channels 2 and 3, the first is 2."""
-    return sorted(records, key=lambda record: _PLACE.get(record.id[-1:].upper(), 0))
+    """Sort horizontals by their code's last letter: N before E, 1 before 2, and 2 before 3."""
+    return sorted(records, key=lambda record: _CHANNEL_ORDER.get(record.id[-1:].upper(), 0))
 
 
-def _listed(records: Sequence[Record]) -> str:
+def _names(records: Sequence[Record]) -> str:
     return ", ".join(record.id or record.source for record in records[:8])
 
 
 def write_orientation(path: Path, result: Orientation) -> str:
-    """Write the source that holds the channels with their measured azimuths; returns a note."""
+    """Write a copy of the metadata with the measured azimuths, and return a note that says so."""
     from stepdata.formats.responses.azimuths import write_azimuths
 
     if not result.sound:

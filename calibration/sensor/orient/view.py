@@ -1,16 +1,17 @@
-"""The view of a sensor's orientation."""
+"""Present a sensor's measured orientation as a verdict, tables and JSON."""
 
 from calibration.report.view import Fixed, Grid, View, cell, drawn
 from calibration.sensor.orient.azimuths import Orientation
-from calibration.sensor.orient.bearing import wrapped
+from calibration.sensor.orient.direction_search import wrap_degrees
 from calibration.sensor.orient.figure import orientation_figure
-from calibration.sensor.side_by_side.excluded_intervals import aside_grid
+from calibration.sensor.side_by_side.view import exclusions_grid
 
 
-def _assumed(result: Orientation) -> list[str]:
+def _assumptions(result: Orientation) -> list[str]:
     names, first, last = result.reference, result.channels[0], result.channels[-1]
     trusted = [f"The stated orientation of {' and '.join(names)} is trusted"]
-    trusted *= result.measured_from == "north"
+    if result.measured_from != "north":
+        trusted = []
     if len(names) == 2:
         return trusted or [f"{names[1]} is taken to lie 90° clockwise of {names[0]}"]
     turn = (last.azimuth.value - first.azimuth.value) % 360
@@ -24,14 +25,22 @@ def _assumed(result: Orientation) -> list[str]:
 def orientation_view(result: Orientation) -> View:
     channels = result.channels
     keys = ("azimuth", "orthogonality", "measured_from", "reference", "verdict", "reason", "hints")
-    turn = wrapped(result.azimuth.value)
+    verdict = f"{result.verdict.upper()}: {result.reason}. " if result.verdict else ""
+    verdict += f"{channels[0].id} points {cell(result.azimuth)}° clockwise from "
+    verdict += result.measured_from
+    turn = wrap_degrees(result.azimuth.value)
+    verdict += f", which is {-turn:.1f}° anticlockwise." if turn < 0 else "."
+    if result.orthogonality:
+        verdict += f" The horizontals are {cell(result.orthogonality)}° apart."
+    over_time = []
+    for row in zip(*(channel.stretches for channel in channels), strict=True):
+        times = Fixed(row[0].begin, 0), Fixed(row[0].end, 0)
+        coherence = Fixed(min(each.coherence for each in row), 3)
+        over_time.append((*times, *(each.azimuth for each in row), coherence))
+    caption = "The azimuths over time, and the coherence with the reference."
     return View(
         title=result._subject.source,
-        verdict=(f"{result.verdict.upper()}: {result.reason}. " if result.verdict else "")
-        + f"{channels[0].id} points {cell(result.azimuth)}° clockwise from {result.measured_from}"
-        + f", which is {-turn:.1f}° anticlockwise" * (turn < 0)
-        + "."
-        + f" The horizontals are {cell(result.orthogonality)}° apart." * bool(result.orthogonality),
+        verdict=verdict,
         ok=result.verdict in (None, "pass"),
         data={
             **{key: getattr(result, key) for key in keys},
@@ -52,24 +61,12 @@ def orientation_view(result: Orientation) -> View:
             Grid(
                 "Over time, with the errors from noise alone",
                 ["from (s)", "to (s)", *(f"{c.id} (°)" for c in channels), "coherence"],
-                [
-                    (
-                        Fixed(row[0].begin, 0),
-                        Fixed(row[0].end, 0),
-                        *(each.azimuth for each in row),
-                        Fixed(min(each.coherence for each in row), 3),
-                    )
-                    for row in zip(*(each.stretches for each in channels), strict=True)
-                ],
+                over_time,
             ),
-            aside_grid(result.set_aside),
+            exclusions_grid(result.set_aside),
         ],
-        notes=[f"{each}; an error in that is not in the error bars." for each in _assumed(result)],
+        notes=[f"{a}; an error in that is not in the error bars." for a in _assumptions(result)],
         warnings=[*result.warnings, *result.hints],
-        figures={
-            "The azimuths over time, and the coherence with the reference.": drawn(
-                orientation_figure, result
-            )
-        },
+        figures={caption: drawn(orientation_figure, result)},
         emulated=result._subject.emulated,
     )

@@ -1,1 +1,1 @@
-"""The command `pulse`: calibration pulses digitised from paper or film."""
+"""Identify and calibrate a seismograph from calibration pulses digitised from paper or film."""

@@ -1,4 +1,4 @@
-"""Fit calibration pulses that were digitised from paper or film."""
+"""The public functions that fit calibration pulses digitised from paper or film."""
 
 import math
 import os
@@ -11,9 +11,9 @@ import numpy as np
 
 from calibration.progress import working
 from calibration.report.public_function import public
-from calibration.sensor.pulse.calibration_force import Force
 from calibration.sensor.pulse.free_constants import couplings
 from calibration.sensor.pulse.history import PulseHistory, history_of
+from calibration.sensor.pulse.magnification import step_acceleration
 from calibration.sensor.pulse.pulse_fit import PulseFit, fit_points
 from calibration.sensor.pulse.view import history_view, pulse_view
 from instrument_sim.arguments import is_a, wrong
@@ -36,7 +36,7 @@ _PRESUMED = (
 
 @public(pulse_view)
 def fit_pulse(pulse: Any, models: Any, **options: Any) -> PulseFit:
-    """Fit one pulse; the arguments are those of `fit_pulses`.
+    """Fit one digitised calibration pulse; the arguments are those of `fit_pulses`.
 
     The release of a pen with a period of 1 s and a damping of 0.6, in closed form:
 
@@ -79,27 +79,26 @@ def fit_pulses(
     single = isinstance(pulses, str | os.PathLike | Record) or is_a(pulses, "obspy", "Trace")
     if single or is_a(pulses, "pandas", "DataFrame") or not isinstance(pulses, Iterable):
         pulses = [pulses]
-    pulses, chains = list(pulses), _models(models)
+    pulses, chains = list(pulses), _load_models(models)
     if not pulses:
         raise InputError("there is no pulse. Give one or more.")
     axes = Axes(time_unit=time_unit, unit=unit, paper_speed=paper_speed)
-    force = Force(
-        force_per_mass=force_per_mass, current=current, motor_constant=motor_constant, mass=mass
-    )
-    read = [_points(pulse, number, axes) for number, pulse in enumerate(pulses, 1)]
-    named, warnings = occasions_of([points.source for points, _ in read], log, date_order)
-    attenuated = {name for name, chain in chains.items() if _follows_setting(name, chain)}
+    force = {"force_per_mass": force_per_mass, "motor_constant": motor_constant, "mass": mass}
+    loaded = [_load_points(pulse, number, axes) for number, pulse in enumerate(pulses, 1)]
+    occasions, warnings = occasions_of([points.source for points, _ in loaded], log, date_order)
+    attenuated = {name for name, chain in chains.items() if _coupling_varies(name, chain)}
     fits: list[PulseFit] = []
-    for (points, own), occasion in zip(read, named, strict=True):
-        working(f"pulse {len(fits) + 1} of {len(read)}")
-        used = replace(force, current=occasion.current or current)
-        fits.append(fit_points(points, chains, own or occasion, used.acceleration(), attenuated))
-    warnings += [_PRESUMED] * any(points.presumed for points, _ in read)
+    for (points, stamp), occasion in zip(loaded, occasions, strict=True):
+        working(f"pulse {len(fits) + 1} of {len(loaded)}")
+        acceleration = step_acceleration(**force, current=occasion.current or current)
+        fits.append(fit_points(points, chains, stamp or occasion, acceleration, attenuated))
+    if any(points.presumed for points, _ in loaded):
+        warnings.append(_PRESUMED)
     notes = dict.fromkeys(note for chain in chains.values() for note in chain.notes)
     return history_of(fits, [*notes, *warnings])
 
 
-def _models(models: Any) -> dict[str, Chain]:
+def _load_models(models: Any) -> dict[str, Chain]:
     if isinstance(models, str) and not is_file(models):
         models = [name.strip() for name in models.split(",") if name.strip()]
     if isinstance(models, Mapping):
@@ -117,8 +116,8 @@ def _models(models: Any) -> dict[str, Chain]:
     return chains
 
 
-def _follows_setting(name: str, chain: Chain) -> bool:
-    """Whether the same preset or file has another coupling at another magnification."""
+def _coupling_varies(name: str, chain: Chain) -> bool:
+    """Check whether the model's preset or file has another coupling at another magnification."""
     setting = chain.name.rpartition(":")[2]
     for source in {name.rpartition(":")[0], chain.name.rpartition(":")[0]} - {""}:
         with suppress(InputError, ValueError), intake():
@@ -127,14 +126,14 @@ def _follows_setting(name: str, chain: Chain) -> bool:
     return False
 
 
-def _points(pulse: Any, number: int, axes: Axes) -> tuple[Points, Occasion | None]:
+def _load_points(pulse: Any, number: int, axes: Axes) -> tuple[Points, Occasion | None]:
     if isinstance(pulse, str | os.PathLike):
         return read_points(pulse, axes), None
     name = f"pulse {number}"
     if isinstance(pulse, Record) or is_a(pulse, "obspy", "Trace"):
         record = as_record(pulse)
         x, y = np.arange(len(record.samples)) / record.rate, np.asarray(record.samples, dtype=float)
-        given, stated = ~np.isnan(y), ("s", record.unit * (record.unit == "mm"))
+        given, stated = ~np.isnan(y), ("s", "mm" if record.unit == "mm" else "")
         points = points_of(name, x[given], y[given], axes, stated=stated, emulated=record.emulated)
         occasion = Occasion(record.id.strip("."), record.start)
         return points, None if record.time is None else occasion

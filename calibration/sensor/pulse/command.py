@@ -1,4 +1,4 @@
-"""The command for calibration pulses on paper or film: pulse."""
+"""The command `seiscal pulse`, which fits calibration pulses digitised from paper or film."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,8 +1,8 @@
-"""A digitised pulse as a problem for the solver.
+"""Fit the height, onset, skew and baseline of a digitised calibration pulse.
 
-A point at (x, y) belongs to the time x − skew·y, for the digitiser's axis is seldom along the
-swing of the pen or light spot (James and Linde 1971, BSSA 61, 723). There the trace is the
-answer to a step of force, on a straight baseline that may slope.
+A point at (x, y) belongs to the time x − skew·y, for the digitiser's axis is seldom along the swing
+of the pen or light spot (James and Linde 1971, BSSA 61, 723). There the trace is the response to a
+step of force, on a straight baseline that may slope.
 """
 
 import math
@@ -23,9 +23,9 @@ from instrument_sim.linear.timeresponse import StepResponse
 from instrument_sim.linear.transfer import Transfer
 from stepdata.formats.tables.points import Points
 
-#: The answer is interpolated between so many samples, which holds it to 1e-4 of its height.
+#: The response is interpolated between so many samples, which holds it to 1e-4 of its height.
 _SAMPLES = 4096
-#: After so many of its longest time constants, an answer is at rest.
+#: After so many of its longest time constants, a response is at rest.
 _AT_REST = 15
 #: The rise ends at this share of the largest deflection.
 _RISEN = 0.99
@@ -52,10 +52,10 @@ _PASSES = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Tracing:
-    """The `Forcing`. Its times are the onset and the skew; its columns the pulse and the drift."""
+    """A digitised pulse as the solver's `Forcing`, whose `timing` is the onset and the skew."""
 
     x: Floats = field(repr=False)
-    #: Less that of the first point, which keeps the onset and the skew apart.
+    #: The deflection minus that of the first point, which keeps the onset and the skew apart.
     y: Floats = field(repr=False)
     timing: Floats
     rise: float
@@ -63,18 +63,18 @@ class Tracing:
     def elapsed(self, timing: Floats) -> Floats:
         return self.x - timing[1] * self.y - timing[0]
 
-    def answer(self, transfer: Transfer, elapsed: Floats, *, slope: bool = False) -> Floats:
-        """To a unit step of force per mass, `elapsed` seconds after it."""
+    def step_response(self, transfer: Transfer, elapsed: Floats, *, slope: bool = False) -> Floats:
+        """Return the response to a unit step of force per mass, `elapsed` seconds after it."""
         slowest = max(float(np.min(-transfer.poles.real)), TINY)
         duration = min(float(np.ptp(self.x)) + 3 * self.rise, _AT_REST / slowest)
-        return np.interp(elapsed, *_sampled(transfer, duration, slope=slope), left=0.0)
+        return np.interp(elapsed, *_sample_response(transfer, duration, slope=slope), left=0.0)
 
     def columns(self, transfer: Transfer, timing: Floats) -> Floats:
         ramp = (self.x - self.x.min()) / np.ptp(self.x)
-        return np.array([self.answer(transfer, self.elapsed(timing)), ramp])
+        return np.array([self.step_response(transfer, self.elapsed(timing)), ramp])
 
     def slopes(self, transfer: Transfer, timing: Floats, weights: Floats, summed: Floats) -> Floats:
-        by_onset = -weights[0] * self.answer(transfer, self.elapsed(timing), slope=True)
+        by_onset = -weights[0] * self.step_response(transfer, self.elapsed(timing), slope=True)
         return np.array([by_onset, by_onset * self.y])
 
 
@@ -83,8 +83,8 @@ def tracing_of(solution: Solution) -> Tracing:
     return solution.problem.forcing
 
 
-def held(chain: Chain) -> Variables:
-    """The chain driven by force per mass, with no constant free."""
+def fixed_variables(chain: Chain) -> Variables:
+    """Return the solver's variables for a chain driven by force per mass, with nothing free."""
     variables = Variables(chain, derivatives(chain, "m/s^2"), (), {}, None)
     transfer = variables.transfer({})
     if transfer.power < 0 or transfer.relative_degree < 1:
@@ -95,69 +95,67 @@ def held(chain: Chain) -> Variables:
     return variables
 
 
-def rise_of(transfer: Transfer) -> float:
-    """Seconds from the onset to the peak."""
-    times, values = _sampled(transfer, math.tau / float(np.abs(transfer.poles).min()))
+def rise_time(transfer: Transfer) -> float:
+    """Return the pulse's rise time: the seconds from its onset to its peak."""
+    times, values = _sample_response(transfer, math.tau / float(np.abs(transfer.poles).min()))
     return float(times[np.argmax(np.abs(values) >= _RISEN * np.abs(values).max())])
 
 
-def peak_of(transfer: Transfer) -> float:
-    """The largest distance of the answer from where it comes to rest."""
-    values = _sampled(transfer, 2 * rise_of(transfer))[1]
-    return float(np.abs(values - rest_of(transfer)).max())
+def peak_height(transfer: Transfer) -> float:
+    """Return the largest distance of the step response from its final level."""
+    values = _sample_response(transfer, 2 * rise_time(transfer))[1]
+    return float(np.abs(values - final_level(transfer)).max())
 
 
-def rest_of(transfer: Transfer) -> float:
-    """0 behind a galvanometer; a pen comes to rest at a new level."""
-    above, below = (
-        math.prod(factor[-1] for factor in side)
-        for side in (transfer.numerators, transfer.denominators)
-    )
+def final_level(transfer: Transfer) -> float:
+    """Return the final level of the step response: 0 behind a galvanometer, but not for a pen."""
+    above = math.prod(factor[-1] for factor in transfer.numerators)
+    below = math.prod(factor[-1] for factor in transfer.denominators)
     return 0.0 if transfer.power else transfer.gain * above / below
 
 
 def fit_shape(points: Points, chain: Chain) -> Solution:
-    """Height, onset, skew and baseline, with the chain's constants held."""
-    variables = held(chain)
+    """Fit the height, onset, skew and baseline of a pulse, with the chain's constants fixed."""
+    variables = fixed_variables(chain)
     transfer = variables.transfer({})
-    rise = rise_of(transfer)
+    rise = rise_time(transfer)
     x, y = points.times, points.deflections - points.deflections[0]
-    most = _MOST_SKEW * rise / np.ptp(y) * (np.ptp(x) >= LEAST_SPAN * rise)
+    most = _MOST_SKEW * rise / np.ptp(y) if np.ptp(x) >= LEAST_SPAN * rise else 0.0
     low, high = np.array([x[0] - _EARLIEST * rise, -most]), np.array([x[-1], most])
     tracing = Tracing(x, y, low, rise)
-    timing = _scanned(tracing, transfer, low, high)
+    timing = _initial_timing(tracing, transfer, low, high)
     # In the order of the trace, for neighbours along it share their errors.
     order = np.argsort(tracing.elapsed(timing), kind="stable")
-    return solve(
-        Problem(
-            data=points.deflections[order],
-            rate=1.0,
-            variables=variables,
-            forcing=Tracing(x[order], y[order], timing, rise),
-            budget=Budget(_PASSES),
-            restarts=(),
-            trend=0,
-            timing_limits=(low, high),
-        )
+    problem = Problem(
+        data=points.deflections[order],
+        rate=1.0,
+        variables=variables,
+        forcing=Tracing(x[order], y[order], timing, rise),
+        budget=Budget(_PASSES),
+        restarts=(),
+        trend=0,
+        timing_limits=(low, high),
     )
+    return solve(problem)
 
 
-def restarted(solution: Solution, variables: Variables) -> Problem:
-    """The same points with other variables, starting from the onset and the skew found."""
+def restart_problem(solution: Solution, variables: Variables) -> Problem:
+    """Return the problem of a solution with other variables, starting from its onset and skew."""
     problem = solution.problem
     forcing = replace(tracing_of(solution), timing=problem.timing(solution.point.theta))
     return replace(problem, variables=variables, forcing=forcing, budget=Budget(_PASSES))
 
 
-def size_of(solution: Solution) -> float:
-    """√Σ pulse². A pulse that the baseline mostly cancels counts only as high as the points go."""
+def pulse_norm(solution: Solution) -> float:
+    """Return the norm √Σ pulse² of the fitted pulse, capped at the range of the points."""
     point, problem = solution.point, solution.problem
-    pulse = point.weights[0] * (point.driven.dense()[0] - rest_of(point.transfer))
+    pulse = point.weights[0] * (point.driven.dense()[0] - final_level(point.transfer))
+    # Without the cap, a pulse that the baseline mostly cancels would make any misfit look small.
     return max(float(np.linalg.norm(np.minimum(np.abs(pulse), np.ptp(problem.data)))), TINY)
 
 
 def is_better(best: Solution, rival: Solution) -> bool:
-    """Clearly so, given that neighbouring points share their errors."""
+    """Check whether `best` fits clearly better than `rival`, allowing for correlated errors."""
     point = best.point
     smooth = point.smooth_cost
     independent = len(point.residual) * (point.cost - smooth) / (point.cost + smooth + TINY)
@@ -165,19 +163,21 @@ def is_better(best: Solution, rival: Solution) -> bool:
     return ratio > max(CLEAR_RATIO**2, _CLEAR_ODDS ** (2 / max(independent, _FEWEST_INDEPENDENT)))
 
 
-def _sampled(transfer: Transfer, duration: float, *, slope: bool = False) -> tuple[Floats, Floats]:
+def _sample_response(
+    transfer: Transfer, duration: float, *, slope: bool = False
+) -> tuple[Floats, Floats]:
     rate = _SAMPLES / duration
     response = StepResponse(realise(transfer), rate, _SAMPLES)
     return np.arange(_SAMPLES) / rate, response.at(0.0, slope=slope)
 
 
-def _scanned(tracing: Tracing, transfer: Transfer, low: Floats, high: Floats) -> Floats:
+def _initial_timing(tracing: Tracing, transfer: Transfer, low: Floats, high: Floats) -> Floats:
     every = math.ceil(len(tracing.x) / _SCANNED)
     x, y = tracing.x[::every], tracing.y[::every]
     count = int(min((high[0] - low[0]) / (_ONSET_STEP * tracing.rise), _MOST_ONSETS)) + 2
     grid = np.meshgrid(np.linspace(low[0], high[0], count), np.linspace(low[1], high[1], _SKEWS))
     onsets, skews = (each.reshape(-1, 1) for each in grid)
-    shapes = tracing.answer(transfer, x - skews * y - onsets)
+    shapes = tracing.step_response(transfer, x - skews * y - onsets)
     baseline = np.linalg.qr(np.vander(x - x[0], 2))[0]
     shapes -= shapes @ baseline @ baseline.T
     energies = np.sum(shapes**2, axis=1)

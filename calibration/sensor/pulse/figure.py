@@ -1,6 +1,7 @@
-"""Figures of digitised calibration pulses."""
+"""Draw a fitted calibration pulse, and the constants of many pulses over time."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
@@ -41,27 +42,22 @@ def pulse_figure(fit: PulseFit) -> Figure:
 
 
 def history_figure(history: PulseHistory) -> Figure:
-    """A column for each station; without dates, one for all pulses in the order given."""
+    """Draw misfits and constants over time, in a column for each station, or one if undated."""
     from matplotlib.ticker import MaxNLocator
 
     dated = [fit for fit in history.records if not math.isnan(fit.time)]
     stations = sorted({fit.station for fit in dated})
     fits = dated or history.records
-    freed = [name for fit in fits for name in fit.constants]
-    rows = [
-        "misfit",
-        *sorted(dict.fromkeys(freed), key=freed.count, reverse=True)[:_MOST_CONSTANTS],
-    ]
-    rows.append("magnification" if any(fit.magnification for fit in fits) else "height")
+    rows = _quantities(fits)
     shown = stations[:_MOST_STATIONS] or [""]
     letters = [[chr(65 + len(shown) * r + c) for c in range(len(shown))] for r in range(len(rows))]
     figure, axes = panels(";".join(map("".join, letters)), 1 + 1.5 * len(rows), sharex=True)
     for column, station in enumerate(shown):
-        own = [fit for fit in fits if fit.station == station or not dated]
-        x = _dates([fit.time for fit in own]) if dated else np.arange(1, len(own) + 1)
+        selected = [fit for fit in fits if fit.station == station or not dated]
+        x = _dates([fit.time for fit in selected]) if dated else np.arange(1, len(selected) + 1)
         for row, quantity in enumerate(rows):
             panel = axes[letters[row][column]]
-            _draw(panel, quantity, own, x)
+            _draw_quantity(panel, quantity, selected, x)
             for change in history.changes:
                 if change.station == station:
                     panel.axvspan(*_dates([change.after, change.before]), color=PALE, zorder=0)
@@ -70,16 +66,24 @@ def history_figure(history: PulseHistory) -> Figure:
     if not dated:
         panel.set_xlabel("Pulse, in the order given")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    some = f"; the first {len(shown)} of {len(stations)} stations" * (len(stations) > len(shown))
-    figure.supxlabel(f"Bars are 95 % intervals{some}", color=GREY, fontsize="small")
+    footnote = "Bars are 95 % intervals"
+    if len(stations) > len(shown):
+        footnote += f"; the first {len(shown)} of {len(stations)} stations"
+    figure.supxlabel(footnote, color=GREY, fontsize="small")
     return figure
+
+
+def _quantities(fits: Sequence[PulseFit]) -> list[str]:
+    freed = Counter(name for fit in fits for name in fit.constants)
+    size = "magnification" if any(fit.magnification for fit in fits) else "height"
+    return ["misfit", *(name for name, _ in freed.most_common(_MOST_CONSTANTS)), size]
 
 
 def _dates(times: Sequence[float]) -> Any:
     return np.array(times).astype("int64").astype("datetime64[s]")
 
 
-def _draw(panel: Any, quantity: str, fits: Sequence[PulseFit], x: Any) -> None:
+def _draw_quantity(panel: Any, quantity: str, fits: Sequence[PulseFit], x: Any) -> None:
     for colour, marker, name in zip(cycle(COLOURS), cycle("os^vD"), fits[0].misfits):
         style = {"color": colour, "marker": marker, "markersize": 3.5, "linestyle": ""}
         if quantity == "misfit":
@@ -93,6 +97,6 @@ def _draw(panel: Any, quantity: str, fits: Sequence[PulseFit], x: Any) -> None:
         panel.axhline(100 * FITS, color=GREY, linewidth=0.6, linestyle=":")
         panel.set(ylabel="Nominal misfit (%)", ylim=(0, None))
     else:
-        unit = "s" if quantity.endswith("period") else fits[0].unit * (quantity == "height")
+        unit = "s" if quantity.endswith("period") else fits[0].unit if quantity == "height" else ""
         label = quantity.rpartition(".")[2].replace("_", "\n").capitalize()
-        panel.set_ylabel(literal(label + f" ({unit})" * bool(unit)))
+        panel.set_ylabel(literal(f"{label} ({unit})" if unit else label))

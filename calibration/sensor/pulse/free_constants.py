@@ -1,4 +1,4 @@
-"""Free the constants that a pulse determines, and say how well it does.
+"""Fit those periods and dampings that a pulse determines, and estimate their errors.
 
 A pulse has little more than a rise, a width and a tail, and onset, skew and baseline take their
 share of those. So constants are freed one by one, and each must earn its place. An error has
@@ -16,7 +16,12 @@ import numpy as np
 from calibration.fitting.solver import Solution, evaluate, inverse_of, linearised, solve
 from calibration.fitting.uncertainty import uncertainty_of
 from calibration.quality.intervals import TINY
-from calibration.sensor.pulse.digitised_trace import CLEAR_RATIO, fit_shape, held, restarted
+from calibration.sensor.pulse.digitised_trace import (
+    CLEAR_RATIO,
+    fit_shape,
+    fixed_variables,
+    restart_problem,
+)
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Floats
 from instrument_sim.chain import Chain
@@ -47,8 +52,10 @@ _DIFFERENCE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Constants:
-    """A `solution` with the `free` constants fitted. The `covariance` is of the logarithms of all
-    `names`, then of onset, skew and the linear weights."""
+    """A pulse's fit in which the constants named in `free` were adjusted.
+
+    `covariance` is that of the logarithms of all `names`, then of onset, skew and linear weights.
+    """
 
     solution: Solution
     chain: Chain
@@ -70,8 +77,8 @@ class Constants:
         at = len(self.names) + 1
         return Estimate(float(self.solution.point.theta[-1]), math.sqrt(self.covariance[at, at]))
 
-    def weighted(self, quantity: Callable[[Chain], float]) -> Estimate:
-        """A positive quantity of the chain, times the size of the pulse's weight."""
+    def scaled_by_weight(self, quantity: Callable[[Chain], float]) -> Estimate:
+        """Return a positive `quantity` of the chain times the pulse's weight, with its error."""
         weight, value = float(self.solution.point.weights[0]), quantity(self.chain)
         slopes = np.zeros(len(self.covariance))
         for at, name in enumerate(self.names):
@@ -83,8 +90,8 @@ class Constants:
         return Estimate(size, size * math.sqrt(max(float(slopes @ self.covariance @ slopes), 0)))
 
 
-def adjustable(chain: Chain) -> list[str]:
-    """Periods and dampings in the chain's order, which begins with the seismometer."""
+def adjustable_constants(chain: Chain) -> list[str]:
+    """Return the names of the chain's periods and dampings, those of the seismometer first."""
     values = chain.parameters
     return [
         n for n in values if n.endswith(("period", "damping")) and values[n] and "zero" not in n
@@ -96,77 +103,88 @@ def couplings(chain: Chain) -> list[str]:
 
 
 def is_pen(chain: Chain) -> bool:
-    """Whether a steady force holds the trace aside, as in a mechanical seismograph."""
-    return held(chain).transfer({}).power == 0
+    """Check whether a steady force deflects the trace for good, as in a mechanical seismograph."""
+    return fixed_variables(chain).transfer({}).power == 0
 
 
-def constants_of(points: Points, nominal: Solution) -> Constants:
-    """Of the constants that could be freed next, the one that explains most is."""
+def fit_constants(points: Points, nominal: Solution) -> Constants:
+    """Free the constants one by one, each time the one that lowers the misfit most."""
     chain = nominal.problem.variables.path
-    names, reach = adjustable(chain), _REACH_OF_PEN if is_pen(chain) else _REACH
+    names, reach = adjustable_constants(chain), _REACH_OF_PEN if is_pen(chain) else _REACH
     bounds = {n: (chain.parameters[n] / reach, chain.parameters[n] * reach) for n in names}
 
-    def freed(start: Solution, free: tuple[str, ...], before: Constants) -> list[Constants]:
+    def try_freeing(start: Solution, free: tuple[str, ...], before: Constants) -> list[Constants]:
         path = start.problem.variables.path.with_parameters(start.problem.values(start.point.theta))
-        solution = solve(restarted(start, replace(held(path), names=free, bounds=bounds)))
+        solution = solve(
+            restart_problem(start, replace(fixed_variables(path), names=free, bounds=bounds))
+        )
         low, high = solution.problem.limits()
         inside = (low < solution.point.theta) & (solution.point.theta < high)
         if not (solution.converged and inside[: len(free)].all()):
             return []
-        trial = _judged(solution, free, HELD_WITHIN)
-        telling = before.solution.point.cost > CLEAR_RATIO**2 * solution.point.cost
-        limit = _DEMANDED if telling else _DETERMINED
+        trial = _with_covariance(solution, free, HELD_WITHIN)
+        needed = before.solution.point.cost > CLEAR_RATIO**2 * solution.point.cost
+        limit = _DEMANDED if needed else _DETERMINED
         if not all(trial.relative_std(name) < limit for name in free):
             return []
         moved = max(abs(math.log(trial.chain.parameters[n] / chain.parameters[n])) for n in free)
         if _SHARED * moved > HELD_WITHIN:
-            trial = _judged(solution, free, _SHARED * moved)
-        return [trial] * all(trial.relative_std(name) < _MEANINGLESS for name in free)
+            trial = _with_covariance(solution, free, _SHARED * moved)
+        return [trial] if all(trial.relative_std(name) < _MEANINGLESS for name in free) else []
 
-    found = _judged(nominal, (), HELD_WITHIN)
+    best = _with_covariance(nominal, (), HELD_WITHIN)
     if is_pen(chain) and names:
-        found = [*freed(_nearest(points, chain, names[0]), tuple(names[:2]), found), found][0]
+        best = [*try_freeing(_scan_periods(points, chain, names[0]), tuple(names[:2]), best), best][
+            0
+        ]
 
-    def further(count: int) -> list[Constants]:
-        groups = combinations([name for name in names if name not in found.free], count)
-        return [t for group in groups for t in freed(found.solution, found.free + group, found)]
+    def try_more(count: int) -> list[Constants]:
+        groups = combinations([name for name in names if name not in best.free], count)
+        return [t for group in groups for t in try_freeing(best.solution, best.free + group, best)]
 
     # Where two are off, the error of either alone may be swollen by the other's misfit.
-    while trials := further(1) or ([] if found.free else further(2)):
-        found = min(trials, key=lambda trial: trial.solution.point.cost)
-    return found
+    while trials := try_more(1) or ([] if best.free else try_more(2)):
+        best = min(trials, key=lambda trial: trial.solution.point.cost)
+    return best
 
 
-def _nearest(points: Points, chain: Chain, period: str) -> Solution:
+def _scan_periods(points: Points, chain: Chain, period: str) -> Solution:
     steps = int(math.log(_REACH_OF_PEN / _REACH) / math.log(_START_STEP))
     periods = chain.parameters[period] * _START_STEP ** np.arange(-steps, steps + 1)
     trials = (fit_shape(points, chain.with_parameters({period: p})) for p in periods.tolist())
     return min(trials, key=lambda trial: trial.point.cost)
 
 
-def _judged(solution: Solution, free: tuple[str, ...], held_within: float) -> Constants:
+def _with_covariance(solution: Solution, free: tuple[str, ...], held_within: float) -> Constants:
     problem, point = solution.problem, solution.point
     chain = problem.variables.path.with_parameters(problem.values(point.theta))
-    kept = tuple(name for name in (*adjustable(chain), *couplings(chain)) if name not in free)
+    kept = tuple(
+        name for name in (*adjustable_constants(chain), *couplings(chain)) if name not in free
+    )
     fitted = (solution.slopes + point.columns).dense()
     errors = uncertainty_of(solution, misfits=True)
-    own = errors.covariance
-    widening = np.sqrt(np.maximum(_wandering(fitted, point.cost) / (np.diag(own) + TINY), 1))
-    own *= np.outer(widening, widening)
-    lost = np.flatnonzero(errors.undetermined[: len(free)])
-    own[lost, lost] = math.inf
-    wider = restarted(solution, replace(held(chain), names=kept))
+    noise = errors.covariance
+    widening = np.sqrt(
+        np.maximum(_wander_variance(fitted, point.cost) / (np.diag(noise) + TINY), 1)
+    )
+    noise *= np.outer(widening, widening)
+    undetermined = np.flatnonzero(errors.undetermined[: len(free)])
+    noise[undetermined, undetermined] = math.inf
+    wider = restart_problem(solution, replace(fixed_variables(chain), names=kept))
     by_kept = linearised(wider, evaluate(wider, wider.theta)).dense()[: len(kept)]
     # How each unknown moves if a held constant is higher than the fit supposes.
     moves = np.concatenate([np.eye(len(kept)), -inverse_of(fitted @ fitted.T) @ fitted @ by_kept.T])
     covariance = held_within**2 * moves @ moves.T
-    covariance[len(kept) :, len(kept) :] += own
+    covariance[len(kept) :, len(kept) :] += noise
     return Constants(solution, chain, free, (*kept, *free), covariance)
 
 
-def _wandering(rows: Floats, cost: float) -> Floats:
-    """The least variance of each unknown. The fit absorbs most of a slowly wandering error, so a
-    few dozen residuals cannot show it: suppose one, as large as would leave this residual."""
+def _wander_variance(rows: Floats, cost: float) -> Floats:
+    """Return each unknown's least variance, supposing a slowly wandering digitising error.
+
+    The fit absorbs most of such an error, so a few dozen residuals cannot show it. It is taken to
+    be as large as would leave this residual.
+    """
     count = rows.shape[1]
     lags = np.minimum(np.arange(2 * count), np.arange(2 * count, 0, -1))
     spectrum = np.fft.rfft(np.exp(-lags / (_WANDER * count)))

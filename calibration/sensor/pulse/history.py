@@ -1,4 +1,4 @@
-"""What many pulses say of their stations: when an instrument changed, and whether repeats agree."""
+"""Compare many pulses, to find when an instrument changed and whether repeated pulses agree."""
 
 import math
 from collections import defaultdict
@@ -17,8 +17,11 @@ if TYPE_CHECKING:
 
 
 class PulseChange(NamedTuple):
-    """`what` changed from `old` to `new`, later than the pulse at `after` and before that at
-    `before` (seconds since 1970). `support` counts the dates that show the old and the new."""
+    """A change of a station's instrument or magnification (`what`) from `old` to `new`.
+
+    It fell between the pulses at `after` and `before` (seconds since 1970). `support` counts the
+    dates that show the old state and the new.
+    """
 
     station: str
     what: str
@@ -55,7 +58,7 @@ class PulseHistory(Result):
 
     @property
     def frame(self) -> "pd.DataFrame":
-        """A row for each pulse, with the units of `PulseFit`; times are UTC."""
+        """Return a table with a row for each pulse, in the units of `PulseFit` and in UTC."""
         import pandas as pd
 
         frame = pd.DataFrame(map(_row, self.records))
@@ -72,9 +75,11 @@ def history_of(fits: Sequence[PulseFit], warnings: Sequence[str]) -> PulseHistor
     repeats: list[Repeat] = []
     for station, dates in sorted(stations.items()):
         groups = list(dates.values())
-        found = [*_of_instrument(station, groups), *_of_magnification(station, groups)]
-        changes += sorted(found, key=lambda change: change.before)
-        repeats += [r for group in groups for p in combinations(group, 2) if (r := _compared(*p))]
+        dated_changes = [*_instrument_changes(station, groups), *_gain_changes(station, groups)]
+        changes += sorted(dated_changes, key=lambda change: change.before)
+        repeats += [
+            r for group in groups for p in combinations(group, 2) if (r := _compare_pair(*p))
+        ]
     warnings = list(warnings)
     if dated and (undated := [fit.record for fit in fits if math.isnan(fit.time)]):
         warnings.append(
@@ -94,8 +99,10 @@ def history_of(fits: Sequence[PulseFit], warnings: Sequence[str]) -> PulseHistor
     )
 
 
-def _of_instrument(station: str, groups: Sequence[Sequence[PulseFit]]) -> Iterator[PulseChange]:
-    """Only a clear verdict counts, so a doubtful pulse widens the interval."""
+def _instrument_changes(
+    station: str, groups: Sequence[Sequence[PulseFit]]
+) -> Iterator[PulseChange]:
+    """Yield a station's changes of instrument, counting only pulses with a clear verdict."""
     epochs: list[tuple[str, list[float]]] = []
     for group in groups:
         names = {fit.best for fit in group if fit.verdict == "clear"}
@@ -108,14 +115,20 @@ def _of_instrument(station: str, groups: Sequence[Sequence[PulseFit]]) -> Iterat
         yield PulseChange(station, "instrument", old, new, until[-1], since[0], support)
 
 
-def _of_magnification(station: str, groups: Sequence[Sequence[PulseFit]]) -> Iterator[PulseChange]:
-    """Between neighbours of one instrument; two instruments are quoted at different periods."""
+def _gain_changes(station: str, groups: Sequence[Sequence[PulseFit]]) -> Iterator[PulseChange]:
+    """Yield changes of magnification within one instrument; two are quoted at different periods."""
     epochs: list[list[tuple[PulseFit, Estimate]]] = []
     for group in groups:
-        sure = [(f, m) for f in group if (m := f.magnification) and f.verdict in ("clear", "fits")]
-        for fit, value in sure[:1]:
-            seen = epochs[-1][-1] if epochs else None
-            if not seen or seen[0].best != fit.best or _apart(seen[1], value) > SIGNIFICANT:
+        reliable = [
+            (f, m) for f in group if (m := f.magnification) and f.verdict in ("clear", "fits")
+        ]
+        for fit, value in reliable[:1]:
+            previous = epochs[-1][-1] if epochs else None
+            if (
+                not previous
+                or previous[0].best != fit.best
+                or _deviations(previous[1], value) > SIGNIFICANT
+            ):
                 epochs.append([])
             epochs[-1].append((fit, value))
     for until, since in pairwise(epochs):
@@ -127,24 +140,24 @@ def _of_magnification(station: str, groups: Sequence[Sequence[PulseFit]]) -> Ite
             )
 
 
-def _apart(first: Estimate, second: Estimate) -> float:
+def _deviations(first: Estimate, second: Estimate) -> float:
     return abs(first.value - second.value) / (math.hypot(first.std, second.std) or math.inf)
 
 
-def _compared(first: PulseFit, second: PulseFit) -> Repeat | None:
-    """The skew belongs to the digitisation, and is not compared."""
+def _compare_pair(first: PulseFit, second: PulseFit) -> Repeat | None:
+    """Compare two pulses of one time, except for the skew, which belongs to the digitisation."""
     if "none fits" in (first.verdict, second.verdict):
         return None
     if first.best != second.best:
         clear = first.verdict == second.verdict == "clear"
         return Repeat(first.record, second.record, "instrument", math.inf, False) if clear else None
     apart = {
-        name: _apart(estimate, second.constants[name])
+        name: _deviations(estimate, second.constants[name])
         for name, estimate in first.constants.items()
         if name in second.constants
     }
     if first.unit == second.unit:
-        apart["height"] = _apart(first.height, second.height)
+        apart["height"] = _deviations(first.height, second.height)
     if not apart:
         return None
     worst = max(apart, key=apart.__getitem__)

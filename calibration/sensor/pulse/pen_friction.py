@@ -18,12 +18,12 @@ from calibration.fitting.solver import Solution, solve
 from calibration.sensor.pulse.digitised_trace import (
     SIGNIFICANT,
     Tracing,
-    held,
+    final_level,
+    fixed_variables,
     is_better,
-    rest_of,
-    restarted,
-    rise_of,
-    size_of,
+    pulse_norm,
+    restart_problem,
+    rise_time,
     tracing_of,
 )
 from calibration.sensor.pulse.free_constants import Constants
@@ -44,7 +44,7 @@ class _TracingWithFriction(Tracing):
 
     friction: float
 
-    def answer(self, transfer: Transfer, elapsed: Floats, *, slope: bool = False) -> Floats:
+    def step_response(self, transfer: Transfer, elapsed: Floats, *, slope: bool = False) -> Floats:
         """Return the response to a unit step of force per mass, or its slope.
 
         Between two extremes the friction r is a constant force, so each half period is a free
@@ -62,15 +62,16 @@ class _TracingWithFriction(Tracing):
         since_turn = np.maximum(elapsed - turn * half_period, 0)
         swing = np.exp(pole * since_turn) * complex(1, pole.real / pole.imag)
         if slope:
-            return -rest_of(transfer) * amplitudes[turn] * (pole * swing).real
-        return rest_of(transfer) * (extremes[turn] + amplitudes[turn] * (1 - swing.real))
+            return -final_level(transfer) * amplitudes[turn] * (pole * swing).real
+        return final_level(transfer) * (extremes[turn] + amplitudes[turn] * (1 - swing.real))
 
 
 @dataclass(frozen=True)
 class FrictionTest:
-    """Friction is `evident` if a fit with it is clearly better than the best fit without it.
+    """The outcome of the test for dry friction of the pen.
 
-    It is `possible` if a fit with it is better at all, and changes a constant significantly.
+    Friction is `evident` if a fit with it is clearly better than the best fit without it, and
+    `possible` if a fit with it is better at all and changes a constant significantly.
     """
 
     evident: bool = False
@@ -89,9 +90,9 @@ def check_friction(found: Constants, *, largest_misfit: float) -> FrictionTest:
 
     def refit(start: Solution, friction: float, initial: dict[str, float]) -> Solution:
         variables = replace(
-            held(found.chain), names=(period, damping), bounds={damping: _DAMPING_RANGE}
+            fixed_variables(found.chain), names=(period, damping), bounds={damping: _DAMPING_RANGE}
         )
-        problem = restarted(start, variables.started_at(initial))
+        problem = restart_problem(start, variables.started_at(initial))
         old = tracing_of(start)
         tracing = _TracingWithFriction(old.x, old.y, problem.forcing.timing, old.rise, friction)
         return solve(replace(problem, forcing=tracing))
@@ -105,10 +106,10 @@ def check_friction(found: Constants, *, largest_misfit: float) -> FrictionTest:
         fits.append(fit)
     # A pen that sticks at its first extreme looks heavily damped, and a search that starts there
     # can stay there. So start again with a usual damping, and with the rise as half of the period.
-    rise = rise_of(held(found.chain).transfer({}))
+    rise = rise_time(fixed_variables(found.chain).transfer({}))
     initial = {period: 2 * rise, damping: Mechanical.damping_of(4)}
     fits.append(refit(found.solution, _FRICTIONS[-1], initial))
-    fits = [fit for fit in fits if math.sqrt(fit.point.cost) <= largest_misfit * size_of(fit)]
+    fits = [fit for fit in fits if math.sqrt(fit.point.cost) <= largest_misfit * pulse_norm(fit)]
     return FrictionTest(
         evident=any(is_better(fit, frictionless) for fit in fits),
         possible=any(

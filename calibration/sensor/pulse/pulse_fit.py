@@ -1,4 +1,4 @@
-"""Which instrument wrote a pulse, how clearly, and with what constants."""
+"""Decide which instrument wrote a calibration pulse, and find its constants and magnification."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -8,22 +8,28 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from calibration.fitting.solver import Solution
-from calibration.sensor.pulse import calibration_force
 from calibration.sensor.pulse.digitised_trace import (
     LEAST_SPAN,
     SIGNIFICANT,
-    held,
+    fixed_variables,
     is_better,
-    peak_of,
-    size_of,
+    peak_height,
+    pulse_norm,
     tracing_of,
 )
 from calibration.sensor.pulse.free_constants import (
     HELD_WITHIN,
     Constants,
-    constants_of,
     couplings,
+    fit_constants,
     is_pen,
+)
+from calibration.sensor.pulse.magnification import (
+    MOST_COUPLING,
+    fit_coupled,
+    gain_per_weight,
+    magnification_of,
+    reference_period,
 )
 from calibration.sensor.pulse.pen_friction import check_friction
 from calibration.statistics.estimate import Estimate
@@ -38,8 +44,8 @@ from stepdata.formats.tables.pulselog import Occasion
 FITS, _FITS_FREED = 0.15, 0.10
 #: If the first point lies later than this share of the rise, the pulse's foot is a guess.
 _LATE_START = 0.25
-#: A magnification this factor from the model's points to a slip in a unit; settings span 16.
-_SLIP = 8
+#: A magnification this factor from the model's suggests a wrong unit; settings span 16.
+_UNIT_MISTAKE = 8
 #: Fewer points than this on the rise and the peak leave the shape open.
 _FEWEST_ON_RISE = 3
 #: A change of σ² by this much moves a Kirnos's period by 5 %.
@@ -60,8 +66,10 @@ _FRICTION_POSSIBLE = (
 
 
 class Drawing(NamedTuple):
-    """Seconds after the onset and deflection from the baseline: of the points, with the skew
-    taken out, and of each model's curve. `skewed` are the points' times as digitised."""
+    """The points and model curves of a pulse's figure, as seconds after the onset and deflection.
+
+    Skew and baseline are taken out, except in `skewed`, which holds the times as digitised.
+    """
 
     times: Floats
     skewed: Floats
@@ -112,40 +120,37 @@ def fit_points(
     acceleration: float | None,
     attenuated: Collection[str],
 ) -> PulseFit:
-    """The coupling of the `attenuated` models follows their magnification; others keep theirs."""
+    """Fit each model to one pulse; the coupling of those `attenuated` follows the magnification."""
     shapes = {
-        name: calibration_force.fit_coupled(
-            points, model, acceleration if name in attenuated else None
-        )
+        name: fit_coupled(points, model, acceleration if name in attenuated else None)
         for name, model in models.items()
     }
     best, *others = sorted(shapes, key=lambda name: shapes[name].point.cost)
-    nominal, found = models[best], constants_of(points, shapes[best])
-    size = size_of(found.solution)  # one for all models, so that misfits rank as residuals do
+    nominal, fitted = models[best], fit_constants(points, shapes[best])
+    size = pulse_norm(fitted.solution)  # one for all models, so that misfits rank as residuals do
     misfits = {name: math.sqrt(shape.point.cost) / size for name, shape in shapes.items()}
-    misfit = math.sqrt(found.solution.point.cost) / size
-    friction = check_friction(found, largest_misfit=_FITS_FREED)
-    fault = _FRICTION_EVIDENT if friction.evident else _fault(found, misfit)
+    misfit = math.sqrt(fitted.solution.point.cost) / size
+    friction = check_friction(fitted, largest_misfit=_FITS_FREED)
+    fault = _FRICTION_EVIDENT if friction.evident else _why_no_constants(fitted, misfit)
     verdict: Literal["clear", "undecided", "fits", "none fits"] = "fits"
     near = misfits[best] <= FITS
     if fault or not (near or is_pen(nominal)):  # a pen's period and damping are set at will
         verdict = "none fits"
     elif others:
         verdict = "clear" if near and is_better(shapes[best], shapes[others[0]]) else "undecided"
-    warnings = list(points.notes)
+    warnings, magnification, period = list(points.notes), None, None
     if fault:
         warnings.append(fault)
     else:
         if friction.possible:
             warnings.append(_FRICTION_POSSIBLE)
-        warnings += _departures(found, nominal, best)
-    magnification = period = None
-    if acceleration and not fault:
-        period = calibration_force.reference_period(nominal)
-        magnification, remarks = _magnification(points, found, nominal, acceleration)
-        warnings += remarks
-        if magnification and best not in attenuated:
-            warnings += _held_coupling(nominal, magnification.value, period)
+        warnings += _departure_warnings(fitted, nominal, best)
+        if acceleration:
+            period = reference_period(nominal)
+            magnification, remarks = _magnification(
+                points, fitted, nominal, acceleration, best in attenuated
+            )
+            warnings += remarks
     if magnification and verdict == "undecided":
         warnings.append(f"The magnification holds only if the instrument is {best}.")
     return PulseFit(
@@ -156,21 +161,23 @@ def fit_points(
         verdict=verdict,
         misfit=misfit,
         misfits=misfits,
-        skew=found.skew,
-        height=found.weighted(lambda chain: peak_of(held(chain).transfer({}))),
+        skew=fitted.skew,
+        height=fitted.scaled_by_weight(
+            lambda chain: peak_height(fixed_variables(chain).transfer({}))
+        ),
         unit=points.unit,
-        constants={} if fault else found.estimates,
-        chain=nominal if fault else found.chain,
+        constants={} if fault else fitted.estimates,
+        chain=nominal if fault else fitted.chain,
         magnification=magnification,
         period=period,
         warnings=tuple(warnings),
-        _drawing=_drawing(found.solution, shapes),
+        _drawing=_drawing(fitted.solution, shapes),
         _subject=Subject(points.source, points.emulated, points.unit),
     )
 
 
-def _fault(found: Constants, misfit: float) -> str:
-    """Why the fit gives no constants and no magnification; empty if it does."""
+def _why_no_constants(found: Constants, misfit: float) -> str:
+    """Return the reason why the fit can give no constants and no magnification, or ""."""
     tracing, solution = tracing_of(found.solution), found.solution
     elapsed = tracing.elapsed(solution.problem.timing(solution.point.theta))
     if min(np.ptp(tracing.x), elapsed.max()) < LEAST_SPAN * tracing.rise:
@@ -189,7 +196,7 @@ def _fault(found: Constants, misfit: float) -> str:
     return ""
 
 
-def _departures(found: Constants, nominal: Chain, name: str) -> list[str]:
+def _departure_warnings(found: Constants, nominal: Chain, name: str) -> list[str]:
     return [
         f"{address} is {estimate!r}, but {stated:g} in {name}. Others may be off instead."
         for address, estimate in found.estimates.items()
@@ -200,38 +207,33 @@ def _departures(found: Constants, nominal: Chain, name: str) -> list[str]:
 
 
 def _magnification(
-    points: Points, found: Constants, nominal: Chain, acceleration: float
+    points: Points, found: Constants, nominal: Chain, acceleration: float, attenuated: bool
 ) -> tuple[Estimate | None, list[str]]:
     solution, tracing = found.solution, tracing_of(found.solution)
     first = tracing.elapsed(solution.problem.timing(solution.point.theta)).min()
     if first > _LATE_START * tracing.rise:
         return None, ["The points miss the onset, so there is no magnification. Digitise it too."]
-    period, scale = (
-        calibration_force.reference_period(nominal),
-        calibration_force.per_weight(points, acceleration),
-    )
-    value = found.weighted(lambda chain: scale * calibration_force.magnification_of(chain, period))
-    stated, remarks = calibration_force.magnification_of(nominal, period), []
-    if any(
-        found.chain.parameters[name] >= calibration_force.MOST_COUPLING
-        for name in couplings(nominal)
-    ):
+    period, scale = reference_period(nominal), gain_per_weight(points, acceleration)
+    value = found.scaled_by_weight(lambda chain: scale * magnification_of(chain, period))
+    stated, remarks = magnification_of(nominal, period), []
+    if any(found.chain.parameters[name] >= MOST_COUPLING for name in couplings(nominal)):
         return None, [
             f"The height asks for a magnification near {value.value:.2g}, beyond what the model's "
             "coupling allows. Check the force, which is in SI units, and --unit."
         ]
-    if not stated / _SLIP < value.value < stated * _SLIP:
+    if not stated / _UNIT_MISTAKE < value.value < stated * _UNIT_MISTAKE:
         remarks.append(
             f"The magnification is far from the model's {stated:.0f}. Check the force, which is "
             "in SI units, and --unit."
         )
     if is_pen(nominal) and first > 0:
         remarks.append("The magnification holds only if the points begin with the first swing.")
+    if not attenuated:
+        remarks += _coupling_warnings(nominal, growth=(value.value / stated) ** 2)
     return value, remarks
 
 
-def _held_coupling(nominal: Chain, magnification: float, period: float) -> list[str]:
-    growth = (magnification / calibration_force.magnification_of(nominal, period)) ** 2
+def _coupling_warnings(nominal: Chain, growth: float) -> list[str]:
     return [
         f"The coupling is held at the model's {stated:g}. If that belongs to the model's "
         f"magnification, it was nearer {min(stated * growth, 1):.2g} here, which shifts the "
@@ -247,20 +249,20 @@ def _drawing(solution: Solution, shapes: Mapping[str, Solution]) -> Drawing:
     times = tracing.elapsed(timing)
     deflections = point.weights[0] * point.driven.dense()[0] + point.residual
 
-    def curve(each: Solution) -> tuple[Floats, Floats]:
-        """Laid on the paper with its own skew and baseline, and taken off as the points were."""
-        own, (onset, skew) = tracing_of(each), each.point.theta[-2:]
-        elapsed = own.elapsed(each.point.theta[-2:])
+    def curve(fit: Solution) -> tuple[Floats, Floats]:
+        """Return a fit's curve with its own skew and baseline, corrected as the points were."""
+        model, (onset, skew) = tracing_of(fit), fit.point.theta[-2:]
+        elapsed = model.elapsed(fit.point.theta[-2:])
         grid = np.linspace(elapsed.min(), elapsed.max(), _DRAWN)
-        pulse = each.point.weights[0] * own.answer(each.point.transfer, grid)
+        pulse = fit.point.weights[0] * model.step_response(fit.point.transfer, grid)
         x = grid + onset + skew * pulse
         for _ in range(2):  # the baseline hardly changes over the skew's shift
-            y = pulse + baseline(each, x)
+            y = pulse + baseline(fit, x)
             x = grid + onset + skew * y
         return x - timing[1] * y - timing[0], y - baseline(solution, x)
 
-    def baseline(each: Solution, x: Floats) -> Floats:
-        drift, offset = each.point.weights[1:]
+    def baseline(fit: Solution, x: Floats) -> Floats:
+        drift, offset = fit.point.weights[1:]
         first = solution.problem.data[0] - tracing.y[0]
         return offset - first + drift * (x - tracing.x.min()) / np.ptp(tracing.x)
 

@@ -1,4 +1,4 @@
-"""Views of digitised calibration pulses."""
+"""Present fitted calibration pulses as a verdict, tables and JSON."""
 
 import math
 from collections import Counter
@@ -12,10 +12,10 @@ import numpy as np
 
 from calibration.report.parameter_labels import damping_ratio_rows
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
-from calibration.sensor.pulse.calibration_force import magnification_of
 from calibration.sensor.pulse.figure import history_figure, pulse_figure
-from calibration.sensor.pulse.free_constants import HELD_WITHIN, adjustable
-from calibration.sensor.pulse.history import PulseChange, PulseHistory
+from calibration.sensor.pulse.free_constants import HELD_WITHIN, adjustable_constants
+from calibration.sensor.pulse.history import PulseHistory
+from calibration.sensor.pulse.magnification import magnification_of
 from calibration.sensor.pulse.pulse_fit import PulseFit
 from instrument_sim.stages.seismographs import Electromagnetic
 
@@ -25,46 +25,44 @@ _ERRORS = (
     f"Errors (one standard deviation) allow for held constants being {HELD_WITHIN:.0%} off or "
     "more, but not for a wrong scale of the axes or a wrong force."
 )
+_HISTORY_CAPTION = (
+    "Each nominal instrument's misfit, and what the pulses determine, with 95 % intervals. A "
+    "change fell within the shaded time."
+)
 _CAPTION = "the points with skew and baseline taken out, the models, and the residual."
 
 
 def pulse_view(fit: PulseFit) -> View:
     unit = fit.unit or "unit"
-    rows: list[tuple[str, Any]] = [
-        (f"height ({unit})", fit.height),
-        (f"skew (s/{unit})", fit.skew),
-        *fit.constants.items(),
-    ]
+    rows: list[tuple[str, Any]] = [(f"height ({unit})", fit.height), (f"skew (s/{unit})", fit.skew)]
+    rows += fit.constants.items()
     if fit.magnification:
         where = f"magnification at {fit.period:g} s" if fit.period else "static magnification"
         rows.append((where, fit.magnification))
     if fit.verdict == "none fits" and not fit.constants:
         rows = []  # the height and skew of a curve that is not the pulse
     else:
-        rows += _in_a_book_s_terms(fit)
-    kept = ", ".join(name for name in adjustable(fit.chain) if name not in fit.constants)
+        rows += _station_book_rows(fit)
+    kept = ", ".join(name for name in adjustable_constants(fit.chain) if name not in fit.constants)
+    notes = [f"Held at nominal, as the pulse does not determine them: {kept}."] if kept else []
+    misfits = [(name, Fixed(100 * value, 1)) for name, value in fit.misfits.items()]
     return View(
         title=fit.record,
-        verdict=_sentence(fit),
+        verdict=_verdict(fit),
         ok=fit.verdict != "none fits",
-        data=_entry(fit),
+        data=_json_entry(fit),
         tables=[
             Grid("", ["quantity", "value"], rows),
-            Grid(
-                "With nominal constants",
-                ["model", "misfit (%)"],
-                [(name, Fixed(100 * value, 1)) for name, value in fit.misfits.items()],
-            ),
+            Grid("With nominal constants", ["model", "misfit (%)"], misfits),
         ],
-        notes=[f"Held at nominal, as the pulse does not determine them: {kept}."] * bool(kept)
-        + [_ERRORS],
+        notes=[*notes, _ERRORS],
         warnings=fit.warnings,
         figures={f"The pulse: {_CAPTION}": drawn(pulse_figure, fit)},
         emulated=fit._subject.emulated,
     )
 
 
-def _in_a_book_s_terms(fit: PulseFit) -> list[tuple[str, Any]]:
+def _station_book_rows(fit: PulseFit) -> list[tuple[str, Any]]:
     stage = fit.chain.stages[0]
     rows: list[tuple[str, Any]] = [*damping_ratio_rows(fit.chain, fit.constants)]
     if isinstance(stage, Electromagnetic):
@@ -78,7 +76,7 @@ def _in_a_book_s_terms(fit: PulseFit) -> list[tuple[str, Any]]:
 def history_view(history: PulseHistory) -> View:
     fits = history.records
     data = {
-        "records": [_entry(fit) for fit in fits],
+        "records": [_json_entry(fit) for fit in fits],
         "median_misfit": median(fit.misfit for fit in fits),
         "changes": [
             change._asdict() | {"after": _iso(change.after), "before": _iso(change.before)}
@@ -88,90 +86,66 @@ def history_view(history: PulseHistory) -> View:
     }
     if len(fits) == 1:
         return replace(pulse_view(fits[0]), data=data, warnings=history.warnings + fits[0].warnings)
-    counts = Counter(fit.verdict for fit in fits)
-    changes = [_change(change) for change in history.changes]
-    more = len(changes) - _MOST_CHANGES
-    decided = Counter(f.station for f in fits if f.verdict == "clear" and not math.isnan(f.time))
-    if not changes and max(decided.values(), default=0) > 1:
-        changes = ["The clear, dated pulses show no change."]
+    verdicts = Counter(fit.verdict for fit in fits)
+    sentences = [
+        *_change_sentences(history),
+        f"Verdicts: {', '.join(f'{name} {count}' for name, count in verdicts.items())}.",
+        f"The misfit is {data['median_misfit']:.1%} in the median and "
+        f"{max(fit.misfit for fit in fits):.1%} at worst.",
+    ]
+    figures = {_HISTORY_CAPTION: drawn(history_figure, history)}
+    figures |= {f"{f.record}: {_CAPTION}": drawn(pulse_figure, f) for f in fits[:_MOST_FIGURES]}
     return View(
         title=counted(len(fits), "pulse"),
-        verdict=" ".join(
-            [
-                *changes[:_MOST_CHANGES],
-                *[f"The table has {counted(more, 'more change')}."] * (more > 0),
-                f"Verdicts: {', '.join(f'{name} {count}' for name, count in counts.items())}.",
-                f"The misfit is {data['median_misfit']:.1%} in the median and "
-                f"{max(fit.misfit for fit in fits):.1%} at worst.",
-            ]
-        ),
-        ok="none fits" not in counts,
+        verdict=" ".join(sentences),
+        ok="none fits" not in verdicts,
         data=data,
         tables=[grid for grid in _tables(history) if grid.rows],
         notes=["An empty cell is a constant that the pulse does not determine.", _ERRORS],
         warnings=[*history.warnings, *(f"{f.record}: {w}" for f in fits for w in f.warnings)],
-        figures={
-            "Each nominal instrument's misfit, and what the pulses determine, with 95 % intervals. "
-            "A change fell within the shaded time.": drawn(history_figure, history),
-            **{
-                f"{fit.record}: {_CAPTION}": drawn(pulse_figure, fit)
-                for fit in fits[:_MOST_FIGURES]
-            },
-        },
+        figures=figures,
         emulated=history._subject.emulated,
     )
 
 
-def _tables(history: PulseHistory) -> Sequence[Grid]:
-    fits = history.records
+def _tables(history: PulseHistory) -> list[Grid]:
+    short = _short_names(history.records)
+    pulses = []
+    for fit in history.records:
+        misfits = (Fixed(100 * v, 1) for v in (fit.misfits[fit.best], _runner_up(fit), fit.misfit))
+        pulses.append((short[fit.record], _day(fit.time), fit.best, fit.verdict, *misfits))
+    changes = [
+        (*c[:4], _day(c.after), _day(c.before), "{} and {}".format(*c.support))
+        for c in history.changes
+    ]
+    repeats = [
+        (short[r.first], short[r.second], r.quantity, Fixed(r.deviations, 1), r.agree)
+        for r in history.repeats
+    ]
+    columns = ["record", "date", "best", "verdict", "nominal (%)", "next (%)", "misfit (%)"]
+    repeat_columns = ["first", "second", "differ most in", "standard deviations", "agree"]
+    return [
+        Grid("", columns, pulses),
+        Grid("Changes", ["station", "what", "from", "to", "after", "before", "dates"], changes),
+        _constants_grid(history.records, short),
+        Grid("Pulses of one time", repeat_columns, repeats),
+    ]
+
+
+def _constants_grid(fits: Sequence[PulseFit], short: dict[str, str]) -> Grid:
     names = list(dict.fromkeys(name for fit in fits for name in fit.constants))
-    headers = [name.removeprefix("sensor.").replace("galvanometer_", "galv. ") for name in names]
     units = {fit.unit or "unit" for fit in fits}
     unit = units.pop() if len(units) == 1 else "own unit"
-    gains = any(fit.magnification for fit in fits)
-    short = _short_names(fits)
-    return [
-        Grid(
-            "",
-            ["record", "date", "best", "verdict", "nominal (%)", "next (%)", "misfit (%)"],
-            [
-                (
-                    short[fit.record],
-                    _day(fit.time),
-                    fit.best,
-                    fit.verdict,
-                    *(Fixed(100 * v, 1) for v in (fit.misfits[fit.best], _next(fit), fit.misfit)),
-                )
-                for fit in fits
-            ],
-        ),
-        Grid(
-            "Changes",
-            ["station", "what", "from", "to", "after", "before", "dates"],
-            [
-                (*c[:4], _day(c.after), _day(c.before), "{} and {}".format(*c.support))
-                for c in history.changes
-            ],
-        ),
-        Grid(
-            "What each pulse determines",
-            ["record", f"height ({unit})", f"skew (s/{unit})", *headers]
-            + ["magnif.", "at (s)"] * gains,
-            [
-                [short[fit.record], fit.height, fit.skew, *map(fit.constants.get, names)]
-                + [fit.magnification, "static" if fit.period == 0 else fit.period] * gains
-                for fit in fits
-            ],
-        ),
-        Grid(
-            "Pulses of one time",
-            ["first", "second", "differ most in", "standard deviations", "agree"],
-            [
-                (short[r.first], short[r.second], r.quantity, Fixed(r.deviations, 1), r.agree)
-                for r in history.repeats
-            ],
-        ),
+    columns = ["record", f"height ({unit})", f"skew (s/{unit})"]
+    columns += [name.removeprefix("sensor.").replace("galvanometer_", "galv. ") for name in names]
+    rows: list[list[Any]] = [
+        [short[fit.record], fit.height, fit.skew, *map(fit.constants.get, names)] for fit in fits
     ]
+    if any(fit.magnification for fit in fits):
+        columns += ["magnif.", "at (s)"]
+        for row, fit in zip(rows, fits, strict=True):
+            row += [fit.magnification, "static" if fit.period == 0 else fit.period]
+    return Grid("What each pulse determines", columns, rows)
 
 
 def _short_names(fits: Sequence[PulseFit]) -> dict[str, str]:
@@ -179,30 +153,36 @@ def _short_names(fits: Sequence[PulseFit]) -> dict[str, str]:
     return short if len(set(short.values())) == len(short) else {name: name for name in short}
 
 
-def _next(fit: PulseFit) -> float:
+def _runner_up(fit: PulseFit) -> float:
     return min((v for name, v in fit.misfits.items() if name != fit.best), default=math.nan)
 
 
-def _sentence(fit: PulseFit) -> str:
-    own = f"{fit.misfits[fit.best]:.1%}"
+def _verdict(fit: PulseFit) -> str:
+    best = f"{fit.misfits[fit.best]:.1%}"
     lead = {
-        "clear": f"Clearly {fit.best}: it misfits by {own}, the next by {_next(fit):.1%}.",
-        "undecided": f"Undecided: {fit.best} misfits by {own}, the next by {_next(fit):.1%}.",
-        "fits": f"{fit.best} fits, with a misfit of {own}; no other model was tried.",
-        "none fits": f"None fits: the nearest is {fit.best}, with a misfit of {own}.",
+        "clear": f"Clearly {fit.best}: it misfits by {best}, the next by {_runner_up(fit):.1%}.",
+        "undecided": f"Undecided: {fit.best} misfits by {best}, the next by {_runner_up(fit):.1%}.",
+        "fits": f"{fit.best} fits, with a misfit of {best}; no other model was tried.",
+        "none fits": f"None fits: the nearest is {fit.best}, with a misfit of {best}.",
     }[fit.verdict]
-    freed = f" With {counted(len(fit.constants), 'constant')} freed, {fit.misfit:.1%} is left."
-    gain = f" Magnification: {cell(fit.magnification)}."
-    return lead + freed * bool(fit.constants) + gain * bool(fit.magnification)
+    if fit.constants:
+        lead += f" With {counted(len(fit.constants), 'constant')} freed, {fit.misfit:.1%} is left."
+    return f"{lead} Magnification: {cell(fit.magnification)}." if fit.magnification else lead
 
 
-def _change(change: PulseChange) -> str:
-    return (
+def _change_sentences(history: PulseHistory) -> list[str]:
+    sentences = [
         f"{change.station or 'The station'} changed its {change.what} from {change.old} to "
         f"{change.new} between {_day(change.after)} and {_day(change.before)}"
-        + ", on the evidence of one date" * (min(change.support) == 1)
-        + "."
-    )
+        + (", on the evidence of one date." if min(change.support) == 1 else ".")
+        for change in history.changes[:_MOST_CHANGES]
+    ]
+    if more := len(history.changes) - len(sentences):
+        sentences.append(f"The table has {counted(more, 'more change')}.")
+    clear = [f.station for f in history.records if f.verdict == "clear" and not math.isnan(f.time)]
+    if not sentences and len(set(clear)) < len(clear):
+        return ["The clear, dated pulses show no change."]
+    return sentences
 
 
 def _iso(time: float) -> str | None:
@@ -213,7 +193,7 @@ def _day(time: float) -> str:
     return (_iso(time) or "")[:10]
 
 
-def _entry(fit: PulseFit) -> dict[str, Any]:
+def _json_entry(fit: PulseFit) -> dict[str, Any]:
     keys = ("record", "station", "best", "verdict", "misfit", "misfits", "height", "unit")
     return {key: getattr(fit, key) for key in keys} | {
         "time": _iso(fit.time),

@@ -1,1 +1,1 @@
-"""What the tests of sensors side by side share."""
+"""Code shared by the commands that compare sensors side by side: colocated, noise and orient."""

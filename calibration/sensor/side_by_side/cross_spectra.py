@@ -1,4 +1,4 @@
-"""Cross-spectra of records made side by side, from the stretches in which none is disturbed."""
+"""Compute the cross-spectra of simultaneous records, leaving out gaps and disturbances."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from stepdata.record import Record
 
-#: So many segments are aimed at, and so few will do.
+#: The number of segments that is aimed at, and the least that will do.
 _SEGMENTS, FEWEST_SEGMENTS = 32, 8
 #: Samples of the slowest record in a segment: at least, and at most unless the band needs more.
 _SHORTEST, _LONGEST = 128, 8192
@@ -33,10 +33,11 @@ _OVERLAP = 1 / 36
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CrossSpectra:
-    """`segments[s, r, k]` is the spectrum of record `r` in segment `s` at `frequencies[k]` (Hz).
+    """The spectra of several records in the same time segments, for averaging into cross-spectra.
 
-    Its squared size is a one-sided power density. `starts` and `set_aside` are in seconds after
-    the first record's first sample, and `length` is that of a segment.
+    `segments[s, r, k]` is that of record `r` in segment `s` at `frequencies[k]` (Hz); its squared
+    modulus is a one-sided power density. `starts` and `set_aside` are in seconds after the first
+    record's first sample, and `length` is that of a segment.
     """
 
     frequencies: Floats = field(repr=False)
@@ -46,28 +47,25 @@ class CrossSpectra:
     set_aside: tuple[Exclusion, ...]
 
     def matrix(self, chosen: Mask | None = None) -> Complexes:
-        """`[i, j, k]` is the mean of record i times the conjugate of j, over `chosen` segments."""
+        """Return the cross-spectra `[i, j, k]` of records i and conjugated j, over `chosen`."""
         segments = self.segments if chosen is None else self.segments[chosen]
         return np.einsum("sik,sjk->ijk", segments, segments.conj()) / len(segments)
 
     @property
     def averages(self) -> float:
-        """How many independent segments the mean is worth: half its degrees of freedom."""
+        """Return the effective number of independent segments: half the degrees of freedom."""
         count = len(self.starts)
         overlaps = np.count_nonzero(np.diff(self.starts) < 0.75 * self.length)
         return count**2 / (count + 2 * _OVERLAP * int(overlaps))
 
     def jackknife(self) -> list[Complexes]:
-        """The matrix without each of several stretches in turn.
-
-        A figure's variance is its variance over these, times their number less one.
-        """
+        """Return the cross-spectral matrices with each group of segments left out in turn."""
         count = len(self.starts)
         groups = np.arange(count) * FEWEST_SEGMENTS // count
         sizes = np.bincount(groups)
         sums = [self.matrix(groups == group) * size for group, size in enumerate(sizes)]
         total = sum(sums)
-        return [(total - own) / (count - size) for own, size in zip(sums, sizes, strict=True)]
+        return [(total - part) / (count - size) for part, size in zip(sums, sizes, strict=True)]
 
 
 def cross_spectra(
@@ -77,7 +75,7 @@ def cross_spectra(
     band: Sequence[float] | None = None,
     window: Sequence[float] | None = None,
 ) -> CrossSpectra:
-    """Spectra of the same stretches of time, so that rates and starts need not agree.
+    """Compute the records' spectra over common time segments; rates and starts need not agree.
 
     With `models` they are of ground velocity. Disturbances count only within `band` (Hz), and
     `window` is in seconds after the first record's first sample.
@@ -87,11 +85,8 @@ def cross_spectra(
     for name, pair in (("band", (abs(low), high)), ("window", window or (0, 1))):
         if not pair[0] < pair[1]:
             raise InputError(f"the {name} is {tuple(pair)}. Give a low and a higher value.")
-    leads = [record.start - records[0].start for record in records]
-    first, last = window or (-math.inf, math.inf)
-    begin = max(first, *leads)
-    end = min(last, *(lead + each.duration for lead, each in zip(leads, records, strict=True)))
     slowest = min(record.rate for record in records)
+    begin, end = common_span(records, window)
     if (end - begin) * slowest < _SHORTEST / 2 * _SEGMENTS:
         remedy = "Widen the window." if window else "Check the files."
         raise InputError(f"{names} overlap too little in time. {remedy}")
@@ -112,35 +107,46 @@ def cross_spectra(
         )
     starts = np.arange(begin, end - length - 2 / slowest, length / 2)
     segments = np.empty((len(starts), len(records), len(bins)), dtype=complex)
-    for index, (record, lead) in enumerate(zip(records, leads, strict=True)):
-        segments[:, index] = _spectra(record, starts - lead, length, bins) / responses[index]
-    whole = np.isfinite(segments).all(axis=(1, 2))
-    kept = np.array(whole)
-    if whole.any():
-        kept[whole] = ~_disturbed(segments[whole][:, :, inside], bins[inside])
+    for index, record in enumerate(records):
+        lead = record.start - records[0].start
+        segments[:, index] = (
+            _segment_spectra(record, starts - lead, length, bins) / responses[index]
+        )
+    gapless = np.isfinite(segments).all(axis=(1, 2))
+    kept = np.array(gapless)
+    if gapless.any():
+        kept[gapless] = ~_find_disturbed(segments[gapless][:, :, inside], bins[inside])
     if kept.sum() < FEWEST_SEGMENTS:
         raise InputError(f"{names}: too many gaps or disturbances. Use a cleaner stretch.")
-    aside = _stretches(starts[~whole], length, "gap")
-    aside += _stretches(starts[whole & ~kept], length, "disturbed")
+    excluded = _excluded_intervals(starts[~gapless], length, "gap")
+    excluded += _excluded_intervals(starts[gapless & ~kept], length, "disturbed")
     return CrossSpectra(
         frequencies=bins / length,
         segments=segments[kept],
         starts=starts[kept],
         length=length,
-        set_aside=tuple(sorted(aside, key=lambda stretch: stretch.begin)),
+        set_aside=tuple(sorted(excluded, key=lambda stretch: stretch.begin)),
     )
 
 
-def _spectra(record: Record, starts: Floats, length: float, bins: Integers) -> Complexes:
-    """A row for each segment, with its phase counted from the segment's start; NaN for a gap."""
+def common_span(records: Sequence[Record], window: Sequence[float] | None) -> tuple[float, float]:
+    """Return the part of `window` that all records cover, in seconds after the first's start."""
+    first, last = window or (-math.inf, math.inf)
+    leads = [record.start - records[0].start for record in records]
+    ends = [lead + record.duration for lead, record in zip(leads, records, strict=True)]
+    return max(first, *leads), min(last, *ends)
+
+
+def _segment_spectra(record: Record, starts: Floats, length: float, bins: Integers) -> Complexes:
+    """Return each segment's spectrum, with the phase counted from its start; NaN for a gap."""
     count = round(length * record.rate)
     taper = np.hanning(count + 1)[:-1]
     taper *= math.sqrt(2 / record.rate / (taper @ taper))
-    fine = None
+    chirp_z = None
     if abs(length * record.rate - count) > 1e-4:  # the bins fall between those of an FFT
         from scipy.signal import CZT
 
-        fine = CZT(count, bins[-1] + 1, np.exp(-1j * math.tau / (length * record.rate)))
+        chirp_z = CZT(count, bins[-1] + 1, np.exp(-1j * math.tau / (length * record.rate)))
     rows = np.empty((len(starts), len(bins)), dtype=complex)
     for row, start in zip(rows, starts, strict=True):
         first = math.ceil(start * record.rate - 1e-6)
@@ -148,12 +154,12 @@ def _spectra(record: Record, starts: Floats, length: float, bins: Integers) -> C
         ramp = np.linspace(samples[: count // 2].mean(), samples[count // 2 :].mean(), count)
         tapered = (samples - 2 * ramp + ramp.mean()) * taper
         shift = np.exp(-1j * math.tau * bins / length * (first / record.rate - start))
-        row[:] = (fine(tapered) if fine else fft.rfft(tapered))[bins] * shift
+        row[:] = (chirp_z(tapered) if chirp_z else fft.rfft(tapered))[bins] * shift
     return rows
 
 
-def _disturbed(segments: Complexes, bins: Integers) -> Mask:
-    """Segments in which some record holds much that the others do not."""
+def _find_disturbed(segments: Complexes, bins: Integers) -> Mask:
+    """Mark the segments in which some record has much power that the others do not explain."""
     disturbed = np.zeros(len(segments), dtype=bool)
     starts = band_starts(bins, per_octave=1, fewest=_OCTAVE_BINS)
     for octave in np.split(segments, starts[1:], axis=2):
@@ -170,18 +176,18 @@ def _disturbed(segments: Complexes, bins: Integers) -> Mask:
     return disturbed
 
 
-def _stretches(starts: Floats, length: float, reason: str) -> list[Exclusion]:
+def _excluded_intervals(starts: Floats, length: float, reason: str) -> list[Exclusion]:
     runs = np.split(starts, np.flatnonzero(np.diff(starts) > 1.25 * length) + 1)
     return [Exclusion(float(run[0]), float(run[-1] + length), reason) for run in runs if len(run)]
 
 
 def jackknife_std(values: Sequence[float] | Sequence[Floats] | Floats) -> Floats:
-    """The standard deviation of a figure, from its `values` over `CrossSpectra.jackknife`."""
+    """Return the standard deviation of a quantity from its leave-one-out (jackknife) values."""
     return np.sqrt(np.var(np.asarray(values), axis=0) * (len(values) - 1))
 
 
 def coherences(matrix: Complexes) -> Floats:
-    """`[i, j, k]` is the squared coherence of records i and j, from 0 to 1."""
+    """Return the squared coherence `[i, j, k]` of records i and j at each frequency k."""
     size = np.sqrt(np.einsum("iik->ik", matrix).real)
     return (np.abs(matrix) / size[:, None] / size[None]) ** 2
 

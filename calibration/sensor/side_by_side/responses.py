@@ -1,4 +1,4 @@
-"""The responses of records made side by side."""
+"""Find the instrument response of each of several records in the metadata that the user gave."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -47,41 +47,43 @@ def stations_of(sources: Sequence[Any]) -> Network:
 
 
 def responses_of(records: Sequence[Record], sources: Sequence[Any]) -> list[Chain]:
-    """Each record's own channel; failing that, a nominal response.
+    """Return each record's response: that of its own channel, or else a nominal one.
 
-    That is a source of a single channel which is none of the records': one for all, or one for
-    each in their order.
+    A nominal response is a source of a single channel which is none of the records'. There may be
+    one for all records, or one for each in their order.
     """
     if sources and all(map(_is_name, sources)):
-        return _in_files(records, [os.fspath(each) for each in sources])
-    return _in_objects(records, sources)
+        return _responses_in_files(records, [os.fspath(each) for each in sources])
+    return _responses_in_objects(records, sources)
 
 
 def _is_name(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _in_objects(records: Sequence[Record], sources: Sequence[Any]) -> list[Chain]:
-    """The source at a record's place in the list serves it, unless only another has its channel."""
+def _responses_in_objects(records: Sequence[Record], sources: Sequence[Any]) -> list[Chain]:
+    """Pair each record with the source at its index, unless only another source has its channel."""
     networks = [stations_of([source]) for source in sources]
     chains = []
     for index, record in enumerate(records):
-        found = [n for n, network in enumerate(networks) if _holds(network, record.codes)]
+        matches = [n for n, network in enumerate(networks) if _has_channel(network, record.codes)]
         if len(sources) in (1, len(records)):
-            own = index % len(sources)
-            if not found or own in found or not networks[own].epochs:
-                found = [own]
-        if not found:
+            position = index % len(sources)
+            if not matches or position in matches or not networks[position].epochs:
+                matches = [position]
+        if not matches:
             raise InputError(
                 f"there are {len(sources)} responses for {len(records)} records. Give one for all, "
                 "or one for each."
             )
-        source = sources[found[0]] if len(found) == 1 else as_network([sources[n] for n in found])
+        source = (
+            sources[matches[0]] if len(matches) == 1 else as_network([sources[n] for n in matches])
+        )
         chains.append(load_model(source, record=record))
     return chains
 
 
-def _in_files(records: Sequence[Record], sources: Sequence[str]) -> list[Chain]:
+def _responses_in_files(records: Sequence[Record], sources: Sequence[str]) -> list[Chain]:
     try:
         network = load_network(*sources)
     except InputError:
@@ -91,8 +93,8 @@ def _in_files(records: Sequence[Record], sources: Sequence[str]) -> list[Chain]:
     chains = []
     for index, record in enumerate(records):
         chain = None
-        if not _holds(network, record.codes) and len(sources) in (1, len(records)):
-            chain = _nominal(sources[index % len(sources)], record, records)
+        if not _has_channel(network, record.codes) and len(sources) in (1, len(records)):
+            chain = _nominal_response(sources[index % len(sources)], record, records)
         if chain is None:
             described = network if network.epochs else load_network(sources[index % len(sources)])
             with located(record.source):
@@ -101,26 +103,26 @@ def _in_files(records: Sequence[Record], sources: Sequence[str]) -> list[Chain]:
     return chains
 
 
-def _holds(network: Network, codes: tuple[str, str]) -> bool:
+def _has_channel(network: Network, codes: tuple[str, str]) -> bool:
     try:
         return bool(network.epochs_of(*codes))
     except InputError:
         return False
 
 
-def _nominal(source: str, record: Record, records: Sequence[Record]) -> Chain | None:
+def _nominal_response(source: str, record: Record, records: Sequence[Record]) -> Chain | None:
     if whole_network(source) is not None:
         return None
     epoch = find_epoch(source, record=record)
-    own = Network(source, (epoch,))
-    if epoch.recorder and any(_holds(own, each.codes) for each in records):
+    network = Network(source, (epoch,))
+    if epoch.recorder and any(_has_channel(network, each.codes) for each in records):
         return None
     note = f"{record.source}: {source} names another channel or none; it is taken as nominal."
     return replace(epoch.chain, notes=(*epoch.chain.notes, note))
 
 
 def describes_reference_alone(sources: Sequence[Any], record: Record) -> bool:
-    """A lone GSE file of another channel is the reference's, not a nominal response for both."""
+    """Check whether the only source is a GSE file of another channel, and so the reference's."""
     if len(sources) != 1 or not _is_name(sources[0]) or metadata_format(sources[0]) != "GSE":
         return False
-    return not _holds(load_network(sources[0]), record.codes)
+    return not _has_channel(load_network(sources[0]), record.codes)

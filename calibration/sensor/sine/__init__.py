@@ -1,1 +1,1 @@
-"""The command `sine`: calibration with sines."""
+"""Calibrate a sensor from its response to sine waves of several frequencies."""

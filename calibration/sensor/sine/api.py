@@ -1,23 +1,30 @@
-"""Fit a sensor to a response measured with sines."""
+"""The public function that fits a sensor to sine calibrations, from records or from tables."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations, compress
 
 from calibration.coercion import band_of, window_in
 from calibration.fitting.options import FitOptions
 from calibration.report.public_function import public
-from calibration.sensor.sine.inputs import listed_sines, recorded_sines, series_of
-from calibration.sensor.sine.series import SineSeries
+from calibration.sensor.runs.sine_ratio import SineRatio, sine_ratio, sines_of
+from calibration.sensor.sine.series import SAME_FREQUENCY, SineSeries, fit_series
 from calibration.sensor.sine.view import sines_view
 from calibration.sensor.verdict.metadata_check import CURVE_TOLERANCE
 from calibration.sensor.verdict.stated_model import is_metadata, stated_epoch
+from calibration.statistics.estimate import Estimate
 from instrument_sim.arguments import is_a, wrong
+from instrument_sim.display import Subject
+from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
-from stepdata.files import PathLike
 from stepdata.models import ModelLike
 from stepdata.record import Record
 from stepdata.recordfile import RecordsLike, as_record, as_records
+
+#: What a table's amplitudes (a fraction) and phases (rad) are taken to be good to, at best.
+_TABLE_ERROR = 0.01
 
 
 @public(sines_view)
@@ -35,7 +42,7 @@ def fit_sines(
     time: "TimeLike | None" = None,
     tolerance: float | None = None,
 ) -> SineSeries:
-    """The amplitude ratio and phase of each sine, and the constants that the series determines.
+    """Measure the amplitude ratio and phase of each sine, and fit the sensor's constants to them.
 
     `input` is the recorded drive: one for all `records`, or one for each. Without it, `records`
     names tables of frequency (Hz), amplitude and perhaps phase (degrees of lead). The drive is a
@@ -46,7 +53,7 @@ def fit_sines(
     With a `tolerance`, a fraction, the values of `model` are judged. For metadata (a response
     file, or an ObsPy object) it is 0.02 by default.
     """
-    recorded = [] if input is None else _single_channels(records, "records")
+    recorded = [] if input is None else as_records(records)
     first = recorded[0] if recorded else None
     options = FitOptions(
         free=[free] if isinstance(free, str) else free,
@@ -56,35 +63,109 @@ def fit_sines(
         coil_constant=coil_constant,
     )
     if input is None:
-        sines = listed_sines(_tables(records))
+        sines, warnings, subject = _read_tables(records)
     elif recorded:
-        sines = recorded_sines(recorded, _single_channels(input, "input"), options.window)
+        inputs = as_records(input, "input")
+        sines, warnings, subject = _measure_sines(recorded, inputs, options.window)
     else:
         raise wrong("records", records, "at least one record")
     epoch = stated_epoch(model, time, first)
     if tolerance is None and is_metadata(model):
         tolerance = CURVE_TOLERANCE
-    return replace(series_of(sines, epoch.chain, options, per, tolerance), _epoch=epoch)
+    inside = _sines_in_band(sines, options.band)
+    if outside := len(sines) - len(inside):
+        warnings.append(f"{outside} of the sines lie outside the band, and are left out.")
+    if held := {"gain", "delay"} & {*options.fixed, *options.bounds}:
+        raise InputError(f"{min(held)} is always fitted to sines. Leave it free.")
+    series = fit_series(inside, epoch.chain, options, per, tolerance)
+    if len({record.id for record in recorded}) > 1:
+        warnings += _check_one_sensor(records, series)
+    unique = dict.fromkeys([*epoch.chain.notes, *warnings, *series.warnings])
+    return replace(series, warnings=tuple(unique), _subject=subject, _epoch=epoch)
 
 
-def _tables(records: RecordsLike) -> list[PathLike]:
+def _sines_in_band(sines: list[SineRatio], band: Sequence[float] | None) -> list[SineRatio]:
+    low, high = band or (0, 0)
+    inside = [each for each in sines if low <= each.frequency <= (high or math.inf)]
+    if not inside:
+        raise InputError("no sine lies in the band. Change --band.", "band")
+    return inside
+
+
+def _check_one_sensor(records: RecordsLike, series: SineSeries) -> list[str]:
+    """Refuse to fit or judge a file or Stream in which several sensors record the same sine.
+
+    Channels that differ only in their band code, such as BHZ and HHZ, are of one sensor.
+    """
+    used = list(compress(series.sines, series.used))
+    for part in records if isinstance(records, list | tuple) else [records]:
+        if not (isinstance(part, str | os.PathLike) or is_a(part, "obspy", "Stream")):
+            continue
+        sensors = {each.source: each.id[:-3] + each.id[-2:] for each in as_records(part)}
+        for one, other in combinations([sine for sine in used if sine.source in sensors], 2):
+            same_sine = math.isclose(one.frequency, other.frequency, rel_tol=SAME_FREQUENCY - 1)
+            if same_sine and sensors[one.source] != sensors[other.source]:
+                if series.parameters or series.verdict in ("pass", "fail"):
+                    as_record(part, "records")  # refuses it, and says how to pick a channel
+                return [f"{one.source} and {other.source} are different sensors. Fit each alone."]
+    return []
+
+
+def _measure_sines(
+    records: Sequence[Record], inputs: Sequence[Record], window: Sequence[float] | None
+) -> tuple[list[SineRatio], list[str], Subject]:
+    """Measure the sines within `window` (s) of each record; also return warnings and a title."""
+    if len(inputs) not in (1, len(records)):
+        raise InputError(
+            f"there are {len(inputs)} inputs for {len(records)} records. Give one --input for all, "
+            "or one for each.",
+            "input",
+        )
+    ratios, warnings = [], []
+    first, last = window or (-math.inf, math.inf)
+    for index, record in enumerate(records):
+        input = inputs[index % len(inputs)]
+        cut = [
+            replace(sine, begin=max(sine.begin, first), end=min(sine.end, last))
+            for sine in sines_of(record, input)
+            if sine.begin < last and sine.end > first
+        ]
+        if not cut:
+            warnings.append(
+                f"{input.source}: holds no steady sine of four cycles or more. For steps and "
+                "random drives use seiscal fit."
+            )
+        for sine in cut:
+            try:
+                ratios.append(sine_ratio(record, input, sine))
+            except InputError as error:
+                warnings.append(f"{record.source}: {error.message}")
+    if not ratios:
+        raise InputError(warnings[0])
+    every = (*records, *inputs)
+    warnings = [*(note for each in every for note in each.notes), *warnings]
+    names = ", ".join(dict.fromkeys(each.id or each.source for each in records))
+    return ratios, warnings, Subject(names, any(each.emulated for each in every))
+
+
+def _read_tables(records: RecordsLike) -> tuple[list[SineRatio], list[str], Subject]:
+    """Read the sines that tables list; also return warnings and a title."""
+    from stepdata.formats.tables.sinetable import read_sine_table
+
     names = list(records) if isinstance(records, list | tuple) else [records]
     paths = [name for name in names if isinstance(name, str | os.PathLike)]
     if not paths or len(paths) < len(names):
         raise wrong("input", None, "the recorded drive, unless `records` names tables")
-    return paths
-
-
-def _single_channels(given: RecordsLike, name: str) -> list[Record]:
-    """Refuse a file or Stream of several channels, whose sines would be fitted as one sensor's."""
-    parts = [given]
-    if isinstance(given, list | tuple) and not all(is_a(each, "obspy", "Trace") for each in given):
-        parts = list(given)
-    records = []
-    for part in parts:
-        held = as_records(part, name)
-        is_bundle = isinstance(part, str | os.PathLike) or is_a(part, "obspy", "Stream")
-        if is_bundle and len({record.id or record.source for record in held}) > 1:
-            as_record(part, name)  # refuses it, and says how to pick a channel
-        records += held
-    return records
+    tables = [read_sine_table(path) for path in paths]
+    ratios = [
+        SineRatio(
+            frequency=float(frequency),
+            ratio=Estimate(float(size), float(size) * _TABLE_ERROR),
+            phase=None if math.isnan(lead) else Estimate(float(lead), math.degrees(_TABLE_ERROR)),
+            source=str(path),
+        )
+        for path, table in zip(paths, tables, strict=True)
+        for frequency, size, lead in zip(*table[:3], strict=True)
+    ]
+    subject = Subject(", ".join(map(str, paths)), any(table.emulated for table in tables))
+    return ratios, [note for table in tables for note in table.notes], subject

@@ -1,5 +1,6 @@
-"""The command for sine calibrations: sine."""
+"""The command `seiscal sine`, which fits a sensor to sine calibrations."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -13,6 +14,7 @@ from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
+    from calibration.sensor.sine.series import SineSeries
 
 
 @command(Heading.CALIBRATE)
@@ -66,7 +68,6 @@ def sine(
     Example: seiscal sine sines.mseed --input coil.mseed --plot sines.png
     """
     from calibration.sensor.sine.api import fit_sines
-    from calibration.sensor.sine.inputs import write_series
     from calibration.sensor.sine.view import sines_view
 
     if output_ and output_.suffix.lower() not in (".csv", ".xlsx", ".toml", ".xml"):
@@ -84,5 +85,22 @@ def sine(
         time=parsing.moment("--time", time),
         tolerance=tolerance,
     )
-    remarks = write_series(output_, series, model) if output_ else []
+    remarks = _write_series(output_, series, model) if output_ else []
     return replace(sines_view(series), warnings=[*series.warnings, *remarks])
+
+
+def _write_series(path: Path, series: "SineSeries", model: str) -> list[str]:
+    """Write the ratios, the fitted model or the corrected metadata, and return warnings."""
+    from calibration.sensor.verdict.metadata_files import write_changed
+    from instrument_sim.stages.generator import with_generator_kept
+
+    if path.suffix.lower() in (".csv", ".xlsx"):
+        from stepdata.formats.tables.delimited import write_table
+
+        write_table(path, series.frame)
+        return [] if all(series.used) else [f"{path} lacks the sines that are not used."]
+    if series.chain is None or any(math.isinf(each.std) for each in series.parameters.values()):
+        return [f"{path} is not written, because the sines do not determine the constants."]
+    assert series._epoch is not None
+    whole = with_generator_kept(series._epoch.chain, series.chain)
+    return write_changed(path, model, series._epoch, series.chain, whole)

@@ -1,4 +1,4 @@
-"""Figures of a response measured at some frequencies, with the model fitted to it."""
+"""Draw a response that was measured at some frequencies, with the model fitted to it."""
 
 import math
 from typing import Any
@@ -35,7 +35,7 @@ def sines_figure(series: SineSeries) -> Figure:
 def measured_panels(
     f: Floats, sizes: Floats, phases: Floats, std: Floats, used: Mask
 ) -> tuple[Figure, dict[str, Any]]:
-    """Amplitudes above and phases (°) below."""
+    """Draw measured amplitudes in an upper panel, and phases (degrees) in a lower one."""
     figure, axes = panels("a;b", 5.0, sharex=True)
     for chosen, colour, label in ((used, BLUE, "measured"), (~used, GREY, "not used")):
         if chosen.any():

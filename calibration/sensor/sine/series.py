@@ -1,8 +1,9 @@
-"""A sensor's constants from sines of several frequencies, and whether its metadata agree."""
+"""Fit a sensor's constants to sines of several frequencies, and judge its metadata by them."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,17 +38,18 @@ _DISTORTED = 0.02
 #: A ratio with a larger relative error is mostly noise.
 _NOISY = 0.1
 #: Frequencies within this ratio are one; so many different ones show a delay beside a corner.
-_SAME, _SHOW_DELAY = 1.02, 3
+SAME_FREQUENCY, _SHOW_DELAY = 1.02, 3
 #: Another kind of drive explains the ratios if it leaves less than this share of the cost.
 _CLEARLY = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SineSeries(Result):
-    """`sines` hold the ratio and phase at each frequency; the constants rest on those `used`.
+    """A sine calibration: amplitude ratio and phase of the `sines`, and constants fitted to
+    them.
 
-    `parameters` are the constants (periods and `delay` in s); one that the series does not
-    determine has an infinite error. They are empty, and `chain` is None, if there are too few
+    The `parameters` (periods and `delay` in s) rest on the sines that are `used`; one that is not
+    determined has an infinite error. They are empty, and `chain` is None, if there are too few
     frequencies or the model does not follow them; `converged` is False only in the second case.
     `verdict` is "pass", "fail" or "undecided" on the model's `stated` values, or None if no
     tolerance was given, and `reason` says why. `response` is then measured over stated, at the
@@ -72,7 +74,7 @@ class SineSeries(Result):
 
     @property
     def frame(self) -> "pd.DataFrame":
-        """A row for each sine that is used. `write_table` writes it, and `fit_sines` reads that."""
+        """Return a table of the sines that are used, which `fit_sines` can read once written."""
         import pandas as pd
 
         frame = pd.DataFrame(sine_rows(self.sines))[list(self.used)]
@@ -83,55 +85,76 @@ def fit_series(
     sines: Sequence[SineRatio],
     model: Chain,
     options: FitOptions,
-    *,
-    per: str | None = None,
-    tolerance: float | None = None,
+    per: str | None,
+    tolerance: float | None,
 ) -> SineSeries:
-    """Of the `options`, those that choose parameters count, and the coil constant."""
+    """Fit the parameters that `options` frees to the sines; with a `tolerance`, judge `model`."""
     if tolerance is not None:
         require_tolerance(tolerance, example=0.02)
     sines = sorted(sines, key=lambda each: each.frequency)
-    faults = [_fault(each) for each in sines]
-    warnings = [fault for fault in faults if fault]
-    constant = options.coil_constant
-    measured = _measured([s for s, fault in zip(sines, faults, strict=True) if not fault], constant)
-    variables = variables_of(model, options)
-    variables = replace(variables, power=derivatives(model, per or _COIL))
-    amplitudes, phases = _distinct(measured), _distinct(measured[measured.phased])
-    delay, absolute = phases >= _SHOW_DELAY, constant is not None
-    fit = None
-    if amplitudes > 1 and amplitudes + phases > len(variables.names) + delay + 1:
-        fit = fit_response(measured, variables, delay=delay, absolute=absolute)
-        if per is None and all(math.isnan(each.begin) for each in sines):
-            _require_coil(measured, variables, fit, delay)
-        warnings += _remarks(fit, assumed=bool(phases) and not delay)
+    faults, constant = [_why_unusable(each) for each in sines], options.coil_constant
+    used = tuple(not fault for fault in faults)
+    measured = _measured_response(list(compress(sines, used)), constant)
+    variables = replace(variables_of(model, options), power=derivatives(model, per or _COIL))
+    drive_unknown = per is None and all(math.isnan(each.begin) for each in sines)
+    fit, remarks = _fit_constants(measured, variables, constant is not None, drive_unknown)
     verdict, reason, response = None, "", None
     if tolerance is not None:
-        verdict, reason = "undecided", "one frequency cannot show the response's shape"
-    if tolerance is not None and amplitudes > 1:
-        held = fit_response(measured, replace(variables, names=()), delay=delay, absolute=absolute)
-        response = Curve(measured.frequencies, held.ratio, measured.std)
-        verdict, reason = _judged(response, fit, model, tolerance, absolute)
-    sound = fit if fit and fit.sound else None
-    parameters = sound.parameters if sound else {}
-    size = parameters["gain"].value if "gain" in parameters else 1.0
+        verdict, reason, response = _judge_model(
+            model, measured, variables, fit, tolerance, constant is not None
+        )
+    parameters, chain, sign = {}, None, 1
+    if fit and fit.sound:
+        parameters, chain, sign = fit.parameters, fit.chain, -1 if fit.reversed_polarity else 1
+    gain = parameters["gain"].value if "gain" in parameters else 1.0
     return SineSeries(
         sines=tuple(sines),
-        used=tuple(not fault for fault in faults),
+        used=used,
         per=per or _COIL,
         parameters=parameters,
-        chain=sound.chain if sound else None,
+        chain=chain,
         converged=fit is None or fit.sound,
         stated={n: model.parameters[n] for n in parameters if verdict and n in model.parameters},
         response=response,
         verdict=verdict,
         reason=reason,
-        warnings=(*warnings, *variables.remarks),
-        _factor=size * (constant or 1.0) * (-1 if sound and sound.reversed_polarity else 1),
+        warnings=(*filter(None, faults), *remarks, *variables.remarks),
+        _factor=gain * (constant or 1.0) * sign,
     )
 
 
-def _fault(sine: SineRatio) -> str:
+def _fit_constants(
+    measured: Measured, variables: Variables, absolute: bool, drive_unknown: bool
+) -> tuple[ResponseFit | None, list[str]]:
+    """Return the fit and its warnings, or None if there are too few frequencies for a fit."""
+    amplitudes, phases = _count_frequencies(measured), _count_frequencies(measured[measured.phased])
+    delay = phases >= _SHOW_DELAY
+    if amplitudes < 2 or amplitudes + phases <= len(variables.names) + delay + 1:
+        return None, []
+    fit = fit_response(measured, variables, delay=delay, absolute=absolute)
+    if drive_unknown:
+        _require_coil(measured, variables, fit, delay)
+    return fit, _fit_warnings(fit, no_delay=bool(phases) and not delay)
+
+
+def _judge_model(
+    model: Chain,
+    measured: Measured,
+    variables: Variables,
+    fit: ResponseFit | None,
+    tolerance: float,
+    absolute: bool,
+) -> tuple[str | None, str, Curve | None]:
+    """Return the verdict on the stated model, its reason, and measured over stated response."""
+    if _count_frequencies(measured) < 2:
+        return "undecided", "one frequency cannot show the response's shape", None
+    delay = _count_frequencies(measured[measured.phased]) >= _SHOW_DELAY
+    stated = fit_response(measured, replace(variables, names=()), delay=delay, absolute=absolute)
+    response = Curve(measured.frequencies, stated.ratio, measured.std)
+    return *_verdict(response, fit, model, tolerance, absolute), response
+
+
+def _why_unusable(sine: SineRatio) -> str:
     place = f"{sine.source}: the sine of {sine.frequency:.4g} Hz"
     if not sine.ratio.std < _NOISY * sine.ratio.value:
         return f"{place} hardly stands out from the noise, and is not used. Drive it more strongly."
@@ -143,7 +166,7 @@ def _fault(sine: SineRatio) -> str:
     return ""
 
 
-def _measured(sines: Sequence[SineRatio], constant: float | None) -> Measured:
+def _measured_response(sines: Sequence[SineRatio], constant: float | None) -> Measured:
     sizes = np.array([each.ratio.value for each in sines])
     phases = np.radians([each.phase.value if each.phase else 0.0 for each in sines])
     return Measured(
@@ -154,16 +177,16 @@ def _measured(sines: Sequence[SineRatio], constant: float | None) -> Measured:
     )
 
 
-def _distinct(measured: Measured) -> int:
+def _count_frequencies(measured: Measured) -> int:
     count, last = 0, 0.0
     for frequency in measured.frequencies:
-        if frequency > _SAME * last:
+        if frequency > SAME_FREQUENCY * last:
             count, last = count + 1, frequency
     return count
 
 
 def _require_coil(measured: Measured, variables: Variables, fit: ResponseFit, delay: bool) -> None:
-    """A table does not say what drove the sensor."""
+    """Refuse a table that another kind of drive explains clearly better than a coil does."""
     for per in units.GROUND.keys() - {_COIL}:
         other = replace(variables, power=derivatives(variables.path, per))
         rival = fit_response(measured, other, delay=delay, absolute=False)
@@ -176,23 +199,23 @@ def _require_coil(measured: Measured, variables: Variables, fit: ResponseFit, de
             )
 
 
-def _remarks(fit: ResponseFit, *, assumed: bool) -> list[str]:
+def _fit_warnings(fit: ResponseFit, *, no_delay: bool) -> list[str]:
     if not fit.sound:
         return [
             f"the model misses a sine by {fit.departure:.1%} beyond its noise, so no constants "
             "are given. Confine the frequencies with --band, or choose another --model or --free."
         ]
-    remarks = ["the polarity is reversed against the input."] * fit.reversed_polarity
+    remarks = ["the polarity is reversed against the input."] if fit.reversed_polarity else []
     if fit.undetermined:
         remarks.append(
             f"the series does not determine {' and '.join(fit.undetermined)}. Add sines on both "
             "sides of the corner."
         )
     clocks = "two frequencies cannot show a delay, so the clocks and filters are taken to agree."
-    return remarks + [clocks] * assumed
+    return [*remarks, clocks] if no_delay else remarks
 
 
-def _judged(
+def _verdict(
     response: Curve, fit: ResponseFit | None, model: Chain, tolerance: float, absolute: bool
 ) -> tuple[str, str]:
     if response.off(tolerance).any():
@@ -207,7 +230,7 @@ def _judged(
         if (stated := model.parameters.get(name))
     }
     verdict = worst_of("pass", *verdicts.values())
-    names = " and ".join(name for name, own in verdicts.items() if own == verdict)
+    names = " and ".join(name for name, outcome in verdicts.items() if outcome == verdict)
     if verdict == "fail":
         return verdict, f"{names}: off by more than {percent(tolerance)}"
     if verdict == "undecided":

@@ -1,11 +1,11 @@
-"""The view of sine calibrations."""
+"""Present a sine calibration as a verdict, tables and JSON."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
-from calibration.sensor.runs.sine_ratio import SineRatio
-from calibration.sensor.runs.sine_ratio import sine_rows as sine_rows
+from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
 from calibration.sensor.sine.figure import sines_figure
 from calibration.sensor.sine.series import SineSeries
 from calibration.sensor.verdict.view import OPENINGS
@@ -28,19 +28,19 @@ def sine_grid(sines: Sequence[SineRatio]) -> Grid:
 
 
 def constants_phrase(parameters: dict[str, Estimate]) -> str:
-    """The chain's own constants, as far as they are determined."""
+    """Return the sensor's well-determined constants as text, such as "sensor.period = 1.0 s"."""
     return ", ".join(
-        f"{name} = {cell(each)}" + " s" * name.endswith("period")
+        f"{name} = {cell(each)}" + (" s" if name.endswith("period") else "")
         for name, each in parameters.items()
         if "." in name and math.isfinite(each.std)
     )
 
 
-def claimed(parameters: dict[str, Estimate]) -> dict[str, Estimate | str]:
-    return {n: e if math.isfinite(e.std) else "not determined" for n, e in parameters.items()}
+def constant_rows(parameters: dict[str, Estimate]) -> list[tuple[Any, ...]]:
+    return [(n, e if math.isfinite(e.std) else "not determined") for n, e in parameters.items()]
 
 
-def sines_view(series: SineSeries) -> View:
+def _verdict(series: SineSeries) -> str:
     sines, constants = series.sines, constants_phrase(series.parameters)
     count = counted(sum(series.used), "sine")
     if not series.converged:
@@ -52,43 +52,43 @@ def sines_view(series: SineSeries) -> View:
     else:
         verdict = f"Measured {counted(len(sines), 'sine')}; period and damping need more of them"
     if series.verdict:
-        verdict = f"{OPENINGS[series.verdict]}; {series.reason}. {verdict}"
-    listed = any(math.isnan(each.begin) for each in sines)
+        return f"{OPENINGS[series.verdict]}; {series.reason}. {verdict}."
+    return f"{verdict}."
+
+
+def sines_view(series: SineSeries) -> View:
+    sines = series.sines
     notes = [
-        "Uncertainties are one standard deviation. A positive phase means that the record leads.",
-        *[f"The drive is taken as {_DRIVES[series.per]}."] * bool(series.parameters),
-        *["A table's values are taken to be good to 1 % and 0.6°, or to their scatter."] * listed,
+        "Uncertainties are one standard deviation. A positive phase means that the record leads."
     ]
+    if series.parameters:
+        notes.append(f"The drive is taken as {_DRIVES[series.per]}.")
+    if any(math.isnan(each.begin) for each in sines):
+        notes.append("A table's values are taken to be good to 1 % and 0.6°, or to their scatter.")
     if series.verdict:
-        gain = "the absolute gain, the polarity, " * ("gain" in series.parameters)
+        gain = "the absolute gain, the polarity, " if "gain" in series.parameters else ""
         notes.append(f"Not checked: {gain}other frequencies, and a constant delay.")
     keys = ("parameters", "converged", "per", "stated", "verdict", "reason")
     rows = zip(sine_rows(sines), sines, series.used, strict=True)
+    columns, constants = ["name", "value"], constant_rows(series.parameters)
+    if series.stated:
+        columns.append("stated")
+        constants = [(name, value, series.stated.get(name)) for name, value in constants]
+    excluded = [
+        (sine.frequency, Fixed(each.begin, 1), Fixed(each.end, 1), each.reason)
+        for sine in sines
+        for each in sine.set_aside
+    ]
     return View(
         title=f"Sines of {series._subject.source}",
-        verdict=f"{verdict}.",
+        verdict=_verdict(series),
         ok=series.converged and any(series.used) and series.verdict in (None, "pass"),
         data={key: getattr(series, key) for key in keys}
         | {"sines": [row | {"used": used, "set_aside": s.set_aside} for row, s, used in rows]},
         tables=[
             sine_grid(sines),
-            Grid(
-                "Constants",
-                ["name", "value", *["stated"] * bool(series.stated)],
-                [
-                    (name, value, *[series.stated.get(name)] * bool(series.stated))
-                    for name, value in claimed(series.parameters).items()
-                ],
-            ),
-            Grid(
-                "Set aside",
-                ["frequency (Hz)", "from (s)", "to (s)", "why"],
-                [
-                    (sine.frequency, Fixed(each.begin, 1), Fixed(each.end, 1), each.reason)
-                    for sine in sines
-                    for each in sine.set_aside
-                ],
-            ),
+            Grid("Constants", columns, constants),
+            Grid("Set aside", ["frequency (Hz)", "from (s)", "to (s)", "why"], excluded),
         ],
         notes=notes,
         warnings=series.warnings,

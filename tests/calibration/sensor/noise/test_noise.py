@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from calibration.sensor.noise.api import measure_noise
-from calibration.sensor.noise.peterson import noise_model
+from calibration.sensor.noise.power_spectra import noise_model
 from instrument_sim import InputError
 from stepdata import write_records
 from tests import standins_noise as bench

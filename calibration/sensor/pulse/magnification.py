@@ -1,11 +1,10 @@
-"""The force behind a pulse, and the magnification that follows from the pulse's height."""
+"""Work out the calibration force, and from it the magnification that a pulse's height implies."""
 
 import math
-from dataclasses import dataclass
 
 from calibration.fitting.solver import Solution
 from calibration.sensor.pulse.digitised_trace import fit_shape
-from calibration.sensor.pulse.free_constants import adjustable, couplings, is_pen
+from calibration.sensor.pulse.free_constants import adjustable_constants, couplings, is_pen
 from instrument_sim import limits
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.errors import InputError, Option
@@ -20,39 +19,29 @@ _SETTLED, _ROUNDS = 0.002, 12
 _STATIC = 1e-3
 
 
-@dataclass(frozen=True, kw_only=True)
-class Force:
-    """Either `force_per_mass` (m/s²), or `current` (A), `motor_constant` (N/A) and `mass` (kg)."""
-
-    force_per_mass: float | None = None
-    current: float | None = None
-    motor_constant: float | None = None
-    mass: float | None = None
-
-    def acceleration(self) -> float | None:
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        for name, value in given.items():
-            if not limits.SMALLEST < (value if name == "mass" else abs(value)) < limits.LARGEST:
-                flag = Option(name).on_command_line
-                raise InputError(f"{flag} is {value:g}. Give a number above 0, in SI units.", name)
-        if not given or (self.force_per_mass and len(given) == 1):
-            return self.force_per_mass and abs(self.force_per_mass)
-        if self.force_per_mass or not (self.current and self.motor_constant and self.mass):
-            raise InputError(
-                "the force is stated twice or in part. Give either --force-per-mass, or all of "
-                "--current, --motor-constant and --mass.",
-                "force_per_mass",
-                "current",
-                "motor_constant",
-                "mass",
-            )
-        return abs(self.current * self.motor_constant / self.mass)
+def step_acceleration(**force: float | None) -> float | None:
+    """Return the step in m/s², from `force_per_mass` or `current`, `motor_constant` and `mass`."""
+    given = {name: value for name, value in force.items() if value is not None}
+    for name, value in given.items():
+        if not limits.SMALLEST < (value if name == "mass" else abs(value)) < limits.LARGEST:
+            flag = Option(name).on_command_line
+            raise InputError(f"{flag} is {value:g}. Give a number above 0, in SI units.", name)
+    if given.keys() == {"force_per_mass"}:
+        return abs(given["force_per_mass"])
+    if given.keys() == {"current", "motor_constant", "mass"}:
+        return abs(given["current"] * given["motor_constant"] / given["mass"])
+    if given:
+        raise InputError(
+            "the force is stated twice or in part. Give either --force-per-mass, or all of "
+            "--current, --motor-constant and --mass.",
+            *force,
+        )
+    return None
 
 
 def reference_period(chain: Chain) -> float:
-    """Where magnification is quoted: at the seismometer's nominal period, or where poles and zeros
-    are normalised; 0 for a pen's static one."""
-    periods = [name for name in adjustable(chain) if name.endswith("period")]
+    """Return the period (s) at which the magnification is quoted, or 0 for a pen's static one."""
+    periods = [name for name in adjustable_constants(chain) if name.endswith("period")]
     if not periods or chain.output_unit != "mm":
         raise InputError(
             f"{title_of(chain)} is no pendulum that writes a trace in mm, so it has no "
@@ -71,8 +60,8 @@ def magnification_of(chain: Chain, period: float) -> float:
     return float(abs(chain.response(1 / period, per="m"))) / 1000
 
 
-def per_weight(points: Points, acceleration: float) -> float:
-    """True over modelled gain, for a fitted weight of 1."""
+def gain_per_weight(points: Points, acceleration: float) -> float:
+    """Return the ratio of true to modelled gain for a pulse whose fitted weight is 1."""
     if points.unit not in MILLIMETRES:
         remedy = "Convert it to mm of trace." if points.unit else "Give --unit mm or cm."
         raise InputError(
@@ -84,8 +73,7 @@ def per_weight(points: Points, acceleration: float) -> float:
 
 
 def fit_coupled(points: Points, nominal: Chain, acceleration: float | None) -> Solution:
-    """The shape, with the coupling that belongs to the pulse's own magnification, for a model
-    whose coupling follows its setting.
+    """Fit a pulse's shape with the galvanometer coupling that its own magnification implies.
 
     The attenuator between seismometer and galvanometer sets both, so σ² grows as the square of
     the magnification: the WWSSN's tables follow that within 8 % from 750 to 6000.
@@ -93,11 +81,11 @@ def fit_coupled(points: Points, nominal: Chain, acceleration: float | None) -> S
     solution = fit_shape(points, nominal)
     if acceleration is None:
         return solution
-    period, scale = reference_period(nominal), per_weight(points, acceleration)
+    period, scale = reference_period(nominal), gain_per_weight(points, acceleration)
     for _ in range(_ROUNDS):
         chain = solution.problem.variables.path
-        found = abs(solution.point.weights[0]) * scale * magnification_of(chain, period)
-        growth = float(found / magnification_of(nominal, period)) ** 2
+        magnification = abs(solution.point.weights[0]) * scale * magnification_of(chain, period)
+        growth = float(magnification / magnification_of(nominal, period)) ** 2
         wanted = {
             name: min(max(nominal.parameters[name] * growth, _LEAST_COUPLING), MOST_COUPLING)
             for name in couplings(nominal)

@@ -1,4 +1,4 @@
-"""The direction in which a pair of horizontals best explains a third record.
+"""Find the direction in which a pair of horizontal records best explains a third record.
 
 Each frequency has its own gain and phase, so the two sensors' responses need not be known. A
 matrix here is that of the record and the pair, in this order; angles are in radians, from the
@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 from instrument_sim.arrays import Complexes, Floats
 
 #: The search starts from so many directions in half a turn.
-_TRIED = 36
+_START_DIRECTIONS = 36
 #: No frequency weighs more than one of this incoherent share, so that a tone does not decide.
 _LEAST_LOSS = 1e-3
 #: The step of the numerical second derivative, in radians.
@@ -22,9 +22,12 @@ _STEP = 1e-3
 
 
 class Bearing(NamedTuple):
-    """`std` is that from stationary noise in one segment, and `bias` the shift if all that noise
-    were the pair's. `agreement` is the mean cosine of the phase between record and pair, and
-    `slope` the power of frequency by which their gains differ."""
+    """The `angle` (rad) of a horizontal record within a reference pair, and its quality.
+
+    `std` is from stationary noise in one segment, and `bias` the shift if all that noise were the
+    pair's. `agreement` is the mean cosine of the phase between record and pair, and `slope` the
+    power of frequency by which their gains differ.
+    """
 
     angle: float
     std: float
@@ -34,25 +37,24 @@ class Bearing(NamedTuple):
     slope: float
 
 
-def wrapped(degrees: float) -> float:
-    """From −180 to 180."""
+def wrap_degrees(degrees: float) -> float:
     return (degrees + 180) % 360 - 180
 
 
-def bearing(matrix: Complexes, frequencies: Floats) -> Bearing:
-    """The direction of the greatest likelihood; of its two senses, the one in phase."""
-    own, cross, pair = matrix[0, 0].real, matrix[0, 1:], matrix[1:, 1:].real
+def find_bearing(matrix: Complexes, frequencies: Floats) -> Bearing:
+    """Return the most likely direction of the record; of two opposite ones, that in phase."""
+    auto, cross, pair = matrix[0, 0].real, matrix[0, 1:], matrix[1:, 1:].real
 
     def along(angle: float) -> tuple[Complexes, Floats, Floats]:
         unit = np.array([math.cos(angle), math.sin(angle)])
         shared, power = unit @ cross, np.maximum(unit @ (unit @ pair), 1e-300)
-        return shared, power, np.minimum(np.abs(shared) / own * np.abs(shared) / power, 1)
+        return shared, power, np.minimum(np.abs(shared) / auto * np.abs(shared) / power, 1)
 
     def cost(angle: float) -> float:
         return float(np.log(1 + _LEAST_LOSS - along(angle)[2]).sum())
 
-    step = math.pi / _TRIED
-    start = min(np.arange(_TRIED) * step, key=cost)
+    step = math.pi / _START_DIRECTIONS
+    start = min(np.arange(_START_DIRECTIONS) * step, key=cost)
     angle = float(minimize_scalar(cost, bounds=(start - step, start + step), method="bounded").x)
     shared, power, coherence = along(angle)
     weights = coherence / (1 + _LEAST_LOSS - coherence)
