@@ -6,16 +6,14 @@ from calibration.coercion import band_of, noted, window_in
 from calibration.fitting.options import FitOptions
 from calibration.report.public_function import public
 from calibration.sensor.colocated.comparison import Colocation, compare_records
-from calibration.sensor.colocated.relative_calibration import (
-    RelativeCalibration,
-    fit_against_reference,
-)
+from calibration.sensor.colocated.relative_calibration import RelativeCalibration, fit_relative
 from calibration.sensor.colocated.view import colocation_view, relative_view, sensors_view
 from calibration.sensor.side_by_side.responses import (
     describes_reference_alone,
     listed,
     responses_of,
 )
+from calibration.sensor.verdict.response_ratio import require_tolerance
 from instrument_sim.errors import InputError, Option
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, load_model
@@ -85,6 +83,8 @@ def compare_colocated(
     record, reference = as_record(record), as_record(reference, "reference")
     model = load_model(model, record=record)
     reference_model = load_model(reference_model, record=reference)
+    if tolerance is not None:
+        require_tolerance(tolerance, example=0.05)
     hertz, seconds = band_of(band), window_in(record, window)
     result = compare_records(record, model, reference, reference_model, hertz, seconds, tolerance)
     return noted(result, model, reference_model, record, reference)
@@ -111,11 +111,7 @@ def calibrate_relative(
     """
     record, reference = as_record(record), as_record(reference, "reference")
     form, known = load_model(model, record=record), load_model(reference_model, record=reference)
-    options = FitOptions(
-        free=[free] if isinstance(free, str) else free,
-        fixed=fixed or {},
-        band=band_of(band),
-        window=window_in(record, window),
-    )
-    result = fit_against_reference(record, form, reference, known, options)
+    names, seconds = [free] if isinstance(free, str) else free, window_in(record, window)
+    options = FitOptions(free=names, fixed=fixed or {}, band=band_of(band), window=seconds)
+    result = fit_relative(record, form, reference, known, options)
     return noted(result, form, known, record, reference)

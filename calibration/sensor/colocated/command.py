@@ -31,8 +31,7 @@ def colocated(
     more: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
     band: BandOption = None,
     window: Annotated[
-        str | None,
-        Option(metavar="START,END", help="Use only these seconds after the record's first sample."),
+        str | None, Option(metavar="START,END", help="The seconds to use, after the first sample.")
     ] = None,
     tolerance: Annotated[
         float | None, Option(min=0, help="Fail if the response is off by more than this fraction.")
@@ -46,8 +45,7 @@ def colocated(
         ),
     ] = None,
     free: Annotated[
-        str | None,
-        Option(metavar="NAME,…", help="The model's parameters to fit. Default: its corner."),
+        str | None, Option(metavar="NAME,…", help="Parameters to fit. Default: the corner.")
     ] = None,
     fix: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE,…", help="Hold parameters.")

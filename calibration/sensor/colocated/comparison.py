@@ -13,7 +13,6 @@ from calibration.sensor.verdict.response_ratio import (
     Curve,
     band_starts,
     percent,
-    require_tolerance,
     verdict_on,
     worst_of,
 )
@@ -80,8 +79,6 @@ def compare_records(
     tolerance: float | None = None,
 ) -> Colocation:
     """Average the ratio of two ground motions; the arguments are those of `compare_colocated`."""
-    if tolerance is not None:
-        require_tolerance(tolerance, example=0.05)
     require_unit(record, model)
     require_unit(reference, reference_model)
     spectra = cross_spectra((record, reference), (model, reference_model), band=band, window=window)
@@ -185,9 +182,7 @@ def _reference_share(
         return trusted
     slope = -float(weights @ (level * expected) / covariance)
     residual = level + slope * loss
-    smooth = weights @ (
-        residual * _neighbour_mean(residual)
-    )  # an error of shape, which does not average out
+    smooth = weights @ (residual * _neighbour_mean(residual))  # shape errors do not average out
     scatter = max(float(smooth), 0) * variance / octaves
     scatter += 2 * np.sum((weights * residual * expected) ** 2)
     trust = trusted.std**2 / (trusted.std**2 + scatter / covariance**2)
@@ -197,7 +192,7 @@ def _reference_share(
 def _local_share(
     f: Floats, level: Floats, loss: Floats, expected: Floats, averages: float
 ) -> Estimate:
-    """Estimate the reference's share of the noise within octaves, free of smooth response errors."""
+    """Estimate the reference's share of the noise from detail that no smooth response error has."""
     weights = 1 / (expected + _RESPONSE_ERROR**2 * averages)
     detail = np.array([level, loss, expected]).T
     bins = np.round(f / np.diff(f).min()).astype(int)

@@ -12,13 +12,11 @@ from calibration.statistics.estimate import Z95
 
 def colocation_figure(result: Colocation) -> Figure:
     figure, axes = panels("a;b;c", 5.4, sharex=True)
-    f = result.frequencies
+    f, used = result.frequencies, result.used
     curves = np.abs(result.ratio), np.angle(result.ratio, deg=True), result.coherence
     for name, values in zip("abc", curves, strict=True):
         axes[name].semilogx(f, values, ".", color="#C4C4C4", markersize=2, label="not used")
-        axes[name].semilogx(
-            f[result.used], values[result.used], ".", color=BLUE, markersize=2, label="used"
-        )
+        axes[name].semilogx(f[used], values[used], ".", color=BLUE, markersize=2, label="used")
     curve = result.response
     delayed = curve.advanced(-result.delay).ratio
     for name, values, std in (

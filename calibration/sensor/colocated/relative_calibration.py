@@ -60,10 +60,8 @@ class RelativeCalibration(Result):
         """
         if not self.converged:
             raise InputError(f"{path} is not written, because the fit failed.")
-        record, (station, recorder) = self._record, self._record.codes
-        epoch = Epoch(
-            station=station, recorder=recorder, build=lambda: self.chain, rate=record.rate
-        )
+        record, (station, code) = self._record, self._record.codes
+        epoch = Epoch(station=station, recorder=code, build=lambda: self.chain, rate=record.rate)
         if record.time:
             epoch = replace(epoch, start=record.time)
         if record.id.upper().endswith("Z"):  # a reversed polarity is in the gain
@@ -79,7 +77,7 @@ class RelativeCalibration(Result):
         return f"{comment} That band does not determine {vague}." if vague else comment
 
 
-def fit_against_reference(
+def fit_relative(
     record: Record, model: Chain, reference: Record, reference_model: Chain, options: FitOptions
 ) -> RelativeCalibration:
     """Fit the parameters of `model` that `options` frees to the response against the reference."""

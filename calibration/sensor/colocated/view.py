@@ -56,12 +56,10 @@ def colocation_view(result: Colocation) -> View:
 def relative_view(result: RelativeCalibration) -> View:
     curve, unit = result.response, f"{result.chain.output_unit}/(m/s)"
     constants = constants_phrase(result.parameters)
-    verdict = (
-        f"{cell(result.sensitivity)} {unit} at {result.frequency:.3g} Hz"
-        + (f"; {constants}" if constants else "")
-        + f". The model holds from {result.band[0]:.3g} to {result.band[1]:.3g} Hz, if the "
-        "reference's metadata are right."
-    )
+    verdict = f"{cell(result.sensitivity)} {unit} at {result.frequency:.3g} Hz"
+    verdict += f"; {constants}." if constants else "."
+    band = f"from {result.band[0]:.3g} to {result.band[1]:.3g} Hz"
+    verdict += f" The model holds {band}, if the reference's metadata are right."
     keys = ("parameters", "converged", "sensitivity", "reversed_polarity", "set_aside")
     rows = constant_rows(result.parameters) if result.converged else []
     caption = "The measured response, with 95 % intervals, and the model with the delay."

@@ -104,8 +104,7 @@ def generator(
     ] = None,
     tolerance: Annotated[float, _fraction("By how much the stated constant may differ.")] = 0.05,
     window: Annotated[
-        str | None,
-        Option(metavar="START,END", help="Use only these seconds after the first sample."),
+        str | None, Option(metavar="START,END", help="The seconds to use, after the first sample.")
     ] = None,
     column: SampleColumn = None,
     rate: TableRate = None,

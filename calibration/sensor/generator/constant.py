@@ -7,15 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calibration.fitting.result import FitResult
-from calibration.sensor.generator.deconvolution import generator_constant_of
+from calibration.sensor.generator.deconvolution import generator_of
 from calibration.sensor.generator.step_size import StepSize
-from calibration.sensor.generator.step_values import (
-    GeneratorStep,
-    Measurement,
-    deconvolve_steps,
-    fit_weight_lifts,
-    used_constants,
-)
+from calibration.sensor.generator.step_values import GeneratorStep, measure_steps, used_constants
 from calibration.sensor.verdict.likely_causes import slip_hints
 from calibration.sensor.verdict.response_ratio import percent, require_tolerance, verdict_on
 from calibration.statistics.estimate import Z95, Estimate
@@ -29,8 +23,6 @@ from stepdata.record import Record, require_unit
 if TYPE_CHECKING:
     import pandas as pd
 
-#: The fractions by which constants that nobody measured are taken to be uncertain.
-_ASSUMED_ERRORS = {"period": 0.02, "damping": 0.05}
 #: The deconvolution returns closed-form steps to this fraction, and gravity varies as much.
 _METHOD_ERROR = 0.002
 _UNCHECKED = ("the stated period and damping", "the response above the corner", "the polarity")
@@ -101,7 +93,7 @@ def estimate_constant(
 ) -> GeneratorConstant:
     """Average the steps' constants. `given_errors` are those of "period", "damping" and "size"."""
     require_tolerance(tolerance, example=0.05)
-    sensor, stated = model.stages[0], generator_constant_of(model)
+    sensor, stated = model.stages[0], generator_of(model)
     if not (sensor.SCALE and {"period", "damping"} <= sensor.parameters.keys()):
         raise InputError(
             f"{title_of(model)} does not begin with a sensor that has a period, a damping and a "
@@ -111,7 +103,7 @@ def estimate_constant(
     part, offset = _cut_to_window(scaled, window)
     warnings: list[str] = []
     with located(record.source):
-        measured, (period, damping) = _measure_steps(part, model, size, given_errors, warnings)
+        measured, (period, damping) = measure_steps(part, model, size, given_errors, warnings)
     if math.isinf(measured.errors.get("steps", 0)):
         warnings.append("one step cannot show its error. Record several, in both directions.")
     if given_errors["size"] is None:
@@ -153,24 +145,6 @@ def estimate_constant(
     )
 
 
-def _measure_steps(
-    record: Record, model: Chain, size: StepSize, given: dict[str, float | None], notes: list[str]
-) -> tuple[Measurement, list[Estimate]]:
-    """Return the measured steps and the sensor's period and damping; add warnings to `notes`."""
-    if size.method != "weight":
-        errors = _corner_errors(model, given, notes)
-        corner = [Estimate(model.parameters[n], model.parameters[n] * e) for n, e in errors.items()]
-        return deconvolve_steps(record, model, size, errors), corner
-    if any(given[name] is not None for name in _ASSUMED_ERRORS):
-        raise InputError("a weight lift measures period and damping. Leave out their errors.")
-    lifts = fit_weight_lifts(record, model, size)
-    assert lifts.fit is not None
-    notes += lifts.fit.warnings
-    return lifts, [
-        lifts.fit.parameters[f"{model.stages[0].name}.{name}"] for name in _ASSUMED_ERRORS
-    ]
-
-
 def _why_undecided(errors: dict[str, float], tolerance: float) -> str:
     margin, largest = Z95 * math.hypot(*errors.values()), max(errors, key=errors.__getitem__)
     if math.isinf(margin):
@@ -206,37 +180,15 @@ def _cut_to_window(record: Record, window: tuple[float, ...] | None) -> tuple[Re
     if window is None:
         return record, 0.0
     if len(window) != 2 or not len((part := record.cut(*window)).samples):
-        raise InputError(
-            f"{record.source}: the window holds no samples. Give a start and a later end within "
-            f"{record.duration:g} s."
-        )
+        remedy = f"Give a start and a later end within {record.duration:g} s."
+        raise InputError(f"{record.source}: the window holds no samples. {remedy}")
     return part, part.start - record.start
 
 
-def _corner_errors(
-    model: Chain, given: dict[str, float | None], warnings: list[str]
-) -> dict[str, float]:
-    """Return the relative errors of period and damping: as given, as fitted, or else assumed."""
-    errors, known = {}, model.covariance or Covariance((), ())
-    for name in _ASSUMED_ERRORS:
-        address, error = f"{model.stages[0].name}.{name}", given[name]
-        if error is None and address in known.names:
-            at = known.names.index(address)
-            error = math.sqrt(known.matrix[at][at]) / model.parameters[address]
-        elif error is None:
-            error = _ASSUMED_ERRORS[name]
-            warnings.append(
-                f"the {name} is assumed to be known to {percent(error)}. Give a stored fit as the "
-                f"model, or the {name} error."
-            )
-        errors[address] = error
-    return errors
-
-
 def _with_measured_gain(chain: Chain, generator: float, error: float) -> Chain:
-    """Return the chain with the measured gain, whose error is taken as independent of the others."""
+    """Return the chain with the measured gain, whose error is taken to be independent."""
     name = f"{chain.stages[0].name}.{chain.stages[0].SCALE}"
-    gain = chain.parameters[name] * generator / generator_constant_of(chain)
+    gain = chain.parameters[name] * generator / generator_of(chain)
     known = chain.covariance or Covariance((), ())
     kept = [n for n, other in enumerate(known.names) if other != name]
     matrix = np.diag([0.0] * len(kept) + [(gain * error) ** 2])
@@ -244,6 +196,5 @@ def _with_measured_gain(chain: Chain, generator: float, error: float) -> Chain:
         matrix[:-1, :-1] = np.array(known.matrix)[np.ix_(kept, kept)]
     names = (*(known.names[n] for n in kept), name)
     covariance = Covariance(names, tuple(map(tuple, matrix.tolist())))
-    return replace(
-        chain.with_parameters({name: gain}), covariance=covariance if error < math.inf else None
-    )
+    corrected = chain.with_parameters({name: gain})
+    return replace(corrected, covariance=covariance if error < math.inf else None)

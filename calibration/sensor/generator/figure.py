@@ -31,11 +31,8 @@ def generator_figure(result: GeneratorConstant) -> Figure:
         axes["b"].set(title="Record minus fit", ylabel=literal(result.fit._subject.unit))
     else:
         reach = 1.6e3 * result.size
-        axes["b"].set(
-            title="Motion, from the rest before each step",
-            ylabel=_MOTIONS[result.method],
-            ylim=(-reach, reach),
-        )
+        axes["b"].set(title="Motion, from the rest before each step", ylim=(-reach, reach))
+        axes["b"].set_ylabel(_MOTIONS[result.method])
     if math.isfinite(result.generator.std):
         axes["c"].axhspan(*result.generator.interval, color=PALE, label="95 %, all errors")
     axes["c"].axhline(value, color=BLUE, linewidth=0.8, label="mean")

@@ -20,16 +20,13 @@ class StepSize:
     size: float
 
     def __post_init__(self) -> None:
-        low, high = _POSSIBLE_SIZES[self.unit]
+        unit = "m" if self.method == "displacement" else "m/s²"
+        low, high = _POSSIBLE_SIZES[unit]
         if not low <= self.size <= high:
             raise InputError(
-                f"a {self.method} step of {self.size:.4g} {self.unit} is impossible ({low:g} to "
+                f"a {self.method} step of {self.size:.4g} {unit} is impossible ({low:g} to "
                 f"{high:.2g}). Check the values and their units."
             )
-
-    @property
-    def unit(self) -> str:
-        return "m" if self.method == "displacement" else "m/s²"
 
 
 def step_size(
@@ -44,21 +41,12 @@ def step_size(
     lever_ratio: float | None = None,
 ) -> StepSize:
     """Return the step that the arguments describe; they are those of `measure_generator`."""
-    sizes = {
-        "displacement": displacement,
-        "tilt": tilt,
-        "acceleration": acceleration,
-        "lift": lift,
-        "weight": weight,
-    }
+    names = "displacement", "tilt", "acceleration", "lift", "weight"
+    sizes = dict(zip(names, (displacement, tilt, acceleration, lift, weight), strict=True))
     if sum(size is not None for size in sizes.values()) != 1:
-        raise InputError(
-            "a step has one size. Give one of --displacement, --tilt, --acceleration, --lift "
-            "(with --length) and --weight (with --mass).",
-            *sizes,
-            "length",
-            "mass",
-        )
+        flags = "--displacement, --tilt, --acceleration, --lift (with --length) and --weight"
+        message = f"a step has one size. Give one of {flags} (with --mass)."
+        raise InputError(message, *names, "length", "mass")
     accessories = {"length": length, "mass": mass, "lever ratio": lever_ratio}
     for name, size in (sizes | accessories).items():
         if size is not None and not 0 < size < math.inf:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +12,22 @@ from calibration.fitting.result import FitResult
 from calibration.quality.disturbances import clipped_samples
 from calibration.quality.intervals import bridged
 from calibration.sensor.generator.deconvolution import (
-    Pendulum,
-    digital_filter_gain,
-    generator_constant_of,
-)
-from calibration.sensor.generator.step_size import StepSize
-from calibration.sensor.generator.table_motions import (
     Motion,
+    Pendulum,
     RestoredMotion,
+    StepRecord,
     detect_motions,
+    digital_filter_gain,
+    generator_of,
     measure_motion,
 )
+from calibration.sensor.generator.step_size import StepSize
+from calibration.sensor.verdict.response_ratio import percent
+from calibration.statistics.estimate import Estimate
 from calibration.statistics.robust import robust_std
 from calibration.statistics.student import widening
 from instrument_sim.arrays import Floats, Mask
-from instrument_sim.chain import Chain
+from instrument_sim.chain import Chain, Covariance
 from instrument_sim.errors import InputError
 from stepdata.record import Record
 
@@ -46,6 +47,8 @@ _DRAWS, _LOST = 24, 0.2
 _DIFFERENCE_STEP = 1e-3
 #: The fitter gives one size to all steps within this fraction of the first.
 _SAME_SIZE = 0.02
+#: The fractions by which constants that nobody measured are taken to be uncertain.
+_ASSUMED = {"period": 0.02, "damping": 0.05}
 
 
 @dataclass(frozen=True)
@@ -75,9 +78,7 @@ def mark_outliers(steps: Sequence[GeneratorStep], noise: float = 0.0) -> list[Ge
     limit = np.clip(_OUTLYING * robust_std(values) / median, _ALIKE, _UNLIKE)
     limit, apart = (max(each, _OUTLYING * noise / median) for each in (limit, _UNLIKE))
     # Up and down may differ for good, as by a screw's backlash; that belongs in the scatter.
-    by_direction = {
-        way: used_constants([s for s in steps if s.direction == way]) for way in (1, -1)
-    }
+    by_direction = {direction: used_constants(steps, direction) for direction in (1, -1)}
 
     def unlike(step: GeneratorStep) -> bool:
         alike = by_direction[step.direction]
@@ -93,8 +94,9 @@ def mark_outliers(steps: Sequence[GeneratorStep], noise: float = 0.0) -> list[Ge
     ]
 
 
-def used_constants(steps: Sequence[GeneratorStep]) -> Floats:
-    return np.array([step.generator for step in steps if not step.reason])
+def used_constants(steps: Sequence[GeneratorStep], direction: int | None = None) -> Floats:
+    used = [step for step in steps if not step.reason]
+    return np.array([step.generator for step in used if direction in (None, step.direction)])
 
 
 def scatter_error(steps: Sequence[GeneratorStep], noise: float = 0.0) -> float:
@@ -107,7 +109,7 @@ def scatter_error(steps: Sequence[GeneratorStep], noise: float = 0.0) -> float:
     if len(values) < 2:
         return math.inf
     error = values.std(ddof=1) / math.sqrt(len(values)) * widening(len(values) - 1)
-    up, down = (used_constants([s for s in steps if s.direction == way]) for way in (1, -1))
+    up, down = used_constants(steps, 1), used_constants(steps, -1)
     apart = abs(up.mean() - down.mean()) / 2 if len(up) and len(down) else 0.0
     return float(max(error, apart, noise / math.sqrt(len(values))) / values.mean())
 
@@ -125,91 +127,59 @@ class Measurement(NamedTuple):
     fit: FitResult | None = None
 
 
-def deconvolve_steps(
+def _deconvolve_steps(
     record: Record, model: Chain, size: StepSize, errors: Mapping[str, float]
 ) -> Measurement:
     """Measure table or tilt steps by deconvolution, given relative `errors` of the model."""
-    tilted, rate = size.method == "tilt", record.rate
     pendulum, gaps = Pendulum.of(model), np.isnan(record.samples)
     if gaps.all():
         raise _no_step_error(size, [])
-    samples = bridged(record.samples, gaps)
+    bench = StepRecord(bridged(record.samples, gaps), record.rate, pendulum, size.method == "tilt")
     flaws = {"clipped": clipped_samples(record.samples, model), "a gap": gaps}
 
     def scale(chain: Chain) -> float:
-        return (
-            generator_constant_of(chain)
-            / Pendulum.of(chain).level
-            / digital_filter_gain(chain)
-            / size.size
-        )
+        gain = generator_of(chain) / Pendulum.of(chain).level / digital_filter_gain(chain)
+        return gain / size.size
 
-    def measure(motions: list[Motion]) -> tuple[list[GeneratorStep], list[Any], float]:
-        restored = [
-            measure_motion(motion, samples, rate, pendulum, tilted=tilted)
-            if motion.has_rests
-            else None
-            for motion in motions
-        ]
-        noise = _height_noise(
-            [m for m in motions if m.has_rests], samples, rate, pendulum, tilted=tilted
-        )
-        return (
-            _steps_from_motions(motions, restored, flaws, rate, scale(model), noise),
-            restored,
-            noise,
-        )
-
-    tried = [(*measure(m), m) for m in detect_motions(samples, rate, pendulum, tilted=tilted)]
+    tried = [(*_measure_motions(m, bench, flaws, scale(model)), m) for m in detect_motions(bench)]
     if not any(len(used_constants(steps)) for steps, *_ in tried):
         raise _no_step_error(size, tried[0][0] if tried else [])
-    steps, restored, noise, motions = max(tried, key=lambda each: len(used_constants(each[0])))
-    courses = [each.course if each else np.zeros(0) for each in restored]
+    steps, courses, noise, motions = max(tried, key=lambda each: len(used_constants(each[0])))
     used = [motion for motion, step in zip(motions, steps, strict=True) if not step.reason]
     mean, variance = used_constants(steps).mean(), 0.0
     for name, error in errors.items():
         nudged = model.with_parameters({name: model.parameters[name] * (1 + _DIFFERENCE_STEP)})
-        other = Pendulum.of(nudged)
-        heights = [
-            abs(measure_motion(each, samples, rate, other, tilted=tilted).height) for each in used
-        ]
+        other = bench._replace(pendulum=Pendulum.of(nudged))
+        heights = [abs(measure_motion(motion, other).height) for motion in used]
         variance += ((np.mean(heights) * scale(nudged) / mean - 1) / _DIFFERENCE_STEP * error) ** 2
+    to_ground = scale(model) * size.size / mean
     shown: list[tuple[Floats, Floats]] = [
-        ((motion.first + np.arange(len(course))) / rate, course * scale(model) * size.size / mean)
+        ((motion.first + np.arange(len(course))) / record.rate, course * to_ground)
         for motion, course in zip(motions, courses, strict=True)
     ]
-    scatter = scatter_error(steps, noise * scale(model))
-    budget = {"steps": scatter, "period and damping": math.sqrt(variance)}
+    budget = {"steps": scatter_error(steps, noise), "period and damping": math.sqrt(variance)}
     return Measurement(steps, model, budget, shown)
 
 
-def _height_noise(
-    motions: list[Motion], samples: Floats, rate: float, pendulum: Pendulum, *, tilted: bool
-) -> float:
+def _height_noise(motions: list[Motion], record: StepRecord) -> float:
     """Return the standard deviation that the rests' white noise gives a typical step's height."""
     if not motions:
         return 0.0
     motion = sorted(motions, key=lambda each: each.end - each.begin)[len(motions) // 2]
-    segment = samples[motion.first : motion.last]
+    segment = record.samples[motion.first : motion.last]
     motion = Motion(*(each - motion.first for each in motion))
     level = robust_std(np.diff(segment[: motion.begin], 2)) / math.sqrt(6)
-    draws = np.random.default_rng(0).normal(0, level, (_DRAWS, len(segment)))
-    heights = [
-        measure_motion(motion, segment + each, rate, pendulum, tilted=tilted).height
-        for each in draws
-    ]
+    draws = segment + np.random.default_rng(0).normal(0, level, (_DRAWS, len(segment)))
+    heights = [measure_motion(motion, record._replace(samples=draw)).height for draw in draws]
     return float(np.std(heights, ddof=1))
 
 
-def _steps_from_motions(
-    motions: list[Motion],
-    readings: list[RestoredMotion | None],
-    flaws: Mapping[str, Mask],
-    rate: float,
-    scale: float,
-    noise: float,
-) -> list[GeneratorStep]:
-    """Turn each motion into a step with its generator constant, and any reason to reject it."""
+def _measure_motions(
+    motions: list[Motion], record: StepRecord, flaws: Mapping[str, Mask], scale: float
+) -> tuple[list[GeneratorStep], list[Floats], float]:
+    """Return each motion's step and its course over time, and the noise in one step's constant."""
+    readings = [measure_motion(motion, record) if motion.has_rests else None for motion in motions]
+    noise = _height_noise([motion for motion in motions if motion.has_rests], record)
     restored = [each for each in readings if each]
     lost = noise > _LOST * np.median([abs(each.height) for each in restored] or [0])
     usual_rms = float(np.median([each.rms_at_rest for each in restored] or [0]))
@@ -218,9 +188,13 @@ def _steps_from_motions(
         reasons = [name for name, mask in flaws.items() if mask[motion.first : motion.last].any()]
         reason = reasons[0] if reasons else _reason_to_reject(reading, bool(lost), usual_rms)
         height = reading.height if reading else math.nan
-        times = motion.begin / rate, motion.end / rate
+        times = motion.begin / record.rate, motion.end / record.rate
         steps.append(GeneratorStep(*times, -1 if height < 0 else 1, abs(height) * scale, reason))
-    steps = mark_outliers(steps, noise * scale)
+    steps = _reject_lone_step(mark_outliers(steps, noise * scale))
+    return steps, [each.course if each else np.zeros(0) for each in readings], noise * scale
+
+
+def _reject_lone_step(steps: list[GeneratorStep]) -> list[GeneratorStep]:
     if len(steps) > 1 and len(used_constants(steps)) == 1:  # as chance leaves in an earthquake
         return [replace(step, reason=step.reason or "alone among disturbances") for step in steps]
     return steps
@@ -240,7 +214,7 @@ def _reason_to_reject(motion: RestoredMotion | None, lost_in_noise: bool, usual_
     return "disturbed at rest" if motion.rms_at_rest > allowed_rms else ""
 
 
-def fit_weight_lifts(record: Record, model: Chain, size: StepSize) -> Measurement:
+def _fit_weight_lifts(record: Record, model: Chain, size: StepSize) -> Measurement:
     """Measure weight lifts by fitting them as steps of force, like those of a calibration coil."""
     result = fit(record, model, step=1.0, coil_constant=size.size)
     if not result.converged:
@@ -252,7 +226,7 @@ def fit_weight_lifts(record: Record, model: Chain, size: StepSize) -> Measuremen
     sensor = model.stages[0]
     gain = result.parameters[f"{sensor.name}.{sensor.SCALE}"]
     heights = np.abs([step.height for step in result.steps])
-    first = generator_constant_of(result.chain) / heights[np.abs(heights - 1) <= _SAME_SIZE].mean()
+    first = generator_of(result.chain) / heights[np.abs(heights - 1) <= _SAME_SIZE].mean()
     period = result.chain.parameters[f"{sensor.name}.period"]
     steps = []
     for step in result.steps:
@@ -276,8 +250,44 @@ def _no_step_error(size: StepSize, steps: list[GeneratorStep]) -> InputError:
     reasons = [step.reason for step in steps]
     counts = ", ".join(f"{reason}: {reasons.count(reason)}" for reason in dict.fromkeys(reasons))
     return InputError(
-        f"no usable {size.method} step found{f' ({counts})' if steps else ''}. Steps must be of "
-        "one size and within range, with a few seconds of rest between them. Check the kind of step, "
-        "the sensor's period and damping, and --window.",
+        f"no usable {size.method} step found{f' ({counts})' if steps else ''}. Steps must be "
+        "of one size and within range, with a few seconds of rest between them. Check the kind of "
+        "step, the sensor's period and damping, and --window.",
         "window",
     )
+
+
+def measure_steps(
+    record: Record, model: Chain, size: StepSize, given: dict[str, float | None], notes: list[str]
+) -> tuple[Measurement, list[Estimate]]:
+    """Return the measured steps and the sensor's period and damping; add warnings to `notes`."""
+    if size.method != "weight":
+        errors = _corner_errors(model, given, notes)
+        corner = [Estimate(model.parameters[n], model.parameters[n] * e) for n, e in errors.items()]
+        return _deconvolve_steps(record, model, size, errors), corner
+    if any(given[name] is not None for name in _ASSUMED):
+        raise InputError("a weight lift measures period and damping. Leave out their errors.")
+    lifts = _fit_weight_lifts(record, model, size)
+    assert lifts.fit is not None
+    notes += lifts.fit.warnings
+    return lifts, [lifts.fit.parameters[f"{model.stages[0].name}.{name}"] for name in _ASSUMED]
+
+
+def _corner_errors(
+    model: Chain, given: dict[str, float | None], warnings: list[str]
+) -> dict[str, float]:
+    """Return the relative errors of period and damping: as given, as fitted, or else assumed."""
+    errors, known = {}, model.covariance or Covariance((), ())
+    for name in _ASSUMED:
+        address, error = f"{model.stages[0].name}.{name}", given[name]
+        if error is None and address in known.names:
+            at = known.names.index(address)
+            error = math.sqrt(known.matrix[at][at]) / model.parameters[address]
+        elif error is None:
+            error = _ASSUMED[name]
+            warnings.append(
+                f"the {name} is assumed to be known to {percent(error)}. Give a stored fit as the "
+                f"model, or the {name} error."
+            )
+        errors[address] = error
+    return errors

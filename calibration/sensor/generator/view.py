@@ -10,27 +10,21 @@ from calibration.sensor.verdict.view import OPENINGS, coverage_notes
 
 _SIGNS = {1: "+", -1: "−"}
 _CAPTION = "The record, the steps as they were measured, and the constant that each gives."
-_KEYS = (
-    *("generator", "unit", "method", "size", "errors", "period", "damping", "stated"),
-    *("tolerance", "verdict", "reason", "checked", "unchecked", "hints"),
-)
+_KEYS = ["generator", "unit", "method", "size", "errors", "period", "damping", "stated"]
+_KEYS += ["tolerance", "verdict", "reason", "checked", "unchecked", "hints"]
 
 
 def generator_view(result: GeneratorConstant) -> View:
     used = sum(not step.reason for step in result.steps)
     aside = len(result.steps) - used
     size = f"{1e3 * result.size:.4g} {'mm' if result.method == 'displacement' else 'mm/s²'}"
-    verdict = (
-        f"Generator constant {cell(result.generator)} {result.unit}, from "
-        f"{counted(used, f'{result.method} step')} of {size}"
-    )
+    count = counted(used, f"{result.method} step")
+    verdict = f"Generator constant {cell(result.generator)} {result.unit}, from {count} of {size}"
     verdict += f"; {aside} set aside." if aside else "."
     if result.verdict and result.stated:
-        verdict = (
-            f"{OPENINGS[result.verdict]}. {verdict} That is "
-            f"{result.generator.value / result.stated - 1:+z.1%} from the stated "
-            f"{cell(result.stated)}."
-        )
+        verdict = f"{OPENINGS[result.verdict]}. {verdict}"
+        difference = result.generator.value / result.stated - 1
+        verdict += f" That is {difference:+z.1%} from the stated {cell(result.stated)}."
     if result.reason:
         verdict += f" {result.reason[0].upper()}{result.reason[1:]}."
     origin = "fitted" if result.fit else "taken as"

@@ -6,11 +6,16 @@ from calibration.coercion import band_of, noted, window_in
 from calibration.report.public_function import public
 from calibration.sensor.noise.power_spectra import Noise, estimate_noise
 from calibration.sensor.noise.view import noise_view
+from calibration.sensor.side_by_side.cross_spectra import common_span, require_live
 from calibration.sensor.side_by_side.responses import records_and_responses, responses_of
 from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike
+from stepdata.record import require_unit
 from stepdata.recordfile import RecordsLike, as_records
+
+#: 30 to 100 s, in Hz, over which the USGS states self-noise; and the seconds of record it needs.
+_USUAL_BAND, _USUAL_DURATION = (1 / 100, 1 / 30), 5400.0
 
 
 @public(noise_view)
@@ -32,5 +37,11 @@ def measure_noise(
     if not loaded:
         raise InputError("there are no records. Give one or more.")
     models = responses_of(loaded, sources)
-    result = estimate_noise(loaded, models, band_of(band), window_in(loaded[0], window))
-    return noted(result, *models, *loaded)
+    band, seconds = band_of(band), window_in(loaded[0], window)
+    require_live(loaded)
+    for record, model in zip(loaded, models, strict=True):
+        require_unit(record, model)
+    if band is None and min(record.rate for record in loaded) >= 3 * _USUAL_BAND[1]:
+        begin, end = common_span(loaded, seconds)
+        band = _USUAL_BAND if end - begin >= _USUAL_DURATION else None
+    return noted(estimate_noise(loaded, models, band, seconds), *models, *loaded)

@@ -24,12 +24,10 @@ def noise(
         ),
     ],
     band: Annotated[
-        str | None,
-        Option(metavar="LOW,HIGH", help="The band of the means, in Hz. Default: 30 to 100 s."),
+        str | None, Option(metavar="LOW,HIGH", help="The means' band, in Hz. Default: 30 to 100 s.")
     ] = None,
     window: Annotated[
-        str | None,
-        Option(metavar="START,END", help="Use only these seconds after the record's first sample."),
+        str | None, Option(metavar="START,END", help="The seconds to use, after the first sample.")
     ] = None,
 ) -> "View":
     """Measure noise spectra, and self-noise from three sensors.

@@ -12,22 +12,14 @@ import numpy as np
 
 from calibration.fitting.result import Exclusion
 from calibration.sensor.noise.self_noise import PER_OCTAVE, Bands, NoiseSeparator
-from calibration.sensor.side_by_side.cross_spectra import (
-    CrossSpectra,
-    common_span,
-    cross_spectra,
-    jackknife_std,
-    require_live,
-)
+from calibration.sensor.side_by_side.cross_spectra import CrossSpectra, cross_spectra, jackknife_std
 from instrument_sim.arrays import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time
-from stepdata.record import Record, require_unit
+from stepdata.record import Record
 
-#: 30 to 100 s, in Hz, over which the USGS states self-noise; and the seconds of record it needs.
-_USUAL_BAND, _USUAL_DURATION = (1 / 100, 1 / 30), 5400.0
 #: Records see the same ground if their coherence reaches this in some band. Those named as
 #: different components must reach the second, as the components of one sensor may reach the first.
 _TOGETHER, _ALIKE = 0.5, 0.95
@@ -100,10 +92,6 @@ def estimate_noise(
     window: Sequence[float] | None,
 ) -> Noise:
     """Measure each record's noise against the other records of the same component."""
-    require_live(records)
-    for record, model in zip(records, models, strict=True):
-        require_unit(record, model)
-    band = band or _default_band(records, window)
 
     def spectra_of(group: list[int]) -> CrossSpectra:
         lead = records[group[0]].start - records[0].start
@@ -153,14 +141,6 @@ def _merge_intervals(stretches: Sequence[Exclusion]) -> tuple[Exclusion, ...]:
         else:
             joined.append(each)
     return tuple(sorted(joined, key=lambda stretch: stretch.begin))
-
-
-def _default_band(
-    records: Sequence[Record], window: Sequence[float] | None
-) -> Sequence[float] | None:
-    begin, end = common_span(records, window)
-    fast_enough = min(record.rate for record in records) >= 3 * _USUAL_BAND[1]
-    return _USUAL_BAND if end - begin >= _USUAL_DURATION and fast_enough else None
 
 
 def _group_by_component(records: Sequence[Record]) -> list[list[int]]:

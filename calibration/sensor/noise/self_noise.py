@@ -22,7 +22,7 @@ _BEYOND_CHANCE = 5.0
 #: Then its phase has at least this mean cosine; that of a negative estimate has not.
 _POSITIVE = 0.75
 #: An estimate whose method leaves more dB in doubt is not resolved.
-_LARGEST_METHOD_ERROR = 1.5
+_LARGEST_ERROR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,20 +65,18 @@ class NoiseSeparator:
         starts = band_starts(self.bins[chosen], per_octave=per_octave, fewest=_FEWEST_BINS)
         parts = np.split(chosen, starts[1:])
         matrices = [self.matrices[..., part][:, order][:, :, order] for part in parts]
-        self_noise, method_error, resolved = zip(
-            *map(self._three_sensor_noise, matrices), strict=True
-        )
+        noise, error, resolved = zip(*map(self._three_sensor_noise, matrices), strict=True)
         return Bands(
             frequencies=np.array([self.frequencies[part].mean() for part in parts]),
             sizes=np.array([len(part) for part in parts]),
-            power=np.array([self._geometric_mean(each[:, 0, 0].real) for each in matrices]).T,
-            self_noise=np.array(self_noise).T,
-            method_error=np.array(method_error),
+            power=np.array([self._log_mean(each[:, 0, 0].real) for each in matrices]).T,
+            self_noise=np.array(noise).T,
+            method_error=np.array(error),
             bound=np.array([self._unexplained_power(each[0]) for each in matrices]),
             resolved=np.array(resolved),
         )
 
-    def _geometric_mean(self, power: Floats, fitted: float = 0) -> Floats:
+    def _log_mean(self, power: Floats, fitted: float = 0) -> Floats:
         """Return the geometric mean over bins, corrected for few segments and `fitted` gains."""
         bias = math.exp(-0.5 / self.averages) * (1 - fitted / self.averages)
         return np.exp(np.log(np.maximum(power, 1e-300)).mean(axis=-1)) / bias
@@ -88,27 +86,17 @@ class NoiseSeparator:
         coherency = np.moveaxis(matrix / size[:, None] / size[None], 2, 0)
         share = 1 / np.linalg.inv(coherency + 1e-13 * np.eye(count))[:, 0, 0].real
         power = size[0] ** 2
-        return min(
-            float(self._geometric_mean(share * power, count - 1)),
-            float(self._geometric_mean(power)),
-        )
+        return min(float(self._log_mean(share * power, count - 1)), float(self._log_mean(power)))
 
     def _three_sensor_noise(self, m: Complexes) -> tuple[Floats, float, bool]:
         """Return the three-sensor self-noise, its method error (dB) and whether it is resolved."""
         if m.shape[1] < 3:
             return np.full(len(m), np.nan), 0.0, False
-        self_noise = m[:, 0, 0] - m[:, 0, 2] * m[:, 1, 0] / m[:, 1, 2]
-        coherence, method_error = coherences(m[0]).mean(axis=2), 0.0
+        noise = m[:, 0, 0] - m[:, 0, 2] * m[:, 1, 0] / m[:, 1, 2]
+        coherence, error = coherences(m[0]).mean(axis=2), 0.0
         if coherence[1, 2] < _BEYOND_CHANCE / self.averages:
             # Anything from none to all of what it shares with either of them may stay in.
             shared = math.sqrt(max(coherence[0, 1:].max() - 1 / self.averages, 0))
-            method_error = -10 * math.log10(max(1 - shared, 1e-9)) / math.sqrt(3)
-        resolved = (
-            np.cos(np.angle(self_noise[0])).mean() > _POSITIVE
-            and method_error < _LARGEST_METHOD_ERROR
-        )
-        return (
-            self._geometric_mean(np.abs(self_noise), coherence[1, 2]),
-            method_error,
-            bool(resolved),
-        )
+            error = -10 * math.log10(max(1 - shared, 1e-9)) / math.sqrt(3)
+        resolved = np.cos(np.angle(noise[0])).mean() > _POSITIVE and error < _LARGEST_ERROR
+        return (self._log_mean(np.abs(noise), coherence[1, 2]), error, bool(resolved))

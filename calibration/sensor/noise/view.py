@@ -22,6 +22,9 @@ def noise_view(result: Noise) -> View:
             doubt = f"a wrong response, or no ordinary ground noise, at {doubtful}"
         verdict = f"DOUBTFUL: {doubt}. {verdict}"
     reasons = dict.fromkeys(each.reason for each in sensors if each.reason)
+    columns = ["sensor", "power", "self-noise", "low model", "high model"]
+    rows = [_row(sensor) for sensor in sensors]
+    means = Grid("Means over the band, in dB relative to 1 (m/s²)²/Hz", columns, rows)
     return View(
         title=result._subject.source,
         verdict=verdict,
@@ -32,14 +35,7 @@ def noise_view(result: Noise) -> View:
             "sensors": [_json_entry(each) for each in sensors],
             "set_aside": result.set_aside,
         },
-        tables=[
-            Grid(
-                "Means over the band, in dB relative to 1 (m/s²)²/Hz",
-                ["sensor", "power", "self-noise", "low model", "high model"],
-                [_row(sensor) for sensor in sensors],
-            ),
-            exclusions_grid(result.set_aside),
-        ],
+        tables=[means, exclusions_grid(result.set_aside)],
         notes=[
             *(f"Only a bound: {reason}." for reason in reasons),
             "The models are Peterson's (1993). The errors leave out that of the stated gain: 1 % "

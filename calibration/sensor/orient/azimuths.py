@@ -59,15 +59,12 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Horizontal:
-    """One horizontal channel's measured `azimuth`, its `stated` one, and its azimuth over time.
-
-    Angles are in degrees. `coherence` (0 to 1) is with the reference turned to that azimuth.
-    """
+    """One horizontal's measured and `stated` azimuth (degrees), and its azimuth over time."""
 
     id: str
     azimuth: Estimate
     stated: float | None
-    coherence: float
+    coherence: float  # from 0 to 1, with the reference turned to that azimuth
     stretches: tuple[Stretch, ...] = field(repr=False)
     _epoch: Epoch | None = field(default=None, repr=False)
 
@@ -132,10 +129,9 @@ def orient_against_one(setup: Setup) -> Orientation:
     lead = reference[0].start - records[0].start
     models = models and [models[2], *models[:2]]
     window = window and [time - lead for time in window]
-    swapped = [None, *epochs[:2]] if square else [None] * 3
-    inverse = orient_against_pair(
-        Setup(reference, records, models, swapped, band, window, tolerance)
-    )
+    known = [None, *epochs[:2]] if square else [None] * 3
+    swapped = Setup(reference, records, models, known, band, window, tolerance)
+    inverse = orient_against_pair(swapped)
     (single,) = inverse.channels
 
     def rotate(angle: Estimate, axis: float) -> Estimate:
@@ -155,9 +151,8 @@ def orient_against_one(setup: Setup) -> Orientation:
         )
         for n, axis in enumerate(stated if square else (0.0, 90.0))
     )
-    verdict, reason = (
-        _verdict(channels[:1], tolerance) if inverse.sound else ("undecided", inverse.reason)
-    )
+    undecided = "undecided", inverse.reason
+    verdict, reason = _verdict(channels[:1], tolerance) if inverse.sound else undecided
     return replace(
         inverse,
         azimuth=channels[0].azimuth,
@@ -223,10 +218,8 @@ class _AngleFit:
         groups = np.arange(count) * parts // count
         series: list[list[Stretch]] = [[] for _ in self.bearings]
         for part in range(parts):
-            starts, matrix = (
-                self.spectra.starts[groups == part],
-                self.spectra.matrix(groups == part),
-            )
+            chosen = groups == part
+            starts, matrix = self.spectra.starts[chosen], self.spectra.matrix(chosen)
             span = float(starts[0]), float(starts[-1] + self.spectra.length)
             for index, stretches in enumerate(series):
                 bearing = self._solve(matrix, index)
@@ -327,22 +320,18 @@ def _multiple_coherence(matrix: Complexes, index: int) -> Floats:
 
 def _reasons_for_doubt(channel: Horizontal, bearing: Bearing, responses: bool) -> list[str]:
     doubts = []
-    offsets = [
-        wrap_degrees(each.azimuth.value - channel.azimuth.value) for each in channel.stretches
-    ]
+    offsets = [wrap_degrees(s.azimuth.value - channel.azimuth.value) for s in channel.stretches]
     if any(
         abs(off) > max(_MOVED, _MOVED_ERRORS * each.azimuth.std)
         for off, each in zip(offsets, channel.stretches, strict=True)
     ):
         doubts.append(
-            f"the azimuth of {channel.id} varies by {np.ptp(offsets):.1f}° over time. If a sensor was "
-            "moved, choose a window on one side"
+            f"the azimuth of {channel.id} varies by {np.ptp(offsets):.1f}° over time. If a sensor "
+            "was moved, choose a window on one side"
         )
     if channel.coherence < _COHERENT:
-        doubts.append(
-            f"{channel.id} has a low coherence of {channel.coherence:.2f} with the other sensor. "
-            "Try another band"
-        )
+        low = f"a low coherence of {channel.coherence:.2f}"
+        doubts.append(f"{channel.id} has {low} with the other sensor. Try another band")
     if bearing.agreement < _IN_PHASE or abs(bearing.slope) > _SLOPE:
         doubts.append(
             f"{channel.id} and the other sensor differ in response or clock, so the azimuth may "
@@ -356,10 +345,8 @@ def _verdict(channels: Sequence[Horizontal], tolerance: float) -> tuple[str | No
     verdicts, clauses = [], []
     for channel in channels:
         if channel.stated is not None:
-            off, margin = (
-                wrap_degrees(channel.azimuth.value - channel.stated),
-                Z95 * channel.azimuth.std,
-            )
+            off = wrap_degrees(channel.azimuth.value - channel.stated)
+            margin = Z95 * channel.azimuth.std
             unsure = "fail" if abs(off) - margin > tolerance else "undecided"
             verdicts.append("pass" if abs(off) + margin <= tolerance else unsure)
             clauses.append(f"{channel.id} lies {off:+z.1f}° from its stated {channel.stated:g}°")

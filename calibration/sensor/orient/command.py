@@ -31,11 +31,10 @@ def orient(
         Option(metavar="FILE", help="Responses, and the stated azimuths; then they are judged."),
     ] = None,
     band: Annotated[
-        str | None, Option(metavar="LOW,HIGH", help="The frequency band, in Hz. Default: 3 to 8 s.")
+        str | None, Option(metavar="LOW,HIGH", help="The band, in Hz. Default: 3 to 8 s.")
     ] = None,
     window: Annotated[
-        str | None,
-        Option(metavar="START,END", help="Use only these seconds after the record's first sample."),
+        str | None, Option(metavar="START,END", help="The seconds to use, after the first sample.")
     ] = None,
     tolerance_degrees: Annotated[
         float, Option(help="Fail if a stated azimuth is off by more.")
@@ -46,8 +45,7 @@ def orient(
 
     Example: seiscal orient test.mseed --reference ref.mseed
     """
-    from calibration.sensor.orient.api import measure_orientation
-    from calibration.sensor.orient.horizontals import write_orientation
+    from calibration.sensor.orient.api import measure_orientation, write_orientation
     from calibration.sensor.orient.view import orientation_view
 
     if output_ and output_.suffix.lower() != ".xml":

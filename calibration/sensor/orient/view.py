@@ -37,21 +37,18 @@ def orientation_view(result: Orientation) -> View:
         times = Fixed(row[0].begin, 0), Fixed(row[0].end, 0)
         coherence = Fixed(min(each.coherence for each in row), 3)
         over_time.append((*times, *(each.azimuth for each in row), coherence))
+    entries = [
+        {key: getattr(channel, key) for key in ("id", "azimuth", "stated", "coherence")}
+        | {"stretches": [stretch._asdict() for stretch in channel.stretches]}
+        for channel in channels
+    ]
     caption = "The azimuths over time, and the coherence with the reference."
     return View(
         title=result._subject.source,
         verdict=verdict,
         ok=result.verdict in (None, "pass"),
-        data={
-            **{key: getattr(result, key) for key in keys},
-            "band_hz": result.band,
-            "set_aside": result.set_aside,
-            "channels": [
-                {key: getattr(each, key) for key in ("id", "azimuth", "stated", "coherence")}
-                | {"stretches": [stretch._asdict() for stretch in each.stretches]}
-                for each in channels
-            ],
-        },
+        data={key: getattr(result, key) for key in keys}
+        | {"band_hz": result.band, "set_aside": result.set_aside, "channels": entries},
         tables=[
             Grid(
                 f"From {result.band[0]:.3g} to {result.band[1]:.3g} Hz",

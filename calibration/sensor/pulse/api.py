@@ -65,7 +65,7 @@ def fit_pulses(
     log: PathLike | None = None,
     date_order: str | None = None,
 ) -> PulseHistory:
-    """Find which of the `models` wrote each of the `pulses`, and when a station's changed.
+    """Find which of the `models` wrote each calibration pulse, and when an instrument changed.
 
     A pulse is a file of digitised points, a pair (times, deflections), a DataFrame of those two
     columns, a Record or a Trace. `models` is a list of what `load_model` takes, or a dict of such

@@ -67,6 +67,9 @@ class Constants:
         at = self.names.index(name)
         return math.sqrt(self.covariance[at, at])
 
+    def is_known_within(self, fraction: float) -> bool:
+        return all(self.relative_std(name) < fraction for name in self.free)
+
     @property
     def estimates(self) -> dict[str, Estimate]:
         values = self.chain.parameters
@@ -90,7 +93,7 @@ class Constants:
         return Estimate(size, size * math.sqrt(max(float(slopes @ self.covariance @ slopes), 0)))
 
 
-def adjustable_constants(chain: Chain) -> list[str]:
+def adjustable_names(chain: Chain) -> list[str]:
     """Return the names of the chain's periods and dampings, those of the seismometer first."""
     values = chain.parameters
     return [
@@ -110,14 +113,13 @@ def is_pen(chain: Chain) -> bool:
 def fit_constants(points: Points, nominal: Solution) -> Constants:
     """Free the constants one by one, each time the one that lowers the misfit most."""
     chain = nominal.problem.variables.path
-    names, reach = adjustable_constants(chain), _REACH_OF_PEN if is_pen(chain) else _REACH
+    names, reach = adjustable_names(chain), _REACH_OF_PEN if is_pen(chain) else _REACH
     bounds = {n: (chain.parameters[n] / reach, chain.parameters[n] * reach) for n in names}
 
     def try_freeing(start: Solution, free: tuple[str, ...], before: Constants) -> list[Constants]:
         path = start.problem.variables.path.with_parameters(start.problem.values(start.point.theta))
-        solution = solve(
-            restart_problem(start, replace(fixed_variables(path), names=free, bounds=bounds))
-        )
+        variables = replace(fixed_variables(path), names=free, bounds=bounds)
+        solution = solve(restart_problem(start, variables))
         low, high = solution.problem.limits()
         inside = (low < solution.point.theta) & (solution.point.theta < high)
         if not (solution.converged and inside[: len(free)].all()):
@@ -125,18 +127,17 @@ def fit_constants(points: Points, nominal: Solution) -> Constants:
         trial = _with_covariance(solution, free, HELD_WITHIN)
         needed = before.solution.point.cost > CLEAR_RATIO**2 * solution.point.cost
         limit = _DEMANDED if needed else _DETERMINED
-        if not all(trial.relative_std(name) < limit for name in free):
+        if not trial.is_known_within(limit):
             return []
         moved = max(abs(math.log(trial.chain.parameters[n] / chain.parameters[n])) for n in free)
         if _SHARED * moved > HELD_WITHIN:
             trial = _with_covariance(solution, free, _SHARED * moved)
-        return [trial] if all(trial.relative_std(name) < _MEANINGLESS for name in free) else []
+        return [trial] if trial.is_known_within(_MEANINGLESS) else []
 
     best = _with_covariance(nominal, (), HELD_WITHIN)
     if is_pen(chain) and names:
-        best = [*try_freeing(_scan_periods(points, chain, names[0]), tuple(names[:2]), best), best][
-            0
-        ]
+        swinging = try_freeing(_scan_periods(points, chain, names[0]), tuple(names[:2]), best)
+        best = next(iter(swinging), best)
 
     def try_more(count: int) -> list[Constants]:
         groups = combinations([name for name in names if name not in best.free], count)
@@ -158,15 +159,12 @@ def _scan_periods(points: Points, chain: Chain, period: str) -> Solution:
 def _with_covariance(solution: Solution, free: tuple[str, ...], held_within: float) -> Constants:
     problem, point = solution.problem, solution.point
     chain = problem.variables.path.with_parameters(problem.values(point.theta))
-    kept = tuple(
-        name for name in (*adjustable_constants(chain), *couplings(chain)) if name not in free
-    )
+    kept = tuple(name for name in (*adjustable_names(chain), *couplings(chain)) if name not in free)
     fitted = (solution.slopes + point.columns).dense()
     errors = uncertainty_of(solution, misfits=True)
     noise = errors.covariance
-    widening = np.sqrt(
-        np.maximum(_wander_variance(fitted, point.cost) / (np.diag(noise) + TINY), 1)
-    )
+    least = _wander_variance(fitted, point.cost)
+    widening = np.sqrt(np.maximum(least / (np.diag(noise) + TINY), 1))
     noise *= np.outer(widening, widening)
     undetermined = np.flatnonzero(errors.undetermined[: len(free)])
     noise[undetermined, undetermined] = math.inf

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, starmap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from calibration.sensor.pulse.digitised_trace import SIGNIFICANT
@@ -44,11 +44,10 @@ class Repeat(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PulseHistory(Result):
-    """The fits of pulses as `records`, in the order given, and what follows from them.
+    """The fits of many pulses (`records`, in the order given), and what follows from them.
 
-    Each of the `changes` has `station`, `what` (instrument or magnification), `old`, `new`, and
-    the times `after` and `before` (seconds since 1970) of the two pulses between which it fell.
-    `repeats` compares pulses of one station and time, such as two digitisations of one.
+    `changes` date each change of a station's instrument or magnification. `repeats` compare pulses
+    of one station and time, such as two digitisations of one.
     """
 
     records: tuple[PulseFit, ...]
@@ -77,9 +76,8 @@ def history_of(fits: Sequence[PulseFit], warnings: Sequence[str]) -> PulseHistor
         groups = list(dates.values())
         dated_changes = [*_instrument_changes(station, groups), *_gain_changes(station, groups)]
         changes += sorted(dated_changes, key=lambda change: change.before)
-        repeats += [
-            r for group in groups for p in combinations(group, 2) if (r := _compare_pair(*p))
-        ]
+        pairs = (pair for group in groups for pair in combinations(group, 2))
+        repeats += filter(None, starmap(_compare_pair, pairs))
     warnings = list(warnings)
     if dated and (undated := [fit.record for fit in fits if math.isnan(fit.time)]):
         warnings.append(
@@ -119,10 +117,8 @@ def _gain_changes(station: str, groups: Sequence[Sequence[PulseFit]]) -> Iterato
     """Yield changes of magnification within one instrument; two are quoted at different periods."""
     epochs: list[list[tuple[PulseFit, Estimate]]] = []
     for group in groups:
-        reliable = [
-            (f, m) for f in group if (m := f.magnification) and f.verdict in ("clear", "fits")
-        ]
-        for fit, value in reliable[:1]:
+        sure = [(f, m) for f in group if (m := f.magnification) and f.verdict in ("clear", "fits")]
+        for fit, value in sure[:1]:
             previous = epochs[-1][-1] if epochs else None
             if (
                 not previous
@@ -134,10 +130,8 @@ def _gain_changes(station: str, groups: Sequence[Sequence[PulseFit]]) -> Iterato
     for until, since in pairwise(epochs):
         (last, old), (first, new) = until[-1], since[0]
         if last.best == first.best:
-            support = len(until), len(since)
-            yield PulseChange(
-                station, "magnification", repr(old), repr(new), last.time, first.time, support
-            )
+            times, support = (last.time, first.time), (len(until), len(since))
+            yield PulseChange(station, "magnification", repr(old), repr(new), *times, support)
 
 
 def _deviations(first: Estimate, second: Estimate) -> float:

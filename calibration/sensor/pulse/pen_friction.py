@@ -66,59 +66,44 @@ class _TracingWithFriction(Tracing):
         return final_level(transfer) * (extremes[turn] + amplitudes[turn] * (1 - swing.real))
 
 
-@dataclass(frozen=True)
-class FrictionTest:
-    """The outcome of the test for dry friction of the pen.
+def check_friction(original: Constants, *, largest_misfit: float) -> str:
+    """Return whether the friction of a pen is "evident", "possible", or neither ("").
 
-    Friction is `evident` if a fit with it is clearly better than the best fit without it, and
-    `possible` if a fit with it is better at all and changes a constant significantly.
+    It is evident if a fit with it is clearly better than the best without, and possible if one is
+    better at all and changes a constant significantly. Fits beyond `largest_misfit` do not count.
     """
-
-    evident: bool = False
-    possible: bool = False
-
-
-def check_friction(found: Constants, *, largest_misfit: float) -> FrictionTest:
-    """Compare the fit `found` with fits that allow for friction, if the instrument has a pen.
-
-    A fit that leaves more than `largest_misfit` does not explain the pulse, and is not counted.
-    """
-    stage = found.chain.stages[0]
-    if not isinstance(stage, Mechanical) or len(found.chain.poles) != 2:
-        return FrictionTest()
+    stage = original.chain.stages[0]
+    if not isinstance(stage, Mechanical) or len(original.chain.poles) != 2:
+        return ""
     period, damping = f"{stage.name}.period", f"{stage.name}.damping"
+    fixed = fixed_variables(original.chain)
 
     def refit(start: Solution, friction: float, initial: dict[str, float]) -> Solution:
-        variables = replace(
-            fixed_variables(found.chain), names=(period, damping), bounds={damping: _DAMPING_RANGE}
-        )
+        variables = replace(fixed, names=(period, damping), bounds={damping: _DAMPING_RANGE})
         problem = restart_problem(start, variables.started_at(initial))
         old = tracing_of(start)
         tracing = _TracingWithFriction(old.x, old.y, problem.forcing.timing, old.rise, friction)
         return solve(replace(problem, forcing=tracing))
 
     # The fit found may hold a constant, and friction must not get the credit for freeing it.
-    fit = refit(found.solution, 0.0, {period: stage.period, damping: stage.damping})
-    frictionless = min(found.solution, fit, key=lambda each: each.point.cost)
+    fit = refit(original.solution, 0.0, {period: stage.period, damping: stage.damping})
+    frictionless = min(original.solution, fit, key=lambda each: each.point.cost)
     fits = []
     for friction in _FRICTIONS:
         fit = refit(fit, friction, _constants(fit))
         fits.append(fit)
     # A pen that sticks at its first extreme looks heavily damped, and a search that starts there
     # can stay there. So start again with a usual damping, and with the rise as half of the period.
-    rise = rise_time(fixed_variables(found.chain).transfer({}))
-    initial = {period: 2 * rise, damping: Mechanical.damping_of(4)}
-    fits.append(refit(found.solution, _FRICTIONS[-1], initial))
+    initial = {period: 2 * rise_time(fixed.transfer({})), damping: Mechanical.damping_of(4)}
+    fits.append(refit(original.solution, _FRICTIONS[-1], initial))
     fits = [fit for fit in fits if math.sqrt(fit.point.cost) <= largest_misfit * pulse_norm(fit)]
-    return FrictionTest(
-        evident=any(is_better(fit, frictionless) for fit in fits),
-        possible=any(
-            abs(_constants(fit)[name] - estimate.value) > SIGNIFICANT * estimate.std
-            for fit in fits
-            if fit.point.cost < frictionless.point.cost
-            for name, estimate in found.estimates.items()
-        ),
-    )
+    if any(is_better(fit, frictionless) for fit in fits):
+        return "evident"
+    for fit in (fit for fit in fits if fit.point.cost < frictionless.point.cost):
+        for name, estimate in original.estimates.items():
+            if abs(_constants(fit)[name] - estimate.value) > SIGNIFICANT * estimate.std:
+                return "possible"
+    return ""
 
 
 def _constants(solution: Solution) -> dict[str, float]:

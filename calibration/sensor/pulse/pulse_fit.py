@@ -17,20 +17,8 @@ from calibration.sensor.pulse.digitised_trace import (
     pulse_norm,
     tracing_of,
 )
-from calibration.sensor.pulse.free_constants import (
-    HELD_WITHIN,
-    Constants,
-    couplings,
-    fit_constants,
-    is_pen,
-)
-from calibration.sensor.pulse.magnification import (
-    MOST_COUPLING,
-    fit_coupled,
-    gain_per_weight,
-    magnification_of,
-    reference_period,
-)
+from calibration.sensor.pulse.free_constants import HELD_WITHIN, Constants, fit_constants, is_pen
+from calibration.sensor.pulse.magnification import fit_coupled, fit_magnification, reference_period
 from calibration.sensor.pulse.pen_friction import check_friction
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Floats
@@ -42,14 +30,8 @@ from stepdata.formats.tables.pulselog import Occasion
 #: A model fits up to this misfit with its nominal constants, and up to the second with those
 #: freed. Real pulses with ground noise on them leave up to 10 % and 7 % with the right one.
 FITS, _FITS_FREED = 0.15, 0.10
-#: If the first point lies later than this share of the rise, the pulse's foot is a guess.
-_LATE_START = 0.25
-#: A magnification this factor from the model's suggests a wrong unit; settings span 16.
-_UNIT_MISTAKE = 8
 #: Fewer points than this on the rise and the peak leave the shape open.
 _FEWEST_ON_RISE = 3
-#: A change of σ² by this much moves a Kirnos's period by 5 %.
-_NOTABLE_COUPLING = 0.1
 #: The drawn curve has so many points.
 _DRAWN = 600
 _FRICTION_EVIDENT = (
@@ -131,7 +113,7 @@ def fit_points(
     misfits = {name: math.sqrt(shape.point.cost) / size for name, shape in shapes.items()}
     misfit = math.sqrt(fitted.solution.point.cost) / size
     friction = check_friction(fitted, largest_misfit=_FITS_FREED)
-    fault = _FRICTION_EVIDENT if friction.evident else _why_no_constants(fitted, misfit)
+    fault = _FRICTION_EVIDENT if friction == "evident" else _why_no_constants(fitted, misfit)
     verdict: Literal["clear", "undecided", "fits", "none fits"] = "fits"
     near = misfits[best] <= FITS
     if fault or not (near or is_pen(nominal)):  # a pen's period and damping are set at will
@@ -142,13 +124,13 @@ def fit_points(
     if fault:
         warnings.append(fault)
     else:
-        if friction.possible:
+        if friction == "possible":
             warnings.append(_FRICTION_POSSIBLE)
         warnings += _departure_warnings(fitted, nominal, best)
         if acceleration:
             period = reference_period(nominal)
-            magnification, remarks = _magnification(
-                points, fitted, nominal, acceleration, best in attenuated
+            magnification, remarks = fit_magnification(
+                points, fitted, nominal, acceleration, coupled=best in attenuated
             )
             warnings += remarks
     if magnification and verdict == "undecided":
@@ -176,9 +158,9 @@ def fit_points(
     )
 
 
-def _why_no_constants(found: Constants, misfit: float) -> str:
+def _why_no_constants(fit: Constants, misfit: float) -> str:
     """Return the reason why the fit can give no constants and no magnification, or ""."""
-    tracing, solution = tracing_of(found.solution), found.solution
+    tracing, solution = tracing_of(fit.solution), fit.solution
     elapsed = tracing.elapsed(solution.problem.timing(solution.point.theta))
     if min(np.ptp(tracing.x), elapsed.max()) < LEAST_SPAN * tracing.rise:
         return (
@@ -196,50 +178,13 @@ def _why_no_constants(found: Constants, misfit: float) -> str:
     return ""
 
 
-def _departure_warnings(found: Constants, nominal: Chain, name: str) -> list[str]:
+def _departure_warnings(fit: Constants, nominal: Chain, name: str) -> list[str]:
     return [
         f"{address} is {estimate!r}, but {stated:g} in {name}. Others may be off instead."
-        for address, estimate in found.estimates.items()
+        for address, estimate in fit.estimates.items()
         for stated in [nominal.parameters[address]]
         if abs(estimate.value - stated)
         > SIGNIFICANT * math.hypot(estimate.std, HELD_WITHIN * stated)
-    ]
-
-
-def _magnification(
-    points: Points, found: Constants, nominal: Chain, acceleration: float, attenuated: bool
-) -> tuple[Estimate | None, list[str]]:
-    solution, tracing = found.solution, tracing_of(found.solution)
-    first = tracing.elapsed(solution.problem.timing(solution.point.theta)).min()
-    if first > _LATE_START * tracing.rise:
-        return None, ["The points miss the onset, so there is no magnification. Digitise it too."]
-    period, scale = reference_period(nominal), gain_per_weight(points, acceleration)
-    value = found.scaled_by_weight(lambda chain: scale * magnification_of(chain, period))
-    stated, remarks = magnification_of(nominal, period), []
-    if any(found.chain.parameters[name] >= MOST_COUPLING for name in couplings(nominal)):
-        return None, [
-            f"The height asks for a magnification near {value.value:.2g}, beyond what the model's "
-            "coupling allows. Check the force, which is in SI units, and --unit."
-        ]
-    if not stated / _UNIT_MISTAKE < value.value < stated * _UNIT_MISTAKE:
-        remarks.append(
-            f"The magnification is far from the model's {stated:.0f}. Check the force, which is "
-            "in SI units, and --unit."
-        )
-    if is_pen(nominal) and first > 0:
-        remarks.append("The magnification holds only if the points begin with the first swing.")
-    if not attenuated:
-        remarks += _coupling_warnings(nominal, growth=(value.value / stated) ** 2)
-    return value, remarks
-
-
-def _coupling_warnings(nominal: Chain, growth: float) -> list[str]:
-    return [
-        f"The coupling is held at the model's {stated:g}. If that belongs to the model's "
-        f"magnification, it was nearer {min(stated * growth, 1):.2g} here, which shifts the "
-        "constants beyond their errors. Give a model with the right one."
-        for stated in (nominal.parameters[name] for name in couplings(nominal))
-        if abs(growth - 1) * stated > _NOTABLE_COUPLING
     ]
 
 
@@ -266,11 +211,6 @@ def _drawing(solution: Solution, shapes: Mapping[str, Solution]) -> Drawing:
         first = solution.problem.data[0] - tracing.y[0]
         return offset - first + drift * (x - tracing.x.min()) / np.ptp(tracing.x)
 
-    return Drawing(
-        times,
-        times + timing[1] * deflections,
-        deflections,
-        point.residual,
-        curve(solution),
-        {name: curve(shape) for name, shape in shapes.items()},
-    )
+    nominal = {name: curve(shape) for name, shape in shapes.items()}
+    skewed = times + timing[1] * deflections
+    return Drawing(times, skewed, deflections, point.residual, curve(solution), nominal)

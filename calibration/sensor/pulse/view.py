@@ -13,7 +13,7 @@ import numpy as np
 from calibration.report.parameter_labels import damping_ratio_rows
 from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
 from calibration.sensor.pulse.figure import history_figure, pulse_figure
-from calibration.sensor.pulse.free_constants import HELD_WITHIN, adjustable_constants
+from calibration.sensor.pulse.free_constants import HELD_WITHIN, adjustable_names
 from calibration.sensor.pulse.history import PulseHistory
 from calibration.sensor.pulse.magnification import magnification_of
 from calibration.sensor.pulse.pulse_fit import PulseFit
@@ -25,10 +25,7 @@ _ERRORS = (
     f"Errors (one standard deviation) allow for held constants being {HELD_WITHIN:.0%} off or "
     "more, but not for a wrong scale of the axes or a wrong force."
 )
-_HISTORY_CAPTION = (
-    "Each nominal instrument's misfit, and what the pulses determine, with 95 % intervals. A "
-    "change fell within the shaded time."
-)
+_HISTORY_CAPTION = "Misfits and constants, with 95 % intervals. A change fell in the shaded time."
 _CAPTION = "the points with skew and baseline taken out, the models, and the residual."
 
 
@@ -43,7 +40,7 @@ def pulse_view(fit: PulseFit) -> View:
         rows = []  # the height and skew of a curve that is not the pulse
     else:
         rows += _station_book_rows(fit)
-    kept = ", ".join(name for name in adjustable_constants(fit.chain) if name not in fit.constants)
+    kept = ", ".join(name for name in adjustable_names(fit.chain) if name not in fit.constants)
     notes = [f"Held at nominal, as the pulse does not determine them: {kept}."] if kept else []
     misfits = [(name, Fixed(100 * value, 1)) for name, value in fit.misfits.items()]
     return View(

@@ -108,10 +108,8 @@ def cross_spectra(
     starts = np.arange(begin, end - length - 2 / slowest, length / 2)
     segments = np.empty((len(starts), len(records), len(bins)), dtype=complex)
     for index, record in enumerate(records):
-        lead = record.start - records[0].start
-        segments[:, index] = (
-            _segment_spectra(record, starts - lead, length, bins) / responses[index]
-        )
+        own_starts = starts - (record.start - records[0].start)
+        segments[:, index] = _segment_spectra(record, own_starts, length, bins) / responses[index]
     gapless = np.isfinite(segments).all(axis=(1, 2))
     kept = np.array(gapless)
     if gapless.any():

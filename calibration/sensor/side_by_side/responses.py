@@ -29,7 +29,7 @@ def records_and_responses(records: Any, inventory: Any) -> tuple[Any, list[Any]]
         return records, sources
     waveforms: list[Any] = []
     for each in records:
-        is_other_file = _is_name(each) and is_file(each) and not waveform_format(each)
+        is_other_file = is_name(each) and is_file(each) and not waveform_format(each)
         (sources if is_other_file and response_format(each) else waveforms).append(each)
     return waveforms, sources
 
@@ -38,7 +38,7 @@ def stations_of(sources: Sequence[Any]) -> Network:
     """Return the channels that the sources describe; a bare model describes none."""
     epochs: list[Epoch] = []
     for source in sources:
-        if _is_name(source) or isinstance(source, Network) or is_a(source, "obspy", "Inventory"):
+        if is_name(source) or isinstance(source, Network) or is_a(source, "obspy", "Inventory"):
             try:
                 epochs += as_network(source).epochs
             except InputError:
@@ -52,12 +52,12 @@ def responses_of(records: Sequence[Record], sources: Sequence[Any]) -> list[Chai
     A nominal response is a source of a single channel which is none of the records'. There may be
     one for all records, or one for each in their order.
     """
-    if sources and all(map(_is_name, sources)):
+    if sources and all(map(is_name, sources)):
         return _responses_in_files(records, [os.fspath(each) for each in sources])
     return _responses_in_objects(records, sources)
 
 
-def _is_name(source: object) -> bool:
+def is_name(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
@@ -72,13 +72,10 @@ def _responses_in_objects(records: Sequence[Record], sources: Sequence[Any]) -> 
             if not matches or position in matches or not networks[position].epochs:
                 matches = [position]
         if not matches:
-            raise InputError(
-                f"there are {len(sources)} responses for {len(records)} records. Give one for all, "
-                "or one for each."
-            )
-        source = (
-            sources[matches[0]] if len(matches) == 1 else as_network([sources[n] for n in matches])
-        )
+            counts = f"there are {len(sources)} responses for {len(records)} records"
+            raise InputError(f"{counts}. Give one for all, or one for each.")
+        matched = [sources[n] for n in matches]
+        source = matched[0] if len(matched) == 1 else as_network(matched)
         chains.append(load_model(source, record=record))
     return chains
 
@@ -123,6 +120,6 @@ def _nominal_response(source: str, record: Record, records: Sequence[Record]) ->
 
 def describes_reference_alone(sources: Sequence[Any], record: Record) -> bool:
     """Check whether the only source is a GSE file of another channel, and so the reference's."""
-    if len(sources) != 1 or not _is_name(sources[0]) or metadata_format(sources[0]) != "GSE":
+    if len(sources) != 1 or not is_name(sources[0]) or metadata_format(sources[0]) != "GSE":
         return False
     return not _has_channel(load_network(sources[0]), record.codes)

@@ -13,6 +13,7 @@ from calibration.sensor.runs.sine_ratio import SineRatio, sine_ratio, sines_of
 from calibration.sensor.sine.series import SAME_FREQUENCY, SineSeries, fit_series
 from calibration.sensor.sine.view import sines_view
 from calibration.sensor.verdict.metadata_check import CURVE_TOLERANCE
+from calibration.sensor.verdict.response_ratio import require_tolerance
 from calibration.sensor.verdict.stated_model import is_metadata, stated_epoch
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arguments import is_a, wrong
@@ -72,24 +73,21 @@ def fit_sines(
     epoch = stated_epoch(model, time, first)
     if tolerance is None and is_metadata(model):
         tolerance = CURVE_TOLERANCE
-    inside = _sines_in_band(sines, options.band)
+    low, high = options.band or (0, 0)
+    inside = [each for each in sines if low <= each.frequency <= (high or math.inf)]
+    if not inside:
+        raise InputError("no sine lies in the band. Change --band.", "band")
     if outside := len(sines) - len(inside):
         warnings.append(f"{outside} of the sines lie outside the band, and are left out.")
     if held := {"gain", "delay"} & {*options.fixed, *options.bounds}:
         raise InputError(f"{min(held)} is always fitted to sines. Leave it free.")
+    if tolerance is not None:
+        require_tolerance(tolerance, example=0.02)
     series = fit_series(inside, epoch.chain, options, per, tolerance)
     if len({record.id for record in recorded}) > 1:
         warnings += _check_one_sensor(records, series)
     unique = dict.fromkeys([*epoch.chain.notes, *warnings, *series.warnings])
     return replace(series, warnings=tuple(unique), _subject=subject, _epoch=epoch)
-
-
-def _sines_in_band(sines: list[SineRatio], band: Sequence[float] | None) -> list[SineRatio]:
-    low, high = band or (0, 0)
-    inside = [each for each in sines if low <= each.frequency <= (high or math.inf)]
-    if not inside:
-        raise InputError("no sine lies in the band. Change --band.", "band")
-    return inside
 
 
 def _check_one_sensor(records: RecordsLike, series: SineSeries) -> list[str]:
@@ -116,11 +114,8 @@ def _measure_sines(
 ) -> tuple[list[SineRatio], list[str], Subject]:
     """Measure the sines within `window` (s) of each record; also return warnings and a title."""
     if len(inputs) not in (1, len(records)):
-        raise InputError(
-            f"there are {len(inputs)} inputs for {len(records)} records. Give one --input for all, "
-            "or one for each.",
-            "input",
-        )
+        counts = f"there are {len(inputs)} inputs for {len(records)} records"
+        raise InputError(f"{counts}. Give one --input for all, or one for each.", "input")
     ratios, warnings = [], []
     first, last = window or (-math.inf, math.inf)
     for index, record in enumerate(records):

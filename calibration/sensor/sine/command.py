@@ -40,16 +40,14 @@ def sine(
         Option(help="m/s² per unit of the input: gives the absolute generator constant."),
     ] = None,
     free: Annotated[
-        str | None,
-        Option(metavar="NAME,…", help="Parameters to fit. Default: the sensor's corner."),
+        str | None, Option(metavar="NAME,…", help="Parameters to fit. Default: the corner.")
     ] = None,
     fix: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE,…", help="Hold parameters.")
     ] = None,
     band: BandOption = None,
     window: Annotated[
-        str | None,
-        Option(metavar="START,END", help="Use only these seconds after the first sample."),
+        str | None, Option(metavar="START,END", help="The seconds to use, after the first sample.")
     ] = None,
     time: Time = None,
     tolerance: Annotated[

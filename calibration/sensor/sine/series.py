@@ -12,13 +12,7 @@ from calibration.fitting.free_parameters import Variables, variables_of
 from calibration.fitting.frequency_response import Measured, ResponseFit, fit_response
 from calibration.fitting.options import FitOptions
 from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
-from calibration.sensor.verdict.response_ratio import (
-    Curve,
-    percent,
-    require_tolerance,
-    verdict_on,
-    worst_of,
-)
+from calibration.sensor.verdict.response_ratio import Curve, percent, verdict_on, worst_of
 from calibration.statistics.estimate import Estimate
 from instrument_sim import units
 from instrument_sim.chain import Chain, derivatives
@@ -45,8 +39,7 @@ _CLEARLY = 0.25
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SineSeries(Result):
-    """A sine calibration: amplitude ratio and phase of the `sines`, and constants fitted to
-    them.
+    """The result of a sine calibration: the measured `sines`, and the constants fitted to them.
 
     The `parameters` (periods and `delay` in s) rest on the sines that are `used`; one that is not
     determined has an infinite error. They are empty, and `chain` is None, if there are too few
@@ -89,8 +82,6 @@ def fit_series(
     tolerance: float | None,
 ) -> SineSeries:
     """Fit the parameters that `options` frees to the sines; with a `tolerance`, judge `model`."""
-    if tolerance is not None:
-        require_tolerance(tolerance, example=0.02)
     sines = sorted(sines, key=lambda each: each.frequency)
     faults, constant = [_why_unusable(each) for each in sines], options.coil_constant
     used = tuple(not fault for fault in faults)
@@ -100,9 +91,8 @@ def fit_series(
     fit, remarks = _fit_constants(measured, variables, constant is not None, drive_unknown)
     verdict, reason, response = None, "", None
     if tolerance is not None:
-        verdict, reason, response = _judge_model(
-            model, measured, variables, fit, tolerance, constant is not None
-        )
+        response = _over_stated(measured, variables, constant is not None)
+        verdict, reason = _verdict(response, fit, model, tolerance, constant is not None)
     parameters, chain, sign = {}, None, 1
     if fit and fit.sound:
         parameters, chain, sign = fit.parameters, fit.chain, -1 if fit.reversed_polarity else 1
@@ -137,21 +127,13 @@ def _fit_constants(
     return fit, _fit_warnings(fit, no_delay=bool(phases) and not delay)
 
 
-def _judge_model(
-    model: Chain,
-    measured: Measured,
-    variables: Variables,
-    fit: ResponseFit | None,
-    tolerance: float,
-    absolute: bool,
-) -> tuple[str | None, str, Curve | None]:
-    """Return the verdict on the stated model, its reason, and measured over stated response."""
+def _over_stated(measured: Measured, variables: Variables, absolute: bool) -> Curve | None:
+    """Return the measured over the stated response, or None if there is only one frequency."""
     if _count_frequencies(measured) < 2:
-        return "undecided", "one frequency cannot show the response's shape", None
+        return None
     delay = _count_frequencies(measured[measured.phased]) >= _SHOW_DELAY
     stated = fit_response(measured, replace(variables, names=()), delay=delay, absolute=absolute)
-    response = Curve(measured.frequencies, stated.ratio, measured.std)
-    return *_verdict(response, fit, model, tolerance, absolute), response
+    return Curve(measured.frequencies, stated.ratio, measured.std)
 
 
 def _why_unusable(sine: SineRatio) -> str:
@@ -207,17 +189,18 @@ def _fit_warnings(fit: ResponseFit, *, no_delay: bool) -> list[str]:
         ]
     remarks = ["the polarity is reversed against the input."] if fit.reversed_polarity else []
     if fit.undetermined:
-        remarks.append(
-            f"the series does not determine {' and '.join(fit.undetermined)}. Add sines on both "
-            "sides of the corner."
-        )
+        names = " and ".join(fit.undetermined)
+        remedy = "Add sines on both sides of the corner."
+        remarks.append(f"the series does not determine {names}. {remedy}")
     clocks = "two frequencies cannot show a delay, so the clocks and filters are taken to agree."
     return [*remarks, clocks] if no_delay else remarks
 
 
 def _verdict(
-    response: Curve, fit: ResponseFit | None, model: Chain, tolerance: float, absolute: bool
+    response: Curve | None, fit: ResponseFit | None, model: Chain, tolerance: float, absolute: bool
 ) -> tuple[str, str]:
+    if response is None:
+        return "undecided", "one frequency cannot show the response's shape"
     if response.off(tolerance).any():
         return "fail", response.finding(tolerance)
     if fit is None or not fit.sound:

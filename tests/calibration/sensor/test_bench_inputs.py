@@ -43,13 +43,39 @@ def test_sines_judge_the_metadata_of_the_given_time(two_epochs, read):
 
 
 def test_sines_of_several_components_are_not_fitted_as_one_sensor(cli):
-    answer, drive = curves.sines([1.0])
+    answer, drive = curves.sines()
     both = [answer, replace(answer, id="SY.STA..EHN")]
     write_records("both.mseed", both)
     with pytest.raises(InputError, match="FILE:NAME"):
         cal.fit_sines("both.mseed", input=drive)
     with pytest.raises(InputError, match=r"stream\.select"):
         cal.fit_sines(stream_of(both), input=drive)
+
+
+def test_one_sine_is_measured_on_each_of_several_components():
+    answer, drive = curves.sines([1.0])
+    other = replace(answer, id="SY.STA..EHN", samples=2 * answer.samples)
+    series = cal.fit_sines(stream_of([answer, other]), input=drive)
+    low, high = sorted(sine.ratio.value for sine in series.sines)
+    assert high / low == pytest.approx(2, rel=1e-3)
+    assert "different sensors" in " ".join(series.warnings)
+
+
+def test_sines_are_fitted_from_the_one_driven_component(cli):
+    answer, drive = curves.sines()
+    noise = np.random.default_rng(0).normal(0, 1e-3 * answer.samples.std(), len(answer.samples))
+    write_records("both.mseed", [answer, replace(answer, id="SY.STA..EHN", samples=noise)])
+    found, alone = (cal.fit_sines(each, input=drive).parameters for each in ("both.mseed", answer))
+    assert found["sensor.period"].value == pytest.approx(alone["sensor.period"].value, rel=1e-3)
+
+
+def test_streams_may_hold_one_sensor_and_its_drive_in_two_bands():
+    answer, drive = curves.sines()
+    answers = stream_of([replace(answer, id=f"SY.STA..{band}HZ") for band in "EH"])
+    drives = stream_of([replace(drive, id=f"SY.STA..{band}C0") for band in "EH"])
+    found, alone = cal.fit_sines(answers, input=drives), cal.fit_sines(answer, input=drive)
+    period = alone.parameters["sensor.period"].value
+    assert found.parameters["sensor.period"].value == pytest.approx(period, rel=1e-3)
 
 
 def test_the_generator_constant_from_a_table_without_a_clock(two_epochs):
