@@ -137,10 +137,8 @@ def _in_unit_of(model: Chain, reference: Chain) -> tuple[Chain, list[str]]:
             "model",
         )
     stages = (*model.stages[:-1], replace(model.stages[-1], output_unit=unit))
-    shared = (
-        f"the reference's response ends in {unit}, so both records are taken to have the same "
-        "digitiser gain."
-    )
+    assumption = "both records are taken to have the same digitiser gain"
+    shared = f"the reference's response ends in {unit}, so {assumption}."
     return replace(model, stages=stages), [] if unit == "counts" else [shared]
 
 

@@ -22,12 +22,12 @@ def colocation_view(result: Colocation) -> View:
     coherence = float(np.mean(result.coherence[used]))
     columns = ["factor", "from (Hz)", "to (Hz)", "mean coherence", "delay (s)"]
     summary = Grid("", columns, [(result.factor, *band, coherence, Fixed(result.delay, 4))])
+    gain = f"True gain over stated gain: {cell(result.factor)}"
+    gain += ", if the reference's metadata are right."
     caption = "Measured over stated response, and coherence. The phase includes the delay."
     return View(
         title=result._subject.source,
-        verdict=(f"{result.verdict.upper()}: {result.reason}. " if result.verdict else "")
-        + f"True gain over stated gain: {cell(result.factor)}, if the reference's metadata are "
-        "right.",
+        verdict=f"{result.verdict.upper()}: {result.reason}. {gain}" if result.verdict else gain,
         ok=result.verdict in (None, "pass"),
         data={
             **{key: getattr(result, key) for key in keys},

@@ -7,8 +7,6 @@ from calibration.sensor.noise.figure import noise_figure
 from calibration.sensor.noise.power_spectra import Noise, SensorNoise
 from calibration.sensor.side_by_side.view import exclusions_grid
 
-_CAPTION = "Power spectra and self-noise, between Peterson's models."
-
 
 def noise_view(result: Noise) -> View:
     sensors = result.sensors
@@ -25,6 +23,7 @@ def noise_view(result: Noise) -> View:
     columns = ["sensor", "power", "self-noise", "low model", "high model"]
     rows = [_row(sensor) for sensor in sensors]
     means = Grid("Means over the band, in dB relative to 1 (m/s²)²/Hz", columns, rows)
+    caption = "Power spectra and self-noise, between Peterson's models."
     return View(
         title=result._subject.source,
         verdict=verdict,
@@ -42,7 +41,7 @@ def noise_view(result: Noise) -> View:
             "of it is 0.09 dB. Self-noise includes the digitiser's, and local tilt or draughts.",
         ],
         warnings=result.warnings,
-        figures={_CAPTION: drawn(noise_figure, result)},
+        figures={caption: drawn(noise_figure, result)},
         emulated=result._subject.emulated,
     )
 

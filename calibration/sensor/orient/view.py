@@ -26,9 +26,8 @@ def orientation_view(result: Orientation) -> View:
     channels = result.channels
     keys = ("azimuth", "orthogonality", "measured_from", "reference", "verdict", "reason", "hints")
     verdict = f"{result.verdict.upper()}: {result.reason}. " if result.verdict else ""
-    verdict += f"{channels[0].id} points {cell(result.azimuth)}° clockwise from "
-    verdict += result.measured_from
-    turn = wrap_degrees(result.azimuth.value)
+    origin, turn = result.measured_from, wrap_degrees(result.azimuth.value)
+    verdict += f"{channels[0].id} points {cell(result.azimuth)}° clockwise from {origin}"
     verdict += f", which is {-turn:.1f}° anticlockwise." if turn < 0 else "."
     if result.orthogonality:
         verdict += f" The horizontals are {cell(result.orthogonality)}° apart."

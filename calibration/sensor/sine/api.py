@@ -64,16 +64,16 @@ def fit_sines(
         coil_constant=coil_constant,
     )
     if input is None:
-        sines, warnings, subject = _read_tables(records)
+        groups, warnings, subject = _read_tables(records)
     elif recorded:
         inputs = as_records(input, "input")
-        sines, warnings, subject = _measure_sines(recorded, inputs, options.window)
+        groups, warnings, subject = _measure_sines(recorded, inputs, options.window)
     else:
         raise wrong("records", records, "at least one record")
     epoch = stated_epoch(model, time, first)
     if tolerance is None and is_metadata(model):
         tolerance = CURVE_TOLERANCE
-    low, high = options.band or (0, 0)
+    sines, (low, high) = [sine for group in groups for sine in group], options.band or (0, 0)
     inside = [each for each in sines if low <= each.frequency <= (high or math.inf)]
     if not inside:
         raise InputError("no sine lies in the band. Change --band.", "band")
@@ -84,39 +84,42 @@ def fit_sines(
     if tolerance is not None:
         require_tolerance(tolerance, example=0.02)
     series = fit_series(inside, epoch.chain, options, per, tolerance)
-    if len({record.id for record in recorded}) > 1:
-        warnings += _check_one_sensor(records, series)
+    warnings += _check_one_sensor(records, recorded, groups, series)
     unique = dict.fromkeys([*epoch.chain.notes, *warnings, *series.warnings])
     return replace(series, warnings=tuple(unique), _subject=subject, _epoch=epoch)
 
 
-def _check_one_sensor(records: RecordsLike, series: SineSeries) -> list[str]:
+def _check_one_sensor(
+    records: RecordsLike, recorded: list[Record], groups: list[list[SineRatio]], series: SineSeries
+) -> list[str]:
     """Refuse to fit or judge a file or Stream in which several sensors record the same sine.
 
-    Channels that differ only in their band code, such as BHZ and HHZ, are of one sensor.
+    `groups` are the sines of each record. Bands such as BHZ and HHZ count as one sensor.
     """
-    used = list(compress(series.sines, series.used))
+    if len({record.id for record in recorded}) < 2:
+        return []
+    used, pairs = list(compress(series.sines, series.used)), zip(recorded, groups, strict=True)
+    seen = [(r.id, sine.frequency) for r, group in pairs for sine in group if sine in used]
     for part in records if isinstance(records, list | tuple) else [records]:
-        if not (isinstance(part, str | os.PathLike) or is_a(part, "obspy", "Stream")):
-            continue
-        sensors = {each.source: each.id[:-3] + each.id[-2:] for each in as_records(part)}
-        for one, other in combinations([sine for sine in used if sine.source in sensors], 2):
-            same_sine = math.isclose(one.frequency, other.frequency, rel_tol=SAME_FREQUENCY - 1)
-            if same_sine and sensors[one.source] != sensors[other.source]:
+        is_bundle = isinstance(part, str | os.PathLike) or is_a(part, "obspy", "Stream")
+        sensor = {r.id: r.id[:-3] + r.id[-2:] for r in as_records(part)} if is_bundle else {}
+        for (one, f), (other, g) in combinations([s for s in seen if s[0] in sensor], 2):
+            if sensor[one] != sensor[other] and max(f / g, g / f) < SAME_FREQUENCY:
                 if series.parameters or series.verdict in ("pass", "fail"):
                     as_record(part, "records")  # refuses it, and says how to pick a channel
-                return [f"{one.source} and {other.source} are different sensors. Fit each alone."]
+                return [f"{one} and {other} are different sensors. Fit each alone."]
     return []
 
 
 def _measure_sines(
     records: Sequence[Record], inputs: Sequence[Record], window: Sequence[float] | None
-) -> tuple[list[SineRatio], list[str], Subject]:
+) -> tuple[list[list[SineRatio]], list[str], Subject]:
     """Measure the sines within `window` (s) of each record; also return warnings and a title."""
     if len(inputs) not in (1, len(records)):
         counts = f"there are {len(inputs)} inputs for {len(records)} records"
         raise InputError(f"{counts}. Give one --input for all, or one for each.", "input")
-    ratios, warnings = [], []
+    ratios: list[list[SineRatio]] = [[] for _ in records]
+    warnings = []
     first, last = window or (-math.inf, math.inf)
     for index, record in enumerate(records):
         input = inputs[index % len(inputs)]
@@ -132,10 +135,10 @@ def _measure_sines(
             )
         for sine in cut:
             try:
-                ratios.append(sine_ratio(record, input, sine))
+                ratios[index].append(sine_ratio(record, input, sine))
             except InputError as error:
                 warnings.append(f"{record.source}: {error.message}")
-    if not ratios:
+    if not any(ratios):
         raise InputError(warnings[0])
     every = (*records, *inputs)
     warnings = [*(note for each in every for note in each.notes), *warnings]
@@ -143,7 +146,7 @@ def _measure_sines(
     return ratios, warnings, Subject(names, any(each.emulated for each in every))
 
 
-def _read_tables(records: RecordsLike) -> tuple[list[SineRatio], list[str], Subject]:
+def _read_tables(records: RecordsLike) -> tuple[list[list[SineRatio]], list[str], Subject]:
     """Read the sines that tables list; also return warnings and a title."""
     from stepdata.formats.tables.sinetable import read_sine_table
 
@@ -163,4 +166,4 @@ def _read_tables(records: RecordsLike) -> tuple[list[SineRatio], list[str], Subj
         for frequency, size, lead in zip(*table[:3], strict=True)
     ]
     subject = Subject(", ".join(map(str, paths)), any(table.emulated for table in tables))
-    return ratios, [note for table in tables for note in table.notes], subject
+    return [ratios], [note for table in tables for note in table.notes], subject

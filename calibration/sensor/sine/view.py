@@ -58,9 +58,7 @@ def _verdict(series: SineSeries) -> str:
 
 def sines_view(series: SineSeries) -> View:
     sines = series.sines
-    notes = [
-        "Uncertainties are one standard deviation. A positive phase means that the record leads."
-    ]
+    notes = ["Errors are one standard deviation. A positive phase means that the record leads."]
     if series.parameters:
         notes.append(f"The drive is taken as {_DRIVES[series.per]}.")
     if any(math.isnan(each.begin) for each in sines):
