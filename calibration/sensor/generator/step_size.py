@@ -52,8 +52,9 @@ def step_size(
         if size is not None and not 0 < size < math.inf:
             raise InputError(f"the {name} is {size:g}. Give a number above 0.")
     if (lift is None) != (length is None):
-        message = "a lever's tilt is its lift over its length. Give --lift and --length."
-        raise InputError(message, "lift", "length")
+        raise InputError(
+            "a lever's tilt is lift over length. Give --lift and --length.", "lift", "length"
+        )
     if weight is not None:
         if mass is None:
             raise InputError("a weight acts against the seismometer's mass. Give --mass.", "mass")

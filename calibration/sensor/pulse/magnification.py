@@ -42,7 +42,10 @@ def step_acceleration(**force: float | None) -> float | None:
         raise InputError(
             "the force is stated twice or in part. Give either --force-per-mass, or all of "
             "--current, --motor-constant and --mass.",
-            *force,
+            "force_per_mass",
+            "current",
+            "motor_constant",
+            "mass",
         )
     return None
 
