@@ -1,4 +1,4 @@
-"""The command for power spectra and self-noise."""
+"""The command `seiscal noise`, which measures noise spectra and self-noise."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,12 +24,10 @@ def noise(
         ),
     ],
     band: Annotated[
-        str | None,
-        Option(metavar="LOW,HIGH", help="The band of the means, in Hz. Default: 30 to 100 s."),
+        str | None, Option(metavar="LOW,HIGH", help="The means' band, in Hz. Default: 30 to 100 s.")
     ] = None,
     window: Annotated[
-        str | None,
-        Option(metavar="START,END", help="Use only these seconds after the record's first sample."),
+        str | None, Option(metavar="START,END", help="The seconds to use, after the first sample.")
     ] = None,
 ) -> "View":
     """Measure noise spectra, and self-noise from three sensors.
@@ -39,11 +37,5 @@ def noise(
     from calibration.sensor.noise.api import measure_noise
     from calibration.sensor.noise.view import noise_view
 
-    return noise_view(
-        measure_noise(
-            records,
-            inventory,
-            band=parsing.pair("--band", band),
-            window=parsing.pair("--window", window),
-        )
-    )
+    hertz, seconds = parsing.pair("--band", band), parsing.pair("--window", window)
+    return noise_view(measure_noise(records, inventory, band=hertz, window=seconds))

@@ -18,12 +18,12 @@ from calibration.fitting.solver import Solution, solve
 from calibration.sensor.pulse.digitised_trace import (
     SIGNIFICANT,
     Tracing,
-    held,
+    final_level,
+    fixed_variables,
     is_better,
-    rest_of,
-    restarted,
-    rise_of,
-    size_of,
+    pulse_norm,
+    restart_problem,
+    rise_time,
     tracing_of,
 )
 from calibration.sensor.pulse.free_constants import Constants
@@ -44,7 +44,7 @@ class _TracingWithFriction(Tracing):
 
     friction: float
 
-    def answer(self, transfer: Transfer, elapsed: Floats, *, slope: bool = False) -> Floats:
+    def step_response(self, transfer: Transfer, elapsed: Floats, *, slope: bool = False) -> Floats:
         """Return the response to a unit step of force per mass, or its slope.
 
         Between two extremes the friction r is a constant force, so each half period is a free
@@ -62,62 +62,48 @@ class _TracingWithFriction(Tracing):
         since_turn = np.maximum(elapsed - turn * half_period, 0)
         swing = np.exp(pole * since_turn) * complex(1, pole.real / pole.imag)
         if slope:
-            return -rest_of(transfer) * amplitudes[turn] * (pole * swing).real
-        return rest_of(transfer) * (extremes[turn] + amplitudes[turn] * (1 - swing.real))
+            return -final_level(transfer) * amplitudes[turn] * (pole * swing).real
+        return final_level(transfer) * (extremes[turn] + amplitudes[turn] * (1 - swing.real))
 
 
-@dataclass(frozen=True)
-class FrictionTest:
-    """Friction is `evident` if a fit with it is clearly better than the best fit without it.
+def check_friction(original: Constants, *, largest_misfit: float) -> str:
+    """Return whether the friction of a pen is "evident", "possible", or neither ("").
 
-    It is `possible` if a fit with it is better at all, and changes a constant significantly.
+    It is evident if a fit with it is clearly better than the best without, and possible if one is
+    better at all and changes a constant significantly. Fits beyond `largest_misfit` do not count.
     """
-
-    evident: bool = False
-    possible: bool = False
-
-
-def check_friction(found: Constants, *, largest_misfit: float) -> FrictionTest:
-    """Compare the fit `found` with fits that allow for friction, if the instrument has a pen.
-
-    A fit that leaves more than `largest_misfit` does not explain the pulse, and is not counted.
-    """
-    stage = found.chain.stages[0]
-    if not isinstance(stage, Mechanical) or len(found.chain.poles) != 2:
-        return FrictionTest()
+    stage = original.chain.stages[0]
+    if not isinstance(stage, Mechanical) or len(original.chain.poles) != 2:
+        return ""
     period, damping = f"{stage.name}.period", f"{stage.name}.damping"
+    fixed = fixed_variables(original.chain)
 
     def refit(start: Solution, friction: float, initial: dict[str, float]) -> Solution:
-        variables = replace(
-            held(found.chain), names=(period, damping), bounds={damping: _DAMPING_RANGE}
-        )
-        problem = restarted(start, variables.started_at(initial))
+        variables = replace(fixed, names=(period, damping), bounds={damping: _DAMPING_RANGE})
+        problem = restart_problem(start, variables.started_at(initial))
         old = tracing_of(start)
         tracing = _TracingWithFriction(old.x, old.y, problem.forcing.timing, old.rise, friction)
         return solve(replace(problem, forcing=tracing))
 
     # The fit found may hold a constant, and friction must not get the credit for freeing it.
-    fit = refit(found.solution, 0.0, {period: stage.period, damping: stage.damping})
-    frictionless = min(found.solution, fit, key=lambda each: each.point.cost)
+    fit = refit(original.solution, 0.0, {period: stage.period, damping: stage.damping})
+    frictionless = min(original.solution, fit, key=lambda each: each.point.cost)
     fits = []
     for friction in _FRICTIONS:
         fit = refit(fit, friction, _constants(fit))
         fits.append(fit)
     # A pen that sticks at its first extreme looks heavily damped, and a search that starts there
     # can stay there. So start again with a usual damping, and with the rise as half of the period.
-    rise = rise_of(held(found.chain).transfer({}))
-    initial = {period: 2 * rise, damping: Mechanical.damping_of(4)}
-    fits.append(refit(found.solution, _FRICTIONS[-1], initial))
-    fits = [fit for fit in fits if math.sqrt(fit.point.cost) <= largest_misfit * size_of(fit)]
-    return FrictionTest(
-        evident=any(is_better(fit, frictionless) for fit in fits),
-        possible=any(
-            abs(_constants(fit)[name] - estimate.value) > SIGNIFICANT * estimate.std
-            for fit in fits
-            if fit.point.cost < frictionless.point.cost
-            for name, estimate in found.estimates.items()
-        ),
-    )
+    initial = {period: 2 * rise_time(fixed.transfer({})), damping: Mechanical.damping_of(4)}
+    fits.append(refit(original.solution, _FRICTIONS[-1], initial))
+    fits = [fit for fit in fits if math.sqrt(fit.point.cost) <= largest_misfit * pulse_norm(fit)]
+    if any(is_better(fit, frictionless) for fit in fits):
+        return "evident"
+    for fit in (fit for fit in fits if fit.point.cost < frictionless.point.cost):
+        for name, estimate in original.estimates.items():
+            if abs(_constants(fit)[name] - estimate.value) > SIGNIFICANT * estimate.std:
+                return "possible"
+    return ""
 
 
 def _constants(solution: Solution) -> dict[str, float]:
