@@ -173,9 +173,14 @@ def _load_segments(share: Share, meter: Meter) -> Segments:
     return Segments([_segment(r, r) for r in records if is_wanted(r.codes[1], meter.channels)])
 
 
+def _is_read_whole(file: str) -> bool:
+    """Tell whether a file is an archive, a table or another format that has no segments."""
+    return is_archive(file) or not traces.waveform_format(file)
+
+
 def _read_file(name: str, stamp: tuple[int, ...]) -> list[Record]:
     file, item = split_address(name)
-    if is_archive(file) or item:
+    if item or _is_read_whole(file):
         return read_records(name)
     # Segment by segment: a file may hold events that lie months apart.
     return [r for trace in traces.read_segments(file) for r in traces.merged([trace], file)]
@@ -187,7 +192,7 @@ _read_small_file, _read_large_file = lru_cache(32)(_read_file), lru_cache(1)(_re
 
 def _list_segments(source: str) -> list[Segment]:
     (file, item), name = split_address(source), absolute(source)
-    if is_archive(file) or item:
+    if item or _is_read_whole(file):
         return [_segment(record, name) for record in read_records(source)]
     headers = [trace.stats for trace in traces.read_segments(file, headers_only=True)]
     formats = " and ".join(dict.fromkeys(h.get("_format", "waveforms") for h in headers))

@@ -70,10 +70,9 @@ def make_names_unique(origins: list[Origin]) -> None:
     """Append an origin's position to its event name if an earlier origin has the same name."""
     seen: set[str] = set()
     for position, origin in enumerate(origins, 1):
-        if origin.event in seen:
+        while origin.event in seen:
             origin.event += f"-{position}"
-        else:
-            seen.add(origin.event)
+        seen.add(origin.event)
 
 
 def number(value: object) -> float:

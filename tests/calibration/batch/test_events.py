@@ -13,7 +13,7 @@ import calibration as cal
 from calibration.magnitude.measure.api import measure_readings
 from calibration.studies.emulated_events import emulated_events
 from instrument_sim import InputError
-from stepdata import Origin, load_network, read_records
+from stepdata import Origin, load_network, read_records, write_records
 
 FILES = ("quakes.mseed", "network.xml", "quakes.csv")
 RJOB = Origin(event="a", time="2009-08-24T00:20:06", latitude=47.7, longitude=12.8)
@@ -38,6 +38,13 @@ def test_threads_give_what_one_thread_gives():
             assert_frame_equal(spectra.records, alone[0].records)
             assert_frame_equal(readings.rows, alone[1].rows)
             assert (spectra.warnings, readings.warnings) == (alone[0].warnings, alone[1].warnings)
+
+
+def test_a_record_may_be_a_table():
+    write_records("record.csv", read_records(obspy.read()[:1]))
+    with pytest.warns(UserWarning):
+        rows = cal.measure_amplitudes("record.csv", obspy.read_inventory(), RJOB)
+    assert len(rows) == 1
 
 
 def test_objects_reach_other_processes():
