@@ -1,17 +1,21 @@
-"""From magnitudes to a table, a new QuakeML file or a copy of the bulletin that they came from."""
+"""Write magnitudes to a table, a new QuakeML file or a copy of the bulletin that they came from."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from calibration.bulletins import write_back
+import numpy as np
+
 from calibration.magnitude.compare.relation import ConvertedMagnitudes
 from calibration.magnitude.compute import quakeml_catalog
+from calibration.magnitude.compute.catalog_merging import own_amplitudes, summaries_of
 from calibration.magnitude.compute.magnitudes import Magnitudes
+from calibration.statistics.grouping import groups_of
 from instrument_sim.arguments import checked, is_a, wrong
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
 from stepdata.formats.bulletins import writing, xmlwriter
-from stepdata.formats.bulletins.addition import AGENCY, Addition, Outcome
+from stepdata.formats.bulletins.addition import AGENCY, Addition, Outcome, StationValue, identifier
 from stepdata.formats.bulletins.detection import bulletin_reader
 from stepdata.formats.bulletins.writing import NORDIC, Original
 from stepdata.formats.tables.delimited import write_table
@@ -20,10 +24,11 @@ if TYPE_CHECKING:  # the spectral methods are slow to import, and local magnitud
     from calibration.moment.mwspec.magnitudes import SpectralMagnitudes
 
 AnyMagnitudes: TypeAlias = "Magnitudes | ConvertedMagnitudes | SpectralMagnitudes"
+_FromReadings: TypeAlias = Magnitudes | ConvertedMagnitudes
 
 
 class Written(NamedTuple):
-    """The remarks on a written file, and its `outcome` if it is a copy of a bulletin."""
+    """The warnings and notes on a written file, and its `outcome` if it is a bulletin's copy."""
 
     warnings: list[str]
     notes: tuple[str, ...] = ()
@@ -45,7 +50,7 @@ def write_quakeml(
     elif not _is_spectral(result):
         raise wrong("result", result, "a Magnitudes or a SpectralMagnitudes")
     else:
-        new, emulated = _spectral(result, writing.QUAKEML), result._subject.emulated
+        new, emulated = _spectral_additions(result, writing.QUAKEML), result._subject.emulated
         text = xmlwriter.magnitudes_text(result._origins, new, agency, emulated=emulated)
         xmlwriter.write_new(path, text)
 
@@ -59,9 +64,10 @@ def write_bulletin(
     All else is kept, and the `preferred` magnitude changes only if you ask. It returns the number
     of events that got a magnitude. Nordic cannot mark a lower bound, so it gets none.
     """
-    if not (isinstance(result, Magnitudes | ConvertedMagnitudes) or _is_spectral(result)):
+    if not (isinstance(result, _FromReadings) or _is_spectral(result)):
         raise wrong("result", result, "a Magnitudes, ConvertedMagnitudes or SpectralMagnitudes")
-    return _add(path, result, Original(_source_of(result)), agency, preferred=preferred).added
+    original = Original(_source_of(result))
+    return _write_copy(path, result, original, agency, preferred=preferred).added
 
 
 def write_magnitudes(
@@ -71,13 +77,10 @@ def write_magnitudes(
     source, code = _source_of(result), agency or AGENCY
     asked, warnings = writing.format_asked(path, source), []
     if asked == writing.TABLE:
-        write_table(
-            path,
-            result.rows if isinstance(result, Magnitudes | ConvertedMagnitudes) else result.events,
-        )
-    elif original := _original(path, result, asked):
-        outcome = _add(path, result, original, code, preferred=preferred)
-        return _remarks(path, result, original, code, outcome)
+        write_table(path, result.rows if isinstance(result, _FromReadings) else result.events)
+    elif original := _bulletin_to_copy(path, result, asked):
+        outcome = _write_copy(path, result, original, code, preferred=preferred)
+        return _describe_copy(path, result, original, code, outcome)
     elif isinstance(result, ConvertedMagnitudes):
         raise InputError(
             f"{path}: converted magnitudes go into a table or a copy of the input. Use .csv, .xlsx "
@@ -102,20 +105,22 @@ def _is_spectral(result: object) -> bool:
     return is_a(result, "calibration", "SpectralMagnitudes")
 
 
-def _spectral(result: "SpectralMagnitudes", format: str) -> dict[str, Addition]:
+def _spectral_additions(result: "SpectralMagnitudes", format: str) -> dict[str, Addition]:
     from calibration.bulletins.spectral_magnitudes import additions_of
 
     return additions_of(result, bounds=format != NORDIC)
 
 
 def _source_of(result: AnyMagnitudes) -> str:
-    if isinstance(result, Magnitudes | ConvertedMagnitudes):
-        return write_back.source_of(result)
+    if isinstance(result, Magnitudes):
+        return result._seen.marks.table.source
+    if isinstance(result, ConvertedMagnitudes):
+        return result._listed.file
     return result._subject.source
 
 
-def _original(path: PathLike, result: AnyMagnitudes, asked: str) -> Original | None:
-    """The bulletin to copy, or None if a new file takes its place."""
+def _bulletin_to_copy(path: PathLike, result: AnyMagnitudes, asked: str) -> Original | None:
+    """Return the bulletin to copy, or None if a new file is to be written instead."""
     source = _source_of(result)
     if asked != writing.format_of(source):
         return None
@@ -125,15 +130,19 @@ def _original(path: PathLike, result: AnyMagnitudes, asked: str) -> Original | N
     return None if replaceable and not original.writable else original
 
 
-def _add(
+def _write_copy(
     path: PathLike, result: AnyMagnitudes, original: Original, agency: str, *, preferred: bool
 ) -> Outcome:
-    if isinstance(result, Magnitudes | ConvertedMagnitudes):
-        return write_back.write_back(path, result, original, agency, preferred=preferred)
-    return original.write(path, _spectral(result, original.format), agency, preferred=preferred)
+    if isinstance(result, Magnitudes):
+        additions = _measured_additions(result, original)
+    elif isinstance(result, ConvertedMagnitudes):
+        additions = _converted_additions(result)
+    else:
+        additions = _spectral_additions(result, original.format)
+    return original.write(path, additions, agency, preferred=preferred)
 
 
-def _remarks(
+def _describe_copy(
     path: PathLike, result: AnyMagnitudes, original: Original, agency: str, done: Outcome
 ) -> Written:
     nordic, measured = original.format == NORDIC, isinstance(result, Magnitudes)
@@ -157,3 +166,55 @@ def _remarks(
             "kept; to tell the two apart, give another --agency."
         )
     return Written(warnings, (note,), done)
+
+
+def _measured_additions(result: Magnitudes, original: Original) -> dict[str, Addition]:
+    seen, document = result._seen, original.document
+    table = seen.marks.table
+    stations, channels = table.labels("station"), table.labels("channel")
+    sized = table.try_numbers("amplitude")[0] > 0
+    weights = np.where(np.isfinite(result.station_ml), seen.weight * seen.marks.usable, 0).tolist()
+    values, stds = result.station_ml.tolist(), result.station_ml_std.tolist()
+    summaries = summaries_of(result)
+    additions = {}
+    for group in groups_of(seen.events.codes):
+        name = seen.events[group[0]]
+        value, std, count = summaries[seen.events.codes[group[0]]]
+        if not math.isfinite(value):
+            continue
+        rows = group[sized[group]].tolist()
+        theirs = document.amplitudes(name) if document and name in document.events else []
+        additions[name] = Addition(
+            type=result.scale.magnitude_type,
+            value=value,
+            std=std,
+            count=int(count),
+            method=f"scale/{identifier(result.scale.name)}",
+            stations=tuple(
+                StationValue(stations[r], channels[r], values[r], stds[r], weights[r], link or "")
+                for r, link in zip(rows, own_amplitudes(theirs, table, rows), strict=True)
+                if weights[r]
+            ),
+        )
+    return additions
+
+
+def _converted_additions(result: ConvertedMagnitudes) -> dict[str, Addition]:
+    relation = result.relation
+    if not relation.to_type:
+        raise InputError(
+            f"{relation.name}: does not say which type of magnitude it gives. Add a line like "
+            'to_type = "Mw" at the top of its file.'
+        )
+    done = result.events.dropna(subset="converted")
+    columns = ("event", "magnitude", "converted", "converted_std", "extrapolated")
+    method, additions = f"relation/{identifier(relation.name)}", {}
+    for name, old, value, std, beyond in zip(*(done[c].tolist() for c in columns), strict=True):
+        comment = f"Converted from {result._listed.type} {old:g}"
+        comment += ", extrapolated." if beyond else "."
+        if relation.emulated:
+            comment += " The relation rests on emulated data."
+        additions[name] = Addition(
+            type=relation.to_type, value=value, std=std, method=method, comment=comment
+        )
+    return additions

@@ -1,4 +1,4 @@
-"""Where a command's magnitudes go: into a table, a new QuakeML file or the user's own bulletin."""
+"""The command-line options for writing magnitudes back into the user's own bulletin."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,7 +22,7 @@ class WriteBack:
     ] = False
 
     def write(self, path: Path, result: "AnyMagnitudes", view: "View") -> "View":
-        """The view then says what was written."""
+        """Write the magnitudes to `path`, and return the report with notes on what was written."""
         from calibration.bulletins.api import write_magnitudes
 
         done = write_magnitudes(path, result, agency=self.agency, preferred=self.prefer)

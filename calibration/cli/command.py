@@ -1,4 +1,4 @@
-"""What all commands share: groups of options, checks of the outputs, and rendering.
+"""Turn a function into a command: expand its option groups, guard its files, print its report.
 
 A command is a function that returns a View. Its inputs are `str` and its outputs `Path`; a
 parameter whose type is a dataclass stands for that class's fields. It runs under
@@ -6,8 +6,11 @@ parameter whose type is a dataclass stands for that class's fields. It runs unde
 """
 
 import inspect
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, is_dataclass, replace
 from enum import StrEnum
@@ -17,7 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 from typer import Option
 
-from calibration.cli.status_line import status_line
+from calibration.progress import listening
 from instrument_sim.errors import InputError
 from stepdata.guard import guarded
 from stepdata.intake import intake
@@ -29,6 +32,9 @@ F = TypeVar("F", bound=Callable[..., "View"])
 
 _GIVEN: ContextVar[dict[str, Any]] = ContextVar("given")
 _ARCHIVES = (".h5", ".hdf5")
+#: Quicker commands show no status line, and the line changes at most this often.
+_AFTER_S, _EVERY_S = 1.0, 0.2
+_CLEAR = "\r\x1b[K"
 
 
 class Heading(StrEnum):
@@ -61,61 +67,46 @@ def command(heading: Heading, *, figure: bool = True) -> Callable[[F], F]:
     """Register a function as a command. Without a `figure` it has no option --plot."""
 
     def register(function: F) -> F:
-        COMMANDS[heading].append(_wrapped(function, figure))
+        COMMANDS[heading].append(_for_typer(function, figure))
         return function
 
     return register
 
 
 def run_provenance() -> dict[str, Any]:
-    """Of the running command: its options, and the checksums of the files among them."""
+    """Return the running command's options, and the checksums of the files among them."""
     from stepdata.provenance import provenance
 
-    given = _GIVEN.get()
-    options = {
-        name: str(value) if isinstance(value, Path) else value for name, value in given.items()
-    }
-    return provenance(
-        _inputs(given), {n: v for n, v in options.items() if v is not None and v is not False}
-    )
+    given = {name: v for name, v in _GIVEN.get().items() if v is not None and v is not False}
+    options = {name: str(v) if isinstance(v, Path) else v for name, v in given.items()}
+    return provenance(_input_names(given), options)
 
 
-def _wrapped(function: Callable[..., "View"], figure: bool) -> Callable[..., None]:
-    own = inspect.signature(function).parameters
-    groups: dict[str, Any] = {
-        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
-    }
-    parameters = [
-        flat.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, parameter in [*own.items(), ("rendering", None)]
-        for flat in (
-            [parameter]
-            if parameter and name not in groups
-            else inspect.signature(groups.get(name, Rendering)).parameters.values()
-        )
-        if flat.name != "plot" or figure
-    ]
+def _for_typer(function: Callable[..., "View"], figure: bool) -> Callable[..., None]:
+    """Wrap a command so that its groups of options are flat flags and its report is printed."""
+    declared = inspect.signature(function).parameters
+    groups = {name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in declared.items():
+        flat += _fields(groups[name]) if name in groups else [parameter]
+    flat += _fields(Rendering)
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in flat if figure or p.name != "plot"]
 
     def run(**given: Any) -> None:
-        def built(group: Any) -> Any:
-            return group(
-                **{
-                    name: given[name]
-                    for name in inspect.signature(group).parameters
-                    if name in given
-                }
-            )
+        def build(group: Any) -> Any:
+            return group(**{p.name: given[p.name] for p in _fields(group) if p.name in given})
 
         _GIVEN.set(given)
-        rendering = built(Rendering)
+        rendering = build(Rendering)
         with _guard(given):
-            with intake() as read_as, status_line():
-                view = function(
-                    **{name: built(groups[name]) if name in groups else given[name] for name in own}
-                )
+            with intake() as read_as, _progress_on_terminal():
+                values = {n: build(groups[n]) if n in groups else given[n] for n in declared}
+                view = function(**values)
             view = replace(view, read_as=read_as)
-            _write(view, rendering)
-        _print(view, rendering)
+            _write_plot_and_report(view, rendering)
+        from calibration.report.terminal import print_view
+
+        print_view(view, as_json=rendering.json)
         raise typer.Exit(0 if view.ok else 1)
 
     run.__name__, run.__doc__ = function.__name__, function.__doc__
@@ -124,11 +115,13 @@ def _wrapped(function: Callable[..., "View"], figure: bool) -> Callable[..., Non
     return run
 
 
-def _inputs(given: dict[str, Any]) -> list[str]:
-    values = [
-        item for value in given.values() for item in (value if isinstance(value, list) else [value])
-    ]
-    return [value for value in values if isinstance(value, str)]
+def _fields(group: Any) -> list[inspect.Parameter]:
+    return list(inspect.signature(group).parameters.values())
+
+
+def _input_names(given: dict[str, Any]) -> list[str]:
+    lists = (value if isinstance(value, list) else [value] for value in given.values())
+    return [item for items in lists for item in items if isinstance(item, str)]
 
 
 def _guard(given: dict[str, Any]) -> AbstractContextManager[None]:
@@ -140,18 +133,18 @@ def _guard(given: dict[str, Any]) -> AbstractContextManager[None]:
             f"{paths['plot']}: the extension names no figure format. Use .png, .pdf or .svg."
         )
 
-    def adds(name: str) -> bool:
+    def is_archive(name: str) -> bool:
         by_extension = "models" in given and name in ("export", "output_")
         return name == "archive" or (by_extension and paths[name].suffix.lower() in _ARCHIVES)
 
     return guarded(
-        inputs=filter(is_file, (split_address(name)[0] for name in _inputs(given))),
-        outputs=[path for name, path in paths.items() if not adds(name)],
-        archives=[path for name, path in paths.items() if adds(name)],
+        inputs=filter(is_file, (split_address(name)[0] for name in _input_names(given))),
+        outputs=[path for name, path in paths.items() if not is_archive(name)],
+        archives=[path for name, path in paths.items() if is_archive(name)],
     )
 
 
-def _write(view: "View", rendering: Rendering) -> None:
+def _write_plot_and_report(view: "View", rendering: Rendering) -> None:
     if rendering.plot:
         from calibration.report.figure_style import save_figure
 
@@ -164,7 +157,21 @@ def _write(view: "View", rendering: Rendering) -> None:
         write_page(rendering.report, view, run_provenance())
 
 
-def _print(view: "View", rendering: Rendering) -> None:
-    from calibration.report import terminal
+@contextmanager
+def _progress_on_terminal() -> Iterator[None]:
+    start = shown = time.monotonic()
+    process = os.getpid()  # forked workers inherit the listener
 
-    (terminal.print_json if rendering.json else terminal.print_tables)(view)
+    def show(text: str) -> None:
+        nonlocal shown
+        now = time.monotonic()
+        if now - start > _AFTER_S and now - shown > _EVERY_S and os.getpid() == process:
+            shown = now
+            print(f"{_CLEAR}{text:.65} ({now - start:.0f} s)", end="", file=sys.stderr, flush=True)
+
+    try:
+        with listening(show if sys.stderr.isatty() else lambda text: None):
+            yield
+    finally:
+        if shown != start:
+            print(_CLEAR, end="", file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""Importing a feature's command module registers its commands. The help keeps this order."""
+"""Register all commands by importing their modules, in the order in which the help lists them."""
 
 # ruff: noqa: F401, I001
 import calibration.studies.demo.command

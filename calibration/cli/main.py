@@ -1,4 +1,4 @@
-"""The `seiscal` command."""
+"""The entry point of the `seiscal` program: its help, its version and its handling of errors."""
 
 import atexit
 import errno
@@ -19,21 +19,20 @@ from instrument_sim.errors import InputError
 _NO_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
-class _ByJob(TyperGroup):
-    """Typer groups commands only in its Rich help, which is slower to load."""
+class _GroupedHelp(TyperGroup):
+    """List commands under headings in the help. Typer does so only with Rich, which is slow."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for heading in Heading:
             summaries = {run.__name__: run.__doc__ or "" for run in COMMANDS[heading]}
+            rows = [(name.ljust(width), text.split("\n")[0]) for name, text in summaries.items()]
             with formatter.section(heading):
-                formatter.write_dl(
-                    [(n.ljust(width), s.split("\n")[0]) for n, s in summaries.items()]
-                )
+                formatter.write_dl(rows)
 
 
 app = typer.Typer(
-    cls=_ByJob,
+    cls=_GroupedHelp,
     help="Emulate and calibrate seismographs, and turn old readings into magnitudes.",
     epilog="Each command has an example in its own help: seiscal gain --help\n\n"
     "Exit status: 0 done, 1 a check failed, 2 bad input.",
@@ -74,14 +73,14 @@ def main(arguments: list[str] | None = None) -> None:
         atexit.register(gc.freeze)
     usual = sys.unraisablehook
 
-    def unless_a_failed_write(event: Any) -> None:
-        """Libraries repeat a failed write in callbacks and finalisers; it is reported once."""
+    def ignore_failed_writes(event: Any) -> None:
+        """Pass on an unraisable error, unless it repeats a failed write that is reported once."""
         if not _is_no_space(event.exc_value) and event.exc_type.__name__ != "SerialisationError":
             usual(event)
 
-    sys.unraisablehook = unless_a_failed_write
+    sys.unraisablehook = ignore_failed_writes
     try:
-        message = _refusal(arguments)
+        message = _run_command(arguments)
         gc.collect()  # what the failure left open
     finally:
         sys.unraisablehook = usual
@@ -90,8 +89,8 @@ def main(arguments: list[str] | None = None) -> None:
     sys.exit(2)
 
 
-def _refusal(arguments: list[str] | None) -> str:
-    """Run the command, which exits unless it is refused."""
+def _run_command(arguments: list[str] | None) -> str:
+    """Run the command, which exits by itself; if it is refused, return the error message."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what matters to users is in each result's warnings

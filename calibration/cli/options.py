@@ -1,4 +1,4 @@
-"""Options that several commands have."""
+"""Command-line options that several commands share."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -118,7 +118,7 @@ class ReadingsInput:
     conversion_settings: ConversionSettings = None
 
     def keywords(self) -> dict[str, Any]:
-        """All but the readings, as the keywords of a public function."""
+        """Return all options but the readings file, as keywords for a public function."""
         given = {name: value for name, value in vars(self).items() if name != "readings"}
         return given | {
             "network": self.network or None,
@@ -146,7 +146,7 @@ class Parallel:
     ] = None
 
     def workers(self, output: Path | None) -> "Workers":
-        """The executor for a public function. The default journal lies beside `output`."""
+        """Return the executor for these options. The default journal lies beside `output`."""
         from calibration.batch.executor import Workers
 
         return Workers(

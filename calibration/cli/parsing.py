@@ -1,4 +1,4 @@
-"""The small syntaxes of option values."""
+"""Parse the values of command-line options: lists, pairs, ranges, times and NAME=VALUE items."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from instrument_sim.errors import InputError, located
 
 
 def numbers(option: str, text: str) -> list[float]:
-    """Read "1,3,5"."""
+    """Parse a list of finite numbers such as "1,3,5"."""
     try:
         values = [float(word) for word in text.split(",")]
     except ValueError:
@@ -27,21 +27,21 @@ def pair(option: str, text: str | None) -> tuple[float, float] | None:
 
 
 def names(text: str | None) -> list[str]:
-    """Read "HH,BH"."""
+    """Split a list of names such as "HH,BH" at commas and spaces."""
     return (text or "").replace(",", " ").split()
 
 
 def assignments(option: str, texts: Sequence[str] | None) -> dict[str, str]:
-    """Read "a=1,b=2", given once or several times."""
-    found = {}
+    """Parse items such as "a=1,b=2", from an option given once or several times, into a dict."""
+    parsed = {}
     for item in ",".join(texts or ()).split(",") if texts else ():
         name, mark, value = item.rpartition("=")
         if not mark or not name.strip() or not value.strip():
             raise InputError(
                 f'{option}: "{item:.60}" is not NAME=VALUE. Separate several with commas.'
             )
-        found[name.strip()] = value.strip()
-    return found
+        parsed[name.strip()] = value.strip()
+    return parsed
 
 
 def values(option: str, texts: Sequence[str] | None) -> dict[str, float]:
@@ -49,14 +49,14 @@ def values(option: str, texts: Sequence[str] | None) -> dict[str, float]:
 
 
 def ranges(option: str, texts: Sequence[str] | None) -> dict[str, tuple[float, float]]:
-    """Read "a=1:2"; either end may be left out."""
-    found = {}
+    """Parse named ranges such as "a=1:2", of which either end may be left out."""
+    parsed = {}
     for name, text in assignments(option, texts).items():
         low, mark, high = text.partition(":")
         if not mark:
             raise InputError(f'{option}: "{text:.60}" is not a range. Write it like {name}=0.5:2.')
-        found[name] = (numbers(option, low or "-1e30")[0], numbers(option, high or "1e30")[0])
-    return found
+        parsed[name] = (numbers(option, low or "-1e30")[0], numbers(option, high or "1e30")[0])
+    return parsed
 
 
 def moment(option: str, text: str | None) -> float | None:
@@ -67,7 +67,7 @@ def moment(option: str, text: str | None) -> float | None:
 
 
 def run_numbers(option: str, text: str | None) -> list[int] | None:
-    """From "2,3"."""
+    """Parse a list of run numbers such as "2,3"."""
     if text is None:
         return None
     words = text.replace(",", " ").split()

@@ -1,1 +1,1 @@
-"""Results as people see them: terminal tables, JSON, figures and HTML pages."""
+"""Render results for people: as terminal tables, JSON, figures and HTML pages."""

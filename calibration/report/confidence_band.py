@@ -1,4 +1,4 @@
-"""The 95 % band that a fit's covariance gives a response."""
+"""Draw the 95 % confidence band of a response, from the covariance of its fitted parameters."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _ROOM = 40
 
 
 def draw_band(amplitude: Any, phase: Any, chain: Chain, frequencies: Floats, colour: str) -> None:
-    """Around zero, as it is mostly thinner than the response's own line."""
+    """Draw the response's 95 % band around zero, as it is mostly thinner than the curve's line."""
     fraction, radians = Z95 * np.array(chain.response_std(frequencies))
     for axis, width in ((amplitude, 100 * fraction), (phase, np.degrees(radians))):
         axis.fill_between(frequencies, -width, width, color=colour, alpha=0.3, linewidth=0)

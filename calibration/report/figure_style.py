@@ -1,4 +1,4 @@
-"""The one style of all figures, and saving them. No pyplot, so no window and no global state."""
+"""Create and save figures in one style, without pyplot and so without windows or global state."""
 
 import io
 from collections.abc import Callable
@@ -42,14 +42,14 @@ def _style() -> Any:
 
 
 def literal(text: str) -> str:
-    """Users' text as a label: never mathematics, and never hidden as a leading _ would be."""
+    """Escape a user's text for a label, so that $ starts no formula and _ does not hide it."""
     text = cell(text)
     shortened = text if len(text) <= 70 else "…" + text[-69:]
-    return ("\u200b" * shortened.startswith("_") + shortened).replace("$", r"\$")
+    return ("\u200b" + shortened if shortened.startswith("_") else shortened).replace("$", r"\$")
 
 
 def panels(layout: str, height: float, **options: Any) -> tuple[Figure, dict[str, Any]]:
-    """A page-wide figure; `layout` is a mosaic such as "ab;cc"."""
+    """Return a page-wide figure and its axes by letter; `layout` is a mosaic such as "ab;cc"."""
     from calibration.report.styled_figure import StyledFigure
 
     figure = StyledFigure(figsize=(8.6, height), layout="constrained")
@@ -67,14 +67,14 @@ def plain_log(axis: Any, steps: tuple[float, ...] = (1, 2, 5)) -> None:
 
 
 def styled(draw: Callable[[], Figure], emulated: bool) -> Figure:
+    """Call `draw` with seiscal's style in force, and mark the figure if its data are emulated."""
     import matplotlib
 
     with matplotlib.rc_context(_style()):
         figure = draw()
         if emulated:
-            figure.suptitle(
-                "Emulated data", x=0.995, ha="right", fontsize=8, color=GREY, style="italic"
-            )
+            look: dict[str, Any] = {"fontsize": 8, "color": GREY, "style": "italic"}
+            figure.suptitle("Emulated data", x=0.995, ha="right", **look)
     return figure
 
 
@@ -95,5 +95,5 @@ def save_figure(path: PathLike, draw: Callable[[], Figure], emulated: bool) -> N
 
 
 def binnable(values: Any) -> Any:
-    """Values that differ by rounding alone leave no room for a histogram's bins."""
+    """Round values for a histogram, which cannot bin values that differ only by rounding."""
     return values.round(9)

@@ -1,4 +1,4 @@
-"""A View as one self-contained HTML page, or as a fragment for a notebook."""
+"""Render a report as one self-contained HTML page, or as a fragment for a notebook."""
 
 import base64
 from collections.abc import Callable, Mapping
@@ -8,14 +8,12 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from calibration.report.sheet import Sheet
-from calibration.report.view import View, cell
+from calibration.report.figure_style import image_of
+from calibration.report.view import Sheet, View, cell
 from stepdata.files import PathLike, write_text
 
 
 def _png(draw: Callable[[], Any], emulated: bool) -> str:
-    from calibration.report.figure_style import image_of
-
     return base64.b64encode(image_of(draw, "png", emulated)).decode()
 
 

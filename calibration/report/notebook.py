@@ -1,24 +1,24 @@
-"""Results in Python: as text, in a notebook and as a figure. Each is a rendering of its View."""
+"""Show results in Python: as text at the prompt, as HTML in a notebook, as JSON or as a figure."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
 from textwrap import shorten
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import calibration
+from calibration.report.figure_style import Figure, styled
 from calibration.report.public_function import Call
+from calibration.report.terminal import as_text, json_of
 from calibration.report.view import VIEWS, Grid, View, counted
+from instrument_sim.arguments import is_a
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, write_text
 from stepdata.intake import sentence
 from stepdata.provenance import provenance
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-#: A screenful.
+#: The height and width of a screen, in characters.
 LINES, WIDTH = 40, 100
 #: Rows of the first table, rows of each other, further tables, and notes or warnings: ever fewer.
 _ALLOWANCES = ((12, 8, 4, 5), (12, 5, 2, 4), (12, 5, 1, 4), (10, 0, 0, 3), (5, 0, 0, 2))
@@ -28,7 +28,7 @@ _UNITS = ("amplitudes", "depths", "distances")
 
 
 def view_of(value: object) -> View:
-    """The View of a result or a value, with the inputs that its call has read."""
+    """Return the report of a result or a value, with how its call read the inputs."""
     if type(value) not in VIEWS:  # its function has not been imported, as after unpickling
         for name in dir(calibration):
             getattr(calibration, name)
@@ -37,9 +37,7 @@ def view_of(value: object) -> View:
 
 
 def as_json(value: object, path: PathLike | None) -> str:
-    from calibration.report.terminal import json_of
-
-    return _written(json_of(view_of(value)).decode(), path)
+    return _write_if_asked(json_of(view_of(value)).decode(), path)
 
 
 def as_page(value: object, path: PathLike | None) -> str:
@@ -48,10 +46,10 @@ def as_page(value: object, path: PathLike | None) -> str:
     names = _call_of(value).names
     lists = (each if isinstance(each, list | tuple) else [each] for each in names.values())
     files = [item for each in lists for item in each if isinstance(item, str | os.PathLike)]
-    return _written(page_of(view_of(value), provenance(files, names)), path)
+    return _write_if_asked(page_of(view_of(value), provenance(files, names)), path)
 
 
-def _written(text: str, path: PathLike | None) -> str:
+def _write_if_asked(text: str, path: PathLike | None) -> str:
     if path is not None:
         write_text(path, text)
     return text
@@ -62,19 +60,17 @@ def _call_of(value: object) -> Call:
 
 
 def _with_units(value: object) -> View:
-    """The View, with a note of the units that a table of readings was taken to have."""
+    """Return the report, with a note on the units that a table of readings was taken to have."""
     view = view_of(value)
     facts = getattr(value, "read_as", getattr(value, "_read_as", {}))
-    units = {
-        topic: fact for topic, fact in facts.items() if topic in _UNITS or topic.endswith("_unit")
-    }
-    if units and type(value).__module__.startswith("calibration"):
+    units = {key: fact for key, fact in facts.items() if key in _UNITS or key.endswith("_unit")}
+    if units and not is_a(value, "stepdata", "Record", "Table"):  # inputs have `read_as` too
         return replace(view, notes=(sentence("the readings", units), *view.notes))
     return view
 
 
 def text(value: object) -> str:
-    """A screenful at most. Debuggers and tracebacks call this too, so it never raises."""
+    """Return at most a screenful of the report. It never raises, since debuggers call it too."""
     try:
         return _screenful(_with_units(value))[1]
     except Exception as error:
@@ -82,7 +78,7 @@ def text(value: object) -> str:
 
 
 def html(value: object) -> str:
-    """The same report as `text`."""
+    """Return at most a screenful of the report as HTML, for a notebook. It never raises."""
     from calibration.report.html_page import fragment
 
     try:
@@ -91,9 +87,7 @@ def html(value: object) -> str:
         return f"<pre>{escape(_without_report(value, error))}</pre>"
 
 
-def figure(value: object) -> "Figure":
-    from calibration.report.figure_style import styled
-
+def figure(value: object) -> Figure:
     view = view_of(value)
     if not view.figures:
         raise InputError(f"{view.title}: there is nothing to draw. Print it instead.")
@@ -105,8 +99,6 @@ def _without_report(value: object, error: Exception) -> str:
 
 
 def _screenful(view: View) -> tuple[View, str]:
-    from calibration.report.terminal import as_text
-
     for allowance in _ALLOWANCES:
         short = _abridged(view, *allowance)
         printed = as_text(short, WIDTH)
@@ -120,19 +112,19 @@ def _abridged(view: View, first: int, other: int, further: int, remarks: int) ->
     tables = [grid for grid in view.tables if grid.rows]
     kept, left = tables[: 1 + further], tables[1 + further :]
     titles = "; ".join(grid.title or ", ".join(grid.columns) for grid in left)
+    notes = _first_remarks(view.notes, remarks, "note")
     return View(
         title=_cut(view.title, WIDTH),
         verdict=_shortened(view.verdict),
         ok=view.ok,
-        tables=[_head(grid, other if n else first) for n, grid in enumerate(kept)],
-        notes=_first(view.notes, remarks, "note")
-        + [_shortened(f"Not shown: {titles}.")] * bool(left),
-        warnings=_first(view.warnings, remarks, "warning"),
+        tables=[_first_rows(grid, other if n else first) for n, grid in enumerate(kept)],
+        notes=[*notes, _shortened(f"Not shown: {titles}.")] if left else notes,
+        warnings=_first_remarks(view.warnings, remarks, "warning"),
         emulated=view.emulated,
     )
 
 
-def _head(grid: Grid, count: int) -> Grid:
+def _first_rows(grid: Grid, count: int) -> Grid:
     rows = [[_cut(value, _LONGEST_CELL) for value in row] for row in grid.rows[:count]]
     return Grid(_cut(grid.title, WIDTH), grid.columns, rows, max(grid.total, len(grid.rows)))
 
@@ -141,8 +133,8 @@ def _cut(value: Any, length: int) -> Any:
     return value[: length - 1] + "…" if isinstance(value, str) and len(value) > length else value
 
 
-def _first(texts: Sequence[str], count: int, noun: str) -> list[str]:
-    more = [f"… and {counted(len(texts) - count, f'more {noun}')}."] * (len(texts) > count)
+def _first_remarks(texts: Sequence[str], count: int, noun: str) -> list[str]:
+    more = [f"… and {counted(len(texts) - count, f'more {noun}')}."] if len(texts) > count else []
     return [*map(_shortened, texts[:count]), *more]
 
 

@@ -1,4 +1,4 @@
-"""How parameters are shown: their units, and a mechanical instrument's damping ratio."""
+"""Label fitted parameters with their units, and give a mechanical instrument's damping ratio."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ _UNITS = {"period": "s", "delay": "s", "corner": "Hz", "generator": "V/(m/s)"}
 
 
 def damping_ratio_rows(chain: Chain, fitted: Mapping[str, Estimate]) -> list[tuple[str, Estimate]]:
-    """One row, if the damping of a mechanical instrument is among the `fitted`."""
+    """Return a table row with the damping ratio ε, if a mechanical damping was `fitted`."""
     stage = chain.stages[0]
     damping = fitted.get(f"{stage.name}.damping")
     if not (isinstance(stage, Mechanical) and damping and abs(damping.value) < _MOST_SWINGING):
@@ -24,5 +24,9 @@ def damping_ratio_rows(chain: Chain, fitted: Mapping[str, Estimate]) -> list[tup
 
 
 def parameter_unit(name: str) -> str:
-    """Empty if the name does not tell."""
+    """Return the unit that a parameter's name implies, or "" if it implies none."""
     return next((unit for end, unit in _UNITS.items() if name.endswith(end)), "")
+
+
+def with_unit(name: str) -> str:
+    return f"{name} ({unit})" if (unit := parameter_unit(name)) else name

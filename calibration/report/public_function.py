@@ -1,4 +1,4 @@
-"""The decorator of the public functions that return a result."""
+"""The decorator that checks a public function's arguments and gives its result a report."""
 
 import inspect
 from collections.abc import Callable
@@ -14,7 +14,7 @@ R = TypeVar("R")
 
 
 class Call(NamedTuple):
-    """What the call that made a result was given, and how it read its inputs."""
+    """The plain arguments of the call that made a result, and how that call read its inputs."""
 
     names: dict[str, Any]
     read_as: ReadAs
@@ -49,7 +49,7 @@ def public(view: Callable[[R], View]) -> Callable[[Callable[P, R]], Callable[P, 
 
 
 def _is_plain(value: object) -> bool:
-    """Whether it is a name, a path or a number, or a list of them, and so worth recording."""
+    """Check whether an argument is a name, a path, a number or a list of them, to be recorded."""
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     return isinstance(value, str | int | float) or hasattr(value, "__fspath__")

@@ -1,18 +1,15 @@
-"""The result of a function that has nothing to give but its report."""
+"""The result class of functions that return only a report, such as listings and studies."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from calibration.report.view import View
 from instrument_sim.display import Shown
 
-if TYPE_CHECKING:
-    pass
-
 
 @dataclass(frozen=True, eq=False)
 class Report(Shown):
-    """A listing or a study, as its command shows it."""
+    """The tables, figures and values of a listing or a study, as its command shows them."""
 
     _view: View
 
@@ -23,7 +20,7 @@ class Report(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The doubts about the input, and what an export could not hold."""
+        """The warnings on the input, and on what an exported file could not hold."""
         return tuple(self._view.warnings)
 
 

@@ -1,4 +1,4 @@
-"""A View on the terminal, as tables or as one JSON object."""
+"""Print a report on the terminal, as tables or as one JSON object."""
 
 import io
 import os
@@ -20,18 +20,14 @@ _LITERAL: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
 
 
 def json_of(view: View) -> bytes:
-    """Numbers unrounded; NaN and infinity as null."""
+    """Return the report's values as JSON, with numbers unrounded and NaN and infinity as null."""
     data = {**view.data, "warnings": list(view.warnings), "emulated": view.emulated}
     options = orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
-    return orjson.dumps(data | {"read_as": view.read_as}, default=_plain, option=options)
+    return orjson.dumps(data | {"read_as": view.read_as}, default=_json_default, option=options)
 
 
-def print_json(view: View) -> None:
-    _emit(json_of(view))
-
-
-def _emit(output: bytes | str) -> None:
-    """All of it, or an error. A reader that has seen enough, as `head` does, is no error."""
+def _write_stdout(output: bytes | str) -> None:
+    """Write all to standard output or raise. A pipe closed early, as by `head`, is no error."""
     try:
         if not hasattr(sys.stdout, "buffer"):  # redirected within Python
             print(output if isinstance(output, str) else output.decode(), end="")
@@ -50,12 +46,12 @@ def _emit(output: bytes | str) -> None:
 
 
 def abandon_output() -> None:
-    """Or Python would try again to write what is left as it exits, and complain."""
+    """Discard unwritten standard output, which Python would retry at exit and complain about."""
     with suppress(OSError), open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
-def _plain(value: Any) -> Any:
+def _json_default(value: Any) -> Any:
     if not hasattr(value, "columns"):  # an array, or one of NumPy's numbers
         return value.tolist()
     names = list(value.columns)
@@ -63,37 +59,36 @@ def _plain(value: Any) -> Any:
     return list(map(dict, map(zip, repeat(names), rows)))  # twice as fast as pandas' to_dict
 
 
-def print_tables(view: View) -> None:
+def print_view(view: View, *, as_json: bool) -> None:
+    if as_json:
+        return _write_stdout(json_of(view))
     from rich.console import Console
 
     console = Console(width=None if sys.stdout.isatty() else 240, **_LITERAL)
     with console.capture() as captured:
-        _print_view(console, view)
-    _emit(captured.get())
+        _render_view(console, view)
+    _write_stdout(captured.get())
 
 
 def as_text(view: View, width: int) -> str:
-    """Without colour, and wrapped."""
+    """Return the report as text without colour, wrapped to `width` characters."""
     from rich.console import Console
 
     buffer = io.StringIO()
     console = Console(file=buffer, width=width, color_system=None, force_jupyter=False, **_LITERAL)
-    _print_view(console, view, "")
+    _render_view(console, view, "")
     lines = buffer.getvalue().splitlines()
     return "\n".join(part for line in lines for part in wrap(line, width) or [""])
 
 
-def _print_view(console: Any, view: View, remedy: str = "; --json has them all") -> None:
-    console.print(
-        cell(view.title) + (" (emulated data)" if view.emulated else ""),
-        style="bold",
-        soft_wrap=True,
-    )
+def _render_view(console: Any, view: View, remedy: str = "; --json has them all") -> None:
+    title = cell(view.title) + (" (emulated data)" if view.emulated else "")
+    console.print(title, style="bold", soft_wrap=True)
     console.print(cell(view.verdict), style="bold green" if view.ok else "bold red", soft_wrap=True)
     for grid in view.tables:
         if grid.rows:
             console.print()
-            _print_grid(console, grid, remedy)
+            _render_grid(console, grid, remedy)
     if view.notes or view.warnings or view.read_as:
         console.print()
     for note in view.notes:
@@ -104,10 +99,10 @@ def _print_view(console: Any, view: View, remedy: str = "; --json has them all")
         console.print(f"warning: {cell(warning)}", style="yellow", soft_wrap=True)
     for part in view.parts:
         console.print()
-        _print_view(console, part, remedy)
+        _render_view(console, part, remedy)
 
 
-def _print_grid(console: Any, grid: Grid, remedy: str) -> None:
+def _render_grid(console: Any, grid: Grid, remedy: str) -> None:
     from rich.box import SIMPLE_HEAD
     from rich.table import Table
 
@@ -115,9 +110,8 @@ def _print_grid(console: Any, grid: Grid, remedy: str) -> None:
         console.print(cell(grid.title), style="italic", soft_wrap=True)
     table = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(grid.columns):
-        table.add_column(
-            cell(name), justify="right" if grid.is_numeric(index) else "left", overflow="fold"
-        )
+        side: Any = "right" if grid.is_numeric(index) else "left"
+        table.add_column(cell(name), justify=side, overflow="fold")
     for row in grid.rows[:_MOST_ROWS]:
         table.add_row(*map(cell, row))
     console.print(table)

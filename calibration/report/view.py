@@ -1,4 +1,4 @@
-"""What a command has to show. The terminal, JSON and HTML are three renderings of one View."""
+"""The View: a command's report, which is rendered on the terminal, as JSON or as HTML."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,7 +23,7 @@ _MOST_INPUTS = 5
 
 
 class Fixed(NamedTuple):
-    """A number to be shown with so many decimals."""
+    """A number to be shown with a fixed count of decimals."""
 
     value: float
     decimals: int
@@ -31,7 +31,7 @@ class Fixed(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """A table; `total` is its number of rows if `rows` holds only the first."""
+    """A table in a report. `total` is its full number of rows if `rows` holds only the first."""
 
     title: str
     columns: Sequence[str]
@@ -58,8 +58,11 @@ class Grid:
 
 @dataclass(frozen=True, kw_only=True)
 class View:
-    """`ok` is False if a check failed. `figures` are drawn only when asked for; their keys are
-    the captions. `parts` are the chapters of a longer story."""
+    """A command's report: a title, a verdict sentence, tables, notes, figures and JSON `data`.
+
+    `ok` is False if a check failed. `figures` are drawn only when asked for; their keys are the
+    captions. `parts` are the chapters of a longer report.
+    """
 
     title: str
     verdict: str
@@ -75,14 +78,28 @@ class View:
 
     @property
     def inputs(self) -> list[str]:
-        """How the inputs were read, a sentence for each of the first few."""
+        """A sentence for each of the first few inputs, which says how it was read."""
         lines = [sentence(*item) for item in list(self.read_as.items())[:_MOST_INPUTS]]
-        more = len(self.read_as) - len(lines)
-        return lines + [f"… and {counted(more, 'more input')}; --json has them all."] * bool(more)
+        if more := len(self.read_as) - len(lines):
+            lines.append(f"… and {counted(more, 'more input')}; --json has them all.")
+        return lines
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sheet(View):
+    """A report that is laid out as a calibration sheet to print and sign.
+
+    On paper the verdict is followed by `scope` (label and text), the warnings, the `face` and the
+    place to sign. The sections of `details` start a new page. Elsewhere it is a plain View.
+    """
+
+    scope: Sequence[tuple[str, str]] = ()
+    face: Sequence[View] = ()
+    details: Sequence[View] = ()
 
 
 def cell(value: Any) -> str:
-    """A value as text; an estimate to the two leading digits of its standard deviation."""
+    """Format a value for a table; an estimate to two digits of its standard deviation."""
     if isinstance(value, Estimate):
         if not math.isfinite(value.value) or value.std == 0 or math.isnan(value.std):
             return cell(value.value)
@@ -90,21 +107,14 @@ def cell(value: Any) -> str:
             return f"{value.value:.4g} (undetermined)"
         return repr(value)
     if isinstance(value, Fixed):
-        return (
-            f"{value.value:z.{value.decimals}f}"
-            if math.isfinite(value.value)
-            else cell(value.value)
-        )
+        number, decimals = value
+        return f"{number:z.{decimals}f}" if math.isfinite(number) else cell(number)
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            "–"
-            if math.isnan(value)
-            else f"{value:.0f}"
-            if 1e4 <= abs(value) < 1e7
-            else f"{value:.4g}"
-        )
+        if math.isnan(value):
+            return "–"
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
     return "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
 
 

@@ -1,1 +1,1 @@
-"""The commands `fit` and `gain`: calibration with steps, taps or a recorded input."""
+"""The commands `fit` and `gain`, which calibrate with steps, taps or a recorded input."""

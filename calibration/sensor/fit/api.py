@@ -1,15 +1,12 @@
-"""Fit a calibration, and verify a gain."""
+"""The public functions that fit calibration records and verify an amplifier's gain."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
-from calibration.batch.file_stamps import stamps
 from calibration.batch.serialization import as_text
-from calibration.coercion import window_in
 from calibration.fitting import fitter
 from calibration.fitting.options import FitOptions
 from calibration.fitting.result import FitResult
@@ -18,12 +15,11 @@ from calibration.sensor.fit import gain_check
 from calibration.sensor.fit.components import components_of, inputs_for, models_for
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.result import Calibration
-from calibration.sensor.fit.run_fits import FitJob, RunsResult, fit_job
-from calibration.sensor.fit.runs_view import runs_view
+from calibration.sensor.fit.run_fits import RunsResult, fit_job
 from calibration.sensor.fit.sheet_view import calibration_view, gain_sheet
 from calibration.sensor.fit.summary import FitSummary, Tolerances, file_summary
-from calibration.sensor.fit.task import FitTask, as_name, job_of
-from calibration.sensor.fit.view import result_view
+from calibration.sensor.fit.task import FitTask, as_name
+from calibration.sensor.fit.view import result_view, runs_view
 from instrument_sim.arguments import require_options
 from instrument_sim.errors import InputError, Option
 from instrument_sim.stages.base import Stage
@@ -36,10 +32,10 @@ if TYPE_CHECKING:
     from calibration.batch.executor import ExecutorLike
 
 
-def _checked(
+def _check_options(
     function: Callable[..., Any], options: dict[str, Any], exclude_runs: Iterable[int] = ()
 ) -> dict[str, Any]:
-    """The options that were given to `function`, for a task. None stands for the default."""
+    """Check the fit options given to `function`, and return those that are not None."""
     require_options(function, options, FitOptions)
     options = {name: value for name, value in options.items() if value is not None}
     if isinstance(options.get("free"), str):
@@ -49,14 +45,6 @@ def _checked(
     if excluded := list(exclude_runs):
         options["exclude_runs"] = excluded
     return options
-
-
-def _read(task: FitTask) -> FitJob:
-    job = job_of(task)
-    if "window" not in task.options:
-        return job
-    window = window_in(job.record, task.options["window"])
-    return replace(job, options=job.options | {"window": window})
 
 
 @public(result_view)
@@ -97,8 +85,8 @@ def fit(
     >>> round(result.parameters["amplifier.gain"].value, -2)
     8600.0
     """
-    options = _checked(fit, options, exclude_runs)
-    job = _read(FitTask(record, model, input, options, column, rate, time_column, time))
+    options = _check_options(fit, options, exclude_runs)
+    job = FitTask(record, model, input, options, column, rate, time_column, time).read()
     found = fit_job(job)
     if (result := found.result) is None:
         # A record of sines has no run to fit, but a fit of the whole still gives its response.
@@ -132,8 +120,8 @@ def fit_runs(
 
     ObsPy drops the calibration blockettes of miniSEED: to use them, give the file's name.
     """
-    options = _checked(fit_runs, options, exclude_runs)
-    return fit_job(_read(FitTask(record, model, input, options, column, rate, time_column, time)))
+    options = _check_options(fit_runs, options, exclude_runs)
+    return fit_job(FitTask(record, model, input, options, column, rate, time_column, time).read())
 
 
 @public(calibration_view)
@@ -180,8 +168,9 @@ def calibrate(
         options["step"] = step_volts
         if not options.get("drive") and not options.get("coil_constant"):
             options["drive"] = "voltage"
-    options = _checked(calibrate, options, exclude_runs)
-    sources, inputs, models = _sources(records, "records"), _sources(input, "input"), _models(model)
+    options = _check_options(calibrate, options, exclude_runs)
+    sources, inputs = _as_sources(records, "records"), _as_sources(input, "input")
+    models = _as_models(model)
     kept_apart = getattr(executor, "journal", None) or getattr(executor, "scheduler", None)
     components = [] if len(sources) > 1 and kept_apart else components_of(sources, inputs)
     if components:
@@ -189,8 +178,8 @@ def calibrate(
         models = models_for(components, models, len(sources))
         sources = [channel.source for channel in components]
     tasks = [
-        FitTask(*given, options, column, rate, time_column, time)
-        for given in _paired(sources, models, inputs)
+        FitTask(record, its_model, its_input, options, column, rate, time_column, time)
+        for record, its_model, its_input in _pair_up(sources, models, inputs)
     ]
     tolerances = {"tolerance": tolerance, "curve_tolerance": curve_tolerance}
     if len(tasks) == 1 or components:
@@ -198,23 +187,23 @@ def calibrate(
     return _fit_batch(tasks, tolerances, executor)
 
 
-def _sources(given: Any, name: str) -> list[Any]:
-    """Each file's name, and for each object the list of the Records that it holds."""
+def _as_sources(given: Any, name: str) -> list[Any]:
+    """Return a list with the name of each file given, and the Records of each object given."""
     if given is None:
         return []
     items = map(as_name, given if isinstance(given, list | tuple | Iterator) else [given])
     return [item if isinstance(item, str) else as_records(item, name) for item in items]
 
 
-def _models(given: Any) -> list[Any]:
-    """A list of stages is one model."""
+def _as_models(given: Any) -> list[Any]:
+    """Return the given models as a list. A list of stages counts as one model."""
     if isinstance(given, list | tuple) and not any(isinstance(each, Stage) for each in given):
         return list(map(as_name, given))
     return [] if given is None else [as_name(given)]
 
 
-def _paired(records: list[Any], models: list[Any], inputs: list[Any]) -> list[tuple[Any, Any, Any]]:
-    """Each record with its model and input."""
+def _pair_up(records: list[Any], models: list[Any], inputs: list[Any]) -> list[Any]:
+    """Return each record with its model and its input, of which one may serve all records."""
     if not records:
         raise InputError("there is no record to fit. Give at least one.")
     for option, given in (("input", inputs), ("model", models)):
@@ -228,14 +217,10 @@ def _paired(records: list[Any], models: list[Any], inputs: list[Any]) -> list[tu
     return list(zip(records, cycle(models or [None]), cycle(inputs or [None])))
 
 
-def _names(tasks: Sequence[FitTask]) -> tuple[str, ...]:
-    return tuple(t.record if isinstance(t.record, str) else t.record.source for t in tasks)
-
-
 def _fit_sensor(tasks: Sequence[FitTask], tolerances: Tolerances) -> Calibration:
-    """One channel, or a sensor's components. One that is refused does not stop the others."""
+    """Fit one channel or a sensor's components. One that is refused does not stop the others."""
     fits, refusals = [], []
-    for job in [_read(task) for task in tasks]:
+    for job in [task.read() for task in tasks]:
         try:
             fits.append(fit_job(job))
         except InputError as error:
@@ -244,19 +229,17 @@ def _fit_sensor(tasks: Sequence[FitTask], tolerances: Tolerances) -> Calibration
     if len(refusals) == len(tasks):
         raise refusals[0]
     summaries = tuple(file_summary(found, tolerances) for found in fits)
-    return Calibration(_names(tasks), tuple(fits), _summaries=summaries)
+    return Calibration(tuple(task.name for task in tasks), tuple(fits), _summaries=summaries)
 
 
-def _fit_batch(
-    tasks: Sequence[FitTask], tolerances: Tolerances, executor: "ExecutorLike"
-) -> Calibration:
+def _fit_batch(tasks: list[FitTask], tolerances: Tolerances, pool: "ExecutorLike") -> Calibration:
     from calibration.batch.executor import as_workers, batch_results
 
     portable = [task.portable() for task in tasks]
-    if as_workers(executor).journal:
-        _require_plain(portable)
+    if as_workers(pool).journal:
+        _require_file_names(portable)
     work = [(task, tolerances) for task in portable]
-    with batch_results(_summarize, work, FitSummary, executor) as summaries:
+    with batch_results(_summarize, work, FitSummary, pool) as summaries:
         if all(summary.error for summary in summaries):
             first = summaries[0]
             raise InputError(
@@ -264,13 +247,13 @@ def _fit_batch(
                 *(Option(*option) for option in first.error_options),
             )
     for task, summary in zip(tasks, summaries, strict=True):
-        task.restate(summary.read_as)
-    readers = tuple(partial(_read_again, task) for task in portable)
-    return Calibration(_names(tasks), (), _summaries=tuple(summaries), _readers=readers)
+        task.report_read_as(summary.read_as)
+    names = tuple(task.name for task in tasks)
+    return Calibration(names, (), _summaries=tuple(summaries), _tasks=tuple(portable))
 
 
-def _require_plain(tasks: Sequence[FitTask]) -> None:
-    """A journal tells its tasks apart by their text."""
+def _require_file_names(tasks: Sequence[FitTask]) -> None:
+    """Refuse tasks that cannot be written as text, by which a journal tells them apart."""
     given = [each for task in tasks for each in (task.record, task.input, task.model)]
     with suppress(TypeError):
         if all(isinstance(each, str | None) for each in given) and as_text(tasks[0].options):
@@ -285,16 +268,10 @@ def _summarize(work: tuple[FitTask, Tolerances]) -> FitSummary:
     task, tolerances = work
     with intake() as read_as:
         try:
-            summary = file_summary(fit_job(_read(task)), tolerances)
+            summary = file_summary(fit_job(task.read()), tolerances)
         except InputError as error:
             summary = FitSummary(error=error.message, error_options=error.options)
     return replace(summary, read_as=read_as)
-
-
-def _read_again(task: FitTask) -> FitJob:
-    if stamps(task.files) != task.stamps:
-        raise InputError(f"{', '.join(task.files)}: changed since the fit. Fit again.")
-    return _read(task)
 
 
 @public(gain_sheet)
@@ -311,15 +288,15 @@ def verify_gain(
     time: "TimeLike | None" = None,
     **options: Any,
 ) -> GainCheck:
-    """Fit the gain with the line's constants to steps of `step` volts; `options` go to `fit`.
+    """Verify an amplifier's gain by a fit to steps of `step` volts; `options` go to `fit`.
 
     The gain is the first one after the sensor, unless `free` names another. It passes within the
     fraction `tolerance` of `expected`, which is by default the model's. Without a `window`, a long
     record that is at rest but for one test is fitted around that test.
     """
     input = options.pop("input", None)
-    options = _checked(verify_gain, options)
-    job = _read(FitTask(record, model, input, options, column, rate, time_column, time))
+    options = _check_options(verify_gain, options)
+    job = FitTask(record, model, input, options, column, rate, time_column, time).read()
     given: dict[str, Any] = {"step": step, "expected": expected, "tolerance": tolerance}
     check = gain_check.verify_gain(job.record, job.model, input=job.input, **given | job.options)
     return replace(check, _job=replace(job, options=check._job.options))

@@ -1,4 +1,4 @@
-"""Commands for the station engineer: fit and gain."""
+"""The commands `seiscal fit` and `seiscal gain`, with their flags."""
 
 import math
 from dataclasses import dataclass
@@ -7,19 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from calibration.cli import parsing
+from calibration.cli import options, parsing
 from calibration.cli.command import Heading, command, run_provenance
-from calibration.cli.options import (
-    MODEL_HELP,
-    RECORD_HELP,
-    BandOption,
-    Parallel,
-    SampleColumn,
-    TableRate,
-    Time,
-    TimeColumn,
-    output,
-)
+from calibration.cli.options import MODEL_HELP, RECORD_HELP, Parallel, output
 from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,13 +20,12 @@ _MOST_RECORDS = {".csv": math.inf, ".xlsx": math.inf, ".xml": 3, ".toml": 1}
 
 
 @dataclass
-class Tuning:
+class FitFlags:
     free: Annotated[
         str | None,
         Option(
             metavar="NAME,…",
-            help="Parameters to fit. Default: the sensor's corner, or the line's constants for "
-            "a voltage.",
+            help="Parameters to fit. Default: the sensor's corner; for a voltage, the electronics.",
         ),
     ] = None
     fix: Annotated[
@@ -45,21 +34,21 @@ class Tuning:
     bound: Annotated[
         list[str] | None, Option(metavar="NAME=LOW:HIGH,…", help="Keep parameters within bounds.")
     ] = None
-    band: BandOption = None
+    band: options.BandOption = None
     window: Annotated[
         str | None,
         Option(metavar="START,END", help="Fit only these seconds after the first sample."),
     ] = None
-    column: SampleColumn = None
-    rate: TableRate = None
-    time_column: TimeColumn = None
-    time: Time = None
+    column: options.SampleColumn = None
+    rate: options.TableRate = None
+    time_column: options.TimeColumn = None
+    time: options.Time = None
     archive: Annotated[
         Path | None, output("Add records, models and results to this HDF5 archive.", "--archive")
     ] = None
 
     def keywords(self) -> dict[str, Any]:
-        """The flags as keywords of `calibrate` and `verify_gain`."""
+        """Return the flags as keyword arguments for `calibrate` and `verify_gain`."""
         free = [name.strip() for name in (self.free or "").split(",") if name.strip()]
         return {
             "free": None if self.free is None else free,
@@ -77,7 +66,7 @@ class Tuning:
 @command(Heading.CALIBRATE)
 def gain(
     record: Annotated[str, Argument(help=RECORD_HELP)],
-    tuning: Tuning,
+    flags: FitFlags,
     model: Annotated[str, Option("--model", metavar="MODEL", help=MODEL_HELP)],
     step_volts: Annotated[float, Option(metavar="U", help="The height of the first step.")],
     expected: Annotated[
@@ -95,11 +84,11 @@ def gain(
     from stepdata.archive import Archive
 
     check = verify_gain(
-        record, model, step=step_volts, expected=expected, tolerance=tolerance, **tuning.keywords()
+        record, model, step=step_volts, expected=expected, tolerance=tolerance, **flags.keywords()
     )
-    if tuning.archive:
+    if flags.archive:
         stored = summary_of(check._job, check.fit).stored(check._job)
-        Archive(tuning.archive).add([stored], provenance=run_provenance())
+        Archive(flags.archive).add([stored], provenance=run_provenance())
     return gain_sheet(check)
 
 
@@ -112,13 +101,11 @@ def fit(
             help=f"{RECORD_HELP} Without --model: a calex.par, or an archived fit to run again.",
         ),
     ],
-    tuning: Tuning,
+    flags: FitFlags,
     parallel: Parallel,
     model: Annotated[
         list[str] | None,
-        Option(
-            "--model", metavar="MODEL", help=f"{MODEL_HELP} One for all records, or one for each."
-        ),
+        Option("--model", metavar="MODEL", help=f"{MODEL_HELP} One for all, or one per record."),
     ] = None,
     input: Annotated[
         list[str] | None,
@@ -133,12 +120,7 @@ def fit(
     ] = None,
     step_amps: Annotated[
         float | None,
-        Option(
-            "--step-amps",
-            "--current",
-            metavar="I",
-            help="The height of the first step in the coil.",
-        ),
+        Option("--step-amps", "--current", metavar="I", help="The first step's coil current."),
     ] = None,
     coil_constant: Annotated[
         float | None,
@@ -160,13 +142,11 @@ def fit(
     ] = 0.01,
     curve_tolerance: Annotated[
         float | None,
-        Option(min=0, help="The same for the response curve. Default: --tolerance, at least 0.02."),
+        Option(min=0, help="The response curve's tolerance. Default: --tolerance, at least 0.02."),
     ] = None,
     output_: Annotated[
         Path | None,
-        output(
-            "The fitted model (.toml), corrected metadata (.xml), or a table of results (.csv)."
-        ),
+        output("The fitted model (.toml), corrected metadata (.xml) or a table of results (.csv)."),
     ] = None,
 ) -> "View":
     """Fit period, damping and gain to calibration records.
@@ -185,7 +165,7 @@ def fit(
             f"{output_}: write .csv or .xlsx; for one record, also .toml or .xml; for a sensor's "
             "components, also .xml. For an archive use --archive."
         )
-    journal_beside = None if suffix == ".xml" else output_ or tuning.archive
+    journal_beside = None if suffix == ".xml" else output_ or flags.archive
     result = calibrate(
         records,
         model,
@@ -199,10 +179,10 @@ def fit(
         tolerance=tolerance,
         curve_tolerance=curve_tolerance,
         executor=parallel.workers(journal_beside) if len(records) > 1 else None,
-        **tuning.keywords(),
+        **flags.keywords(),
     )
     if output_:
         result = result._written(output_)
-    if tuning.archive:
-        result.archive(tuning.archive, provenance=run_provenance())
+    if flags.archive:
+        result.archive(flags.archive, provenance=run_provenance())
     return calibration_view(result)

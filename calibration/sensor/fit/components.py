@@ -1,4 +1,4 @@
-"""The components of one sensor among several records, each with its input and model.
+"""Recognise records as the components of one sensor, and match each with its input and model.
 
 A record or an input is a file's name, or a list of the Records that an object holds.
 """
@@ -24,14 +24,14 @@ _ONE_VISIT = 7 * 86400.0
 
 
 class Channel(NamedTuple):
-    """A record, and the `source` that a task reads it from: FILE:NAME, or the Record itself."""
+    """A record with the `source` that a task reads it from: FILE:NAME, or the Record itself."""
 
     source: str | Record
     record: Record
 
 
 def _channels(given: str | list[Record]) -> list[Channel]:
-    """A file has none unless it is a readable waveform file. The fit says what is wrong."""
+    """Return the channels of a file or a list. An unreadable file has none; the fit says why."""
     if not isinstance(given, str):
         return [Channel(record, record) for record in given]
     file = split_address(given)[0]
@@ -57,16 +57,16 @@ def _are_components(records: Sequence[Record]) -> bool:
 
 
 def components_of(records: Sequence[Any], inputs: Sequence[Any]) -> list[Channel]:
-    """The channels, if the records are two or three components of one sensor; else none.
+    """Return the channels if the records are two or three components of one sensor, else none.
 
     A channel of a single file or Stream that is also given as an input is no component.
     """
     if len(records) > _MOST_COMPONENTS:
         return []
-    found = [_channels(given) for given in records]
-    if len(records) > 1 and any(len(each) != 1 for each in found):
+    per_record = [_channels(given) for given in records]
+    if len(records) > 1 and any(len(each) != 1 for each in per_record):
         return []
-    channels = [channel for each in found for channel in each]
+    channels = [channel for each in per_record for channel in each]
     if len(records) == 1 and len(channels) > 1:
         drives = {channel.record.id for given in inputs for channel in _channels(given)}
         channels = [channel for channel in channels if channel.record.id not in drives]
@@ -74,34 +74,34 @@ def components_of(records: Sequence[Any], inputs: Sequence[Any]) -> list[Channel
 
 
 def inputs_for(components: Sequence[Channel], inputs: Sequence[Any], named: int) -> list[Any]:
-    """One for all, or one each: in order for `named` records, else by the code's last letter."""
+    """Match inputs to components: by position for `named` records, else by orientation code."""
     if len(inputs) in (0, named) and named > 1:
         return list(inputs)
     channels = {channel.source: channel.record for given in inputs for channel in _channels(given)}
     if len(inputs) <= 1 and len(channels) <= 1:
         return list(inputs)
     offered = [(source, record.id[-1:]) for source, record in channels.items()]
-    return [_own("input", each, each.record.id[-1:], offered) for each in components]
+    return [_match("input", each, each.record.id[-1:], offered) for each in components]
 
 
 def models_for(components: Sequence[Channel], models: Sequence[Any], named: int) -> list[Any]:
-    """One for all, or one each: in order for `named` records, else by the channel's code."""
+    """Match models to components: by position for `named` records, else by channel code."""
     if len(models) in (0, 1, named):
         return list(models)
     offered = [(model, _code_of(model, components[0].record)) for model in models]
-    return [_own("model", each, each.record.id.rpartition(".")[2], offered) for each in components]
+    return [_match("model", c, c.record.id.rpartition(".")[2], offered) for c in components]
 
 
 def _code_of(model: Any, record: Record) -> str | None:
-    """The channel code of a model. A chain or a lone response has none."""
+    """Return the channel code of a model, or None for a chain or a lone response."""
     if not (isinstance(model, str | Epoch | Network) or is_a(model, "obspy", "Inventory")):
         return None
     with intake():
         return find_epoch(model, time=record.time).recorder.rpartition(".")[2]
 
 
-def _own(option: str, channel: Channel, code: str, offered: Sequence[tuple[Any, Any]]) -> Any:
-    matches = [given for given, own in offered if own == code]
+def _match(option: str, channel: Channel, code: str, offered: Sequence[tuple[Any, Any]]) -> Any:
+    matches = [given for given, its_code in offered if its_code == code]
     if len(matches) != 1:
         name = channel.source if isinstance(channel.source, str) else channel.record.source
         raise InputError(

@@ -1,4 +1,4 @@
-"""Write what fits found: a model, or corrected metadata."""
+"""Write the results of fits as a model file or as corrected station metadata."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,12 +11,12 @@ import numpy as np
 from calibration.fitting.result import FitResult
 from calibration.sensor.fit.run_fits import FitJob, RunsResult
 from calibration.sensor.verdict.measured_response import absolute_gain
-from calibration.sensor.verdict.metadata_check import CURVE_TOLERANCE, check_metadata
+from calibration.sensor.verdict.metadata_check import compare_with_stated
 from calibration.sensor.verdict.metadata_files import is_inventory
-from calibration.sensor.verdict.summary import Verdict, left_wrong
+from calibration.sensor.verdict.summary import Verdict, remaining_disagreement
 from calibration.statistics.estimate import Z95
 from instrument_sim.arguments import is_a
-from instrument_sim.chain import Chain, Covariance
+from instrument_sim.chain import Chain, Covariance, as_chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network, iso_time
 from instrument_sim.stages.generator import with_generator_kept
@@ -98,18 +98,17 @@ def _values_to_write(result: FitResult, stated: Chain) -> tuple[dict[str, float]
         for n in np.flatnonzero(determined):
             values[n] = fitted[n] + std[n] * (correlation[n, held] @ pull)
         values[kept] = old[kept]
-    own = {
-        name: float(values[n]) for n, name in enumerate(names) if name in result.chain.parameters
-    }
-    return own, [name for name in own if kept[names.index(name)]]
+    rows = {name: n for n, name in enumerate(names) if name in result.chain.parameters}
+    to_write = {name: float(values[n]) for name, n in rows.items()}
+    return to_write, [name for name, n in rows.items() if kept[n]]
 
 
 def _fits_worse(result: FitResult, chain: Chain, stated: Chain) -> bool:
-    """Whether `chain` is further than `stated` from the measured response, by weighted squares.
+    """Check whether `chain` fits the measured response worse than `stated`, by weighted squares.
 
     Each may have its own delay and, unless the fit measured the gain, its own gain.
     """
-    check = check_metadata(result, stated)
+    check = compare_with_stated(result, stated)
     curve = check.response[check.judged]
     frequencies, weights = curve.frequencies, 1 / curve.std
 
@@ -127,7 +126,7 @@ def _fits_worse(result: FitResult, chain: Chain, stated: Chain) -> bool:
 
 
 def _covariance_to_write(result: FitResult, changed: Sequence[str]) -> Covariance | None:
-    """Leave out the roots that stay, so that they also keep their stated errors.
+    """Return the covariance of the changed roots only, so that others keep their stated errors.
 
     A pair of roots moves if its period or its damping does, and its errors come from both. A
     measured gain remains, because the writers tell by the covariance that it was measured.
@@ -140,12 +139,8 @@ def _covariance_to_write(result: FitResult, changed: Sequence[str]) -> Covarianc
         return None
     wanted = {*map(root, changed), absolute_gain(result, result.chain)}
     rows = [n for n, name in enumerate(covariance.names) if root(name) in wanted]
-    if not rows:
-        return None
-    return Covariance(
-        tuple(covariance.names[n] for n in rows),
-        tuple(tuple(covariance.matrix[n][m] for m in rows) for n in rows),
-    )
+    matrix = tuple(tuple(covariance.matrix[n][m] for m in rows) for n in rows)
+    return Covariance(tuple(covariance.names[n] for n in rows), matrix) if rows else None
 
 
 def calibration_comment(fits: Sequence[FitResult], record: Record | None) -> str:
@@ -162,7 +157,7 @@ def calibration_comment(fits: Sequence[FitResult], record: Record | None) -> str
 
 
 def is_nominal(metadata: Network, record: Record) -> bool:
-    """Whether the metadata hold only one channel, which has other codes than the record."""
+    """Check whether the metadata are generic: one channel, with other codes than the record's."""
     channels = {(epoch.station, epoch.recorder) for epoch in metadata.epochs}
     return len(channels) == 1 and is_other_channel(metadata.epochs[0], record)
 
@@ -188,7 +183,7 @@ def _require_correctable(path: Path, jobs: Sequence[FitJob]) -> None:
 def write_fitted(
     path: Path, fits: Sequence[RunsResult], verdicts: Sequence[Verdict | None]
 ) -> tuple[list[list[str]], list[str]]:
-    """Returns warnings on what the file leaves wrong for each fit, and warnings on the file."""
+    """Write the fitted model or metadata, and return warnings for each fit and for the file."""
     _require_correctable(path, [found._job for found in fits])
     changes, remarks = [], []
     for found, judged in zip(fits, verdicts, strict=True):
@@ -200,37 +195,36 @@ def write_fitted(
             changes.append((job, chain, calibration_comment(counted_fits(found), job.record)))
             notes = [f"{path}: {note}" for note in kept]
             limit = judged.curve_tolerance if judged else None
-            limit = CURVE_TOLERANCE if limit is None else limit
-            if left := left_wrong(counted_fits(found), chain, limit):
-                notes.append(f"{path} {left}")
+            if remark := remaining_disagreement(counted_fits(found), chain, limit):
+                notes.append(f"{path} {remark}")
         remarks.append(notes)
     if not changes:
         return [[] for _ in fits], [f"{path} is not written, because the fit failed."]
     if path.suffix.lower() == ".xml":
-        with TemporaryDirectory() as folder:
-            return remarks, _write_stationxml(path, changes, Path(folder))
+        return remarks, _write_stationxml(path, changes)
     job, chain, comment = changes[0]
     chain = with_generator_kept(job.model, chain)
     model = replace(job.epoch, build=lambda: chain) if job.epoch else chain
     return remarks, write_commented(path, partial(write_model, model=model), comment)
 
 
-def _write_stationxml(
-    path: Path, changes: Sequence[tuple[FitJob, Chain, str]], scratch: Path
-) -> list[str]:
+def _write_stationxml(path: Path, changes: Sequence[tuple[FitJob, Chain, str]]) -> list[str]:
     from stepdata.formats.responses.corrected import Correction, write_all_corrected
 
-    def correction(job: FitJob, chain: Chain, comment: str) -> Correction:
-        epoch = job.epoch or Epoch(station="", recorder="", build=lambda: job.model)
-        if _has_nominal_model(job):
-            return Correction(None, epoch, chain, comment, job.record)
-        return Correction(_inventory_file(job.metadata, scratch), epoch, chain, comment)
-
-    return write_all_corrected(path, [correction(*change) for change in changes])
+    corrections = []
+    with TemporaryDirectory() as scratch:
+        for job, chain, comment in changes:
+            epoch = job.epoch or Epoch(station="", recorder="", build=partial(as_chain, job.model))
+            if _has_nominal_model(job):
+                corrections.append(Correction(None, epoch, chain, comment, job.record))
+            else:
+                file = _inventory_file(job.metadata, Path(scratch))
+                corrections.append(Correction(file, epoch, chain, comment))
+        return write_all_corrected(path, corrections)
 
 
 def _inventory_file(metadata: object, scratch: Path) -> str | None:
-    """The file to be corrected, if there is one. An Inventory gets one in the `scratch` folder."""
+    """Return the inventory file to correct, or None. An Inventory is first saved in `scratch`."""
     if is_a(metadata, "obspy", "Inventory"):
         file = str(scratch / f"{id(metadata)}.xml")
         as_read(metadata).write(file, format="STATIONXML")

@@ -1,4 +1,4 @@
-"""The amplitude response read straight off a step, as in Kradolfer (1984), equation 6."""
+"""Compute the amplitude response directly from a step, as in Kradolfer (1984), equation 6."""
 
 import math
 
@@ -12,7 +12,7 @@ from instrument_sim.errors import InputError
 def empirical_response(
     samples: Floats, rate: float, step: float, *, smoothing: int = 10
 ) -> tuple[Floats, Floats]:
-    """Frequencies, and ω times the spectrum of a step's answer per unit of `step`.
+    """Return frequencies, and ω times the spectrum of a step response per unit of `step`.
 
     The `samples` start at rest. Smoothing is triangular over ±`smoothing` bins, and sets in
     gradually, which avoids the kink in the paper's figure 5.
@@ -33,9 +33,8 @@ def empirical_response(
 
 
 def first_step_response(result: FitResult, step: float, count: int = 2048) -> tuple[Floats, Floats]:
-    """`empirical_response` of `count` samples from just before the first step of a fit."""
-    traces = result.traces
-    edges = step_edges(result)
+    """Return the empirical response from `count` samples of the first step of a fitted record."""
+    traces, edges = result.traces, step_edges(result)
     begin = max(edges[0] - 4, 0)
     rate = 1 / (traces.times[1] - traces.times[0])
     return empirical_response(traces.data[begin : min(begin + count, edges[1] - 4)], rate, step)

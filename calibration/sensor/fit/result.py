@@ -1,12 +1,13 @@
-"""The result of `calibrate`, and what it can write."""
+"""The result of `calibrate`, which can be written as a table, a model, metadata or an archive."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from calibration.sensor.fit.run_fits import FitJob, RunsResult
+from calibration.sensor.fit.run_fits import RunsResult
 from calibration.sensor.fit.summary import FitSummary
+from calibration.sensor.fit.task import FitTask
 from calibration.sensor.verdict.response_ratio import worst_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError
@@ -29,14 +30,14 @@ class Calibration(Shown):
     records: tuple[str, ...]
     fits: tuple[RunsResult, ...]
     _summaries: tuple[FitSummary, ...] = field(kw_only=True)
-    #: For each record of a batch, a function that reads its job again.
-    _readers: tuple[Callable[[], FitJob], ...] = field(default=(), kw_only=True)
+    #: A batch keeps its tasks, to read the records again for an archive.
+    _tasks: tuple[FitTask, ...] = field(default=(), kw_only=True)
     #: Warnings on a file that was written for several components.
     _on_file: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def converged(self) -> bool:
-        """Whether every record has a sound fit."""
+        """Whether the fit of every record has converged."""
         return all(summary.converged for summary in self._summaries)
 
     @property
@@ -63,15 +64,15 @@ class Calibration(Shown):
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row for each record and for each of its runs, with the parameters and the verdict."""
+        """A table of the parameters and the verdict, with a row for each record and each run."""
         import pandas as pd
 
         rows = []
         for name, summary in zip(self.records, self._summaries, strict=True):
             rows.append(_row(name, summary))
             for run in summary.runs:
-                own = {key: getattr(run, key) for key in ("kind", "begin", "end", "frequency_hz")}
-                rows.append(_row(name, run.fit) | {"run": str(run.run)} | own)
+                facts = {key: getattr(run, key) for key in ("kind", "begin", "end", "frequency_hz")}
+                rows.append(_row(name, run.fit) | {"run": str(run.run)} | facts)
         return pd.DataFrame(rows)
 
     def write(self, path: PathLike) -> list[str]:
@@ -102,32 +103,29 @@ class Calibration(Shown):
         if len(self.fits) == 1:
             remarks, on_file = [remarks[0] + on_file], []
         summaries = tuple(
-            replace(summary, warnings=(*summary.warnings, *own))
-            for summary, own in zip(self._summaries, remarks, strict=True)
+            replace(summary, warnings=(*summary.warnings, *added))
+            for summary, added in zip(self._summaries, remarks, strict=True)
         )
         return replace(self, _summaries=summaries, _on_file=tuple(on_file))
 
     def archive(self, path: PathLike, *, provenance: Mapping[str, Any] | None = None) -> None:
         """Add the records, models and results to an HDF5 archive, with their `provenance`."""
         with intake():  # A batch reads its records again, which is no news.
-            fits = (summary.stored(job) for summary, job in self._jobs())
+            fits = (
+                summary.stored(self.fits[n]._job if self.fits else self._tasks[n].read_again())
+                for n, summary in enumerate(self._summaries)
+                if not summary.error
+            )
             Archive(path).add(fits, provenance=provenance)
-
-    def _jobs(self) -> Iterator[tuple[FitSummary, FitJob]]:
-        for number, summary in enumerate(self._summaries):
-            if not summary.error:
-                yield summary, self.fits[number]._job if self.fits else self._readers[number]()
 
 
 def _row(name: str, summary: FitSummary) -> dict[str, Any]:
-    row = {"record": name, "id": summary.id, "time": summary.time, "converged": summary.converged}
-    judged = summary.judged
-    estimates: dict[str, float] = {}
+    row: dict[str, Any] = {"record": name, "id": summary.id, "time": summary.time}
+    row["converged"] = summary.converged
     for key, estimate in summary.parameters.items():
-        estimates |= {key: estimate.value, f"{key}_std": estimate.std}
-    return {
-        **row,
-        **estimates,
+        row |= {key: estimate.value, f"{key}_std": estimate.std}
+    judged = summary.judged
+    return row | {
         "relative_rms": summary.relative_rms,
         "verdict": judged and judged.verdict,
         "emulated": None if summary.error else summary.emulated,

@@ -1,4 +1,4 @@
-"""One result from the fits of several runs, each weighted by the evidence that it holds."""
+"""Combine the fits of several calibration runs into one, weighting each by its precision."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -24,7 +24,7 @@ _ANOTHER_SENSOR = 1.25
 def reasons_to_leave_out(
     results: Mapping[int, FitResult], steps: Collection[int], sets_gain: int | None
 ) -> dict[int, str]:
-    """Why each run that does not count is left out, by its number. `steps` are the runs of steps.
+    """Return the runs to leave out, by number, with the reason. `steps` numbers the step runs.
 
     Steps that are clearly weaker than the best run add nothing. They may be a relay's if they are
     small, or a disturbance if they are misshapen. Another drive may reach other frequencies, so it
@@ -32,11 +32,11 @@ def reasons_to_leave_out(
     """
     if not results:
         return {}
-    errors = {number: _best_error(result) for number, result in results.items()}
+    errors = {number: _smallest_relative_error(result) for number, result in results.items()}
     # If the file holds two sensors, most runs decide which. The very weak have no vote.
     ranked = sorted(errors, key=errors.__getitem__)
     voters = [results[n] for n in ranked if errors[n] <= _WEAKER**2 * errors[ranked[0]]]
-    votes = [sum(not _differ(one, other, _ANOTHER_SENSOR) for other in voters) for one in voters]
+    votes = [sum(not _differing(a, b, _ANOTHER_SENSOR) for b in voters) for a in voters]
     best, reasons = ranked[int(np.argmax(votes))], {}
     for number, result in results.items():
         weak = errors[number] > _WEAKER * errors[best]
@@ -45,20 +45,19 @@ def reasons_to_leave_out(
             allowed = 1 + NOTICEABLE if number == sets_gain else 1
         small = 2 * np.ptp(result.traces.model) < np.ptp(results[best].traces.model)
         misshapen = result.misfit > max(NOTICEABLE, _WEAKER * results[best].misfit)
-        if name := _differ(result, results[best], allowed):
+        if name := _differing(result, results[best], allowed):
             reasons[number] = f"its {name} contradicts the better evidence of run {best}"
         elif weak and number in steps and (misshapen or (small and number != sets_gain)):
             reasons[number] = f"it holds too little evidence beside run {best}"
     return reasons
 
 
-def _own(result: FitResult) -> list[str]:
-    """The fitted parameters of the chain."""
+def _chain_parameters(result: FitResult) -> list[str]:
     return [name for name in result.parameters if name in result.chain.parameters]
 
 
-def _error(result: FitResult, name: str) -> float:
-    """The geometric mean of a parameter's standard deviation, and of the part from noise.
+def _ranking_error(result: FitResult, name: str) -> float:
+    """Return the geometric mean of a parameter's standard deviation and its part from noise.
 
     The error of the model is much the same for a weak run as for a strong one, so it would hide
     their difference; but noise alone would favour a large disturbance that the model misfits.
@@ -67,16 +66,15 @@ def _error(result: FitResult, name: str) -> float:
     return math.sqrt(std * result.noise_std.get(name, std))
 
 
-def _best_error(result: FitResult) -> float:
-    """The relative error of the best known parameter."""
+def _smallest_relative_error(result: FitResult) -> float:
     sizes = {name: abs(each.value) for name, each in result.parameters.items() if each.value}
-    names = sizes.keys() & (_own(result) or ["gain"])
-    return min((_error(result, name) / sizes[name] for name in names), default=math.inf)
+    names = sizes.keys() & (_chain_parameters(result) or ["gain"])
+    return min((_ranking_error(result, name) / sizes[name] for name in names), default=math.inf)
 
 
-def _differ(one: FitResult, other: FitResult, factor: float, names: Sequence[str] = ()) -> str:
-    """A parameter that differs by over this factor, and by three standard deviations more."""
-    for name in names or _own(one):
+def _differing(one: FitResult, other: FitResult, factor: float, names: Sequence[str] = ()) -> str:
+    """Name a parameter that differs by `factor` plus three standard deviations, or return ""."""
+    for name in names or _chain_parameters(one):
         if (a := one.parameters.get(name)) and (b := other.parameters.get(name)):
             beyond_chance = abs(a.value - b.value) - 3 * math.hypot(a.std, b.std)
             if beyond_chance > (factor - 1) * min(abs(a.value), abs(b.value)):
@@ -87,7 +85,7 @@ def _differ(one: FitResult, other: FitResult, factor: float, names: Sequence[str
 def mean_of(
     estimates: Sequence[Estimate], noise: Sequence[float]
 ) -> tuple[list[float], float, bool]:
-    """Each estimate's weight, the mean's standard deviation, and whether they disagree.
+    """Return the estimates' weights, their mean's standard deviation, and if they disagree.
 
     Scatter beyond the errors is a variance between runs (DerSimonian and Laird's estimate). It
     and the `noise` average out; the rest of each error is the model's, which all runs share.
@@ -104,46 +102,57 @@ def mean_of(
     between = max(chi_square - freedom, 0) / spread
     weights = 1 / (std**2 + between)
     weights /= weights.sum()
-    own = np.minimum(noise, std) ** 2
-    variance = weights**2 @ (own + between) + (weights @ np.sqrt(std**2 - own)) ** 2
+    random = np.minimum(noise, std) ** 2
+    variance = weights**2 @ (random + between) + (weights @ np.sqrt(std**2 - random)) ** 2
     return weights.tolist(), math.sqrt(variance), bool(chdtrc(freedom, chi_square) < _CHANCE)
 
 
-def combined(results: Sequence[FitResult], *, sized: bool) -> FitResult:
-    """The weighted mean of the chain's parameters, with the traces of the strongest run.
+def combine_fits(results: list[FitResult], *, sized: bool) -> FitResult:
+    """Return one fit with the weighted means of the parameters, and the most precise run's traces.
 
     Runs with a recorded input share their gain and delay too, unless one was `sized` with the
     height of its step. Otherwise the gain is the first run's, being the height of the first step.
-    Offset and drift are the strongest run's.
+    Offset and drift are the most precise run's.
     """
-    best = min(results, key=_best_error)
+    best = min(results, key=_smallest_relative_error)
     if len(results) == 1:
         return best
     same_input = "delay" in best.parameters and not sized
     shared, warnings = {*best.chain.parameters, *(("gain", "delay") if same_input else ())}, []
-    if same_input and any(_differ(each, best, _ANOTHER_SENSOR, ["gain"]) for each in results):
+    if same_input and any(_differing(each, best, _ANOTHER_SENSOR, ["gain"]) for each in results):
         shared.remove("gain")
         warnings.append("the runs differ in gain by over a quarter, so the first run's is given.")
+    mean = _average_parameters(results, best, shared)
+    return replace(
+        mean,
+        chain=fitted_chain(best.chain, mean.parameters, mean.covariance),
+        relative_rms=max(result.relative_rms for result in results),
+        misfit=max(result.misfit for result in results),
+        warnings=(*warnings, *mean.warnings),
+        set_aside=tuple(span for result in results for span in result.set_aside),
+        steps=_all_steps(results, rescaled=not sized and not same_input),
+        band=best.band if all(result.band == best.band for result in results) else None,
+        scatter={},
+        reversed_polarity=any(result.reversed_polarity for result in results),
+    )
+
+
+def _average_parameters(results: list[FitResult], best: FitResult, shared: set[str]) -> FitResult:
+    """Return `best` with the mean parameters, their covariance, and warnings if runs disagree."""
     names = list(dict.fromkeys(name for result in results for name in result.parameters))
     if any(f"{s.name}.{s.SCALE}" in names for s in best.chain.stages) and "gain" in names:
         names.remove("gain")  # an absolute gain was measured, which takes its place
     picks = [np.zeros((len(names), len(result.parameters))) for result in results]
-    parameters, noise_std = {}, {}
+    parameters, noise_std, warnings = {}, {}, []
     for row, name in enumerate(names):
-        having = [n for n, result in enumerate(results) if name in result.parameters]
-        if name in shared:  # a weak estimate adds nothing, and its scatter would level the weights
-            errors = {n: _error(results[n], name) for n in having}
-            most = _WEAKER * min(errors.values())
-            having = [n for n in having if errors[n] <= most < math.inf] or having[:1]
-        else:
-            having = [n for n in having if results[n] is best and name != "gain"] or having[:1]
-        estimates = [results[n].parameters[name] for n in having]
-        noise = [results[n].noise_std.get(name, results[n].parameters[name].std) for n in having]
+        used = _runs_for(name, results, best, shared)
+        estimates = [results[n].parameters[name] for n in used]
+        noise = [results[n].noise_std.get(name, results[n].parameters[name].std) for n in used]
         weights, std, disagree = mean_of(estimates, noise)
         values = [estimate.value for estimate in estimates]
         parameters[name] = Estimate(float(np.dot(weights, values)), std)
         noise_std[name] = float(np.linalg.norm(np.multiply(weights, noise)))
-        for n, weight in zip(having, weights, strict=True):
+        for n, weight in zip(used, weights, strict=True):
             picks[n][row, list(results[n].parameters).index(name)] = weight
         if disagree:
             warnings.append(
@@ -157,26 +166,22 @@ def combined(results: Sequence[FitResult], *, sized: bool) -> FitResult:
     rescaling = np.where(np.isfinite(stds), stds, 0) / np.sqrt(np.diag(summed) + TINY)
     covariance = summed * rescaling[:, None] * rescaling
     np.fill_diagonal(covariance, stds**2)
-    bands = [result.band for result in results if result.band]
-    return replace(
-        best,
-        parameters=parameters,
-        covariance=covariance,
-        chain=fitted_chain(best.chain, parameters, covariance),
-        noise_std=noise_std,
-        relative_rms=max(result.relative_rms for result in results),
-        misfit=max(result.misfit for result in results),
-        warnings=tuple(warnings),
-        set_aside=tuple(span for result in results for span in result.set_aside),
-        steps=_all_steps(results, rescaled=not sized and not same_input),
-        band=bands[0] if len(bands) == len(results) and len(set(bands)) == 1 else None,
-        scatter={},
-        reversed_polarity=any(result.reversed_polarity for result in results),
-    )
+    mean = replace(best, parameters=parameters, covariance=covariance, noise_std=noise_std)
+    return replace(mean, warnings=tuple(warnings))
 
 
-def _all_steps(results: Sequence[FitResult], *, rescaled: bool) -> tuple[Step, ...]:
-    """If they are `rescaled` by each run's gain, all heights are relative to the file's first."""
+def _runs_for(name: str, results: list[FitResult], best: FitResult, shared: set[str]) -> list[int]:
+    having = [n for n, result in enumerate(results) if name in result.parameters]
+    if name not in shared:
+        return [n for n in having if results[n] is best and name != "gain"] or having[:1]
+    # A weak estimate adds nothing, and its scatter would level the weights.
+    errors = {n: _ranking_error(results[n], name) for n in having}
+    most = _WEAKER * min(errors.values())
+    return [n for n in having if errors[n] <= most < math.inf] or having[:1]
+
+
+def _all_steps(results: list[FitResult], *, rescaled: bool) -> tuple[Step, ...]:
+    """Return the steps of all runs; if `rescaled`, with heights relative to the file's first."""
     gains = [result.parameters.get("gain", Estimate(1, 0)).value for result in results]
     return tuple(
         replace(step, height=step.height * abs(gain / gains[0])) if rescaled else step

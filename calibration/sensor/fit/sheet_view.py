@@ -1,27 +1,26 @@
-"""The calibration sheet: of one channel, of a gain, and of a sensor's components."""
+"""Lay out the printable calibration sheet of a channel, a gain check or a sensor's components."""
 
 from dataclasses import replace
 from typing import Any
 
 from calibration.fitting.result import FitResult
-from calibration.report.parameter_labels import damping_ratio_rows, parameter_unit
-from calibration.report.sheet import Sheet
+from calibration.report.parameter_labels import damping_ratio_rows, with_unit
 from calibration.report.titles import file_name, title_of
-from calibration.report.view import Grid, View, cell, drawn
-from calibration.sensor.fit.batch_view import batch_view
-from calibration.sensor.fit.figure import record_figure
+from calibration.report.view import Grid, Sheet, View, cell, drawn
+from calibration.sensor.fit.figure import fit_figure, record_figure
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.run_fits import FitJob, RunsResult, strongest_run
-from calibration.sensor.fit.runs_view import runs_view
-from calibration.sensor.fit.summary import FitSummary
-from calibration.sensor.fit.view import RECORD_CAPTION, gain_view
+from calibration.sensor.fit.summary import FitSummary, summary_of
+from calibration.sensor.fit.view import RECORD_CAPTION, batch_view, fit_view, runs_view
 from calibration.sensor.verdict.figure import ratio_figure, ratios_figure
+from calibration.sensor.verdict.summary import Ratios
 from calibration.sensor.verdict.view import (
     OPENINGS,
     RATIO_CAPTION,
     Coverage,
     coverage_notes,
+    response_grid,
     verdict_grids,
 )
 from instrument_sim.network import iso_time
@@ -38,11 +37,11 @@ def _section(title: str, of: View, **content: Any) -> View:
 def _scope(job: FitJob, judged: Coverage | None) -> list[tuple[str, str]]:
     notes = coverage_notes(judged) or [f"Not checked: {_UNJUDGED}."]
     rows = [(label, text) for label, _, text in (note.partition(": ") for note in notes)]
-    return [*rows, ("Record", _record(job)), *_sensor(job), ("Model", _model(job))]
+    rows += [("Record", _describe_record(job)), *_sensor_identity_rows(job)]
+    return [*rows, ("Model", _describe_model(job))]
 
 
-def _sensor(job: FitJob) -> list[tuple[str, str]]:
-    """Return a row with the sensor's type and serial number, if the metadata state either."""
+def _sensor_identity_rows(job: FitJob) -> list[tuple[str, str]]:
     epoch = job.epoch
     if not (epoch and epoch.origin and (sensor := epoch.origin[2].sensor)):
         return []
@@ -59,7 +58,7 @@ def _sensor(job: FitJob) -> list[tuple[str, str]]:
     return [("Sensor", text)]
 
 
-def _record(job: FitJob) -> str:
+def _describe_record(job: FitJob) -> str:
     record, input = job.record, job.input
     start = iso_time(record.time)[:19].replace("T", " ") + " UTC" if record.time else ""
     facts = [start, f"{record.duration:.6g} s at {record.rate:g} samples/s"]
@@ -68,20 +67,19 @@ def _record(job: FitJob) -> str:
     return ", ".join(filter(None, facts))
 
 
-def _model(job: FitJob) -> str:
+def _describe_model(job: FitJob) -> str:
     if not (job.epoch and (job.metadata is not None or job.epoch.origin)):
         return file_name(job.model.name)
     return str(job.epoch).removesuffix(" from the start to the end")
 
 
 def _record_figure(job: FitJob, result: FitResult, *, sized: bool = True) -> dict[str, Any]:
-    """Without measured over stated, which is on the face."""
+    """Return the record's figure by its caption, without the response that the front page shows."""
     step = job.voltage_step if result.steps and sized else None
     return {RECORD_CAPTION: drawn(record_figure, result, job.record.unit, step)}
 
 
 def _strongest_figure(found: RunsResult, result: FitResult) -> dict[str, Any]:
-    """The figure of the run that the `result` of several runs rests on most."""
     if not (number := strongest_run(found)):
         return _record_figure(found._job, result)
     run = found.runs[number - 1]
@@ -94,7 +92,7 @@ def _sheet(view: View, **layout: Any) -> Sheet:
 
 
 def calibration_view(result: Calibration) -> View:
-    """The sheet of one channel or of a sensor's components, or the view of a batch."""
+    """Return the sheet of one channel or of a sensor's components, or the report of a batch."""
     if len(result.fits) == 1:
         return _fit_sheet(result.fits[0], result._summaries[0])
     return _components_sheet(result) if result.fits else batch_view(result)
@@ -109,7 +107,7 @@ def _fit_sheet(found: RunsResult, summary: FitSummary) -> Sheet:
     notes = [note for note in view.notes if note not in coverage_notes(judged)]
     figures = view.figures
     if found.several and found.result:
-        figures = {**figures, **_strongest_figure(found, found.result)}
+        figures = figures | _strongest_figure(found, found.result)
     if judged:
         grids, curve = verdict_grids(judged)[::-1], {}
         if judged.response and judged.response.frequency_hz:
@@ -123,45 +121,46 @@ def _fit_sheet(found: RunsResult, summary: FitSummary) -> Sheet:
     shown = {grid.title for grid in face.tables}
     tables = [grid for grid in view.tables if grid.title not in shown]
     rest = _section(f"The fit of {title}", view, figures=figures, tables=tables, notes=notes)
-    return _sheet(
-        view,
-        title=f"Calibration of {title}",
-        scope=_scope(job, judged),
-        face=[face],
-        details=[rest, *view.parts],
-    )
+    scope, details = _scope(job, judged), [rest, *view.parts]
+    return _sheet(view, title=f"Calibration of {title}", scope=scope, face=[face], details=details)
 
 
 def gain_sheet(check: GainCheck) -> Sheet:
-    job, view = check._job, gain_view(check)
-    response, title = view.data["response"], title_of(job.record)
-    curve = {RATIO_CAPTION: drawn(ratio_figure, response, None)}
-    notes = [n for n in view.notes if n not in (*coverage_notes(check), check.explanation)]
-    face = _section(
-        "",
-        view,
-        figures=curve if response.frequency_hz else {},
-        tables=view.tables[:2],
-        notes=[check.explanation],
+    """Lay out a gain check as a calibration sheet: its verdict and gains, and then its fit."""
+    job, fit, response = check._job, check.fit, Ratios.of(check.response)
+    view, title = fit_view(fit, summary_of(job, fit)), title_of(job.record)
+    verdict = (
+        f"{check.verdict.upper()}: the gain is {cell(check.gain)}, "
+        f"{check.gain.value / check.expected - 1:+.1%} from the expected {check.expected:g} "
+        f"(tolerance {check.tolerance:.3g})."
     )
-    rest = _section(
-        f"The fit of {title}",
-        view,
-        figures=_record_figure(job, check.fit),
-        tables=view.tables[2:],
-        notes=notes,
-    )
+    if not fit.converged:
+        verdict = "UNDECIDED: the fit is not sound, so the gain is unverified; see the warnings."
+    keys = ("gain", "gain_from_peak", "expected", "tolerance", "verdict", "explanation")
+    data = {key: getattr(check, key) for key in (*keys, "checked", "unchecked", "hints")}
+    rows = [("fitted", check.gain), ("read from the peak", check.gain_from_peak)]
+    gains = Grid("Gain", ["method", "value"], [*rows, ("expected", check.expected)])
+    tables = [gains, response_grid(response, unjudged=True)]
+    curve = {RATIO_CAPTION: drawn(ratio_figure, response, None)} if response.frequency_hz else {}
+    step = job.voltage_step if fit.steps else None
+    draw = drawn(fit_figure, fit, fit._subject.unit, step, response)
+    details = {"figures": _record_figure(job, fit), "tables": view.tables, "notes": view.notes}
     return _sheet(
         view,
         title=f"Gain of {title}",
+        verdict=verdict,
+        ok=check.verdict == "pass",
+        data=view.data | data | {"response": response},
+        tables=[*tables, *view.tables],
+        notes=[*coverage_notes(check), check.explanation, *view.notes],
+        figures={f"{RECORD_CAPTION} {RATIO_CAPTION}": draw},
         scope=_scope(job, check),
-        face=[face],
-        details=[rest],
+        face=[_section("", view, figures=curve, tables=tables, notes=[check.explanation])],
+        details=[_section(f"The fit of {title}", view, **details)],
     )
 
 
-def _joint_sentence(fits: dict[str, FitSummary], verdict: str | None) -> str:
-    """The state of each component, and the reason for the worst `verdict` if there is one."""
+def _components_headline(fits: dict[str, FitSummary], verdict: str | None) -> str:
     states = {code: fit.state for code, fit in fits.items()}
     listed = "; ".join(
         f"{', '.join(code for code in states if states[code] == state)}: {state}"
@@ -171,7 +170,7 @@ def _joint_sentence(fits: dict[str, FitSummary], verdict: str | None) -> str:
         return f"FAILED: {listed}." if "failed" in states.values() else f"{listed}."
     judged = {code: fit.judged for code, fit in fits.items() if fit.judged}
     deciding = max(judged, key=lambda c: (states[c] == verdict, judged[c].departure or 0))
-    reason = f" {deciding}: {judged[deciding].reason}." * (states[deciding] == verdict)
+    reason = f" {deciding}: {judged[deciding].reason}." if states[deciding] == verdict else ""
     return f"{OPENINGS[verdict]} ({listed}).{reason}"
 
 
@@ -187,7 +186,7 @@ def _summary_grids(fits: dict[str, FitSummary]) -> list[Grid]:
         rows.append((code, summary.state, *map(values.get, names), departure, residual))
         if judged and summary.converged:
             stated += [(code, *row) for row in verdict_grids(judged)[-1].rows if row[0] in names]
-    heads = [name + f" ({unit})" * bool(unit) for name in names for unit in [parameter_unit(name)]]
+    heads = map(with_unit, names)
     columns = ["channel", "parameter", "stated", "fitted", "difference", "agrees"]
     return [
         Grid("Components", ["channel", "result", *heads, "worst departure", "residual"], rows),
@@ -196,12 +195,12 @@ def _summary_grids(fits: dict[str, FitSummary]) -> list[Grid]:
 
 
 def _joint_scope(sheets: dict[str, Sheet]) -> list[tuple[str, str]]:
-    """What holds for all components is said once."""
+    """Merge the rows on what each component's sheet covers, saying once what holds for all."""
     rows = []
     for label in dict.fromkeys(label for sheet in sheets.values() for label, _ in sheet.scope):
         holders: dict[str, list[str]] = {}
         for code, sheet in sheets.items():
-            for text in (text for own, text in sheet.scope if own == label):
+            for text in (text for heading, text in sheet.scope if heading == label):
                 for phrase in [text] if label == "Hint" else text.removesuffix(".").split("; "):
                     holders.setdefault(phrase, []).append(code)
         phrases = [
@@ -213,7 +212,7 @@ def _joint_scope(sheets: dict[str, Sheet]) -> list[tuple[str, str]]:
 
 
 def _components_sheet(result: Calibration) -> Sheet:
-    """Its JSON is that of a batch of the records, with the joint `verdict`."""
+    """Lay out one sheet for a sensor's components. Its JSON is a batch's, with a joint verdict."""
     fits = {summary.id.rpartition(".")[2]: summary for summary in result._summaries}
     sheets = dict(zip(fits, map(_fit_sheet, result.fits, result._summaries), strict=True))
     batch, verdict = batch_view(result), result.verdict
@@ -225,13 +224,13 @@ def _components_sheet(result: Calibration) -> Sheet:
     details = []
     for sheet in sheets.values():
         (face,), (rest, *runs) = sheet.face, sheet.details
-        own = replace(rest, title=sheet.title, verdict=sheet.verdict, ok=sheet.ok)
-        tables_of = [*face.tables, *rest.tables]
-        details += [replace(own, figures=rest.figures or face.figures, tables=tables_of), *runs]
+        page = replace(rest, title=sheet.title, verdict=sheet.verdict, ok=sheet.ok)
+        grids = [*face.tables, *rest.tables]
+        details += [replace(page, figures=rest.figures or face.figures, tables=grids), *runs]
     return _sheet(
         batch,
         title=f"Calibration of {title_of(*(found._job.record for found in result.fits))}",
-        verdict=_joint_sentence(fits, verdict),
+        verdict=_components_headline(fits, verdict),
         ok=all(sheet.ok for sheet in sheets.values()) and verdict in (None, "pass"),
         data=batch.data | ({"verdict": verdict} if verdict else {}),
         tables=tables,

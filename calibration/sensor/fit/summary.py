@@ -1,4 +1,4 @@
-"""What is kept of a fit: all but its traces, in values that a journal or an archive can hold."""
+"""Summaries of fits without their traces, in plain values that a journal or an archive can hold."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import numpy as np
 from calibration.batch.serialization import as_plain
 from calibration.fitting.result import Exclusion, FitResult, Step
 from calibration.sensor.fit.run_fits import FitJob, RunFit, RunsResult, strongest_run
-from calibration.sensor.verdict.metadata_check import check_metadata
+from calibration.sensor.verdict.metadata_check import compare_with_stated
 from calibration.sensor.verdict.response_ratio import worst_of
 from calibration.sensor.verdict.summary import Verdict, joint_verdict
 from calibration.statistics.estimate import Estimate
@@ -30,7 +30,7 @@ _NOT_IN_JSON = ("fitted", "judged", "error", "error_options", "read_as")
 
 @dataclass(frozen=True, kw_only=True)
 class FitSummary:
-    """The fields are the JSON keys; their defaults stand for a record with no fit.
+    """The values of one record's fit, named as in the JSON. The defaults stand for no fit.
 
     `fitted` is the document of the fitted model's file. `judged` is there if the model came from
     metadata, and `runs` if the record holds several calibrations. A task of a batch also
@@ -73,7 +73,7 @@ class FitSummary:
 
     @property
     def remarks(self) -> list[str]:
-        """The warnings, after the reason and the hints of a verdict other than a pass."""
+        """The warnings, preceded by the verdict's hints and, unless it is a pass, its reason."""
         if self.error:
             return [self.error]
         if not (judged := self.judged):
@@ -82,16 +82,16 @@ class FitSummary:
         return [*reason, *judged.hints, *self.warnings]
 
     def as_json(self) -> dict[str, Any]:
-        """With the verdict's keys among its own, and without those that do not apply."""
+        """Return the fit and its verdict as one flat dict, without keys that do not apply."""
         if self.error:
             return {"converged": False, "error": self.error}
-        own = {key: value for key, value in vars(self).items() if key not in _NOT_IN_JSON}
-        data = as_plain(own | {"runs": [run.as_json() for run in self.runs]})
+        data = {key: value for key, value in vars(self).items() if key not in _NOT_IN_JSON}
+        data = as_plain(data | {"runs": [run.as_json() for run in self.runs]})
         data = {k: value for k, value in data.items() if value or k not in ("announced", "runs")}
         return data | (self.judged.as_json() if self.judged else {})
 
     def stored(self, job: FitJob) -> StoredFit:
-        """For an archive. Without a fit, the model stands for the fitted one."""
+        """Return the fit as an archive entry. Without a fit, the model stands for its result."""
         document = self.fitted or modelfile.document_of(job.model)
         excluded = {"exclude_runs": job.exclude_runs} if job.exclude_runs else {}
         return StoredFit(
@@ -107,7 +107,7 @@ class FitSummary:
 
 @dataclass(frozen=True, kw_only=True)
 class RunSummary:
-    """Run number `run` of a record, from `begin` to `end` seconds after its first sample."""
+    """The summary of run number `run`, from `begin` to `end` seconds after the first sample."""
 
     run: int
     kind: str
@@ -124,7 +124,7 @@ class RunSummary:
 
 
 def values_of(result: FitResult) -> FitSummary:
-    """What a result holds by itself."""
+    """Summarise a fit without the facts of its record and without a verdict."""
     fitted = None
     with suppress(InputError):  # No file holds a custom stage, which only an archive needs to know.
         fitted = modelfile.document_of(result.chain)
@@ -151,10 +151,10 @@ def values_of(result: FitResult) -> FitSummary:
 
 
 def summary_of(job: FitJob, result: FitResult | None, tolerances: Tolerances = None) -> FitSummary:
-    """A fit's values with the facts of its record, and with its verdict on stated metadata."""
+    """Summarise a fit with the facts of its record, and its verdict on any stated metadata."""
     judged = None
     if result and job.epoch and tolerances:
-        judged = Verdict.of(check_metadata(result, job.model, **tolerances))
+        judged = Verdict.of(compare_with_stated(result, job.model, **tolerances))
     return replace(
         values_of(result) if result else FitSummary(),
         warnings=job.warnings_on(result, result.warnings if result else ()),
@@ -166,7 +166,7 @@ def summary_of(job: FitJob, result: FitResult | None, tolerances: Tolerances = N
 
 
 def file_summary(found: RunsResult, tolerances: Tolerances = None) -> FitSummary:
-    """As `summary_of`; a file of several calibrations also has `runs`, and their joint verdict."""
+    """Summarise a record's fit; one of several runs also gets `runs` and their joint verdict."""
     job = found._job
     summary = replace(
         summary_of(job, found.result, None if found.several else tolerances),
@@ -177,12 +177,8 @@ def file_summary(found: RunsResult, tolerances: Tolerances = None) -> FitSummary
         return summary
     runs = tuple(_run_summary(job, n, each, tolerances) for n, each in enumerate(found.runs, 1))
     spans = [run.fit.fitted_span for run in runs if run.combined and run.fit.fitted_span]
-
-    def counts(run: RunSummary) -> bool:
-        """A fit that failed can still refute the metadata, but only if no run is sound."""
-        return run.combined or not spans
-
-    verdicts = {run.run: run.fit.judged for run in runs if run.fit.judged and counts(run)}
+    # A fit that failed can still refute the metadata, but only if no run has converged.
+    verdicts = {r.run: r.fit.judged for r in runs if r.fit.judged and (r.combined or not spans)}
     return replace(
         summary,
         fitted_span=[spans[0][0], spans[-1][1]] if spans else summary.fitted_span,

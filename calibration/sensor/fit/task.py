@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from calibration.batch.file_stamps import absolute, stamps
+from calibration.coercion import window_in
 from calibration.sensor.fit.run_fits import FitJob
 from calibration.sensor.verdict.metadata_files import metadata_format
 from instrument_sim.arguments import is_a, wrong
@@ -25,7 +26,7 @@ from stepdata.recordfile import as_record, read_record
 
 @dataclass
 class FitTask:
-    """A fit as it was asked for, with file names that are still to be read, or objects.
+    """A request for a fit, whose record, model and input are objects or names of unread files.
 
     `options` are the other keywords of `fit`. `stamps` tell a journal when a file has changed.
     """
@@ -48,32 +49,42 @@ class FitTask:
     def files(self) -> list[str]:
         return [name for name in (self.record, self.input, self.model) if isinstance(name, str)]
 
+    @property
+    def name(self) -> str:
+        return self.record if isinstance(self.record, str) else self.record.source
+
+    def read(self) -> FitJob:
+        """Read the inputs. The task's options override those of a CALEX job or a stored fit."""
+        job = _stored_job(self.record) if self.model is None else _new_job(self)
+        options = job.options | self.options
+        if "window" in self.options:
+            options["window"] = window_in(job.record, options["window"])
+        exclude_runs = options.pop("exclude_runs", ())
+        return replace(job, options=options, exclude_runs=exclude_runs)
+
+    def read_again(self) -> FitJob:
+        if stamps(self.files) != self.stamps:
+            raise InputError(f"{', '.join(self.files)}: changed since the fit. Fit again.")
+        return self.read()
+
     def portable(self) -> "FitTask":
-        """For a worker that runs in another folder, and for a journal."""
+        """Return a copy with absolute paths and file stamps, for a worker or a journal."""
         record, input, model = (
             absolute(each) if isinstance(each, str) else each
             for each in (self.record, self.input, self.model)
         )
         return replace(self, record=record, input=input, model=model, stamps=stamps(self.files))
 
-    def restate(self, read_as: ReadAs) -> None:
-        """State here how a worker read the inputs, under the names that the user gave."""
+    def report_read_as(self, read_as: ReadAs) -> None:
+        """Report how a worker read the inputs, under the file names that the user gave."""
         given = {absolute(name): name for name in self.files}
         for name, facts in read_as.items():
             taken(given.get(name, name.removeprefix(os.getcwd() + os.sep)), **facts)
 
 
 def as_name(given: Any) -> Any:
-    """A path as text, and anything else as it is."""
+    """Return a path as a string, and anything else unchanged."""
     return os.fspath(given) if isinstance(given, os.PathLike) else given
-
-
-def job_of(task: FitTask) -> FitJob:
-    """Read the task's inputs. Its options override those of a CALEX job or a stored fit."""
-    job = _stored_job(task.record) if task.model is None else _new_job(task)
-    options = job.options | task.options
-    exclude_runs = options.pop("exclude_runs", ())
-    return replace(job, options=options, exclude_runs=exclude_runs)
 
 
 def _stored_job(name: Any) -> FitJob:
@@ -96,7 +107,7 @@ def _stored_job(name: Any) -> FitJob:
 
 
 def _new_job(task: FitTask) -> FitJob:
-    record, input = _records(task)
+    record, input = _read_records(task)
     model = task.model
     if isinstance(model, str | Network | Epoch) or is_a(model, "obspy", "Inventory"):
         epoch = find_epoch(model, time=task.time, record=record)
@@ -113,8 +124,8 @@ def _new_job(task: FitTask) -> FitJob:
     return replace(job, epoch=epoch, metadata=None if isinstance(source, Epoch) else source)
 
 
-def _records(task: FitTask) -> tuple[Record, Record | None]:
-    """The record and its input. The column named as the clock need be in only one of them."""
+def _read_records(task: FitTask) -> tuple[Record, Record | None]:
+    """Read the record and its input. The named time column need be in only one of them."""
     sources = {"record": (task.record, task.column)}
     if task.input is not None:
         sources["input"] = task.input, None

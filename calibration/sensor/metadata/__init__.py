@@ -1,1 +1,1 @@
-"""Judge and correct metadata by any of the calibrations."""
+"""Judge and correct station metadata with the result of any kind of calibration."""

@@ -1,4 +1,4 @@
-"""Judge metadata by a fit or by a second sensor, and correct it."""
+"""The public functions that judge station metadata by a calibration, and correct them."""
 
 import math
 import os
@@ -9,21 +9,16 @@ from calibration.fitting.result import FitResult
 from calibration.readings import calibrated_network
 from calibration.report.public_function import public
 from calibration.sensor.colocated.relative_calibration import RelativeCalibration
-from calibration.sensor.fit.corrected_metadata import (
-    calibration_comment,
-    chain_to_write,
-    counted_fits,
-    is_nominal,
-)
+from calibration.sensor.fit import corrected_metadata
+from calibration.sensor.fit.corrected_metadata import chain_to_write, counted_fits, is_nominal
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.run_fits import RunsResult
 from calibration.sensor.generator.constant import GeneratorConstant
 from calibration.sensor.orient.azimuths import Orientation
 from calibration.sensor.sine.series import SineSeries
-from calibration.sensor.verdict import metadata_check
-from calibration.sensor.verdict.metadata_check import CURVE_TOLERANCE, MetadataCheck
+from calibration.sensor.verdict.metadata_check import MetadataCheck, compare_with_stated
 from calibration.sensor.verdict.metadata_files import is_inventory
-from calibration.sensor.verdict.summary import Verdict, joint_verdict, left_wrong
+from calibration.sensor.verdict.summary import Verdict, joint_verdict, remaining_disagreement
 from calibration.sensor.verdict.view import metadata_view
 from instrument_sim.arguments import checked, is_a, wrong
 from instrument_sim.chain import Chain
@@ -45,6 +40,7 @@ if TYPE_CHECKING:
 
 FitLike: TypeAlias = "FitResult | RunsResult | MetadataCheck | GainCheck"
 BenchLike: TypeAlias = "GeneratorConstant | SineSeries | RelativeCalibration | Orientation"
+_Corrected: TypeAlias = tuple[Any, list[str]]  # the new metadata, and warnings on them
 #: The end of the name of a chain that was read as a channel.
 _CHANNEL = re.compile(r":(\w*\.\w+\.[\w-]*\.\w+)$")
 
@@ -54,23 +50,23 @@ def _fit_of(given: Any, name: str) -> FitResult:
         if given.result is None:
             raise InputError("no run could be fitted. See the reasons in its `runs`.")
         return given.result
-    found = given._fit if isinstance(given, MetadataCheck) else given
-    found = found.fit if isinstance(found, GainCheck) else found
-    if not isinstance(found, FitResult):
+    fit = given._fit if isinstance(given, MetadataCheck) else given
+    fit = fit.fit if isinstance(fit, GainCheck) else fit
+    if not isinstance(fit, FitResult):
         raise wrong(name, given, "the result of fit, fit_runs, check_metadata or verify_gain")
-    return found
+    return fit
 
 
-def _sound(result: FitResult) -> FitResult:
+def _require_converged(result: FitResult) -> FitResult:
     if not result.converged:
         raise InputError(
-            "the fit has not converged, so it corrects nothing. Mend what its warnings name, and "
-            "fit again."
+            "the fit has not converged, so it corrects nothing. Remove the causes that its "
+            "warnings name, and fit again."
         )
     return result
 
 
-def _measured(result: GeneratorConstant | SineSeries | RelativeCalibration) -> Chain:
+def _measured_chain(result: GeneratorConstant | SineSeries | RelativeCalibration) -> Chain:
     if isinstance(result, RelativeCalibration):
         known = result.converged
     else:
@@ -79,13 +75,13 @@ def _measured(result: GeneratorConstant | SineSeries | RelativeCalibration) -> C
         known &= not (isinstance(result, GeneratorConstant) and result._too_vague)
     if result.chain is None or not known:
         raise InputError(
-            "the test has not determined the response, so it corrects nothing. Mend what its "
-            "reason or its warnings name, and measure again."
+            "the test has not determined the response, so it corrects nothing. Remove the causes "
+            "that its reason or its warnings name, and measure again."
         )
     return result.chain
 
 
-def _azimuths(result: Orientation) -> list[tuple[Epoch, float, float]]:
+def _measured_azimuths(result: Orientation) -> list[tuple[Epoch, float, float]]:
     if not result.sound:
         raise InputError(f"the azimuths correct nothing, as {result.reason}.")
     found = [(c._epoch, c.azimuth.value, c.azimuth.std) for c in result.channels if c._epoch]
@@ -97,7 +93,7 @@ def _azimuths(result: Orientation) -> list[tuple[Epoch, float, float]]:
     return found
 
 
-def _inventory(given: Any) -> Any:
+def _as_inventory(given: Any) -> Any:
     if isinstance(given, str | os.PathLike):
         if not is_inventory(response_format(given)):
             raise InputError(f"{given}: is no inventory. Give StationXML, RESP or SEED.")
@@ -107,22 +103,13 @@ def _inventory(given: Any) -> Any:
     return given
 
 
-def _corrected(inventory: Any, chain: Chain, record: Any) -> tuple[Any, list[str]]:
-    if is_a(inventory, "obspy", "Response"):
-        return corrected.corrected_response(inventory, chain)
-    epoch = _epoch_of(inventory := _inventory(inventory), chain.name, record)
-    return corrected.corrected_inventory(as_read(inventory), epoch, chain)
-
-
-def _after_fit(inventory: Any, result: FitLike, record: Record | None) -> tuple[Any, list[str]]:
-    fitted = _sound(_fit_of(result, "result"))
+def _correct_by_fit(inventory: Any, result: FitLike, record: Record | None) -> _Corrected:
+    fitted = _require_converged(_fit_of(result, "result"))
     fits = counted_fits(result) if isinstance(result, RunsResult) else [fitted]
     check = result if isinstance(result, MetadataCheck) else None
 
     def to_write(stated: Chain) -> tuple[Chain, list[str]]:
-        checks = (
-            [check] if check else [metadata_check.check_metadata(each, stated) for each in fits]
-        )
+        checks = [check] if check else [compare_with_stated(each, stated) for each in fits]
         joint = joint_verdict({n: Verdict.of(each) for n, each in enumerate(checks, 1)})
         return chain_to_write(fitted, stated, joint.verdict)
 
@@ -130,8 +117,8 @@ def _after_fit(inventory: Any, result: FitLike, record: Record | None) -> tuple[
         chain, kept = to_write(chain_of(inventory, fitted.chain.name or "the response"))
         new, notes = corrected.corrected_response(inventory, chain)
     else:
-        network = as_network(inventory := _inventory(inventory))
-        comment = calibration_comment(fits, record)
+        network = as_network(inventory := _as_inventory(inventory))
+        comment = corrected_metadata.calibration_comment(fits, record)
         # A channel that this record has corrected before may have lost the nominal codes by which
         # the fit knows it.
         is_fitted_record = record is not None and record.source == fitted._subject.source
@@ -143,22 +130,25 @@ def _after_fit(inventory: Any, result: FitLike, record: Record | None) -> tuple[
             new, notes = corrected.new_inventory(epoch, chain, comment, record)
         else:
             new, notes = corrected.corrected_inventory(as_read(inventory), epoch, chain, comment)
-    if left := left_wrong(fits, chain, check.curve_tolerance if check else CURVE_TOLERANCE):
-        notes.append(f"the corrected response {left}")
+    if remark := remaining_disagreement(fits, chain, check.curve_tolerance if check else None):
+        notes.append(f"the corrected response {remark}")
     return new, kept + notes
 
 
-def _after_bench(inventory: Any, result: BenchLike, record: Any) -> tuple[Any, list[str]]:
+def _correct_by_bench_test(inventory: Any, result: BenchLike, record: Any) -> _Corrected:
     alone = is_a(inventory, "obspy", "Response")
     if isinstance(result, Orientation):
         if alone:
             raise InputError("a Response holds no azimuth. Give the Inventory.")
-        return corrected.with_azimuths(_inventory(inventory), _azimuths(result)), []
-    chain = _measured(result)
-    if isinstance(result, GeneratorConstant):
-        return _corrected(inventory, chain, result._record if record is None else record)
-    if isinstance(result, SineSeries):
-        return _corrected(inventory, chain, record)
+        return corrected.with_azimuths(_as_inventory(inventory), _measured_azimuths(result)), []
+    chain = _measured_chain(result)
+    if isinstance(result, GeneratorConstant) and record is None:
+        record = result._record
+    if isinstance(result, GeneratorConstant | SineSeries):
+        if alone:
+            return corrected.corrected_response(inventory, chain)
+        epoch = _epoch_of(inventory := _as_inventory(inventory), chain.name, record)
+        return corrected.corrected_inventory(as_read(inventory), epoch, chain)
     if chain.output_unit != "counts":
         raise InputError(
             f"the fitted response ends in {chain.output_unit}, so it cannot replace a channel's. "
@@ -166,12 +156,12 @@ def _after_bench(inventory: Any, result: BenchLike, record: Any) -> tuple[Any, l
         )
     if alone:
         return response_of(chain), [result._validity]
-    epoch = _epoch_of(inventory := _inventory(inventory), f":{chain.name}", record)
+    epoch = _epoch_of(inventory := _as_inventory(inventory), f":{chain.name}", record)
     return corrected.with_response(inventory, epoch, chain, result._validity), [result._validity]
 
 
 def _epoch_of(stations: Any, chain_name: str, record: Any) -> Epoch:
-    """The epoch of the record, which must be of the fit's channel."""
+    """Return the record's epoch in the metadata, and refuse another channel than the fit's."""
     network, fitted = as_network(stations), _CHANNEL.search(chain_name)
     record = None if record is None else as_record(record)
     if record is None and fitted:
@@ -200,7 +190,7 @@ def check_metadata(
     curve_tolerance: float | None = None,
     record: "RecordLike | None" = None,
 ) -> MetadataCheck:
-    """Judge the response that a fit's record shows against that of the stated `model`.
+    """Judge the stated response `model` against the response that a fitted record shows.
 
     `tolerance` is the fraction by which period, damping and gain may differ. `curve_tolerance`
     bounds the response's amplitude as a fraction and its phase in radians; by default it is
@@ -209,13 +199,10 @@ def check_metadata(
     """
     result = _fit_of(result, "result")
     several = isinstance(model, Network) or is_a(model, "obspy", "Inventory")
-    stated = load_model(
-        _epoch_of(model, result.chain.name, record) if several else model, record=record
-    )
+    model = _epoch_of(model, result.chain.name, record) if several else model
+    stated = load_model(model, record=record)
     warn(note for note in stated.notes if note not in result.warnings)
-    return metadata_check.check_metadata(
-        result, stated, tolerance=tolerance, curve_tolerance=curve_tolerance
-    )
+    return compare_with_stated(result, stated, tolerance=tolerance, curve_tolerance=curve_tolerance)
 
 
 @checked
@@ -225,7 +212,7 @@ def correct_inventory(
     *,
     record: "RecordLike | None" = None,
 ) -> "Inventory | Response":
-    """A copy of an ObsPy Inventory (or Response, or response file) with a fit's values in it.
+    """Return a copy of an ObsPy Inventory, Response or response file with a fit's values in it.
 
     The fitted `record` picks the channel and epoch, if there are several. The whole epoch changes:
     its fitted poles and zeros with their errors, its normalisation and its sensitivity. Unless the
@@ -247,9 +234,10 @@ def correct_inventory(
     still shows against the corrected response, come as Python warnings.
     """
     if isinstance(result, GeneratorConstant | SineSeries | RelativeCalibration | Orientation):
-        new, notes = _after_bench(inventory, result, record)
+        new, notes = _correct_by_bench_test(inventory, result, record)
     else:
-        new, notes = _after_fit(inventory, result, None if record is None else as_record(record))
+        record = None if record is None else as_record(record)
+        new, notes = _correct_by_fit(inventory, result, record)
     warn(notes)
     return new
 
@@ -262,7 +250,7 @@ def with_calibration(
     *,
     time: "TimeLike | None" = None,
 ) -> Network:
-    """The network with the parameters that a fit determined, in the station's epoch at `time`.
+    """Return the network with a fit's parameters in the station's epoch at `time`.
 
     `fitted` is a fit's result or its chain. Every recorder of the station that has these
     parameters takes them; of a response file's channels, only the one that was fitted does. A
@@ -272,6 +260,6 @@ def with_calibration(
     return calibrated_network.with_calibration(
         network if isinstance(network, Network) else load_network(network),
         station,
-        _sound(_fit_of(fitted, "fitted")).chain if is_result else load_model(fitted),
+        _require_converged(_fit_of(fitted, "fitted")).chain if is_result else load_model(fitted),
         time=None if time is None else as_time(time),
     )

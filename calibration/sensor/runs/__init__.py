@@ -1,1 +1,1 @@
-"""Find the calibrations in a record."""
+"""Find the calibration runs (steps, sines, random drives) in a record, and measure the sines."""

@@ -1,4 +1,4 @@
-"""Where a record moves and where it rests, from one pass over its samples."""
+"""Find where a record moves and where it is at rest, in one pass over its samples."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,10 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """`moving` stretches and long `gaps`, in seconds after the first sample, to within `blur`."""
+    """The time spans in which a record is `moving`, and its long `gaps`.
+
+    Times are in seconds after the first sample, and are accurate to `blur` seconds.
+    """
 
     moving: list[Span]
     gaps: list[Span]
@@ -35,6 +38,7 @@ class Activity:
 
 
 def activity_of(record: Record) -> Activity:
+    """Return the spans in which the record's running range stands out from its noise."""
     rest = min(_REST, record.duration / 100)
     size = max(round(rest * record.rate / _BLOCKS_IN_REST), _FEWEST_IN_BLOCK)
     step, count = size / record.rate, len(record.samples) // size

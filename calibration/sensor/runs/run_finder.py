@@ -1,4 +1,4 @@
-"""Split a record into runs: by its calibration blockettes, its recorded input, or its signal."""
+"""Split a record into calibration runs, by its blockettes, its recorded input or its own signal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +8,6 @@ import numpy as np
 from calibration.fitting.input_alignment import on_clock
 from calibration.fitting.recorded_input import input_edges
 from calibration.sensor.runs.activity import Activity, Span, activity_of
-from calibration.sensor.runs.drive_patterns import MANY_SWINGS, erratic, irregular
 from calibration.sensor.runs.sine_detection import sine_in
 from instrument_sim.arrays import Floats
 from stepdata.record import Announcement, Record
@@ -32,11 +31,19 @@ _SWITCH_OVER = 120.0
 _MARGIN, _SETTLING = 60.0, 1800.0
 #: By what fraction a sine's frequency may differ from the announced one.
 _SAME_FREQUENCY = 0.02
+#: A signal is irregular if it has so many large swings, and the middle half of their lengths and
+#: of their heights each spread by this fraction. Steps repeat one of the two; so do free swings.
+_MANY_SWINGS, _IRREGULAR = 12, 0.3
+#: A train of steps repeats its holds after at most so many edges (on, off, reversed, off).
+_LONGEST_CYCLE = 4
+#: It does so in this share of them, to within this fraction, even if switched by hand. In a
+#: random binary drive a third of the holds match by chance.
+_REPEATED, _SAME_HOLD = 0.7, 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """A calibration, from `begin` to `end` seconds after the record's first sample.
+    """One calibration in a record, from `begin` to `end` seconds after the first sample.
 
     `kind` is "step" (steps or taps), "random" (any broad-band drive), "sine" with its `frequency`
     in Hz, or "other" for motion that is no calibration. `found_by` is "blockette", "input" or
@@ -54,7 +61,7 @@ class Run:
 
     @property
     def length(self) -> float:
-        """In seconds."""
+        """The duration of the run in seconds."""
         return self.end - self.begin
 
     @property
@@ -65,55 +72,50 @@ class Run:
 def find_runs(
     record: Record, input: Record | None = None, can_fit: Callable[[Run], bool] = lambda _: True
 ) -> list[Run]:
-    """The runs in order of time, with the stretches of kind "other" between them.
+    """Return the record's calibration runs in order of time, and other motion as kind "other".
 
     A disturbance may hold further steps, so it is joined to the steps near it. If `can_fit` is
     False for any run joined like this, all disturbances stay apart.
     """
-    answer, source = activity_of(record), on_clock(input or record, record)
-    signal = _Signal(source, source.start - record.start, input is not None)
-    seen = _shifted(activity_of(source), signal.lead, record.duration) if input else answer
-    gaps = sorted({*answer.gaps, *seen.gaps})
-    announced = record.announced or (input.announced if input else ())
-    stated = [run for each in announced if (run := _stated(each, record)).length >= 0]
-    covered = signal.lead, signal.lead + source.duration
-    missed = [span for span in answer.moving if not _overlap(span, covered)]
-    found = [_checked(run, stated, seen, signal) for run in stated if _overlap(run._span, covered)]
-    claimed = [run._span for run in found if run.kind != "other"]
-    rest = [span for span in seen.moving if not any(_overlap(span, c, seen.blur) for c in claimed)]
-    found += [run for span in rest for run in signal.runs_in(span)]
-    found = _grouped(sorted(found, key=lambda run: run.begin), gaps, signal, disturbed=False)
-    joined = _grouped(found, gaps, signal, disturbed=True)
-    windowed = zip(joined, _with_windows(joined, gaps, record.duration, False), strict=True)
-    found = joined if all(run in found or can_fit(own) for run, own in windowed) else found
-    if input is not None:
+    response, signal = activity_of(record), DriveSignal(record, input)
+    drive = _shift(activity_of(signal.record), signal.lead, record.duration) if input else response
+    gaps = sorted({*response.gaps, *drive.gaps})
+    runs = _join_parts(_candidates(record, drive, signal), gaps, signal, disturbed=False)
+    joined = _join_parts(runs, gaps, signal, disturbed=True)
+    pairs = zip(joined, _with_windows(joined, gaps, record.duration, driven=False), strict=True)
+    if all(run in runs or can_fit(windowed) for run, windowed in pairs):
+        runs = joined
+    if input:
         edges = [0.0, record.duration, *(edge for gap in gaps for edge in gap)]
-        found = [_if_a_drive(run, answer, edges, signal) if found[1:] else run for run in found]
-        found = [_if_binary(run, signal) for run in found]
+        if len(runs) > 1:
+            runs = [_mark_if_no_drive(run, response, edges, signal) for run in runs]
+        runs = [_mark_if_binary(run, signal) for run in runs]
     doubt = "the record moves, but the input does not cover that time"
-    found += [Run(kind="other", begin=a, end=b, found_by="input", doubt=doubt) for a, b in missed]
-    found.sort(key=lambda run: run.begin)
-    return _with_windows(found, gaps, record.duration, input is not None)
+    missed = [span for span in response.moving if not _overlap(span, signal.span)]
+    runs += [Run(kind="other", begin=a, end=b, found_by="input", doubt=doubt) for a, b in missed]
+    runs.sort(key=lambda run: run.begin)
+    return _with_windows(runs, gaps, record.duration, driven=input is not None)
 
 
-def size_of(record: Record, run: Run, lead: float = 0.0) -> float:
-    """The range during the run of a record that begins `lead` seconds after the fitted one."""
-    return range_of(record.cut(run.begin - lead, run.end - lead).samples)
+class DriveSignal:
+    """The signal in which runs are sought: the recorded input, or without one the record itself.
 
+    It starts `lead` seconds after the fitted record, and all times count from that record's start.
+    """
 
-@dataclass(frozen=True)
-class _Signal:
-    """The record that shows the runs. It begins `lead` seconds after the fitted one."""
-
-    record: Record
-    lead: float
-    is_input: bool
+    def __init__(self, record: Record, input: Record | None) -> None:
+        self.record, self.is_input = on_clock(input or record, record), input is not None
+        self.lead = self.record.start - record.start
+        self.span = self.lead, self.lead + self.record.duration
 
     def samples(self, begin: float, end: float) -> Floats:
         return self.record.cut(begin - self.lead, end - self.lead).samples
 
-    def classified(self, span: Span) -> Run:
-        begin, end = span
+    def peak_to_peak(self, run: Run) -> float:
+        return range_of(self.samples(run.begin, run.end))
+
+    def classify(self, begin: float, end: float) -> Run:
+        """Return the time span as a run of the kind that its waveform shows."""
         found_by = "input" if self.is_input else "signal"
         run = Run(kind="step", begin=begin, end=end, found_by=found_by)
         samples = self.samples(begin, end)
@@ -126,40 +128,52 @@ class _Signal:
         if self.is_input:
             stepped = len(input_edges(samples, self.record.rate)[0]) or not np.ptp(samples)
             return run if stepped else replace(run, kind="random")
-        if irregular(samples):
-            doubt = "irregular motion, such as an earthquake or a random drive, which needs --input"
-            return replace(run, kind="other", doubt=doubt)
-        return run
+        doubt = "irregular motion, such as an earthquake or a random drive, which needs --input"
+        return replace(run, kind="other", doubt=doubt) if _is_irregular(samples) else run
 
-    def runs_in(self, span: Span) -> list[Run]:
-        """Another test may follow a sine at once. Unlike a transient, it does not die away."""
-        run = self.classified(span)
-        if not run.frequency or (span[1] - run.end) * run.frequency < MANY_SWINGS:
+    def runs_in(self, begin: float, end: float) -> list[Run]:
+        """Return the runs in a span. What follows a sine is another run unless it dies away."""
+        run = self.classify(begin, end)
+        if not run.frequency or (end - run.end) * run.frequency < _MANY_SWINGS:
             return [run]
-        early, late = map(range_of, np.array_split(self.samples(run.end, span[1]), 2))
-        lasting = late > max(early, size_of(self.record, run, self.lead) / 2) / 2
-        return [run, *self.runs_in((run.end, span[1]))] if lasting else [run]
+        early, late = map(range_of, np.array_split(self.samples(run.end, end), 2))
+        lasting = late > max(early, self.peak_to_peak(run) / 2) / 2
+        return [run, *self.runs_in(run.end, end)] if lasting else [run]
 
     def is_still_on(self, run: Run) -> bool:
-        """Whether the steps do not add up to nothing. A sensor's pulse has the step's area."""
+        """Check whether the run ends with a step switched on, so that its steps do not cancel."""
         samples = self.samples(run.begin, run.end)
         samples = samples[np.isfinite(samples)]
         if len(samples) < 2:
             return False
         if self.is_input:
             return bool(abs(samples[-1] - samples[0]) > _STILL_ON * np.ptp(samples))
-        # Only the pulses count: over a long pause, drift would outweigh them.
+        # A pulse's area is the step's height. Only pulses count: in a long pause drift would win.
         swing = samples - samples[0]
         swing = swing[np.abs(swing) >= 0.1 * np.abs(swing).max()]
         return bool(abs(swing.sum()) > _STILL_ON * np.abs(swing).sum())
 
 
+def _candidates(record: Record, drive: Activity, signal: DriveSignal) -> list[Run]:
+    """Return the runs that blockettes announce and those in all other motion, in order of time."""
+    announced = record.announced or signal.record.announced
+    stated = [run for each in announced if (run := _announced_run(each, record)).length >= 0]
+    covered = [run for run in stated if _overlap(run._span, signal.span)]
+    runs = [_compare_with_signal(run, stated, drive, signal) for run in covered]
+    claimed = [run._span for run in runs if run.kind != "other"]
+    for span in drive.moving:
+        if not any(_overlap(span, other, drive.blur) for other in claimed):
+            runs += signal.runs_in(*span)
+    return sorted(runs, key=lambda run: run.begin)
+
+
 def range_of(samples: Floats) -> float:
+    """Return the peak-to-peak range of the samples, ignoring NaN; it is 0 if there are none."""
     high, low = np.fmax.reduce(samples, initial=-np.inf), np.fmin.reduce(samples, initial=np.inf)
     return max(float(high - low), 0.0)
 
 
-def _shifted(activity: Activity, lead: float, duration: float) -> Activity:
+def _shift(activity: Activity, lead: float, duration: float) -> Activity:
     def moved(spans: list[Span]) -> list[Span]:
         inside = [(max(a + lead, 0.0), min(b + lead, duration)) for a, b in spans]
         return [(a, b) for a, b in inside if a < b]
@@ -171,7 +185,7 @@ def _overlap(one: Span, other: Span, slack: float = 0.0) -> bool:
     return one[0] < other[1] + slack and other[0] < one[1] + slack
 
 
-def _stated(announced: Announcement, record: Record) -> Run:
+def _announced_run(announced: Announcement, record: Record) -> Run:
     begin = announced.start - record.start
     return Run(
         kind=announced.kind,
@@ -182,18 +196,17 @@ def _stated(announced: Announcement, record: Record) -> Run:
     )
 
 
-def _checked(run: Run, stated: list[Run], seen: Activity, signal: _Signal) -> Run:
-    """An announced run, as far as the signal bears it out. Where they differ the signal wins."""
-    own = [span for span in seen.moving if _overlap(span, run._span, seen.blur)]
+def _compare_with_signal(run: Run, stated: list[Run], drive: Activity, signal: DriveSignal) -> Run:
+    """Correct a run that a blockette announces by the signal, which wins where the two differ."""
+    moving = [span for span in drive.moving if _overlap(span, run._span, drive.blur)]
     claim = f"a blockette announces a {run.kind} calibration"
-    if not own:
+    if not moving:
         return replace(run, kind="other", doubt=f"{claim}, but nothing moves; check the clock")
-    begin, end = own[0][0], own[-1][1]
+    begin, end = moving[0][0], moving[-1][1]
     if any(other is not run and _overlap((begin, end), other._span) for other in stated):
         begin, end = run.begin, run.end  # no rest parts it from its neighbour
-    shown = signal.classified((begin, end))
-    if shown.kind == "sine":
-        assert shown.frequency is not None
+    shown = signal.classify(begin, end)
+    if shown.frequency is not None:  # a sine
         if not run.frequency or abs(shown.frequency / run.frequency - 1) > _SAME_FREQUENCY:
             claim += f" at {run.frequency:.4g} Hz" if run.frequency else ""
             doubt = f"{claim}, but the signal is a sine of {shown.frequency:.4g} Hz"
@@ -201,25 +214,24 @@ def _checked(run: Run, stated: list[Run], seen: Activity, signal: _Signal) -> Ru
         return replace(run, frequency=shown.frequency)
     if run.kind == "sine":
         # Too few cycles to tell are taken on trust.
-        if run.frequency and run.length * run.frequency < MANY_SWINGS / 2:
+        if run.frequency and run.length * run.frequency < _MANY_SWINGS / 2:
             return run
         return replace(shown, doubt=f"{claim}, but the signal is no steady sine")
     if run.kind == "generic":
         return shown
-    if 0 < begin < run.begin - seen.blur or begin > run.begin + seen.blur > seen.blur:
+    if 0 < begin < run.begin - drive.blur or begin > run.begin + drive.blur > drive.blur:
         doubt = f"{claim} from {run.begin:.6g} s, but the signal begins at {begin:.6g} s"
         run = replace(run, begin=begin, doubt=doubt)
     return replace(run, end=max(run.end, end)) if run.kind == "step" else run
 
 
-def _grouped(runs: list[Run], gaps: list[Span], signal: _Signal, *, disturbed: bool) -> list[Run]:
-    """Join the parts of each test, and those of each disturbance.
-
-    If `disturbed`, a disturbance is also joined to a test near it.
-    """
+def _join_parts(
+    runs: list[Run], gaps: list[Span], signal: DriveSignal, *, disturbed: bool
+) -> list[Run]:
+    """Join neighbouring parts of one test; if `disturbed`, also a disturbance near that test."""
     joined: list[Run] = []
     for run in runs:
-        while joined and _of_one_test(joined[-1], run, gaps, signal):
+        while joined and _are_one_test(joined[-1], run, gaps, signal):
             if not disturbed and (joined[-1].kind == "other") != (run.kind == "other"):
                 break
             before = joined.pop()
@@ -230,7 +242,7 @@ def _grouped(runs: list[Run], gaps: list[Span], signal: _Signal, *, disturbed: b
     return joined
 
 
-def _of_one_test(one: Run, other: Run, gaps: list[Span], signal: _Signal) -> bool:
+def _are_one_test(one: Run, other: Run, gaps: list[Span], signal: DriveSignal) -> bool:
     kinds, pause = {one.kind, other.kind}, other.begin - one.end
     announced = [run for run in (one, other) if run.found_by == "blockette"]
     if "sine" in kinds or any(_overlap(gap, (one.end, other.begin)) for gap in gaps):
@@ -243,7 +255,7 @@ def _of_one_test(one: Run, other: Run, gaps: list[Span], signal: _Signal) -> boo
         hold = _HOLD * max(one.length, other.length)
         # However long the drive, steps that lie well apart from it are a run of their own.
         return pause < (min(hold, _MARGIN) if "step" in kinds else hold)
-    smaller, larger = sorted(size_of(signal.record, run, signal.lead) for run in (one, other))
+    smaller, larger = sorted(map(signal.peak_to_peak, (one, other)))
     if announced or kinds != {"step"} or smaller < _LIKE_SIZE * larger:
         return False
     if pause < _LONGEST_STEP and signal.is_still_on(one):
@@ -252,20 +264,20 @@ def _of_one_test(one: Run, other: Run, gaps: list[Span], signal: _Signal) -> boo
     return pause < _PAUSE_FACTOR * max(one.length, other.length) and signal.is_still_on(other)
 
 
-def _if_binary(run: Run, signal: _Signal) -> Run:
-    """A slow binary drive rests between its edges, so only the joined run shows what it is."""
+def _mark_if_binary(run: Run, signal: DriveSignal) -> Run:
+    """Mark steps at erratic times as a slow random drive, which shows only once they are joined."""
     if run.kind != "step" or run.found_by == "blockette":
         return run
     samples = signal.samples(run.begin, run.end)
     edges = input_edges(samples[np.isfinite(samples)], signal.record.rate)[0]
-    return replace(run, kind="random") if erratic(edges) else run
+    return replace(run, kind="random") if are_erratic(edges) else run
 
 
-def _if_a_drive(run: Run, answer: Activity, edges: list[float], signal: _Signal) -> Run:
-    """The calibration channel may show other things between the runs."""
+def _mark_if_no_drive(run: Run, response: Activity, edges: list[float], signal: DriveSignal) -> Run:
+    """Mark a run as "other" if the input channel shows something that did not drive the sensor."""
     if run.found_by != "input":
         return run
-    if not any(_overlap(span, run._span, answer.blur) for span in answer.moving):
+    if not any(_overlap(span, run._span, response.blur) for span in response.moving):
         return replace(run, kind="other", doubt="the input moves, but the sensor does not answer")
     near = any(max(abs(run.begin - edge), abs(run.end - edge)) < _SWITCH_OVER for edge in edges)
     if run.kind != "sine" and near and signal.is_still_on(run):
@@ -275,6 +287,7 @@ def _if_a_drive(run: Run, answer: Activity, edges: list[float], signal: _Signal)
 
 
 def _with_windows(runs: list[Run], gaps: list[Span], duration: float, driven: bool) -> list[Run]:
+    """Give each run its window to fit: the run with some of the quiet time on either side."""
     spans = [*(run._span for run in runs), *gaps]
     result = []
     for run in runs:
@@ -287,3 +300,28 @@ def _with_windows(runs: list[Run], gaps: list[Span], duration: float, driven: bo
         window = max(run.begin - before, earliest), min(run.end + after, latest)
         result.append(replace(run, window=window))
     return result
+
+
+def _is_irregular(samples: Floats) -> bool:
+    """Check whether a signal has many large swings that vary in both length and height."""
+    swing = samples - np.median(samples)
+    large = np.flatnonzero(np.abs(swing) > 0.2 * np.abs(swing).max())
+    turns = large[np.flatnonzero(np.diff(np.sign(swing[large]))) + 1]
+    if len(turns) < _MANY_SWINGS:
+        return False
+    quartiles = [
+        np.quantile(values, [0.25, 0.5, 0.75])
+        for values in (np.diff(turns), np.maximum.reduceat(np.abs(swing), turns))
+    ]
+    return all(high - low > _IRREGULAR * middle for low, middle, high in quartiles)
+
+
+def are_erratic(edges: Floats) -> bool:
+    """Check whether there are many switching times, and they repeat no pattern as steps would."""
+    if len(edges) < _MANY_SWINGS:
+        return False
+    holds = np.diff(edges)
+    return all(
+        np.isclose(holds[lag:], holds[:-lag], rtol=_SAME_HOLD, atol=0).mean() < _REPEATED
+        for lag in range(1, _LONGEST_CYCLE + 1)
+    )

@@ -1,4 +1,4 @@
-"""Recognise a steady sine."""
+"""Recognise a steady sine wave in a signal, and find its frequency, start and end."""
 
 import math
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _GLIMPSE, _SEARCHED = 2**15, 2**19
 
 @dataclass(frozen=True)
 class Sine:
-    """`frequency` in Hz; `begin` and `end` in seconds after the first sample."""
+    """A sine of `frequency` Hz that lasts from `begin` to `end` seconds after the first sample."""
 
     frequency: float
     begin: float
@@ -35,20 +35,20 @@ class Sine:
 
 
 def sine_in(samples: Floats, rate: float) -> Sine | None:
-    """The sine that makes up the samples, apart from rest and transients at either end."""
+    """Return the steady sine in the samples, or None. Rest and transients may surround it."""
     missing = np.isnan(samples)
     if np.count_nonzero(~missing) < 4 * _AVERAGED:
         return None
     samples = bridged(samples, missing)
-    if _cycles(samples, _GLIMPSE):  # a glimpse rules out a broad-band drive cheaply
-        for cycle in _cycles(samples, _SEARCHED):
-            if sine := _steady(samples, rate, cycle):
+    if _line_periods(samples, _GLIMPSE):  # a glimpse rules out a broad-band drive cheaply
+        for cycle in _line_periods(samples, _SEARCHED):
+            if sine := _steady_sine(samples, rate, cycle):
                 return sine
     return None
 
 
-def _cycles(samples: Floats, length: int) -> list[float]:
-    """The periods, in samples, of the spectral lines in the middle part of this length."""
+def _line_periods(samples: Floats, length: int) -> list[float]:
+    """Return the periods, in samples, of the spectral lines in the middle `length` samples."""
     middle = samples[max(len(samples) - length, 0) // 2 :][:length]
     padded = fft.next_fast_len(2 * len(middle), real=True)
     spectrum = np.abs(fft.rfft(middle - middle.mean(), padded))
@@ -60,8 +60,8 @@ def _cycles(samples: Floats, length: int) -> list[float]:
     return [padded / int(line) for line in dict.fromkeys(lines) if line]
 
 
-def _steady(samples: Floats, rate: float, cycle: float) -> Sine | None:
-    """`cycle` is the period in samples, roughly."""
+def _steady_sine(samples: Floats, rate: float, cycle: float) -> Sine | None:
+    """Return the sine whose period is about `cycle` samples, if it is pure and steady."""
     whole_range = np.ptp(samples)
     if (block := int(cycle // (2 * _AVERAGED))) > 1:
         samples = samples[: len(samples) // block * block].reshape(-1, block).mean(axis=1)
@@ -80,9 +80,8 @@ def _steady(samples: Floats, rate: float, cycle: float) -> Sine | None:
         return None
     low, amplitude, high = np.quantile(size[inner], [0.1, 0.5, 0.9])
     switched = first > width or last < len(size) - width
-    if high - low > _STEADY * amplitude or whole_range > amplitude * (
-        _RANGE_SWITCHED if switched else _RANGE_STEADY
-    ):
+    largest_range = amplitude * (_RANGE_SWITCHED if switched else _RANGE_STEADY)
+    if high - low > _STEADY * amplitude or whole_range > largest_range:
         return None
     index = np.arange(inner.start, inner.stop)
     phase = np.unwrap(np.angle(tone[inner]))

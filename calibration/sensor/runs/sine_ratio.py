@@ -1,4 +1,4 @@
-"""The amplitude ratio and phase of a record against its input, during a steady sine."""
+"""Measure the amplitude ratio and the phase of a record against its input during a steady sine."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from calibration.fitting.input_alignment import on_clock
 from calibration.fitting.result import Exclusion
 from calibration.quality.intervals import bridged, true_spans
-from calibration.sensor.runs.run_finder import find_runs, on_clock, range_of
+from calibration.sensor.runs.run_finder import find_runs, range_of
 from calibration.sensor.runs.sine_detection import Sine, sine_in
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Complexes, Floats, Mask
@@ -37,7 +38,7 @@ _CROSSED, _FAINT = 0.3, 0.02
 
 @dataclass(frozen=True, kw_only=True)
 class SineRatio:
-    """The record's amplitude over the input's at `frequency` (Hz), and its lead in `phase` (°).
+    """The amplitude `ratio` and `phase` lead (°) of a record to its input at `frequency` (Hz).
 
     `phase` is None for a table that has none. `distortion` is the amplitude of the harmonics that
     the record has, over that of its sine. `begin`, `end` and `set_aside` are in seconds after the
@@ -55,6 +56,7 @@ class SineRatio:
 
 
 def sine_rows(sines: Sequence[SineRatio]) -> list[dict[str, Any]]:
+    """Return a row of plain numbers for each measured sine, for JSON and tables."""
     return [
         {
             "frequency_hz": each.frequency,
@@ -72,7 +74,7 @@ def sine_rows(sines: Sequence[SineRatio]) -> list[dict[str, Any]]:
 
 
 def sines_of(record: Record, input: Record) -> list[Sine]:
-    """The sines that the input shows, in seconds after the record's first sample."""
+    """Return the sines in the recorded input, timed in seconds after the record's first sample."""
     input = on_clock(input, record)
     lead = input.start - record.start
     if not -input.duration < lead < record.duration:
@@ -80,20 +82,20 @@ def sines_of(record: Record, input: Record) -> list[Sine]:
             f"{record.source} and {input.source} do not overlap in time. Check the files and "
             "their order."
         )
-    found = [
+    sines = [
         Sine(run.frequency, run.begin, run.end)
         for run in find_runs(record, input)
         if run.frequency and run.kind == "sine"
     ]
-    edges = [0.0, *(edge for sine in found for edge in (sine.begin, sine.end)), record.duration]
+    edges = [0.0, *(edge for sine in sines for edge in (sine.begin, sine.end)), record.duration]
     faintest = _FAINT * range_of(input.samples)
     for begin, end in zip(edges[::2], edges[1::2], strict=True):
-        found += _adjoining(input.cut(begin - lead, end - lead), record.start, faintest)
-    return sorted(found, key=lambda sine: sine.begin)
+        sines += _adjoining_sines(input.cut(begin - lead, end - lead), record.start, faintest)
+    return sorted(sines, key=lambda sine: sine.begin)
 
 
 def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
-    """Each record is fitted at its own times, so their starts and rates need not agree."""
+    """Measure ratio and phase during one sine. Record and input may differ in start and rate."""
     input = on_clock(input, record)
     lead, f = input.start - record.start, sine.frequency
     begin, end = max(sine.begin, lead, 0), min(sine.end, lead + input.duration, record.duration)
@@ -106,19 +108,19 @@ def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
     if len(edges) <= _FEWEST:
         raise InputError(f"{place} is too short. Drive more cycles.")
     middles = (edges[1:] + edges[:-1]) / 2
-    drive = _tones(input, edges - lead, f, lead)[:, 0]
+    drive = _phasors(input, edges - lead, f, lead)[:, 0]
     if (known := np.isfinite(drive)).sum() >= _FEWEST:
         slips = np.angle(drive[known][1:] * drive[known][:-1].conj()) / np.diff(middles[known])
         f += float(np.median(slips)) / math.tau
-    answer, drive = _tones(record, edges, f, 0.0), _tones(input, edges - lead, f, lead)[:, 0]
+    output, drive = _phasors(record, edges, f, 0.0), _phasors(input, edges - lead, f, lead)[:, 0]
     with np.errstate(all="ignore"):
-        ratios = answer[:, 0] / drive
+        ratios = output[:, 0] / drive
     whole = np.isfinite(ratios)
-    kept = _steady(ratios, whole)
+    kept = _steady_blocks(ratios, whole)
     if kept.sum() < _FEWEST or not ratios[kept].any():
         raise InputError(f"{place} has no steady answer. Drive it for longer, or more strongly.")
     mean = complex(ratios[kept].mean())
-    std = max(_error(ratios[kept] / mean), _FINEST)
+    std = max(_standard_error(ratios[kept] / mean), _FINEST)
     settling = np.arange(len(kept)) < np.argmax(kept)
     reasons = {"gap": ~whole, "settling": whole & settling, "disturbed": whole & ~kept & ~settling}
     aside = [
@@ -126,7 +128,7 @@ def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
         for reason, mask in reasons.items()
         for first, last in true_spans(mask)
     ]
-    tones = np.abs(answer[kept].mean(axis=0))
+    tones = np.abs(output[kept].mean(axis=0))
     return SineRatio(
         frequency=f,
         ratio=Estimate(abs(mean), abs(mean) * std),
@@ -139,8 +141,8 @@ def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
     )
 
 
-def _adjoining(input: Record, origin: float, faintest: float) -> list[Sine]:
-    """Sines that follow each other without a pause, told apart by the lengths of their cycles."""
+def _adjoining_sines(input: Record, origin: float, faintest: float) -> list[Sine]:
+    """Find sines that follow each other without a pause, by the lengths of their cycles."""
     missing = np.isnan(input.samples)
     if np.count_nonzero(~missing) < _SAMPLES:
         return []
@@ -149,17 +151,17 @@ def _adjoining(input: Record, origin: float, faintest: float) -> list[Sine]:
     beyond = np.flatnonzero(np.abs(level) > max(_CROSSED * np.median(np.abs(level)), faintest))
     rises = beyond[1:][np.diff((level[beyond] > 0).astype(int)) > 0]
     lengths = np.diff(rises)
-    found = []
+    sines = []
     for first, last in true_spans(np.abs(np.diff(lengths)) <= _SAME_CYCLE * lengths[1:] + 1):
         begin, end = rises[first], rises[last + 1]
         if last - first >= _FEWEST and (sine := sine_in(samples[begin:end], input.rate)):
             lead = input.start - origin + begin / input.rate
-            found.append(Sine(sine.frequency, lead + sine.begin, lead + sine.end))
-    return found
+            sines.append(Sine(sine.frequency, lead + sine.begin, lead + sine.end))
+    return sines
 
 
-def _tones(record: Record, edges: Floats, frequency: float, lead: float) -> Complexes:
-    """For each block, the complex amplitudes of the sine and its harmonics; NaN for a gap."""
+def _phasors(record: Record, edges: Floats, frequency: float, lead: float) -> Complexes:
+    """Return each block's complex amplitudes of the sine and its harmonics, or NaN for a gap."""
     orders = np.arange(1, _HARMONICS + 1)
     orders = orders[(orders == 1) | (orders * frequency < _HIGHEST * record.rate)]
     degree = 1 + (round((edges[1] - edges[0]) * frequency) >= _CURVED)
@@ -167,20 +169,20 @@ def _tones(record: Record, edges: Floats, frequency: float, lead: float) -> Comp
     rows = np.full((len(edges) - 1, len(orders)), np.nan, dtype=complex)
     for row, first, last in zip(rows, bounds, bounds[1:], strict=False):
         samples = record.samples[first:last]
-        there = np.isfinite(samples)
-        if there.sum() <= _WHOLE * len(samples):
+        present = np.isfinite(samples)
+        if present.sum() <= _WHOLE * len(samples):
             continue
         times = np.arange(first, last) / record.rate + lead
         angles = math.tau * frequency * np.outer(times, orders)
         drift = np.vander(np.linspace(-1, 1, len(samples)), degree + 1)
         basis = np.hstack([np.cos(angles), -np.sin(angles), drift])
-        weights = np.linalg.lstsq(basis[there], samples[there])[0]
+        weights = np.linalg.lstsq(basis[present], samples[present])[0]
         row[:] = weights[: len(orders)] + 1j * weights[len(orders) : 2 * len(orders)]
     return rows
 
 
-def _steady(ratios: Complexes, whole: Mask) -> Mask:
-    """The blocks that agree with the later half, by when the start has died away."""
+def _steady_blocks(ratios: Complexes, whole: Mask) -> Mask:
+    """Mark the blocks that agree with the later half, when the switch-on transient is over."""
     if whole.sum() < _FEWEST:
         return whole
     late = ratios[whole][min(whole.sum() // 2, whole.sum() - _FEWEST) :]
@@ -189,9 +191,10 @@ def _steady(ratios: Complexes, whole: Mask) -> Mask:
     return whole & (np.abs(ratios - centre) <= max(_OUTLYING * scatter, _NEGLIGIBLE * abs(centre)))
 
 
-def _error(ratios: Complexes) -> float:
-    """Of their mean: the scatter, widened for few blocks, and what still changes along them."""
+def _standard_error(ratios: Complexes) -> float:
+    """Return the standard error of the mean ratio: from its scatter, or its trend if larger."""
     count = len(ratios)
+    # The degrees of freedom widen the error when there are few blocks.
     scatter = np.sum(np.abs(ratios - ratios.mean()) ** 2) / (2 * count - 4) / count
     change = abs(ratios[: count // 2].mean() - ratios[count // 2 :].mean()) / 2
     return math.sqrt(max(scatter, change**2))

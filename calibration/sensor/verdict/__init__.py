@@ -1,1 +1,1 @@
-"""Judge a stated response by a measured one."""
+"""Compare a measured response with the stated one, and decide: pass, fail or undecided."""

@@ -1,4 +1,4 @@
-"""Panels of measured over stated response."""
+"""Draw the ratio of the measured to the stated response, in amplitude and phase."""
 
 import math
 from collections.abc import Mapping
@@ -13,26 +13,20 @@ from calibration.statistics.estimate import Z95
 
 
 def ratio_figure(response: Ratios, tolerance: float | None) -> Figure:
-    figure, axes = panels("ab", 3.0)
-    draw_ratio(axes["a"], axes["b"], response, tolerance)
-    return figure
+    return ratios_figure({"measured": response}, tolerance)
 
 
 def ratios_figure(responses: Mapping[str, Ratios], tolerance: float | None) -> Figure:
-    """Several channels together; their markers differ, for printing in grey."""
+    """Draw measured over stated response of several channels, with markers that differ in grey."""
     figure, axes = panels("ab", 3.0)
-    _draw(axes["a"], axes["b"], responses, tolerance)
+    draw_ratios(axes["a"], axes["b"], responses, tolerance)
     return figure
 
 
-def draw_ratio(amplitude: Any, phase: Any, response: Ratios, tolerance: float | None) -> None:
-    """Draw the columns of `response` into two axes, scaled to the points that were judged."""
-    _draw(amplitude, phase, {"measured": response}, tolerance)
-
-
-def _draw(
+def draw_ratios(
     amplitude: Any, phase: Any, responses: Mapping[str, Ratios], tolerance: float | None
 ) -> None:
+    """Draw measured over stated responses into two axes, scaled to the points that were judged."""
     every = np.concatenate([response.frequency_hz for response in responses.values()])
     for axis, names, centre, unit in (
         (amplitude, ("ratio", "ratio_std"), 1, 1),
@@ -44,11 +38,11 @@ def _draw(
         axis.axhline(centre, color=GREY, linewidth=0.6)
         reach = max(2 * allowed, 0.005 * unit)
         low, high = centre - reach, centre + reach
-        for (name, response), own, marker in zip(responses.items(), COLOURS, cycle("os^")):
+        for (name, response), hue, marker in zip(responses.items(), COLOURS, cycle("os^")):
             f, judged = np.array(response.frequency_hz), np.array(response.judged, dtype=bool)
             main = judged if judged.any() or len(responses) > 1 else ~judged
             values, std = np.array([getattr(response, column) for column in names])
-            for chosen, colour, label in ((~main, "#A8A8A8", "not judged"), (main, own, name)):
+            for chosen, colour, label in ((~main, "#A8A8A8", "not judged"), (main, hue, name)):
                 if chosen.any():
                     style = {"fmt": marker, "markersize": 2.5, "elinewidth": 0.7, "color": colour}
                     errors = Z95 * std[chosen]

@@ -1,4 +1,4 @@
-"""Name the usual slips in metadata that would explain a disagreement."""
+"""Suggest common mistakes in metadata, such as a factor of 2π, that would explain a mismatch."""
 
 import math
 
@@ -35,7 +35,7 @@ REVERSED = "the polarity is reversed against {}. Check the wiring, and the sign 
 
 
 def slip_hints(name: str, ratio: Estimate, *, gain: bool) -> list[str]:
-    """A hint if measured over stated, of a gain or else of a corner, is a usual slip."""
+    """Return a hint if a gain's or corner's measured/stated `ratio` matches a common mistake."""
     if not 0 < abs(ratio.value) < math.inf or not ratio.std < 2 * _NEAR * abs(ratio.value):
         return []
     size = abs(math.log(abs(ratio.value)))
@@ -49,7 +49,7 @@ def slip_hints(name: str, ratio: Estimate, *, gain: bool) -> list[str]:
 
 
 def root_hints(curve: Curve, chain: Chain, *, reference: bool = False) -> list[str]:
-    """A hint for each stage whose roots, moved by 2π, would flatten measured over stated.
+    """Return a hint for each stage whose roots, scaled by 2π, would explain the disagreement.
 
     An error in a `reference` shows in the curve inverted.
     """
@@ -57,9 +57,9 @@ def root_hints(curve: Curve, chain: Chain, *, reference: bool = False) -> list[s
     measured = curve.ratio ** (-1 if reference else 1)
     for stage in chain.stages:
         if isinstance(stage, PoleZero):
-            own = Chain((stage,)).response
+            response = Chain((stage,)).response
             left = min(
-                _unevenness(Curve(f, measured * own(f) / own(f * scale), curve.std))
+                _unevenness(Curve(f, measured * response(f) / response(f * scale), curve.std))
                 for scale in (math.tau, 1 / math.tau)
             )
             if left < _LEFT * _unevenness(Curve(f, measured, curve.std)):
@@ -71,13 +71,13 @@ def root_hints(curve: Curve, chain: Chain, *, reference: bool = False) -> list[s
 
 
 def _unevenness(curve: Curve) -> float:
-    """The rms departure that no gain, sign or delay explains."""
+    """Return the rms departure of a response ratio that no gain, sign or delay explains."""
     level, phase = np.log(np.abs(curve.ratio)), np.unwrap(np.angle(curve.ratio))
     line = np.array([np.ones(len(phase)), curve.frequencies]).T
     return math.hypot(level.std(), (phase - line @ np.linalg.lstsq(line, phase)[0]).std())
 
 
 def fir_hints(chain: Chain) -> list[str]:
-    """A hint for each FIR filter whose coefficients look reversed."""
+    """Return a hint for each FIR filter whose coefficients seem to be in reverse order."""
     filters = [stage for stage in chain.stages if isinstance(stage, Digital)]
     return [f"{stage.name}: {note}" for stage in filters for note in order_notes(stage, 0.0)]

@@ -1,4 +1,4 @@
-"""The response that a fitted record shows, over the stated one.
+"""Measure the ratio of the response that a fitted record shows to the stated response.
 
 The fitted model serves only as a carrier: the record's spectrum over the model's, times the
 fitted response over the stated one, does not depend on which parameters were free. One transform
@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from calibration.fitting import formula_parameters
+from calibration.fitting.formula_parameters import longest_periods, moved_periods
 from calibration.fitting.result import FitResult, Traces
+from calibration.quality.intervals import true_spans
 from calibration.sensor.verdict.response_ratio import VAGUEST, Curve, band_starts
 from instrument_sim.arrays import Complexes, Floats, Integers, Mask
 from instrument_sim.chain import Chain
@@ -54,18 +55,18 @@ _LEVELS = 0.005
 
 
 def absolute_gain(result: FitResult, stated: Chain) -> str | None:
-    """The gain parameter that the fit measured, if the size of the drive was known."""
+    """Return the name of the gain that the fit measured, or None if the drive's size is unknown."""
     scales = (f"{stage.name}.{stage.SCALE}" for stage in stated.stages if stage.SCALE)
     return next((name for name in scales if name in result.parameters), None)
 
 
 def is_driven(result: FitResult, stated: Chain) -> bool:
-    """False for a free decay, which shows the poles that ring and nothing else."""
+    """Check whether a drive was fitted, not a free decay, which shows only the poles that ring."""
     return "gain" in result.parameters or absolute_gain(result, stated) is not None
 
 
 def edge_allowance(result: FitResult, stated: Chain, frequencies: Floats) -> Floats:
-    """How far the unknown edge of a step that is not recorded can move the curve.
+    """Return how far the unknown rise time of an unrecorded step can move the response ratio.
 
     Apart from a delay, an edge of rms duration τ changes the spectrum by up to (2πfτ)²/2.
     """
@@ -76,35 +77,36 @@ def edge_allowance(result: FitResult, stated: Chain, frequencies: Floats) -> Flo
 
 
 def measured_over_stated(result: FitResult, stated: Chain) -> Curve:
-    """At every frequency where the record holds signal, inside the fitted band or not."""
+    """Return measured over stated response wherever the record has signal, fitted band or not."""
+    measure = _spectral_ratio if is_driven(result, stated) else _free_decay_ratio
     with np.errstate(all="ignore"):
-        curve = _spectral(result, stated) if is_driven(result, stated) else _free(result, stated)
+        curve = measure(result, stated)
     return curve[np.isfinite(curve.ratio) & (curve.std < VAGUEST)]
 
 
-def levelled(curve: Curve, judged: Mask, result: FitResult, stated: Chain) -> Curve:
-    """Without what the `judged` points cannot show: a delay and, unless it was measured, the gain.
+def remove_delay_and_gain(curve: Curve, judged: Mask, result: FitResult, stated: Chain) -> Curve:
+    """Remove from the ratio what the `judged` points cannot show: a delay and an unmeasured gain.
 
     The amplitude is then 1 as near to the sensor's pass band as the sharp points reach.
     """
-    own = curve[judged]
-    if not len(own.frequencies) or not is_driven(result, stated):
+    points = curve[judged]
+    if not len(points.frequencies) or not is_driven(result, stated):
         return curve
-    curve = curve.advanced(own.delay(_PHASE_FLOOR))
+    curve = curve.advanced(points.delay(_PHASE_FLOOR))
     if absolute_gain(result, stated):
         return curve
-    sharp = own.std <= _LEVELS
-    own = own[sharp] if sharp.any() else own
-    octaves = np.abs(np.log2(own.frequencies / _pass_band(stated)))
-    weights = 4.0 ** (octaves.min() - octaves) / (own.std**2 + _FLOOR**2)
+    sharp = points.std <= _LEVELS
+    points = points[sharp] if sharp.any() else points
+    octaves = np.abs(np.log2(points.frequencies / _pass_band(stated)))
+    weights = 4.0 ** (octaves.min() - octaves) / (points.std**2 + _FLOOR**2)
     weights /= weights.sum()
-    level = math.exp(weights @ np.log(np.abs(own.ratio)))
-    std = np.hypot(curve.std, np.linalg.norm(weights * own.std))
+    level = math.exp(weights @ np.log(np.abs(points.ratio)))
+    std = np.hypot(curve.std, np.linalg.norm(weights * points.std))
     return replace(curve, ratio=curve.ratio / level, std=std)
 
 
-def readings_of(curve: Curve, result: FitResult, stated: Chain) -> list[Curve]:
-    """The curve; with a recorded input, also as it is if that passed the same digital filters.
+def possible_ratios(curve: Curve, result: FitResult, stated: Chain) -> list[Curve]:
+    """Return the ratio and, for a recorded input, a second one without the digital filters.
 
     A digitiser that records both channels cancels its own filters, and no file says whether it did.
     """
@@ -112,9 +114,7 @@ def readings_of(curve: Curve, result: FitResult, stated: Chain) -> list[Curve]:
     if not filters or "delay" not in result.parameters:
         return [curve]
     with np.errstate(all="ignore"):
-        shape = np.prod(
-            [stage.remainder(np.append(0.0, curve.frequencies)) for stage in filters], 0
-        )
+        shape = np.prod([each.remainder(np.append(0.0, curve.frequencies)) for each in filters], 0)
     level = abs(shape[0]) if abs(shape[0]) > _BLOCKED else 1.0
     return [curve, replace(curve, ratio=curve.ratio * shape[1:] / level)]
 
@@ -126,7 +126,7 @@ def _digital_filters(stated: Chain) -> list[Digital]:
 def _pass_band(stated: Chain) -> float:
     sensor = stated.stages[0]
     if isinstance(sensor, FormulaStage):
-        return _FLAT / next(iter(formula_parameters.longest_periods(sensor)), _FLAT)
+        return _FLAT / next(iter(longest_periods(sensor)), _FLAT)
     flat = _FLAT / sensor.parameters.get("period", _FLAT)
     if not isinstance(sensor, PoleZero):
         return flat
@@ -135,19 +135,15 @@ def _pass_band(stated: Chain) -> float:
 
 def _fitted_periods(result: FitResult) -> list[float]:
     typed = {stage.name: stage for stage in result.chain.stages if isinstance(stage, FormulaStage)}
-    return [
-        abs(estimate.value)
-        for name, estimate in result.parameters.items()
-        if name.endswith("period") and name.partition(".")[0] not in typed
-    ] + [
-        p
-        for stage in typed.values()
-        for p in formula_parameters.moved_periods(stage, result.parameters)
-    ]
+    periods = [p for stage in typed.values() for p in moved_periods(stage, result.parameters)]
+    for name, estimate in result.parameters.items():
+        if name.endswith("period") and name.partition(".")[0] not in typed:
+            periods.append(abs(estimate.value))
+    return periods
 
 
-def _free(result: FitResult, stated: Chain) -> Curve:
-    """The fitted response itself, two octaves each way from the corners that were fitted."""
+def _free_decay_ratio(result: FitResult, stated: Chain) -> Curve:
+    """Return fitted over stated response, up to two octaves from the corners that were fitted."""
     periods = _fitted_periods(result)
     known = result.chain.covariance.names if result.chain.covariance else ()
     if not periods or any(n in stated.parameters and n not in known for n in result.parameters):
@@ -157,12 +153,13 @@ def _free(result: FitResult, stated: Chain) -> Curve:
     return Curve(f, ratio / abs(ratio[-1]), np.maximum(*result.chain.response_std(f)))
 
 
-def _spectral(result: FitResult, stated: Chain) -> Curve:
+def _spectral_ratio(result: FitResult, stated: Chain) -> Curve:
+    """Return the record's spectrum over the stated model's, averaged in bands, with its error."""
     traces = result.traces
     rate = (len(traces.times) - 1) / (traces.times[-1] - traces.times[0])
     count = fft.next_fast_len(len(traces.times), real=True)
-    bins = _bins(result, stated, rate, count)
-    used = traces.used & ~_wild(traces)
+    bins = _usable_bins(result, stated, rate, count)
+    used = traces.used & ~_runaway_samples(traces)
     kept = used[1:] & used[:-1]
     if len(bins) < _NOISE_BINS or not kept.any():
         return Curve(np.zeros(0), np.zeros(0, dtype=complex), np.zeros(0))
@@ -174,8 +171,8 @@ def _spectral(result: FitResult, stated: Chain) -> Curve:
     ramp = _TAPER * (last - first) + 1
     head = float(np.clip(lead / 3, 1, ramp))  # the taper must spare the first step
     index = np.arange(len(kept))
-    window = _rise((index - first) / head) * _rise((last - index) / ramp) * _beside_gaps(kept)
-    smoother = _rise((index - first) / (2.5 * head)) * _rise((last - index) / (2.5 * ramp))
+    window = _ramp((index - first) / head) * _ramp((last - index) / ramp) * _gap_taper(kept)
+    smoother = _ramp((index - first) / (2.5 * head)) * _ramp((last - index) / (2.5 * ramp))
 
     def spectrum(values: Floats, taper: Floats) -> Complexes:
         return fft.rfft((values - values @ taper / taper.sum()) * taper, count)[bins]
@@ -183,31 +180,31 @@ def _spectral(result: FitResult, stated: Chain) -> Curve:
     model, residual = spectrum(slope, window), spectrum(rest, window)
     starts = band_starts(bins, fewest=1)
     sizes = np.diff(starts, append=len(bins))
-    each = np.abs(model) ** 2
-    power = np.add.reduceat(each, starts)
+    bin_power = np.abs(model) ** 2
+    power = np.add.reduceat(bin_power, starts)
     excess = np.add.reduceat(residual * model.conj(), starts) / power
-    f = np.add.reduceat(each * bins, starts) / power * rate / count
+    f = np.add.reduceat(bin_power * bins, starts) / power * rate / count
     few = sizes < _NOISE_BINS
     noise = np.abs(residual - np.repeat(np.where(few, 0, excess), sizes) * model) ** 2
     # Neighbouring bins are alike where the window leaves out much of the stretch.
     alike = count * np.sum(window**4) / np.sum(window**2) ** 2
-    level = _noise_level(noise, each, starts, sizes)
+    level = _noise_level(noise, bin_power, starts, sizes)
     std = np.sqrt(alike * level / (2 * power)) / np.abs(1 + excess)
     std[few] = np.fmax(std[few], np.maximum(*result.chain.response_std(f[few])))
     real = power < _LEAKED * np.add.reduceat(np.abs(spectrum(slope, smoother)) ** 2, starts)
     return Curve(f, (1 + excess) * result.chain.response(f) / stated.response(f), std)[real]
 
 
-def _wild(traces: Traces) -> Mask:
-    """Where free decays that a fit's band leaves open dwarf the record, until they are gone."""
+def _runaway_samples(traces: Traces) -> Mask:
+    """Mark the samples where the model's unconstrained free decays dwarf the record, and after."""
     size = np.ptp(traces.data)
     wild = ~(np.abs(traces.model - traces.data) <= _WILD * size) & traces.used
-    for begin, end in np.flatnonzero(np.diff(wild, prepend=False, append=False)).reshape(-1, 2):
+    for begin, end in true_spans(wild):
         wild[begin : end + 3 * (end - begin)] = True
     return wild
 
 
-def _bins(result: FitResult, stated: Chain, rate: float, count: int) -> Integers:
+def _usable_bins(result: FitResult, stated: Chain, rate: float, count: int) -> Integers:
     highest = rate * (_HIGHEST if "delay" in result.parameters else _HIGHEST_ASSUMED)
     if stated.rate and _digital_filters(stated):
         highest = min(highest, _HIGHEST * stated.rate)
@@ -217,28 +214,28 @@ def _bins(result: FitResult, stated: Chain, rate: float, count: int) -> Integers
     return bins
 
 
-def _rise(fraction: Floats) -> Floats:
+def _ramp(fraction: Floats) -> Floats:
     rise = np.clip(fraction, 0, 1)
     between = (rise > 0) & (rise < 1)
     rise[between] = np.sin(np.pi / 2 * rise[between]) ** 2
     return rise
 
 
-def _beside_gaps(kept: Mask) -> Floats:
-    """0 where samples are set aside, rising to 1 beside them."""
+def _gap_taper(kept: Mask) -> Floats:
+    """Return a taper that is 0 where samples are set aside and rises to 1 beside them."""
     index = np.arange(len(kept), dtype=float)
     before = np.maximum.accumulate(np.where(kept, -np.inf, index))
     after = np.minimum.accumulate(np.where(kept, np.inf, index)[::-1])[::-1]
-    return _rise(np.minimum(index - before, after - index) / _INNER_TAPER)
+    return _ramp(np.minimum(index - before, after - index) / _INNER_TAPER)
 
 
 def _noise_level(noise: Floats, signal: Floats, starts: Integers, sizes: Integers) -> Floats:
-    """The noise power per bin of each band; a narrow band borrows its neighbours' bins."""
+    """Return each band's noise power per bin. A narrow band borrows its neighbours' bins."""
     levels = []
     for start, size in zip(starts, sizes, strict=True):
         width = max(size, _NOISE_BINS)
         begin = int(np.clip(start - (width - size) // 2, 0, len(noise) - width))
-        own = slice(start, start + size)
-        under_signal = noise[own] @ signal[own] / signal[own].sum()
+        band = slice(start, start + size)
+        under_signal = noise[band] @ signal[band] / signal[band].sum()
         levels.append(max(noise[begin : begin + width].mean(), under_signal) * width / (width - 1))
     return np.array(levels)

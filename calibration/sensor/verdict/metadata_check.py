@@ -1,4 +1,4 @@
-"""Compare a fit with the metadata that it started from."""
+"""Compare a fit with the stated metadata, and give a verdict with its reason."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,15 +7,9 @@ import numpy as np
 
 from calibration.fitting.formula_parameters import pairs_of
 from calibration.fitting.result import FitResult
+from calibration.sensor.verdict import measured_response
 from calibration.sensor.verdict.likely_causes import REVERSED, fir_hints, slip_hints
-from calibration.sensor.verdict.measured_response import (
-    absolute_gain,
-    edge_allowance,
-    is_driven,
-    levelled,
-    measured_over_stated,
-    readings_of,
-)
+from calibration.sensor.verdict.measured_response import absolute_gain, edge_allowance, is_driven
 from calibration.sensor.verdict.response_ratio import Curve, percent, require_tolerance
 from calibration.statistics.estimate import Estimate
 from instrument_sim.arrays import Mask
@@ -31,7 +25,7 @@ _CYCLES_HIDDEN = 0.05
 
 @dataclass(frozen=True)
 class Deviation:
-    """`stated` and `fitted` are in the parameter's unit, and differ by the fraction `relative`.
+    """A parameter's `stated` and `fitted` values, which differ by the fraction `relative`.
 
     `agrees` is False for a parameter that is off, and for one that is too vague to tell.
     """
@@ -44,7 +38,7 @@ class Deviation:
 
 @dataclass(frozen=True)
 class MetadataCheck(Result):
-    """`verdict` is "pass", "fail" or "undecided", and `reason` says why.
+    """The `verdict` on stated metadata ("pass", "fail" or "undecided"), with its `reason`.
 
     `response` is measured over stated wherever the record holds signal, and `judged` marks its
     points inside the band that was asked for. `checked` and `unchecked` say what the verdict
@@ -67,34 +61,36 @@ class MetadataCheck(Result):
     _fit: FitResult | None = field(default=None, kw_only=True, compare=False)
 
 
-def check_metadata(
+_Deviations = dict[str, Deviation]
+
+
+def compare_with_stated(
     result: FitResult,
     model: Chain,
     *,
     tolerance: float = 0.01,
     curve_tolerance: float | None = None,
 ) -> MetadataCheck:
-    """Judge the response that the record shows against that of the stated `model`.
-
-    `tolerance` is the fraction by which period, damping and gain may differ. `curve_tolerance`
-    bounds the response's amplitude as a fraction and its phase in radians; by default it is
-    `tolerance`, but at least 0.02, which sound metadata of real broadband sensors meet.
-    """
+    """Judge the stated `model` by a fit. The public `check_metadata` describes the tolerances."""
     limit = max(tolerance, CURVE_TOLERANCE) if curve_tolerance is None else curve_tolerance
-    for each in (tolerance, limit):
-        require_tolerance(each, example=0.02)
+    require_tolerance(tolerance, example=0.02)
+    require_tolerance(limit, example=0.02)
     deviations = {
         name: _deviation(model.parameters[name], fitted, tolerance)
         for name, fitted in result.parameters.items()
         if name in model.parameters
     }
-    curve = measured_over_stated(result, model)
+    curve = measured_response.measured_over_stated(result, model)
     low, high = _band_asked_for(result)
     judged = (curve.frequencies >= low) & (curve.frequencies <= min(high, _highest_seen(result)))
-    readings = [levelled(each, judged, result, model) for each in readings_of(curve, result, model)]
+    readings = [
+        measured_response.remove_delay_and_gain(ratio, judged, result, model)
+        for ratio in measured_response.possible_ratios(curve, result, model)
+    ]
     telling = judged & readings[0].speaks(limit)
     curve = min(readings, key=lambda each: float(np.sum(each[telling].departure ** 2)))
-    verdict, reason = _judged(result, model, curve[judged], deviations, tolerance, limit)
+    constants = _main_constants(result, model, deviations)
+    verdict, reason = _verdict_and_reason(result, model, curve[judged], constants, tolerance, limit)
     checked, unchecked = curve[judged].coverage(limit)
     if not is_driven(result, model):
         checked = [f"{phrase}, as far as the free swing's poles set them" for phrase in checked]
@@ -116,6 +112,7 @@ def check_metadata(
         for name, deviation in deviations.items()
         if is_vague(deviation, limit)
     ]
+    beyond_tolerance = _outside(constants, tolerance, limit)
     return MetadataCheck(
         deviations,
         tolerance,
@@ -125,11 +122,7 @@ def check_metadata(
         checked=tuple(checked),
         unchecked=tuple(unchecked),
         hints=tuple(_hints(result, model, deviations)),
-        suspect=result.converged
-        and bool(
-            curve[judged].doubtful(limit).any()
-            or _beyond(_constants(result, model, deviations), tolerance, limit)
-        ),
+        suspect=result.converged and bool(curve[judged].doubtful(limit).any() or beyond_tolerance),
         response=curve,
         judged=judged,
         _subject=result._subject,
@@ -138,21 +131,21 @@ def check_metadata(
 
 
 def is_reversed(result: FitResult) -> bool:
-    """Whether the record has the opposite sign of a drive whose sign is known."""
+    """Check whether the record has the opposite sign of a drive whose sign is known."""
     gain = result.parameters.get("gain")
     recorded = gain is not None and "delay" in result.parameters and gain.value < 0
     return recorded or result.reversed_polarity
 
 
 def _band_asked_for(result: FitResult) -> tuple[float, float]:
-    """A band to which the fit confined itself does not limit the verdict; the user's does."""
+    """Return the band (Hz) that the user gave. One that the fit chose does not limit a verdict."""
     if result.band is None or result.confined:
         return 0.0, math.inf
     return result.band[0], result.band[1] or math.inf
 
 
 def _highest_seen(result: FitResult) -> float:
-    """High frequencies show at a step's edge, so not at all if every edge is set aside."""
+    """Return the highest frequency to judge, which is lower if every step's edge is set aside."""
     spans = [s for s in result.set_aside if s.reason != "push"]  # a tap's own, which ends at it
     hidden = [
         max((s.end - s.begin for s in spans if s.begin <= step.onset <= s.end), default=0)
@@ -169,9 +162,9 @@ def _deviation(stated: float, fitted: Estimate, tolerance: float) -> Deviation:
 
 
 def is_vague(deviation: Deviation, tolerance: float) -> bool:
-    return not deviation.fitted.std <= tolerance * abs(deviation.stated) and not _is_off(
-        deviation, tolerance
-    )
+    """Check whether a parameter is too uncertain to be judged, and not clearly off either."""
+    precise = deviation.fitted.std <= tolerance * abs(deviation.stated)
+    return not precise and not _is_off(deviation, tolerance)
 
 
 def _is_off(deviation: Deviation, tolerance: float) -> bool:
@@ -179,10 +172,8 @@ def _is_off(deviation: Deviation, tolerance: float) -> bool:
     return excess > 3 * deviation.fitted.std
 
 
-def _constants(
-    result: FitResult, model: Chain, deviations: dict[str, Deviation]
-) -> dict[str, Deviation]:
-    """The gain and the sensor's corner, which can be sharper than any point of the curve.
+def _main_constants(result: FitResult, model: Chain, deviations: _Deviations) -> _Deviations:
+    """Return the deviations of gain, period and damping, often more precise than the curve.
 
     Higher roots trade off against each other and say nothing alone.
     """
@@ -194,8 +185,8 @@ def _constants(
     return {name: each for name, each in deviations.items() if name in names}
 
 
-def _beyond(constants: dict[str, Deviation], tolerance: float, limit: float) -> list[str]:
-    """Those that the record determines, and whose estimates lie outside the tolerance."""
+def _outside(constants: _Deviations, tolerance: float, limit: float) -> list[str]:
+    """Return the well-determined parameters whose estimates lie outside the tolerance."""
     return [
         name
         for name, each in constants.items()
@@ -203,11 +194,11 @@ def _beyond(constants: dict[str, Deviation], tolerance: float, limit: float) -> 
     ]
 
 
-def _judged(
+def _verdict_and_reason(
     result: FitResult,
     model: Chain,
     curve: Curve,
-    deviations: dict[str, Deviation],
+    constants: _Deviations,
     tolerance: float,
     limit: float,
 ) -> tuple[str, str]:
@@ -217,31 +208,28 @@ def _judged(
         if verdict == "fail" and "delay" in result.parameters:
             return verdict, reason
         return "undecided", "the fit is not sound"
-    gain = absolute_gain(result, model)
-    if gain and is_reversed(result):
+    if absolute_gain(result, model) and is_reversed(result):
         return "fail", "the polarity is reversed"
     if curve.off(limit + edge_allowance(result, model, curve.frequencies)).any():
         return "fail", reason
     if verdict == "fail":
         verdict = "undecided"
         reason += ", which the edge of the unrecorded step could also cause; --input would tell"
-    own = _constants(result, model, deviations)
-    for name, deviation in own.items():
+    for name, deviation in constants.items():
         if _is_off(deviation, tolerance):
             return "fail", f"{name} is off by more than {percent(tolerance)}"
-    vague = [name for name, deviation in own.items() if is_vague(deviation, limit)]
+    vague = [name for name, deviation in constants.items() if is_vague(deviation, limit)]
     if verdict == "pass" and vague and result.steps:
         return "undecided", f"the record leaves {' and '.join(vague)} vague"
-    if verdict == "pass" and (beyond := _beyond(own, tolerance, limit)):
-        return "undecided", (
-            f"{beyond[0]} is off by more than {percent(tolerance)}, but not beyond its error"
-        )
+    if verdict == "pass" and (beyond := _outside(constants, tolerance, limit)):
+        reason = f"{beyond[0]} is off by more than {percent(tolerance)}, but not beyond its error"
+        return "undecided", reason
     if verdict == "pass" and fir_hints(model):
         return "undecided", "the stated FIR coefficients look reversed"
     return verdict, reason
 
 
-def _hints(result: FitResult, model: Chain, deviations: dict[str, Deviation]) -> list[str]:
+def _hints(result: FitResult, model: Chain, deviations: _Deviations) -> list[str]:
     hints = fir_hints(model)
     if not result.converged:
         return hints
@@ -250,4 +238,4 @@ def _hints(result: FitResult, model: Chain, deviations: dict[str, Deviation]) ->
         if each.stated and (name == gain or name.endswith((".period", ".corner"))):
             ratio = Estimate(each.fitted.value / each.stated, each.fitted.std / abs(each.stated))
             hints += slip_hints(name, ratio, gain=name == gain)
-    return hints + [REVERSED.format("the drive")] * is_reversed(result)
+    return [*hints, REVERSED.format("the drive")] if is_reversed(result) else hints

@@ -1,4 +1,4 @@
-"""The response file behind a model's name, and writing a measured chain in its place."""
+"""Identify the format of a response file, and write a measured response in its place."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,19 +12,18 @@ from stepdata.models import write_model
 
 
 def metadata_format(source: str) -> str | None:
-    """The format of a response file; None for a preset, a model file or an archive."""
+    """Return the format of a response file, or None for a preset, a model file or an archive."""
     file = split_address(source)[0]
     return response_format(file) if is_file(file) and not is_archive(file) else None
 
 
 def is_inventory(form: str | None) -> bool:
-    """Whether files of this format can be corrected; bare poles and zeros are written anew."""
+    """Check whether files of this format can be corrected, unlike bare poles and zeros."""
     return form not in (None, "SACPZ", "GSE")
 
 
 def write_changed(path: Path, model: str, epoch: Epoch, fitted: Chain, whole: Chain) -> list[str]:
-    """The inventory that `model` names, corrected by the `fitted` chain; failing that, the `whole`
-    chain, with its gain as it is to be written. Returns warnings."""
+    """Write inventory `model` corrected by `fitted`, else the `whole` chain. Return warnings."""
     form = metadata_format(model)
     if path.suffix.lower() == ".xml" and is_inventory(form):
         from stepdata.formats.responses.corrected import write_corrected

@@ -1,4 +1,4 @@
-"""Measured over stated response, and whether it lies within a tolerance."""
+"""The ratio of a measured to a stated response, and the test of whether it is within tolerance."""
 
 import math
 from dataclasses import dataclass, replace
@@ -42,52 +42,54 @@ class Curve:
         return np.maximum(np.abs(np.abs(self.ratio) - 1), np.abs(np.angle(self.ratio)))
 
     def sharp(self, tolerance: float) -> Mask:
+        """Mark the points whose standard deviation is at most a quarter of the tolerance."""
         return _SHARP * self.std <= tolerance
 
     def off(self, tolerance: float | Floats) -> Mask:
-        """The points that lie outside the tolerance beyond doubt."""
+        """Mark the points that lie outside the tolerance by over four standard deviations."""
         return self.departure - _BEYOND * self.std * np.maximum(np.abs(self.ratio), 1) > tolerance
 
     def speaks(self, tolerance: float) -> Mask:
-        """The points that can tell: the sharp ones, and those that are off in spite of noise."""
+        """Mark the points that count for a verdict: the precise ones, and those clearly off."""
         return self.sharp(tolerance) | self.off(tolerance)
 
     def doubtful(self, tolerance: float) -> Mask:
-        """The suspect points among those that are off, or sharp enough to show the tolerance."""
+        """Mark the points that may exceed the tolerance, if precise enough or clearly off."""
         return self._suspect(tolerance) & ((self.std <= tolerance) | self.off(tolerance))
 
     def _suspect(self, tolerance: float) -> Mask:
-        """The points that noise cannot explain, and that may lie outside the tolerance."""
+        """Mark the departures that noise cannot explain and that may exceed the tolerance."""
         real = self.departure > _BEYOND * self.std
         return real & (self.departure + self.std > tolerance)
 
-    def _can_tell(self, tolerance: float) -> bool:
+    def _is_precise_enough(self, tolerance: float) -> bool:
         f = self.frequencies[self.sharp(tolerance)]
         return bool(np.any(f[_FEWEST_POINTS - 1 :] <= _ADJACENT * f[: 1 - _FEWEST_POINTS]))
 
     def verdict(self, tolerance: float) -> str:
+        """Return "fail" if a point is off, "pass" if enough agree, and else "undecided"."""
         if self.off(tolerance).any():
             return "fail"
-        if self.doubtful(tolerance).any() or not self._can_tell(tolerance):
+        if self.doubtful(tolerance).any() or not self._is_precise_enough(tolerance):
             return "undecided"
         return "pass"
 
     def largest(self, tolerance: float) -> float:
-        """The departure that `finding` quotes."""
-        return float(self._shown(tolerance).max(initial=0))
+        """Return the largest departure among the points that count for the verdict."""
+        return float(self._counted_departures(tolerance).max(initial=0))
 
-    def _shown(self, tolerance: float) -> Floats:
+    def _counted_departures(self, tolerance: float) -> Floats:
         return np.where(self.speaks(tolerance) | self.doubtful(tolerance), self.departure, -1)
 
     def finding(self, tolerance: float) -> str:
-        """A clause on the largest departure among the points that bear on the verdict."""
-        if not self.doubtful(tolerance).any() and not self._can_tell(tolerance):
+        """Describe in a clause the largest departure among the points that count."""
+        if not self.doubtful(tolerance).any() and not self._is_precise_enough(tolerance):
             return f"the record is too noisy or too narrow to show an error of {percent(tolerance)}"
-        worst = int(np.argmax(self._shown(tolerance)))
+        worst = int(np.argmax(self._counted_departures(tolerance)))
         ratio = self.ratio[worst]
         std = max(self.std[worst] * abs(ratio), 0.001)  # rounded up to the last digit shown
         # The worst point is that of amplitude and phase together; either may be larger elsewhere.
-        shown, elsewhere = self._shown(tolerance) >= 0, ""
+        shown, elsewhere = self._counted_departures(tolerance) >= 0, ""
         for values, form, least in (
             (100 * (np.abs(self.ratio) - 1), "the amplitude reaches {:+.1f}%", 100 * tolerance),
             (np.angle(self.ratio, deg=True), "the phase reaches {:+.1f}°", math.degrees(tolerance)),
@@ -103,7 +105,7 @@ class Curve:
         )
 
     def coverage(self, tolerance: float) -> tuple[list[str], list[str]]:
-        """Phrases for the frequencies that were checked, and for those that were not."""
+        """Return phrases for the frequencies that were checked, and for those that were not."""
         speaks = np.flatnonzero(self.speaks(tolerance))
         if not len(speaks):
             return [], ["amplitude and phase at any frequency"]
@@ -117,12 +119,13 @@ class Curve:
         ]
 
     def delay(self, floor: float) -> float:
-        """The delay (s) that best explains the phase; no point counts as better than `floor`."""
+        """Return the delay (s) that best fits the phase, with `floor` added to each error."""
         lever = math.tau * self.frequencies
         weights = lever / (self.std**2 + floor**2)
         return -float(weights @ np.unwrap(np.angle(self.ratio)) / (weights @ lever or 1))
 
     def advanced(self, delay: float) -> "Curve":
+        """Return the ratio with a `delay` in seconds taken out of its phase."""
         return replace(self, ratio=self.ratio * np.exp(1j * math.tau * self.frequencies * delay))
 
 
@@ -141,7 +144,7 @@ def band_starts(bins: Integers, *, per_octave: float = _POINTS_PER_OCTAVE, fewes
 
 
 def verdict_on(ratio: Estimate, tolerance: float) -> str:
-    """Whether the 95 % interval of a ratio lies within `tolerance` of 1, outside it, or across."""
+    """Judge if a ratio's 95 % interval is within `tolerance` of 1: pass, fail or undecided."""
     low, high = ratio.interval
     if 1 - tolerance <= low and high <= 1 + tolerance:
         return "pass"

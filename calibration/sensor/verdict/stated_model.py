@@ -1,4 +1,4 @@
-"""The model that a bench test is judged against, and which its result may correct."""
+"""Load the stated model that a bench test is judged against, and that its result may correct."""
 
 import os
 from dataclasses import replace
@@ -14,7 +14,7 @@ from stepdata.record import Record
 
 
 def stated_epoch(model: ModelLike, time: "TimeLike | None", record: Record | None) -> Epoch:
-    """Return the model's epoch at `time`, or at the record's. A result that keeps it can pickle."""
+    """Return the model's epoch at `time` or at the record's date, in a form that can be pickled."""
     if isinstance(model, str | os.PathLike):
         epoch = find_epoch(model, time=None if time is None else as_time(time), record=record)
         return replace(epoch, build=partial(as_chain, epoch.chain))
@@ -23,7 +23,7 @@ def stated_epoch(model: ModelLike, time: "TimeLike | None", record: Record | Non
 
 
 def is_metadata(model: ModelLike) -> bool:
-    """Whether the model is a response file, or what ObsPy reads from one."""
+    """Check whether the model is a response file, or an object that ObsPy reads from one."""
     if isinstance(model, str | os.PathLike):
         return metadata_format(os.fspath(model)) is not None
     return is_a(model, "obspy", "Inventory", "Channel", "Response", "Trace", "Stream")

@@ -1,4 +1,4 @@
-"""A fit's verdict on the metadata that it started from, in values that a journal can keep."""
+"""Verdicts on metadata as plain values that a journal can keep, and the joint verdict of runs."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.batch.serialization import as_plain
 from calibration.fitting.result import FitResult
-from calibration.sensor.verdict.metadata_check import Deviation, MetadataCheck, check_metadata
+from calibration.sensor.verdict.metadata_check import Deviation, MetadataCheck, compare_with_stated
 from calibration.sensor.verdict.response_ratio import Curve
 from instrument_sim.arrays import Mask
 from instrument_sim.chain import Chain
@@ -16,7 +16,7 @@ from instrument_sim.chain import Chain
 
 @dataclass(frozen=True)
 class Ratios:
-    """Measured over stated by frequency; `judged` marks the points that a verdict covers."""
+    """Measured over stated response as plain lists; `judged` marks the points a verdict covers."""
 
     frequency_hz: list[float]
     ratio: list[float]
@@ -39,7 +39,7 @@ class Ratios:
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
-    """As `MetadataCheck`, with the largest `departure`. None stands for what no fit has shown."""
+    """A `MetadataCheck` as plain values, with its largest `departure`. Unknown values are None."""
 
     verdict: str
     reason: str
@@ -71,21 +71,21 @@ class Verdict:
         )
 
     def as_json(self) -> dict[str, Any]:
-        """Without what no fit has shown."""
+        """Return the verdict as a dict for JSON, without the values that are unknown."""
         return {key: value for key, value in as_plain(self).items() if value is not None}
 
 
 def joint_verdict(runs: Mapping[int, Verdict], strongest: int | None = None) -> Verdict:
-    """Fail if any run fails, else undecided if any is suspect, else pass if any passes.
+    """Combine the verdicts of several runs into one.
 
+    It is a fail if any run fails, else undecided if any is suspect, else a pass if any passes.
     The reason, the response and the deviations are those of the run that decides; among equals,
     the one that departs most, but of runs that pass the `strongest`. What holds for only some runs
     names them by their numbers.
     """
     if not runs:
-        return Verdict(
-            verdict="undecided", reason="no run could be fitted", unchecked=("the whole response",)
-        )
+        reason = "no run could be fitted"
+        return Verdict(verdict="undecided", reason=reason, unchecked=("the whole response",))
 
     def weight(number: int) -> tuple[bool, bool, bool, float]:
         run = runs[number]
@@ -101,32 +101,33 @@ def joint_verdict(runs: Mapping[int, Verdict], strongest: int | None = None) -> 
     return replace(
         joint,
         reason=f"run {deciding}: {joint.reason}",
-        checked=_merged({n: run.checked * (n in covering) for n, run in runs.items()}),
-        unchecked=_merged({n: run.unchecked for n, run in runs.items()}),
-        hints=_merged({n: run.hints for n, run in runs.items()}),
+        checked=_merge_texts({n: run.checked if n in covering else () for n, run in runs.items()}),
+        unchecked=_merge_texts({n: run.unchecked for n, run in runs.items()}),
+        hints=_merge_texts({n: run.hints for n, run in runs.items()}),
     )
 
 
-def _merged(texts: Mapping[int, tuple[str, ...]]) -> tuple[str, ...]:
+def _merge_texts(texts: Mapping[int, tuple[str, ...]]) -> tuple[str, ...]:
     named = (
         text if all(text in other for other in texts.values()) else f"run {number}: {text}"
-        for number, own in texts.items()
-        for text in own
+        for number, of_run in texts.items()
+        for text in of_run
     )
     return tuple(dict.fromkeys(named))
 
 
-def left_wrong(results: Iterable[FitResult], written: Chain, limit: float) -> str:
-    """A sentence on what the records still show against the `written` model; empty if nothing."""
-    found = []
-    for result in results:
-        check = check_metadata(result, written, curve_tolerance=limit)
-        curve = check.response  # also outside the band asked for: the file speaks for all of it
+def remaining_disagreement(fits: Iterable[FitResult], written: Chain, limit: float | None) -> str:
+    """Say how the records still disagree with the `written` model, or return "" if they agree."""
+    departures = []
+    for result in fits:
+        check = compare_with_stated(result, written, curve_tolerance=limit)
+        # This includes frequencies outside the band asked for: the file speaks for all of them.
+        curve, limit = check.response, check.curve_tolerance
         if (result.converged or check.verdict == "fail") and curve.off(limit).any():
-            found.append((curve.largest(limit), curve.finding(limit)))
-    if not found:
+            departures.append((curve.largest(limit), curve.finding(limit)))
+    if not departures:
         return ""
     return (
-        f"still disagrees with the record: {max(found)[1]}. Roots that were not free stay as "
+        f"still disagrees with the record: {max(departures)[1]}. Roots that were not free stay as "
         "stated; free them with a --band around that frequency, or with --free."
     )

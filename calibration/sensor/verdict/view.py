@@ -1,4 +1,4 @@
-"""Views of a verdict, and of what it rests on."""
+"""Report a verdict on metadata, with what was checked and the deviations that it rests on."""
 
 import math
 from collections.abc import Sequence
@@ -29,6 +29,7 @@ class Coverage(Protocol):
 
 
 def coverage_notes(judged: Coverage | None) -> list[str]:
+    """Return the notes on what a verdict has and has not checked, and its hints."""
     if judged is None:
         return []
     return [
@@ -40,10 +41,7 @@ def coverage_notes(judged: Coverage | None) -> list[str]:
 
 def metadata_view(check: MetadataCheck) -> View:
     judged = Verdict.of(check)
-    ratios, limit = (
-        judged.response if len(check.response.frequencies) else None,
-        judged.curve_tolerance,
-    )
+    ratios = judged.response if len(check.response.frequencies) else None
     return View(
         title=f"Metadata against {file_name(check._subject.source)}",
         verdict=f"{OPENINGS[check.verdict]}; {check.reason}.",
@@ -51,7 +49,9 @@ def metadata_view(check: MetadataCheck) -> View:
         data=judged.as_json(),
         tables=verdict_grids(judged)[::-1],
         notes=coverage_notes(check),
-        figures={RATIO_CAPTION: drawn(ratio_figure, ratios, limit)} if ratios else {},
+        figures={RATIO_CAPTION: drawn(ratio_figure, ratios, check.curve_tolerance)}
+        if ratios
+        else {},
         emulated=check._subject.emulated,
     )
 
@@ -72,15 +72,14 @@ def _agreement(deviation: Deviation, judged: Verdict) -> bool | str:
 
 
 def response_grid(response: Ratios, *, unjudged: bool = False) -> Grid:
-    """Of the points judged, the one that departs most in each octave; `unjudged` lists a
-    curve on which there is no verdict."""
+    """Tabulate the worst judged point of each octave; with `unjudged`, of all if none is judged."""
     worst: dict[int, tuple[float, int]] = {}
     for index, f in enumerate(response.frequency_hz):
         if response.judged[index] or (unjudged and not any(response.judged)):
             phase = abs(math.radians(response.phase_deg[index]))
             octave = math.floor(math.log2(f))
-            own = max(abs(response.ratio[index] - 1), phase), index
-            worst[octave] = max(worst.get(octave, own), own)
+            point = max(abs(response.ratio[index] - 1), phase), index
+            worst[octave] = max(worst.get(octave, point), point)
     rows = [
         (
             response.frequency_hz[index],

@@ -7,9 +7,9 @@ import pytest
 from scipy import signal
 
 from calibration import check_metadata, fit, verify_gain, with_calibration
-from calibration.sensor.fit.batch_view import batch_view
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.summary import FitSummary
+from calibration.sensor.fit.view import batch_view
 from calibration.sensor.verdict.likely_causes import fir_hints, slip_hints
 from calibration.sensor.verdict.response_ratio import Curve
 from calibration.sensor.verdict.summary import Verdict
