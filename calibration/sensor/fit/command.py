@@ -25,7 +25,7 @@ class FitFlags:
         str | None,
         Option(
             metavar="NAME,…",
-            help="Parameters to fit. Default: the sensor's corner; for a voltage, the electronics.",
+            help="Parameters to fit. Default: the sensor's corner; line constants for a voltage.",
         ),
     ] = None
     fix: Annotated[

@@ -88,14 +88,13 @@ def models_for(components: Sequence[Channel], models: Sequence[Any], named: int)
     """Match models to components: by position for `named` records, else by channel code."""
     if len(models) in (0, 1, named):
         return list(models)
-    offered = [(model, _code_of(model, components[0].record)) for model in models]
+    offered = [(model, _channel_code(model, components[0].record)) for model in models]
     return [_match("model", c, c.record.id.rpartition(".")[2], offered) for c in components]
 
 
-def _code_of(model: Any, record: Record) -> str | None:
-    """Return the channel code of a model, or None for a chain or a lone response."""
+def _channel_code(model: Any, record: Record) -> str | None:
     if not (isinstance(model, str | Epoch | Network) or is_a(model, "obspy", "Inventory")):
-        return None
+        return None  # a chain or a lone response has no code
     with intake():
         return find_epoch(model, time=record.time).recorder.rpartition(".")[2]
 

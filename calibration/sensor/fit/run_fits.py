@@ -147,7 +147,7 @@ class FitJob:
 
     def warnings_on(self, result: FitResult | None, of_fit: Iterable[str] = ()) -> tuple[str, ...]:
         """Return the warnings of model, fit and records, and any on an unusual rate or period."""
-        records = [self.record, input] if (input := self.input) else [self.record]
+        input, records = self.input, [each for each in (self.record, self.input) if each]
         warnings = [*self.model.notes, *of_fit, *(note for each in records for note in each.notes)]
         values = [(each.source, RATE, each.rate) for each in records]
         if result and (period := result.parameters.get("sensor.period")):
@@ -167,7 +167,7 @@ class FitJob:
 def fit_job(job: FitJob) -> RunsResult:
     """Split the record into its calibration runs, fit each, and combine those that count."""
     settings = FitOptions(**job.options)
-    fits, others = _find_and_fit(job) if settings.window is None else ([job.fit_whole()], [])
+    fits, others = _find_and_fit_runs(job) if settings.window is None else ([job.fit_whole()], [])
     fits = _select_runs(fits, job)
     if job.states_height:
         fits = _with_height(fits, job)
@@ -210,8 +210,7 @@ def _is_small_part(run: Run, record: Record) -> bool:
     return len(record.samples) > _SHORT and run.window[1] - run.window[0] < record.duration / 2
 
 
-def _find_and_fit(job: FitJob) -> tuple[list[RunFit], list[Run]]:
-    """Return the record's runs with their fits, and its spans of motion that are no calibration."""
+def _find_and_fit_runs(job: FitJob) -> tuple[list[RunFit], list[Run]]:
     working("looking for calibrations")
     spans = find_runs(job.record, job.input, lambda run: job.fit_run(run)._converged)
     runs = [run for run in spans if run.kind != "other"]

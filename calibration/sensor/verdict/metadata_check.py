@@ -21,6 +21,7 @@ from instrument_sim.stages.formula import FormulaStage
 CURVE_TOLERANCE = 0.02
 #: A frequency is judged if at most this part of its first cycle is set aside.
 _CYCLES_HIDDEN = 0.05
+_Deviations = dict[str, "Deviation"]
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,6 @@ class MetadataCheck(Result):
     response: Curve = field(kw_only=True, repr=False, compare=False)
     judged: Mask = field(kw_only=True, repr=False, compare=False)
     _fit: FitResult | None = field(default=None, kw_only=True, compare=False)
-
-
-_Deviations = dict[str, Deviation]
 
 
 def compare_with_stated(
