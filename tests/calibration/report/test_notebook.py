@@ -27,7 +27,16 @@ from tests.standins import stand_ins
 
 HOSTILE = "<script>$\\x$[bold]\x1b"
 # By no emulated input.
-GIVEN = {"Chain", "Comparison", "ConvertedReading", "Inverse", "Network", "Replay", "Scale"}
+GIVEN = {
+    "Chain",
+    "Comparison",
+    "ConvertedReading",
+    "Inverse",
+    "Network",
+    "Replay",
+    "Report",
+    "Scale",
+}
 
 
 def shown_classes():
@@ -103,6 +112,9 @@ def examples(folder):
         cal.convert_magnitudes(folder / "events.csv", comparison.relation),
         cal.convert_reading(12, "wwssn-sp:50000", period=0.8, scale="mb", degrees=45, depth_km=33),
         cal.detection_thresholds(cal.local_magnitudes(gappy, scale, network), "SLE", [100]),
+        cal.describe_response("sensor"),
+        cal.simulate(model, step_volts=1e-4),
+        cal.measure_readings(*local),
         cal.spectral_magnitudes(*local),
         cal.site_terms(*local, reference="ROCK"),
         cal.moment_tensors(*regional_event(), "central-alps", depths=[8, 14]),
@@ -132,7 +144,7 @@ def test_a_result_prints_renders_and_plots(shown, name):
     emulated = name not in GIVEN
     unwrapped = " ".join(text.split())
     assert ("(emulated data)" in unwrapped) == ("Emulated data" in page.text_content()) == emulated
-    if name == "Table":
+    if name in ("MeasuredReadings", "Table"):
         with pytest.raises(InputError, match="nothing to draw"):
             value.plot()
         return
