@@ -10,7 +10,7 @@ from scipy import signal
 from benchmarks.measure import Outcome
 from calibration import fit
 from instrument_sim import InputError
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from stepdata import Record, load_model
 
 RATE, COUNT, NOISE = 100.0, 3000, 2e-3

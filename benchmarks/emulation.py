@@ -7,7 +7,7 @@ from scipy import signal
 
 from benchmarks.measure import Outcome, peak_gib, python, seconds
 from instrument_sim import Chain, SampledDrive, emulate
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from stepdata import load_model
 
 _TONES = np.array([0.3, 1.1, 3.7, 7.9, 12.3, 19.7])

@@ -12,8 +12,8 @@ from benchmarks.measure import REAL, SEISCAL, Outcome, peak_gib, python, run, se
 from benchmarks.runs import steps
 from calibration import fit
 from instrument_sim import Chain, Faults, InputError, sed_step_test
-from instrument_sim.arrays import Floats
-from instrument_sim.stages.polezero import PoleZero
+from instrument_sim.array_types import Floats
+from instrument_sim.stages.pole_zero import PoleZero
 from stepdata import Record, emulated_record, load_model, read_record
 
 NEEDS_REAL_DATA = True

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import Outcome, cpu_time, seconds
 from calibration.moment.greens.synthesis import compute_greens
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from stepdata.velocities import VelocityModel, load_velocity_model
 
 _DEPTH, _SAMPLES = 10e3, 256

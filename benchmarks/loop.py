@@ -11,7 +11,7 @@ from calibration.legacy.replay.comparison import scores
 from calibration.readings.station_corrections import Correction
 from calibration.signals.wood_anderson import recursive_wood_anderson
 from instrument_sim import Amplifier, Chain, SampledDrive, emulate
-from instrument_sim.emulation.peak import largest_peak
+from instrument_sim.emulation.peak_reading import largest_peak
 from instrument_sim.network import iso_time
 from stepdata import (
     Table,

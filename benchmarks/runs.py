@@ -10,7 +10,7 @@ from scipy import signal
 from benchmarks.measure import SEISCAL, Outcome, peak_gib, run, seconds
 from calibration import fit_runs
 from calibration.fitting.fitter import fit
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from stepdata import Record, load_model, write_records
 
 _RATE = 100

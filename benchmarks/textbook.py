@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from stepdata import Record
 
 #: The seed picks the kind, so half of any run of seeds are coil steps without a recorded input.

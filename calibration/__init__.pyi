@@ -77,7 +77,7 @@ from .sensor.fit.result import Calibration as Calibration
 from .sensor.fit.run_fits import RunsResult as RunsResult
 from .sensor.generator.api import measure_generator as measure_generator
 from .sensor.generator.constant import GeneratorConstant as GeneratorConstant
-from .sensor.generator.step_values import GeneratorStep as GeneratorStep
+from .sensor.generator.step_measurement import GeneratorStep as GeneratorStep
 from .sensor.metadata.api import check_metadata as check_metadata
 from .sensor.metadata.api import correct_inventory as correct_inventory
 from .sensor.metadata.api import with_calibration as with_calibration

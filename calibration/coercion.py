@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sized
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
-from instrument_sim.arguments import wrong
+from instrument_sim.argument_checks import wrong_argument
 from instrument_sim.chain import Chain
 from instrument_sim.network import Network
 from stepdata.models import as_network
@@ -21,7 +21,7 @@ def network_if_given(network: Any) -> Network | None:
 
 def band_of(band: Any) -> tuple[float, ...] | None:
     if band is not None and not (isinstance(band, Sized) and len(band) == 2):
-        raise wrong("band", band, "(low, high) in Hz")
+        raise wrong_argument("band", band, "(low, high) in Hz")
     return None if band is None else tuple(cast(Iterable[float], band))
 
 
@@ -30,7 +30,9 @@ def window_in(record: Record, window: Any) -> tuple[float, ...] | None:
     if window is None:
         return None
     if isinstance(window, str) or not isinstance(window, Iterable):
-        raise wrong("window", window, "(begin, end), as times or seconds after the first sample")
+        raise wrong_argument(
+            "window", window, "(begin, end), as times or seconds after the first sample"
+        )
     times = tuple(offset_in(record, time, "window") for time in window)
     if times and record.time and times[0] > record.duration and times[-1] > record.start > 0:
         dated = tuple(time - record.start for time in times)  # seconds since 1970
@@ -38,7 +40,7 @@ def window_in(record: Record, window: Any) -> tuple[float, ...] | None:
     return times
 
 
-def noted(result: R, *inputs: Record | Chain | None) -> R:
+def add_input_warnings(result: R, *inputs: Record | Chain | None) -> R:
     """Add the warnings from reading the inputs to the result; the caller may never see those."""
     notes = [note for source in inputs if source is not None for note in source.notes]
     if not notes:

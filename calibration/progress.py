@@ -8,7 +8,7 @@ _LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("progress", def
 
 
 @contextmanager
-def listening(listener: Callable[[str], None]) -> Iterator[None]:
+def progress_listener(listener: Callable[[str], None]) -> Iterator[None]:
     """Pass the progress messages that are reported inside the block to the `listener`."""
     token = _LISTENER.set(listener)
     try:
@@ -17,7 +17,7 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _LISTENER.reset(token)
 
 
-def working(text: str) -> None:
+def report_progress(text: str) -> None:
     """Report in a few words what is being computed now, if anything listens."""
     if listener := _LISTENER.get():
         listener(text)

@@ -14,6 +14,8 @@ from .linear.transfer import Section as Section
 from .network import Epoch as Epoch
 from .network import Network as Network
 from .stages.base import Stage as Stage
+from .stages.digital_and_tabulated import Digital as Digital
+from .stages.digital_and_tabulated import Tabulated as Tabulated
 from .stages.filters import Amplifier as Amplifier
 from .stages.filters import Bessel as Bessel
 from .stages.filters import FirstOrder as FirstOrder
@@ -24,8 +26,6 @@ from .stages.hardware import Galvanometer as Galvanometer
 from .stages.hardware import Line as Line
 from .stages.hardware import Seismometer as Seismometer
 from .stages.hardware import WoodAnderson as WoodAnderson
-from .stages.polezero import PoleZero as PoleZero
-from .stages.sampled import Digital as Digital
-from .stages.sampled import Tabulated as Tabulated
+from .stages.pole_zero import PoleZero as PoleZero
 from .stages.seismographs import Electromagnetic as Electromagnetic
 from .stages.seismographs import Mechanical as Mechanical

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instrument_sim import limits, units, upward
-from instrument_sim.arguments import by_name, checked
-from instrument_sim.arrays import Complexes, Floats, floats_of
+from instrument_sim import limits, units, upward_imports
+from instrument_sim.argument_checks import checked, checks_keywords
+from instrument_sim.array_types import Complexes, Floats, floats_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, brief, require_type, suggest
-from instrument_sim.linear.propagation import Covariance, response_std
+from instrument_sim.linear.error_propagation import Covariance, response_std
 from instrument_sim.linear.transfer import Section, Transfer
 from instrument_sim.stages.base import Stage
+from instrument_sim.stages.digital_and_tabulated import Digital
 from instrument_sim.stages.hardware import Digitizer, Galvanometer
-from instrument_sim.stages.sampled import Digital
-from instrument_sim.stages.systems import is_system, lacks_units, stage_of, stage_with_units
+from instrument_sim.stages.other_libraries import is_system, lacks_units, stage_of, stage_with_units
 
 if TYPE_CHECKING:
     import control
@@ -37,7 +37,7 @@ class RootError(NamedTuple):
     plus: complex
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True)
 class Chain(Shown):
     """An instrument as stages in signal order. Its parameters are named "stage.parameter".
@@ -166,7 +166,7 @@ class Chain(Shown):
 
     def state_space(self, *, per: str | None = None) -> "control.StateSpace":
         """The analog part as a cascade of scaled sections, its signals named by their units."""
-        from instrument_sim.linear.statespace import as_control
+        from instrument_sim.linear.state_space import as_control
 
         takes = per or self.input_unit
         if takes == "mm":  # as the name of an input, this would be read as ground motion
@@ -175,15 +175,15 @@ class Chain(Shown):
 
     def to_obspy(self) -> "Response":
         """The ObsPy response that an export to StationXML holds."""
-        return upward.as_obspy(self)
+        return upward_imports.as_obspy(self)
 
     @checked
     def step_response(
         self, *, rate: float, count: int, onset: float = 0.0, per: str | None = None
     ) -> Floats:
         """`count` exact samples of the analog part's answer to a unit step at `onset` seconds."""
-        from instrument_sim.linear.statespace import realise
-        from instrument_sim.linear.timeresponse import StepResponse
+        from instrument_sim.linear.state_space import realise
+        from instrument_sim.linear.time_response import StepResponse
 
         if not (0 < rate < math.inf and count >= 0 and math.isfinite(onset)):
             raise InputError("give a rate above 0, a count of 0 or more and a finite onset.")
@@ -219,7 +219,7 @@ def as_chain(model: Any) -> Chain:
             "Response or pole-zero dictionary, a python-control or SciPy system, or a SymPy "
             "expression."
         )
-    loaded: Chain = upward.load_model(model)
+    loaded: Chain = upward_imports.load_model(model)
     return loaded
 
 

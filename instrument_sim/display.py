@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from instrument_sim import upward
+from instrument_sim import upward_imports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,22 +19,22 @@ class Shown:
             cls.__repr__ = Shown.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
-        return upward.rendered(self, "text")
+        return upward_imports.rendered(self, "text")
 
     def _repr_html_(self) -> str:
-        return upward.rendered(self, "fragment")
+        return upward_imports.rendered(self, "fragment")
 
     def plot(self) -> "Figure":
         """The main Matplotlib figure. A notebook displays it, and its `savefig` writes it."""
-        return upward.figure_of(self)
+        return upward_imports.figure_of(self)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the JSON that the command prints with --json, and write it to any `path`."""
-        return upward.rendered(self, "json", path)
+        return upward_imports.rendered(self, "json", path)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the page that the command writes with --report, and write it to any `path`."""
-        return upward.rendered(self, "page", path)
+        return upward_imports.rendered(self, "page", path)
 
 
 class Subject(NamedTuple):

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from instrument_sim import units
-from instrument_sim.arguments import by_name
-from instrument_sim.arrays import Complexes, Floats, floats_of
+from instrument_sim.argument_checks import checks_keywords
+from instrument_sim.array_types import Complexes, Floats, floats_of
 from instrument_sim.chain import Chain, as_chain, derivatives, transfer_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located
 from instrument_sim.linear.transfer import Polynomial, Section, Transfer, product_at
-from instrument_sim.stages.sampled import Digital
+from instrument_sim.stages.digital_and_tabulated import Digital
 
 if TYPE_CHECKING:
     import control
@@ -31,7 +31,7 @@ _SPARE_ORDER = 2
 _LEAST_DAMPING = 1e-3
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True)
 class Inverse(Shown):
     """The filter that turns a record of `chain` into ground motion or another instrument's record.
@@ -108,7 +108,7 @@ class Inverse(Shown):
 
     def state_space(self) -> "control.StateSpace":
         """The causal filter as a cascade of scaled sections."""
-        from instrument_sim.linear.statespace import as_control
+        from instrument_sim.linear.state_space import as_control
 
         return as_control(self._causal_transfer())
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.array_types import Complexes, Floats
 from instrument_sim.chain import Chain
 from instrument_sim.units import MM_PER_M
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from instrument_sim import upward
-from instrument_sim.arguments import by_name, checked
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim import upward_imports
+from instrument_sim.argument_checks import checked, checks_keywords
+from instrument_sim.array_types import Floats, Integers
 from instrument_sim.chain import Chain, as_chain
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, require_type, suggest
@@ -39,7 +39,7 @@ _COMPONENTS = {
 def _as_seconds(time: Time, name: str) -> float:
     if isinstance(time, float):
         return time
-    return float(upward.as_time(time, name))
+    return float(upward_imports.as_time(time, name))
 
 
 def iso_time(seconds: float) -> str:
@@ -52,7 +52,7 @@ def iso_time(seconds: float) -> str:
     return moment.isoformat().replace("+00:00", "Z")
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Epoch:
     """One recorder of one station from `start` up to `end` (seconds since 1970, UTC).
@@ -98,7 +98,7 @@ class Epoch:
         return f"{self.station} {self.recorder} from {start} to {end}"
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True)
 class Network(Shown):
     """A seismic network as the epochs of its stations' recorders.
@@ -203,7 +203,7 @@ class Network(Shown):
 
         Skipped channels and unknown coordinates are named in Python warnings.
         """
-        return upward.as_obspy(self)
+        return upward_imports.as_obspy(self)
 
 
 def component_of(text: str) -> str:

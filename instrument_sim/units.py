@@ -43,10 +43,10 @@ def parse_unit(text: str, *, trace: bool = False) -> tuple[str, float]:
     )
 
 
-def spelt(text: str) -> str:
+def usual_spelling(text: str) -> str:
     """Return the usual spelling of a known unit, and any other text unchanged.
 
-    >>> spelt("M/S**2"), spelt("nm/s")
+    >>> usual_spelling("M/S**2"), usual_spelling("nm/s")
     ('m/s^2', 'nm/s')
     """
     try:

@@ -3,7 +3,7 @@ from .archive import StoredFit as StoredFit
 from .emulated import analyst_readings as analyst_readings
 from .emulated import emulated_record as emulated_record
 from .formats.bulletins.origin import Origin as Origin
-from .formats.tables.delimited import write_table as write_table
+from .formats.tables.table_files import write_table as write_table
 from .formats.waveforms.calex import CalexJob as CalexJob
 from .formats.waveforms.calex import read_calex as read_calex
 from .models import load_model as load_model

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from stepdata.archivefile import EXTENSIONS as EXTENSIONS
 from stepdata.archivefile import ArchiveFile, Entry, add_entries
 from stepdata.archivefile import StoredFit as StoredFit

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from instrument_sim import limits, modelfile
-from instrument_sim.arguments import wrong
-from instrument_sim.arrays import Floats
+from instrument_sim import limits, model_file
+from instrument_sim.argument_checks import wrong_argument
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located, suggest
@@ -63,7 +63,7 @@ class ArchiveFile:
 
     def __init__(self, path: PathLike) -> None:
         if not isinstance(path, str | os.PathLike):
-            raise wrong("path", path, "a file name")
+            raise wrong_argument("path", path, "a file name")
         self.path = path
 
     def __repr__(self) -> str:
@@ -130,7 +130,7 @@ def _open_to_read(path: PathLike) -> Iterator[Any]:
     with parsed_by_library(path, "a seiscal archive"), h5py.File(path, "r") as file:
         if file.attrs.get("format") != _FORMAT:
             raise InputError("is HDF5 but no seiscal archive. Give another file name.")
-        modelfile.check_version({"version": int(file.attrs["version"])}, VERSION)
+        model_file.check_version({"version": int(file.attrs["version"])}, VERSION)
         for group in _GROUPS:
             _entry(file, group)
         yield file
@@ -233,7 +233,7 @@ def _choose_name(file: Any, group: str, name: str | None) -> str:
 
 def _model(file: Any, name: str) -> Chain:
     with located(f"model {name}"):
-        return modelfile.chain_from(parse_toml(_values(file["models"], name).decode()), name)
+        return model_file.chain_from(parse_toml(_values(file["models"], name).decode()), name)
 
 
 def _free_name(group: Any, wanted: str, numbers: _Numbers) -> str:
@@ -261,7 +261,7 @@ def _store(file: Any, item: Entry, origin: str, numbers: _Numbers, name: str = "
         return name
     if isinstance(item, Chain):
         name = _free_name(file["models"], name or Path(item.name).name, numbers)
-        file["models"][name] = tomli_w.dumps(modelfile.document_of(item))
+        file["models"][name] = tomli_w.dumps(model_file.document_of(item))
         file["models"][name].attrs["provenance"] = origin
         return name
     name = _free_name(file["records"], name or _default_name(item), numbers)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from instrument_sim.arguments import is_a, wrong
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import is_a, wrong_argument
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError, Option
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def as_time(value: Any, name: str = "time") -> float:
     elif isinstance(value, Real) and not isinstance(value, bool | np.timedelta64):
         seconds = float(value)
     if math.isnan(seconds):
-        raise wrong(name, value, "a UTCDateTime, a datetime, text or seconds since 1970")
+        raise wrong_argument(name, value, "a UTCDateTime, a datetime, text or seconds since 1970")
     return float(seconds)
 
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from instrument_sim.arguments import checked, is_a
+from instrument_sim.argument_checks import checked, is_a
 from instrument_sim.chain import is_stages
 from instrument_sim.emulation.drives import Drive
 from instrument_sim.emulation.emulator import emulate, output_rate
 from instrument_sim.emulation.faults import Faults
-from instrument_sim.emulation.peak import largest_peak
+from instrument_sim.emulation.peak_reading import largest_peak
 from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time
 from instrument_sim.stages.hardware import Digitizer

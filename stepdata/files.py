@@ -32,13 +32,13 @@ _BOMS = {
 }
 
 
-class Held(str):
+class InMemoryFile(str):
     """A file name that carries the file's bytes, so that file readers can read data in memory."""
 
     data = b""
 
     @classmethod
-    def of(cls, name: str, data: bytes) -> "Held":
+    def of(cls, name: str, data: bytes) -> "InMemoryFile":
         held = cls(name)
         held.data = data
         return held
@@ -48,7 +48,7 @@ def is_file(path: PathLike) -> bool:
     return os.path.isfile(path)  # unlike pathlib, it does not raise on an impossible name
 
 
-def existing(path: PathLike, limit: int = limits.FILE_BYTES) -> Path:
+def require_input_file(path: PathLike, limit: int = limits.FILE_BYTES) -> Path:
     """Check that a path is a regular file within the size limit, and count it as an input."""
     guard.note_read(path)
     return _require_regular_file(path, limit)
@@ -70,10 +70,12 @@ def _require_regular_file(path: PathLike, limit: int) -> Path:
 
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES, *, head: int = -1) -> bytes:
     """Return a file's bytes. Reading only the first `head` bytes does not count it as an input."""
-    if isinstance(path, Held):
+    if isinstance(path, InMemoryFile):
         return path.data if head < 0 else path.data[:head]
     try:
-        with (existing if head < 0 else _require_regular_file)(path, limit).open("rb") as file:
+        with (require_input_file if head < 0 else _require_regular_file)(path, limit).open(
+            "rb"
+        ) as file:
             return file.read(head)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check that you may read it.") from None
@@ -259,7 +261,7 @@ def write_all(file: IO[bytes], data: bytes) -> None:
     file.flush()
 
 
-def claim(file: FileIO) -> bool | None:
+def lock_file(file: FileIO) -> bool | None:
     """Lock a file until it is closed or the process dies, and return whether that succeeded.
 
     Return False if another process has locked or removed it, and None on systems without locks.
@@ -281,7 +283,7 @@ def _locked_partial_file(folder: Path) -> Iterator[tuple[Path, FileIO]]:
         temporary = folder / f".{secrets.token_hex(6)}.partial"
         try:
             with FileIO(temporary, "x") as file:
-                if claim(file) is not False:  # else another run took it for abandoned
+                if lock_file(file) is not False:  # else another run took it for abandoned
                     yield temporary, file
                     return
         finally:
@@ -292,7 +294,7 @@ def _remove_abandoned(folder: Path) -> None:
     """Delete the partial files that nobody has locked, which were left by runs that were killed."""
     for partial in folder.glob(f".{'[0-9a-f]' * 12}.partial"):
         with suppress(OSError), FileIO(partial, "r+") as file:
-            if claim(file):
+            if lock_file(file):
                 partial.unlink()
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
 
 #: Herrmann's ten: Z up, R outward, T clockwise; strike-slip, dip-slip, 45° dip-slip, explosion.

@@ -88,7 +88,7 @@ def note_read(path: PathLike) -> None:
 
 
 @contextmanager
-def watching() -> Iterator[Reads]:
+def track_reads() -> Iterator[Reads]:
     """Collect the files that are read inside the block."""
     reads: Reads = {}
     token = _WATCHING.set((*_WATCHING.get(), reads))
@@ -98,7 +98,7 @@ def watching() -> Iterator[Reads]:
         _WATCHING.reset(token)
 
 
-def unchanged(reads: Reads) -> bool:
+def files_unchanged(reads: Reads) -> bool:
     try:
         current = ((os.stat(name), stamp) for name, stamp in reads.items())
         return all([status.st_size, status.st_mtime_ns] == stamp for status, stamp in current)

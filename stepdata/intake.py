@@ -16,7 +16,7 @@ _COLLECTING: ContextVar[ReadAs | None] = ContextVar("intake", default=None)
 
 @contextmanager
 def intake() -> Iterator[ReadAs]:
-    """Collect the facts that readers report with `taken` inside the block."""
+    """Collect the facts that readers report with `record_read_as` inside the block."""
     collected: ReadAs = {}
     token = _COLLECTING.set(collected)
     try:
@@ -25,7 +25,7 @@ def intake() -> Iterator[ReadAs]:
         _COLLECTING.reset(token)
 
 
-def taken(source: object, /, **facts: str | float) -> Facts:
+def record_read_as(source: object, /, **facts: str | float) -> Facts:
     """Report facts on how an input was read, and return them. Empty phrases are left out."""
     stated = {topic: fact for topic, fact in facts.items() if fact != ""}
     if (collected := _COLLECTING.get()) is not None:
@@ -42,10 +42,10 @@ def warn(notes: Iterable[str]) -> None:
         warnings.warn(note, stacklevel=4)
 
 
-def sentence(source: str, facts: Facts) -> str:
+def describe_read_as(source: str, facts: Facts) -> str:
     """Return one sentence that says how an input was read.
 
-    >>> sentence("r.csv", {"format": "a table", "rows": 3, "period_unit": "ms"})
+    >>> describe_read_as("r.csv", {"format": "a table", "rows": 3, "period_unit": "ms"})
     'Read r.csv as a table; rows: 3; period unit: ms.'
     """
     parts = [f"Read {source}" + (f" as {facts['format']}" if "format" in facts else "")]

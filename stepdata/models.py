@@ -9,24 +9,35 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from instrument_sim import modelfile, nominal
-from instrument_sim.arguments import checked, is_a, wrong
+from instrument_sim import model_file, nominal_setting
+from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.chain import Chain, as_chain, is_stages
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import Epoch, Network
 from instrument_sim.presets import PRESETS
 from instrument_sim.stages.base import Stage
-from instrument_sim.stages.systems import lacks_units, stage_with_units
+from instrument_sim.stages.other_libraries import lacks_units, stage_with_units
 from stepdata.archivefile import ArchiveFile, is_archive
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike, atomic, is_file, read_toml, split_address, write_text
-from stepdata.formats.responses import channels, inventory, placeholders, resp, sacpz
-from stepdata.formats.responses.export import response_of
-from stepdata.formats.responses.sources import TABLES, joined, network_of, read_network
-from stepdata.intake import intake, taken, warn
+from stepdata.formats.responses import (
+    inventory,
+    inventory_writer,
+    resp_writer,
+    sac_pole_zero,
+    unknown_coordinates,
+)
+from stepdata.formats.responses.network_loading import (
+    TABLES,
+    join_networks,
+    network_of,
+    read_network,
+)
+from stepdata.formats.responses.obspy_export import response_of
+from stepdata.intake import intake, record_read_as, warn
 from stepdata.record import Record
 from stepdata.recordfile import RecordLike, as_record
-from stepdata.seismographs import with_doubts
+from stepdata.seismograph_checks import with_doubts
 
 if TYPE_CHECKING:
     from control import LTI
@@ -119,19 +130,21 @@ def find_epoch(model: Any, *, time: float | None = None, record: Record | None =
         epoch = _epoch_at(network, codes, network.name, time, record)
         return epoch if isinstance(model, Network) else _warn_if_other_channel(epoch, record)
     if not isinstance(model, str | os.PathLike):
-        raise wrong("model", model, _MODELS)
+        raise wrong_argument("model", model, _MODELS)
     file, item = _resolve_address(model)
     if not _names_network(file):
         chain = _read_single_chain(file, item)
         if Path(file) not in PRESETS.values():
-            taken(file, format="a model", signal=f"{chain.input_unit} to {chain.output_unit}")
+            record_read_as(
+                file, format="a model", signal=f"{chain.input_unit} to {chain.output_unit}"
+            )
         return Epoch(station=Path(file).stem[:5], recorder="", build=lambda: chain)
     network = load_network(file)
     with located(model):
         codes = _choose_channel(network, item, record, "Add one after a colon")
     epoch = _epoch_at(network, codes, model, time, record)
     if Path(file) not in PRESETS.values():
-        taken(file, epoch=str(epoch))
+        record_read_as(file, epoch=str(epoch))
     return epoch
 
 
@@ -166,7 +179,7 @@ def _attached_response(waveform: Any) -> Any:
     traces = [waveform] if is_a(waveform, "obspy", "Trace") else list(waveform)
     responses = [trace.stats.get("response") for trace in traces]
     if not responses or any(each is None or each != responses[0] for each in responses):
-        raise wrong("model", waveform, "a model or a trace with one response attached")
+        raise wrong_argument("model", waveform, "a model or a trace with one response attached")
     return responses[0]
 
 
@@ -180,13 +193,13 @@ def load_network(*sources: NetworkLike, date_order: str | None = None) -> Networ
     >>> load_network("sed1983").chain("SIE", "adc").output_unit
     'counts'
     """
-    return joined([_network(source, date_order, copied=True) for source in sources])
+    return join_networks([_network(source, date_order, copied=True) for source in sources])
 
 
 def as_network(given: Any) -> Network:
     """Load a network from one source or a list, without copying inventories: for one call only."""
     if isinstance(given, list | tuple) and given:
-        return joined([_network(source, None, copied=False) for source in given])
+        return join_networks([_network(source, None, copied=False) for source in given])
     return _network(given, None, copied=False)
 
 
@@ -196,7 +209,9 @@ def _network(source: Any, date_order: str | None, *, copied: bool) -> Network:
     if is_a(source, "obspy", "Inventory"):
         return network_of(source, copied=copied)
     if not isinstance(source, str | os.PathLike):
-        raise wrong("network", source, "a Network, an ObsPy Inventory, a file name or a preset")
+        raise wrong_argument(
+            "network", source, "a Network, an ObsPy Inventory, a file name or a preset"
+        )
     file = _resolve_address(source)[0]
     with intake() if Path(file) in PRESETS.values() else nullcontext():
         return read_network(file, date_order)
@@ -221,9 +236,9 @@ def whole_book(source: Any) -> Network | None:
             source = load_network(file)
     if not isinstance(source, Network):
         return None
-    from stepdata.formats.responses.book import rows_of
+    from stepdata.formats.responses.station_book import book_rows
 
-    return source if rows_of(source) else None
+    return source if book_rows(source) else None
 
 
 def _names_network(source: PathLike) -> bool:
@@ -251,7 +266,7 @@ def as_obspy(model: Chain | Epoch | Network) -> "Response | Inventory":
     """Convert a chain to an ObsPy Response, and others to an Inventory. Warn of what is lost."""
     if isinstance(model, Chain):
         return response_of(model)
-    described, skipped = channels.inventory_of(_epochs(model))
+    described, skipped = inventory_writer.inventory_of(_epochs(model))
     warn([*skipped, *_placeholder_warnings(described)])
     return described
 
@@ -267,20 +282,20 @@ def export_model(
     skipped: list[str] = []
     unstated: list[str] = []
     if form == "stationxml":
-        described, skipped = channels.inventory_of(epochs)
+        described, skipped = inventory_writer.inventory_of(epochs)
         unstated = _placeholder_warnings(described)
         with atomic(path) as temporary:
             described.write(str(temporary), format="STATIONXML")
     elif form == "resp":
-        described, skipped = channels.inventory_of(epochs)
-        write_text(path, resp.resp_text(described))
+        described, skipped = inventory_writer.inventory_of(epochs)
+        write_text(path, resp_writer.resp_text(described))
     elif form == "sacpz":
-        text, skipped = sacpz.sacpz_text(epochs)
+        text, skipped = sac_pole_zero.sacpz_text(epochs)
         write_text(path, text)
     elif len(epochs) == 1:
         import tomli_w
 
-        write_text(path, tomli_w.dumps(modelfile.document_of(epochs[0].chain)))
+        write_text(path, tomli_w.dumps(model_file.document_of(epochs[0].chain)))
     else:
         raise InputError(f"{path}: a model file holds one chain. Pick a station and a recorder.")
     chains = []
@@ -296,7 +311,9 @@ def export_model(
 
 def _placeholder_warnings(described: Any) -> list[str]:
     nodes = (channel for network in described for station in network for channel in station)
-    return placeholders.warnings_for(f for node in nodes for f in placeholders.unknown_fields(node))
+    return unknown_coordinates.warnings_for(
+        f for node in nodes for f in unknown_coordinates.unknown_fields(node)
+    )
 
 
 def _loss_warnings(form: str | None, epochs: Sequence[Epoch], chains: Sequence[Chain]) -> list[str]:
@@ -338,12 +355,12 @@ def _read_single_chain(file: str, item: str | None) -> Chain:
         document = read_toml(file)
         if item and "nominal" not in document:
             raise InputError(f'holds a single chain, so ":{item}" picks nothing. Leave it out.')
-        chain = modelfile.chain_from(document, Path(file).stem)
+        chain = model_file.chain_from(document, Path(file).stem)
     if "nominal" not in document:
         return chain if Path(file) in PRESETS.values() else with_doubts(chain, file)
     with located(Path(file).stem if Path(file) in PRESETS.values() else file):
-        chain, meaning = nominal.at_setting(chain, document["nominal"], item)
-    taken(chain.name, format=f"a model with its {meaning}")
+        chain, meaning = nominal_setting.at_setting(chain, document["nominal"], item)
+    record_read_as(chain.name, format=f"a model with its {meaning}")
     return chain if item == "1" or "attenuator" in document["nominal"] else with_doubts(chain)
 
 

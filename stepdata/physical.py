@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 
 KM_PER_DEGREE = 111.19492664455873
 DAY_S = 86400

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from instrument_sim.arguments import checked, is_a, wrong
+from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import iso_time
 from stepdata.files import PathLike
+from stepdata.formats.amplitude_units import Evidence, infer_units
 from stepdata.formats.bulletins import catalog
-from stepdata.formats.bulletins.detection import bulletin_reader
+from stepdata.formats.bulletins.format_detection import bulletin_reader
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin, Origin, make_names_unique
-from stepdata.formats.conventions import Evidence, infer_units
-from stepdata.formats.tables import frames
-from stepdata.formats.tables.readingtable import read_origin_table, read_reading_table
-from stepdata.intake import taken
+from stepdata.formats.tables import dataframe_input
+from stepdata.formats.tables.reading_table import read_origin_table, read_reading_table
+from stepdata.intake import record_read_as
 from stepdata.quantities import METRES, UNITS, Quantity, family_of, unit_name
 from stepdata.table import Table
 
@@ -90,7 +90,11 @@ def read_readings(
         if not len(table):
             raise InputError(f"{path}: holds no readings. Check that it has more than a header.")
         table = _with_units(table, unit)
-        table = frames.with_own_rows(table, given) if isinstance(given, pd.DataFrame) else table
+        table = (
+            dataframe_input.restore_frame_rows(table, given)
+            if isinstance(given, pd.DataFrame)
+            else table
+        )
     if peak_to_peak:
         table.require("amplitude")
         values, bad = table.try_numbers("amplitude")
@@ -98,7 +102,9 @@ def read_readings(
         halved = np.where(bad, table.frame["amplitude"], values) if bad.any() else values
         table = table.with_columns({"amplitude": halved})
     meaning = f"{UNITS[unit].meaning}, as given" if unit and unit in UNITS else ""
-    facts = taken(path, amplitudes=meaning, peak_to_peak="halved, as asked" if peak_to_peak else "")
+    facts = record_read_as(
+        path, amplitudes=meaning, peak_to_peak="halved, as asked" if peak_to_peak else ""
+    )
     channels = [channels] if isinstance(channels, str) else channels
     return replace(table, read_as={**table.read_as, **facts}, channels=tuple(channels))
 
@@ -108,11 +114,13 @@ def as_readings(given: Any, *, durations: bool = False) -> Table:
     if isinstance(given, Table):
         return given
     if isinstance(given, pd.DataFrame):
-        table = Table(frames.tidied(given), "readings")
-        if given.empty or not frames.needs_reading(table):
+        table = Table(dataframe_input.normalise_frame(given), "readings")
+        if given.empty or not dataframe_input.needs_reading(table):
             return table
     elif not (isinstance(given, str | os.PathLike) or catalog.is_catalog(given)):
-        raise wrong("readings", given, "a Table, a DataFrame, an ObsPy Catalog or a file name")
+        raise wrong_argument(
+            "readings", given, "a Table, a DataFrame, an ObsPy Catalog or a file name"
+        )
     return read_readings(given, durations=durations)
 
 
@@ -125,7 +133,7 @@ def as_origins(given: Any) -> list[Origin]:
     if all(isinstance(item, Origin) for item in items):
         return items
     if not all(is_a(item, "obspy", "Origin") for item in items):
-        raise wrong("origins", given, "a list of Origin, an ObsPy Catalog or a file name")
+        raise wrong_argument("origins", given, "a list of Origin, an ObsPy Catalog or a file name")
     from obspy.core.event import Event
 
     return read_origins([Event(resource_id=f"{o.resource_id}/event", origins=[o]) for o in items])
@@ -133,11 +141,11 @@ def as_origins(given: Any) -> list[Origin]:
 
 def _source(given: Any) -> PathLike:
     if isinstance(given, pd.DataFrame):
-        return frames.held(given)
+        return dataframe_input.as_csv_file(given)
     if catalog.is_catalog(given):
         return catalog.SOURCE
     if not isinstance(given, str | os.PathLike):
-        raise wrong("path", given, "a file name, a DataFrame or an ObsPy Catalog")
+        raise wrong_argument("path", given, "a file name, a DataFrame or an ObsPy Catalog")
     return given
 
 
@@ -161,12 +169,12 @@ def read_origins(
     if bulletin := _read_bulletin(given):
         origins = _clean_origins(bulletin, str(path), None, durations=False)
         kept = ("format", "origins", "depths")
-        taken(path, **{topic: bulletin.facts.get(topic, "") for topic in kept})
+        record_read_as(path, **{topic: bulletin.facts.get(topic, "") for topic in kept})
     else:
         origins = read_origin_table(path, date_order)
     if not origins:
         raise InputError(f"{path}: holds no origin. Give a file with at least one.")
-    taken(path, events=len(origins))
+    record_read_as(path, events=len(origins))
     return origins
 
 
@@ -201,7 +209,7 @@ def _table_of(bulletin: Bulletin, source: str, unit: str | None, *, durations: b
         row_name="line",
         lenient=True,
         notes=tuple(bulletin.notes),
-        read_as=taken(source, **({"format": ""} | counts | bulletin.facts)),
+        read_as=record_read_as(source, **({"format": ""} | counts | bulletin.facts)),
     )
 
 
@@ -280,7 +288,7 @@ def _with_units(table: Table, unit: str | None) -> Table:
         names[rows], meanings = inferred.units, meanings + inferred.meanings
         notes = [f"{table.source}: {doubt}" for doubt in inferred.doubts]
         table = table.with_columns({"unit": names})
-    facts = taken(table.source, amplitudes=", ".join(meanings))
+    facts = record_read_as(table.source, amplitudes=", ".join(meanings))
     return replace(table, read_as={**table.read_as, **facts}, notes=(*table.notes, *notes))
 
 

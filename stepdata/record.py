@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from instrument_sim import limits, units
-from instrument_sim.arguments import by_name, is_a, wrong
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import checks_keywords, is_a, wrong_argument
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located
 from stepdata.dates import TimeLike, as_time
-from stepdata.intake import Facts, taken
+from stepdata.intake import Facts, record_read_as
 from stepdata.physical import DAY_S
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Announcement:
     period: float | None = None
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, eq=False)
 class Record(Shown):
     """An evenly sampled seismogram: `samples` at `rate` per second, with NaN in gaps.
@@ -73,12 +73,12 @@ class Record(Shown):
 
     def __post_init__(self) -> None:
         if is_a(self.samples, "obspy", "Trace", "Stream"):
-            raise wrong("samples", self.samples, "numbers (read_record takes a Trace)")
+            raise wrong_argument("samples", self.samples, "numbers (read_record takes a Trace)")
         if not isinstance(self.rate, Real | np.ndarray):
-            raise wrong("rate", self.rate, "samples per second")
+            raise wrong_argument("rate", self.rate, "samples per second")
         if isinstance(self.emulated, str):  # "no" would count as true
             if self.emulated and self.emulated.casefold() not in _YES:
-                raise wrong("emulated", self.emulated, "True or False")
+                raise wrong_argument("emulated", self.emulated, "True or False")
             object.__setattr__(self, "emulated", bool(self.emulated))
         if not isinstance(self.start, float):
             object.__setattr__(self, "start", as_time(self.start, "start"))
@@ -86,7 +86,7 @@ class Record(Shown):
             size = np.size(self.samples)
             samples = np.asarray(self.samples if size <= limits.SAMPLES else (), dtype=float)
         except (TypeError, ValueError):
-            raise wrong("samples", self.samples, "one row of numbers") from None
+            raise wrong_argument("samples", self.samples, "one row of numbers") from None
         limits.enforce(size, limits.SAMPLES, "samples", "Cut the record.")
         if isinstance(self.samples, np.ma.MaskedArray):
             samples = np.where(np.ma.getmaskarray(self.samples), np.nan, samples)
@@ -139,7 +139,7 @@ class Record(Shown):
 def unit_mismatch(record: Record, model: Chain) -> str:
     """Describe how the record's unit differs from the model's output unit; "" if they agree."""
     # "counts" is also what a record is given whose file states no unit.
-    if units.spelt(record.unit) in ("", "counts", model.output_unit):
+    if units.usual_spelling(record.unit) in ("", "counts", model.output_unit):
         return ""
     return f"the record is in {record.unit}, but {title_of(model)} gives {model.output_unit}"
 
@@ -181,10 +181,10 @@ def with_read_as(record: Record, name: object, /, **facts: str | float) -> Recor
     missing = np.isnan(record.samples)
     gaps = int(np.count_nonzero(missing[1:] > missing[:-1]) + np.count_nonzero(missing[:1]))
     all_facts = {**facts, **record.read_as, "rate": float(record.rate), "samples": len(missing)}
-    return replace(record, read_as=taken(name, **all_facts, gaps=gaps))
+    return replace(record, read_as=record_read_as(name, **all_facts, gaps=gaps))
 
 
-def spliced(
+def join_pieces(
     pieces: Sequence[Record], begin: float = -math.inf, end: float = math.inf
 ) -> Record | None:
     """Join one channel's pieces between two times, with NaN in gaps and where overlaps disagree."""

@@ -9,13 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from instrument_sim.arguments import checked, is_a, wrong
+from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.errors import InputError
 from stepdata.archivefile import EXTENSIONS, ArchiveFile, add_entries, is_archive
 from stepdata.files import PathLike, read_bytes, split_address
-from stepdata.formats.waveforms import blockettes, processing, traces
+from stepdata.formats.waveforms import blockettes, processing_history, traces
 from stepdata.formats.waveforms.seife import is_seife, read_seife
-from stepdata.formats.waveforms.unread import refuse_unread
+from stepdata.formats.waveforms.unsupported_formats import refuse_unsupported
 from stepdata.formats.waveforms.wav import is_wav, read_wav
 from stepdata.record import Announcement, Record, with_read_as
 
@@ -68,7 +68,7 @@ def _read_file(
             raise InputError(f"{file}: the archive holds no records. Give a file that does.")
         return [_warn_of_unused_rate(record, rate) for record in stored]
     if (records := _read_waveform_file(path, column)) is None:
-        from stepdata.formats.tables.recordtable import read_record_table
+        from stepdata.formats.tables.record_table import read_record_table
 
         record = read_record_table(file, item or column, rate=rate, time_column=time_column)
         return [with_read_as(record, path)]
@@ -89,7 +89,7 @@ def as_records(given: Any, name: str = "records", *, raw: bool = True) -> list[R
         return _records_of_traces([given] if kind == "Trace" else given, kind, raw)
     items = list(given) if isinstance(given, Iterable) and not hasattr(given, "shape") else [None]
     if not all(isinstance(i, Record | str | os.PathLike) or _is_waveform(i) for i in items):
-        raise wrong(name, given, _WANTED)
+        raise wrong_argument(name, given, _WANTED)
     if items and all(is_a(item, "obspy", "Trace") for item in items):
         return _records_of_traces(items, "Stream", raw)
     return [record for item in items for record in as_records(item, name, raw=raw)]
@@ -124,11 +124,11 @@ def _records_of_traces(given: Sequence[Any], kind: str, raw: bool) -> list[Recor
         raise InputError(f"the {kind} holds no samples. Check what you selected or trimmed.")
     records = []
     for code, pieces in channels.items():
-        source, steps = f"{kind} {code}", processing.steps_of(pieces)
+        source, steps = f"{kind} {code}", processing_history.steps_of(pieces)
         if any(piece.data.dtype.kind not in "fiu" for piece in pieces):
             raise InputError(f"{source}: its samples are not real numbers. Pick another channel.")
-        notes = processing.require_raw(steps, source) if raw else ()
-        record = _with_format(traces.merged(pieces, source)[0], f"an ObsPy {kind}", ())
+        notes = processing_history.require_raw(steps, source) if raw else ()
+        record = _with_format(traces.merge_traces(pieces, source)[0], f"an ObsPy {kind}", ())
         done = ", ".join(dict.fromkeys(step for step, _ in steps))
         record = replace(record, notes=notes, read_as={**record.read_as, "processing": done})
         records.append(with_read_as(record, source))
@@ -142,7 +142,7 @@ def _read_waveform_file(path: PathLike, column: str | None) -> list[Record] | No
     if is_wav(head):
         return read_wav(file, item or column)
     if form := traces.waveform_format(file):
-        records = traces.merged(traces.read_segments(file), file)
+        records = traces.merge_traces(traces.read_segments(file), file)
         pattern = (item or "*").upper()
         forms = (pattern, f"*.{pattern}")
         chosen = [r for r in records if any(fnmatchcase(r.id.upper(), f) for f in forms)]
@@ -152,14 +152,14 @@ def _read_waveform_file(path: PathLike, column: str | None) -> list[Record] | No
         name = "miniSEED" if form == "MSEED" else form
         stated = blockettes.announcements(read_bytes(file)) if form == "MSEED" else {}
         return [_with_format(r, name, stated.get(r.id, ())) for r in chosen]
-    refuse_unread(file, head)
+    refuse_unsupported(file, head)
     return [replace(read_seife(file), read_as={"format": "SEIFE"})] if is_seife(file) else None
 
 
 def _with_format(record: Record, form: str, announced: tuple[Announcement, ...]) -> Record:
     facts = {"format": form, "channel": record.id, **record.read_as}
     if announced:
-        facts["calibration_blockettes"] = blockettes.described(announced)
+        facts["calibration_blockettes"] = blockettes.describe_calibrations(announced)
     return replace(record, read_as=facts, announced=announced)
 
 
@@ -200,7 +200,7 @@ def write_records(
     elif suffix in EXTENSIONS:
         add_entries(path, records, provenance)
     elif suffix in (".csv", ".txt", ".xlsx"):
-        from stepdata.formats.tables.recordtable import write_record_table
+        from stepdata.formats.tables.record_table import write_record_table
 
         write_record_table(path, records)
     else:

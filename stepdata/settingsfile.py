@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from instrument_sim.errors import InputError, located
-from instrument_sim.modelfile import check_keys, check_version
+from instrument_sim.model_file import check_keys, check_version
 from instrument_sim.stages.base import is_number
 from stepdata.files import PathLike, parse_toml, read_toml
 
@@ -31,7 +31,9 @@ def load_settings(kind: type[T], shipped: Path, path: PathLike | None, version: 
     document = shipped_document(shipped) | ({} if path is None else read_toml(path))
     with located(shipped.name if path is None else path):
         check_version(document, version)
-        return built(kind, {key: value for key, value in document.items() if key != "version"})
+        return build_dataclass(
+            kind, {key: value for key, value in document.items() if key != "version"}
+        )
 
 
 def check_ranges(record: Any, ranges: Mapping[str, tuple[float, float]]) -> None:
@@ -44,16 +46,16 @@ def check_ranges(record: Any, ranges: Mapping[str, tuple[float, float]]) -> None
                 raise InputError(f"{name} is {value!r:.60}. Give numbers from {low:g} to {high:g}.")
 
 
-def several(kind: type[T], document: dict[str, Any], key: str) -> list[T]:
+def build_dataclasses(kind: type[T], document: dict[str, Any], key: str) -> list[T]:
     """Build a dataclass `kind` from each TOML table that begins with [[key]]."""
     entries = document.get(key, [])
     if not isinstance(entries, list):
         raise InputError(f"{key} must be a list. Start each with [[{key}]].")
     with located(key):
-        return [built(kind, entry) for entry in entries]
+        return [build_dataclass(kind, entry) for entry in entries]
 
 
-def built(kind: type[T], entry: Any) -> T:
+def build_dataclass(kind: type[T], entry: Any) -> T:
     """Check a TOML table's keys and types, and build the dataclass `kind`. Lists become tuples."""
     declared = fields(kind)  # type: ignore[arg-type]
     types = {field.name: field.type for field in declared}

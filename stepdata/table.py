@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from instrument_sim.arguments import wrong
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.argument_checks import wrong_argument
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, Option, suggest
 from stepdata.dates import AmbiguousDate, parse_times
@@ -112,7 +112,9 @@ class Table(Shown):
 
     def __post_init__(self) -> None:
         if not isinstance(self.frame, pd.DataFrame):
-            raise wrong("frame", self.frame, "a DataFrame (read_readings takes other things)")
+            raise wrong_argument(
+                "frame", self.frame, "a DataFrame (read_readings takes other things)"
+            )
 
     def __len__(self) -> int:
         return len(self.frame)

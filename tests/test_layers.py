@@ -13,9 +13,9 @@ LAYERS = (
     "stepdata",
     *(f"calibration.{name}" for name in f"{SHARED} {CHAPTERS}".split()),
 )
-#: The entry point lists all commands, and `upward` keeps released methods of `Chain` working.
+#: The entry point lists all commands, and `upward_imports` serves released methods of `Chain`.
 ABOVE_ALL = ("calibration", "calibration.cli.main", "calibration.cli.commands")
-UPWARD = "instrument_sim.upward"
+UPWARD = "instrument_sim.upward_imports"
 
 
 def imported(file):
@@ -74,8 +74,8 @@ def test_only_reports_figures_and_commands_use_the_libraries_that_show():
     def may_use(module, library):
         if module.startswith(("calibration.report.", "calibration.cli.")):
             return True
-        if library == "matplotlib":  # `display` and `upward` name the type of a figure
-            return module.endswith((".figure", ".display", ".upward"))
+        if library == "matplotlib":  # two modules below only name the type of a figure
+            return module.endswith((".figure", ".display", ".upward_imports"))
         return library == "typer" and module.endswith((".command", ".options"))
 
     libraries = {module: {each.split(".")[0] for each in used} for module, used in IMPORTS.items()}

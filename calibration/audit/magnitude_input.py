@@ -4,9 +4,9 @@ from calibration.magnitude.compute.magnitudes import Magnitudes, magnitudes_of
 from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.settings import Conversion
-from instrument_sim.arguments import wrong
+from instrument_sim.argument_checks import wrong_argument
 from instrument_sim.errors import InputError
-from stepdata.intake import taken
+from stepdata.intake import record_read_as
 from stepdata.readings import ReadingsLike
 
 
@@ -27,10 +27,10 @@ def as_magnitudes(given: "Magnitudes | ReadingsLike", options: MagnitudeOptions)
                 "local_magnitudes, or give the readings here."
             )
         if given.read_as:
-            taken(given._seen.marks.table.source, **given.read_as)
+            record_read_as(given._seen.marks.table.source, **given.read_as)
         return given
     if "scale" not in options:
-        raise wrong("magnitudes", given, "a Magnitudes, or readings with scale=…")
+        raise wrong_argument("magnitudes", given, "a Magnitudes, or readings with scale=…")
     scale = as_scale(options.pop("scale"))
     network, gains = options.pop("network", None), options.pop("gains", ())
     inputs = read_inputs(given, network, gains, options.pop("conversion", "sine"), options, scale)

@@ -11,19 +11,19 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from calibration.batch.file_stamps import absolute, stamps
+from calibration.batch.file_stamps import absolute_address, stamps
 from calibration.readings.sensor_choice import is_wanted
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.archive import is_archive
 from stepdata.files import split_address
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.bulletins.picks import Picked
+from stepdata.formats.bulletins.picks import PickTimes
 from stepdata.formats.waveforms import traces
-from stepdata.intake import taken
+from stepdata.intake import record_read_as
 from stepdata.physical import DAY_S
-from stepdata.record import Record, spliced
+from stepdata.record import Record, join_pieces
 from stepdata.recordfile import as_records, read_records
 
 #: ObsPy's readers, and the catching of their warnings, are not safe in several threads at once.
@@ -44,7 +44,7 @@ class Meter(Protocol):
         """Return the times between which to read an SDS archive, or None if nothing is needed."""
 
     def measure(
-        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
+        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, PickTimes]
     ) -> Sequence[Any]:
         """Return the measurements on the records of one event."""
 
@@ -96,7 +96,7 @@ class Waveforms:
             if isinstance(source, Record):
                 segments.append(_segment(source, source))
             elif os.path.isdir(source):
-                taken(source, format="an SDS archive")
+                record_read_as(source, format="an SDS archive")
                 self._roots.append(os.path.abspath(source))
             else:
                 try:
@@ -146,7 +146,7 @@ def records_of(
             for segment in segments.around([origin], (before, after)):
                 channels.setdefault(segment.codes, []).append(segment.source)
             for pieces in channels.values():
-                if whole := spliced(pieces, origin.time - before, origin.time + after):
+                if whole := join_pieces(pieces, origin.time - before, origin.time + after):
                     records.append(whole)
             for root in share.roots:
                 records += _read_sds(root, share.station, origin, meter)
@@ -183,7 +183,7 @@ def _read_file(name: str, stamp: tuple[int, ...]) -> list[Record]:
     if item or _is_read_whole(file):
         return read_records(name)
     # Segment by segment: a file may hold events that lie months apart.
-    return [r for trace in traces.read_segments(file) for r in traces.merged([trace], file)]
+    return [r for trace in traces.read_segments(file) for r in traces.merge_traces([trace], file)]
 
 
 # An event's file serves the tasks of all its stations, so files are kept for a while.
@@ -191,13 +191,13 @@ _read_small_file, _read_large_file = lru_cache(32)(_read_file), lru_cache(1)(_re
 
 
 def _list_segments(source: str) -> list[Segment]:
-    (file, item), name = split_address(source), absolute(source)
+    (file, item), name = split_address(source), absolute_address(source)
     if item or _is_read_whole(file):
         return [_segment(record, name) for record in read_records(source)]
     headers = [trace.stats for trace in traces.read_segments(file, headers_only=True)]
     formats = " and ".join(dict.fromkeys(h.get("_format", "waveforms") for h in headers))
     codes = [(f"{h.network}.{h.station}".lstrip("."), f"{h.location}.{h.channel}") for h in headers]
-    taken(source, format=formats, channels=len(set(codes)))
+    record_read_as(source, format=formats, channels=len(set(codes)))
     return [
         Segment(code, h.starttime.timestamp, h.endtime.timestamp + h.delta, name)
         for code, h in zip(codes, headers, strict=True)
@@ -244,7 +244,7 @@ def _read_sds(root: str, station: str, origin: Origin, meter: Meter) -> list[Rec
                 files = traces.sds_files(root, channel, *span)
                 with READING:
                     pieces = [t for file in files for t in traces.read_segments(file, window=span)]
-                records += traces.merged(pieces, root)
+                records += traces.merge_traces(pieces, root)
             except InputError as error:
                 meter.warnings[error.message] = None
     return records

@@ -16,10 +16,10 @@ from typing import Any, TypeAlias, TypeVar
 
 from calibration.batch.journal import Journal, Plain, journal_beside
 from calibration.batch.serialization import as_plain, as_typed, digest_of
-from calibration.progress import working
+from calibration.progress import report_progress
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.guard import Reads, check_outputs, note_read, once_written, watching
+from stepdata.guard import Reads, check_outputs, note_read, once_written, track_reads
 
 T = TypeVar("T")
 #: An executor, and a check that raises if waiting for it has become pointless.
@@ -127,7 +127,7 @@ def run_batch(
                 for key, result, reads in _results_as_completed(pool, function, waiting):
                     accept(key, result, reads)
                     journal.keep(key, result, reads)
-                    working(f"{len(results)} of {len(tasks)} tasks are done")
+                    report_progress(f"{len(results)} of {len(tasks)} tasks are done")
             return [results[key] for key in keys]
         except BrokenExecutor:
             continue  # a worker was killed; a new pool takes over what is left
@@ -188,7 +188,7 @@ def _keep_freed_memory() -> None:
 
 def _run_task(function: Callable[[Any], Any], key: str, task: Any) -> tuple[str, Plain, Reads]:
     _keep_freed_memory()
-    with watching() as reads, _thread_limiter().limit(limits=1):
+    with track_reads() as reads, _thread_limiter().limit(limits=1):
         try:
             return key, as_plain(function(task)), reads
         except InputError as error:

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable
 
 from stepdata.files import is_file, split_address
-from stepdata.formats.responses.sources import files_in
+from stepdata.formats.responses.network_loading import files_in
 from stepdata.models import PRESETS
 
 
-def absolute(address: str) -> str:
+def absolute_address(address: str) -> str:
     """Make the file in a FILE:ITEM address absolute. A preset's name stays as it is."""
     file, item = split_address(address)
     exists = is_file(file) or (os.path.isdir(file) and file.casefold() not in PRESETS)

@@ -11,8 +11,8 @@ from typing import Any
 
 from calibration.batch.serialization import digest_of
 from instrument_sim.errors import InputError
-from stepdata.files import PathLike, claim, write_all, writing
-from stepdata.guard import Reads, check_writable, unchanged
+from stepdata.files import PathLike, lock_file, write_all, writing
+from stepdata.guard import Reads, check_writable, files_unchanged
 
 #: A task's result as JSON values, as `as_plain` gives them.
 Plain = dict[str, Any]
@@ -61,7 +61,7 @@ class Journal:
     def recall(self, key: str) -> tuple[Plain, Reads] | None:
         """Return a task's stored result, unless a file that it read has changed since."""
         entry = self._entries.get(key)
-        return entry if entry and unchanged(entry[1]) else None
+        return entry if entry and files_unchanged(entry[1]) else None
 
     def keep(self, key: str, result: Plain, reads: Reads) -> None:
         if self._file and self.path:
@@ -77,9 +77,9 @@ class Journal:
         self.close()
         if self.path:
             with suppress(OSError), FileIO(self.path, "r+") as file:
-                if claim(file) is None:
+                if lock_file(file) is None:
                     file.close()  # Windows removes no open file
-                if file.closed or claim(file):
+                if file.closed or lock_file(file):
                     os.unlink(self.path)
 
     @property
@@ -91,7 +91,7 @@ class Journal:
 
 def _open_locked(path: PathLike, patience_s: float) -> FileIO:
     deadline = time.monotonic() + patience_s
-    while claim(file := FileIO(path, "a+")) is False:
+    while lock_file(file := FileIO(path, "a+")) is False:
         file.close()
         if time.monotonic() >= deadline:
             raise JournalInUse(f"{path}: another run is using it. Wait, or name another journal.")

@@ -8,17 +8,17 @@ import numpy as np
 
 from calibration.magnitude.compare.relation import ConvertedMagnitudes
 from calibration.magnitude.compute import quakeml_catalog
-from calibration.magnitude.compute.catalog_merging import own_amplitudes, summaries_of
+from calibration.magnitude.compute.catalog_merging import bulletin_amplitudes, summaries_of
 from calibration.magnitude.compute.magnitudes import Magnitudes
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arguments import checked, is_a, wrong
+from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
 from stepdata.formats.bulletins import writing, xmlwriter
 from stepdata.formats.bulletins.addition import AGENCY, Addition, Outcome, StationValue, identifier
-from stepdata.formats.bulletins.detection import bulletin_reader
+from stepdata.formats.bulletins.format_detection import bulletin_reader
 from stepdata.formats.bulletins.writing import NORDIC, Original
-from stepdata.formats.tables.delimited import write_table
+from stepdata.formats.tables.table_files import write_table
 
 if TYPE_CHECKING:  # the spectral methods are slow to import, and local magnitudes need none
     from calibration.moment.mwspec.magnitudes import SpectralMagnitudes
@@ -48,7 +48,7 @@ def write_quakeml(
     if isinstance(result, Magnitudes):
         quakeml_catalog.write_quakeml(path, result)
     elif not _is_spectral(result):
-        raise wrong("result", result, "a Magnitudes or a SpectralMagnitudes")
+        raise wrong_argument("result", result, "a Magnitudes or a SpectralMagnitudes")
     else:
         new, emulated = _spectral_additions(result, writing.QUAKEML), result._subject.emulated
         text = xmlwriter.magnitudes_text(result._origins, new, agency, emulated=emulated)
@@ -65,7 +65,9 @@ def write_bulletin(
     of events that got a magnitude. Nordic cannot mark a lower bound, so it gets none.
     """
     if not (isinstance(result, _FromReadings) or _is_spectral(result)):
-        raise wrong("result", result, "a Magnitudes, ConvertedMagnitudes or SpectralMagnitudes")
+        raise wrong_argument(
+            "result", result, "a Magnitudes, ConvertedMagnitudes or SpectralMagnitudes"
+        )
     original = Original(_source_of(result))
     return _write_copy(path, result, original, agency, preferred=preferred).added
 
@@ -192,7 +194,7 @@ def _measured_additions(result: Magnitudes, original: Original) -> dict[str, Add
             method=f"scale/{identifier(result.scale.name)}",
             stations=tuple(
                 StationValue(stations[r], channels[r], values[r], stds[r], weights[r], link or "")
-                for r, link in zip(rows, own_amplitudes(theirs, table, rows), strict=True)
+                for r, link in zip(rows, bulletin_amplitudes(theirs, table, rows), strict=True)
                 if weights[r]
             ),
         )

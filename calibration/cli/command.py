@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 from typer import Option
 
-from calibration.progress import listening
+from calibration.progress import progress_listener
 from instrument_sim.errors import InputError
 from stepdata.guard import guarded
 from stepdata.intake import intake
@@ -170,7 +170,7 @@ def _progress_on_terminal() -> Iterator[None]:
             print(f"{_CLEAR}{text:.65} ({now - start:.0f} s)", end="", file=sys.stderr, flush=True)
 
     try:
-        with listening(show if sys.stderr.isatty() else lambda text: None):
+        with progress_listener(show if sys.stderr.isatty() else lambda text: None):
             yield
     finally:
         if shown != start:

@@ -10,15 +10,15 @@ import numpy as np
 from scipy import special
 
 from calibration.fitting.diagnosis import NOTICEABLE
+from calibration.fitting.excitation import RecordedInput
 from calibration.fitting.extra_poles_and_zeros import HIGHEST_ROOT, roots_in_band
-from calibration.fitting.forcing import RecordedInput
-from calibration.fitting.problem import Problem
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.solver import UNEXPLAINED, Solution, evaluate
 from calibration.fitting.sparse_columns import Columns
 from calibration.quality.disturbances import further_hum
 from calibration.quality.intervals import crop_spans
-from instrument_sim.arrays import Floats
-from instrument_sim.linear.timeresponse import REACH, windows_of
+from instrument_sim.array_types import Floats
+from instrument_sim.linear.time_response import REACH, windows_of
 
 #: Samples kept for each period of the highest free corner. What lies above the low-pass, 45
 #: times the corner, says next to nothing about it.

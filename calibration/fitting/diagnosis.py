@@ -6,13 +6,13 @@ import numpy as np
 from scipy import fft
 
 from calibration.fitting.estimates import Gain
-from calibration.fitting.forcing import RecordedInput
+from calibration.fitting.excitation import RecordedInput
 from calibration.fitting.free_parameters import REACH
 from calibration.fitting.solver import Solution
 from calibration.quality.intervals import TINY
 from calibration.statistics.estimate import Estimate
-from calibration.statistics.robust import robust_std, rough_median
-from instrument_sim.arrays import Floats
+from calibration.statistics.robust_spread import robust_std, rough_median
+from instrument_sim.array_types import Floats
 
 #: Misfit beyond the noise, over the signal: above the first it is reported, above the second
 #: the fit has failed.

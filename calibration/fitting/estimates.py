@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.fitting.forcing import RecordedInput
+from calibration.fitting.excitation import RecordedInput
 from calibration.fitting.input_alignment import FEWEST_SAMPLES
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.options import FitOptions
-from calibration.fitting.problem import Problem
 from calibration.fitting.result import Step
 from calibration.fitting.solver import Solution, inverse_of
 from calibration.fitting.uncertainty import uncertainty_of
 from calibration.quality.intervals import TINY, step_spans
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 
 #: Steps within this fraction of the first (or within their errors) are of the same size.
 _SAME_SIZE = 0.02

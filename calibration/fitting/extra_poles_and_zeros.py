@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.fitting.diagnosis import VAGUE
-from calibration.fitting.problem import Problem
-from calibration.fitting.solver import Solution, inverse_of, linearised, normal_equations, solve
+from calibration.fitting.least_squares_problem import Problem
+from calibration.fitting.solver import Solution, inverse_of, jacobian, normal_equations, solve
 from calibration.fitting.uncertainty import parameter_errors
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 #: A root is tried if freeing it promises to remove this share of the residual's energy.
 _WORTHWHILE = 0.05
@@ -52,7 +52,7 @@ def _expected_savings(solution: Solution, roots: list[tuple[str, ...]]) -> Float
     names = tuple(name for root in roots for name in root)
     problem, theta = _free_parameters(solution, names)
     point = replace(solution.point, theta=theta)
-    curvature, gradient, _ = normal_equations(linearised(problem, point), point)
+    curvature, gradient, _ = normal_equations(jacobian(problem, point), point)
     labels = [*problem.variables.names, *["time"] * (len(theta) - len(problem.variables.names))]
     savings = []
     for root in roots:

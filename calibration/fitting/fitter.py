@@ -7,12 +7,12 @@ import numpy as np
 
 from calibration.fitting.decimation import coarse_problem
 from calibration.fitting.diagnosis import FAILING, NOISY, NOTICEABLE
+from calibration.fitting.excitation import Steps
 from calibration.fitting.extra_poles_and_zeros import fit_further_roots
-from calibration.fitting.forcing import Steps
 from calibration.fitting.free_parameters import Variables, variables_of
 from calibration.fitting.input_alignment import FEWEST_SAMPLES, align_input, input_filter
+from calibration.fitting.least_squares_problem import BandFilter, Problem
 from calibration.fitting.options import FitOptions
-from calibration.fitting.problem import BandFilter, Problem
 from calibration.fitting.recorded_input import problem_with_input
 from calibration.fitting.residual_steps import exclude_minor_steps
 from calibration.fitting.result import FitResult, step_edges
@@ -21,8 +21,8 @@ from calibration.fitting.robust_fit import solve_without_saturation
 from calibration.fitting.step_fit import fit_steps
 from calibration.fitting.tap_fit import fit_taps
 from calibration.quality import disturbances
-from calibration.quality.intervals import LEAD, SetAside, bridged, mask_of, true_spans
-from instrument_sim.arrays import Floats
+from calibration.quality.intervals import LEAD, SetAside, fill_gaps, mask_of, true_spans
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 from instrument_sim.display import Subject
 from instrument_sim.errors import InputError, located
@@ -83,7 +83,7 @@ def _screen(part: Record, offset: float, variables: Variables, options: FitOptio
             f"too few samples are left to fit: {count}, where {FEWEST_SAMPLES} are needed. Check "
             "the record and the window."
         )
-    data = bridged(part.samples, missing)
+    data = fill_gaps(part.samples, missing)
     low, high = (0, 0) if options.band is None else options.band
     if not np.ptp(data):
         raise InputError(
@@ -95,7 +95,7 @@ def _screen(part: Record, offset: float, variables: Variables, options: FitOptio
     flaws = {"gap": missing, "clipped": disturbances.clipped_samples(part.samples, variables.path)}
     flawed = [SetAside(*span, flaw) for flaw in flaws for span in true_spans(flaws[flaw])]
     return Problem(
-        data=bridged(data, mask_of(spikes, len(data))),
+        data=fill_gaps(data, mask_of(spikes, len(data))),
         rate=part.rate,
         variables=variables,
         forcing=Steps(len(data), part.rate),
@@ -111,7 +111,7 @@ def _fit_without_input(problem: Problem, model: Chain, options: FitOptions) -> F
     tones, quiet = disturbances.remove_hum(problem.data, problem.used, problem.rate)
     codes = disturbances.find_time_code(quiet, problem.rate) if options.drive == "voltage" else []
     problem, failed = replace(problem, hum=tones, aside=(*problem.aside, *codes)), None
-    quiet = bridged(quiet, mask_of(codes, len(quiet)))
+    quiet = fill_gaps(quiet, mask_of(codes, len(quiet)))
     for solution in (fit_taps if options.drive == "tap" else fit_steps)(problem, quiet):
         if solution.converged or not failed:
             if (result := build_result(solution, model, options, None)).converged:

@@ -7,7 +7,7 @@ import numpy as np
 
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
-from instrument_sim.linear.propagation import factors_of
+from instrument_sim.linear.error_propagation import factors_of
 from instrument_sim.stages.formula import FormulaStage
 
 #: By default a sensor's poles are free up to this multiple of the lowest, which takes in the

@@ -11,11 +11,11 @@ import numpy as np
 from calibration.fitting import formula_parameters
 from calibration.fitting.identifiability import GAIN, dependence_among
 from calibration.fitting.options import FitOptions
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, derivatives, sections_of, title_of
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.linear.transfer import Transfer
-from instrument_sim.modelfile import KINDS
+from instrument_sim.model_file import KINDS
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.formula import FormulaStage
 from instrument_sim.stages.hardware import Line

@@ -11,12 +11,12 @@ from itertools import compress, product
 import numpy as np
 
 from calibration.fitting.free_parameters import Variables
-from calibration.fitting.problem import Problem
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.result import fitted_chain
 from calibration.fitting.solver import Solution, evaluate, inverse_of, solve
 from calibration.fitting.work_limit import Budget
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Complexes, Floats, Mask
+from instrument_sim.array_types import Complexes, Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.linear.transfer import Section, Transfer, product_at
 

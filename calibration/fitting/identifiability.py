@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
-from instrument_sim.linear.propagation import Factor, factors_of
+from instrument_sim.linear.error_propagation import Factor, factors_of
 
 #: The name of the factor that the fit leaves free when no parameter of the chain stands for it.
 GAIN = "gain"

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting.forcing import DigitalFilter
-from instrument_sim.arrays import Floats
+from calibration.fitting.excitation import DigitalFilter
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
-from instrument_sim.linear.timeresponse import REACH, interpolation_kernel
+from instrument_sim.linear.time_response import REACH, interpolation_kernel
 from instrument_sim.stages.base import Stage
-from instrument_sim.stages.sampled import Digital
+from instrument_sim.stages.digital_and_tabulated import Digital
 from stepdata.record import Record
 
 #: A fit has about eight unknowns, and needs some samples over to measure the noise.
@@ -23,7 +23,7 @@ _SAME_INSTANT = 0.01
 _FRACTIONS = 16384
 
 
-def on_clock(input: Record, record: Record) -> Record:
+def sync_input(input: Record, record: Record) -> Record:
     """Return the input on the record's clock. If only one has a date, they start together."""
     comparable = (record.time is None) == (input.time is None)
     return input if comparable else replace(input, start=record.start)
@@ -31,7 +31,7 @@ def on_clock(input: Record, record: Record) -> Record:
 
 def align_input(record: Record, input: Record) -> tuple[Record, Floats]:
     """Return the part of the record that the input covers, and the input at its sample times."""
-    lead = record.start - on_clock(input, record).start
+    lead = record.start - sync_input(input, record).start
     part = record.cut(-lead - 0.5 / record.rate, input.duration - lead - 0.5 / record.rate)
     count = len(part.samples)
     if count < FEWEST_SAMPLES:

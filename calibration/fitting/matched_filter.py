@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from calibration.fitting.problem import decay_modes, slow_factors
+from calibration.fitting.least_squares_problem import decay_modes, slow_factors
 from calibration.quality.intervals import TINY, median_of_three, separated_peaks
-from instrument_sim.arrays import Floats, Integers
-from instrument_sim.linear.statespace import realise
-from instrument_sim.linear.timeresponse import StepResponse
+from instrument_sim.array_types import Floats, Integers
+from instrument_sim.linear.state_space import realise
+from instrument_sim.linear.time_response import StepResponse
 from instrument_sim.linear.transfer import Transfer
 
 #: Each half of the window holds at least so many values. Samples are averaged in blocks of 2, 4,

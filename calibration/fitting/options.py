@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from instrument_sim.arguments import by_name, require_annotated_types
+from instrument_sim.argument_checks import checks_keywords, require_annotated_types
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.limits import LARGEST, SMALLEST
 
@@ -23,7 +23,7 @@ _WANTED = {
 }
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
     """The keyword arguments of `fit`.

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import fft, ndimage
 
 from calibration.fitting.decimation import decimate, decimated_problem, decimation_factor
-from calibration.fitting.forcing import DigitalFilter, RecordedInput
+from calibration.fitting.excitation import DigitalFilter, RecordedInput
 from calibration.fitting.free_parameters import Variables
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.options import FitOptions
-from calibration.fitting.problem import Problem
 from calibration.fitting.residual_steps import MINOR
-from calibration.quality.intervals import TINY, SetAside, bridged, true_spans
-from instrument_sim.arrays import Floats
+from calibration.quality.intervals import TINY, SetAside, fill_gaps, true_spans
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import sections_of
-from instrument_sim.linear.statespace import realise
-from instrument_sim.linear.timeresponse import REACH, forced_response
+from instrument_sim.linear.state_space import realise
+from instrument_sim.linear.time_response import REACH, forced_response
 from instrument_sim.linear.transfer import product_at
 
 #: The grid of starting values: the ratio between its periods, and its dampings. The finer grid
@@ -41,7 +41,7 @@ def problem_with_input(
     """
     rate, holes = whole.rate, true_spans(np.isnan(drive))
     whole.require_room(len(holes))
-    drive = bridged(drive, np.isnan(drive))
+    drive = fill_gaps(drive, np.isnan(drive))
     times, heights = input_edges(drive, rate)
     least = _MOVING * np.ptp(drive)
     begin = int(np.argmax(np.abs(drive - drive[0]) > least)) / rate

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from calibration.fitting.forcing import Steps
+from calibration.fitting.excitation import Steps
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.matched_filter import Match, Pyramid, match_steps, pulse_length
-from calibration.fitting.problem import Problem
 from calibration.fitting.robust_fit import solve_robustly
 from calibration.fitting.solver import Solution
 from calibration.quality.disturbances import quantum_of
-from calibration.quality.intervals import TINY, SetAside, bridged, true_spans
-from calibration.statistics.robust import robust_std
-from instrument_sim.arrays import Floats, Integers, Mask
+from calibration.quality.intervals import TINY, SetAside, fill_gaps, true_spans
+from calibration.statistics.robust_spread import robust_std
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.linear.transfer import Transfer
 
 #: A step's height is at least this many standard deviations of the matched filter's noise.
@@ -42,7 +42,7 @@ class Residual:
 
     @cached_property
     def match(self) -> Match:
-        record = Pyramid(bridged(self.samples, ~self.usable), self.problem.rate)
+        record = Pyramid(fill_gaps(self.samples, ~self.usable), self.problem.rate)
         return match_steps(record, self.transfer)
 
     @cached_property

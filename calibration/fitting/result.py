@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.chain import Chain, Covariance
 from instrument_sim.display import Result
 

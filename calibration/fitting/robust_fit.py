@@ -7,14 +7,14 @@ import numpy as np
 
 from calibration.fitting.diagnosis import NOTICEABLE
 from calibration.fitting.estimates import MOST_COMPARED
-from calibration.fitting.forcing import DigitalFilter, RecordedInput, Steps
+from calibration.fitting.excitation import DigitalFilter, RecordedInput, Steps
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.matched_filter import pulse_length
-from calibration.fitting.problem import Problem
 from calibration.fitting.solver import Solution, solve
 from calibration.quality import disturbances
 from calibration.quality.intervals import LEAD, TINY, SetAside, mask_of, step_spans, true_spans
-from calibration.statistics.robust import robust_std
-from instrument_sim.arrays import Floats, Mask
+from calibration.statistics.robust_spread import robust_std
+from instrument_sim.array_types import Floats, Mask
 
 #: Setting aside and solving again settles in two or three rounds; it has once the spans change
 #: by less than this share.

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from calibration.fitting.free_parameters import Variables
-from calibration.fitting.problem import Problem
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.sparse_columns import Columns
 from calibration.fitting.work_limit import SET_UP
 from calibration.quality.intervals import TINY
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.linear.transfer import Transfer
 
 #: A right model needs about five; a curved valley may take ten times as many.
@@ -144,7 +144,7 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
     low, high = problem.limits()
     point = evaluate(problem, np.clip(problem.theta if theta is None else theta, low, high))
     logarithms, level = len(problem.variables.names), len(_MARQUARDT) // 3
-    slopes = linearised(problem, point)
+    slopes = jacobian(problem, point)
     for _ in range(_ITERATIONS):
         curvature, gradient, energies = normal_equations(slopes, point)
         held = ((point.theta <= low) & (gradient <= 0)) | ((point.theta >= high) & (gradient >= 0))
@@ -170,7 +170,7 @@ def solve(problem: Problem, theta: Floats | None = None) -> Solution:
         # After a slight step, the last slopes are still good enough.
         slight = bool(np.all(np.abs(step[:logarithms]) < _SLIGHT))
         slight = slight and bool(energies @ step**2 < _SLIGHT**2 * problem.energy)
-        point, slopes = trial, slopes if slight else linearised(problem, trial)
+        point, slopes = trial, slopes if slight else jacobian(problem, trial)
     return Solution(problem, point, slopes, False)
 
 
@@ -195,7 +195,7 @@ def _charge_budget(problem: Problem, point: Point, simulations: int) -> None:
     problem.budget.spend(passes, count, in_vain=point.smooth_cost > UNEXPLAINED * problem.energy)
 
 
-def linearised(problem: Problem, point: Point) -> Columns:
+def jacobian(problem: Problem, point: Point) -> Columns:
     """Return the Jacobian: the weighted derivatives of the model by the nonlinear unknowns."""
     _charge_budget(problem, point, len(problem.variables.names) + 1)
     rows = np.empty((len(problem.variables.names), len(problem.data)))

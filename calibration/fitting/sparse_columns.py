@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 
 class Columns:

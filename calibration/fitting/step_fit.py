@@ -11,16 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting.forcing import Steps
+from calibration.fitting.excitation import Steps
 from calibration.fitting.grid_search import Guess, best_guesses
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.matched_filter import Pyramid, pulse_length
-from calibration.fitting.problem import Problem
 from calibration.fitting.residual_steps import MARGIN, MINOR, Residual, exclude_minor_steps
 from calibration.fitting.robust_fit import solve_without_saturation, with_step_columns
 from calibration.fitting.solver import Solution
 from calibration.quality.disturbances import find_spikes
-from calibration.statistics.robust import robust_std
-from instrument_sim.arrays import Floats
+from calibration.statistics.robust_spread import robust_std
+from instrument_sim.array_types import Floats
 
 #: Around a step, the residual beyond the noise is at most this share of the step's response.
 _MISSHAPEN = 0.25

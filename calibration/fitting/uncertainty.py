@@ -18,8 +18,8 @@ from scipy import fft, special
 from calibration.fitting.solver import RIDGE, Solution
 from calibration.fitting.sparse_columns import Columns
 from calibration.quality.intervals import TINY
-from calibration.statistics.student import widening
-from instrument_sim.arrays import Complexes, Floats, Mask
+from calibration.statistics.student_t import student_factor
+from instrument_sim.array_types import Complexes, Floats, Mask
 
 #: The lowest band of the noise holds this many degrees of freedom, each further one reaches this
 #: factor higher, and the last takes in a rest of up to this factor.
@@ -146,7 +146,7 @@ def _noise_covariance(combinations: Floats, shares: Floats, dof: Floats) -> Floa
     shares = combinations @ shares @ combinations.T
     variances = np.einsum("bii->bi", shares)
     fractions = variances / (variances.sum(axis=0) + TINY)
-    factor = widening(1 / ((fractions**2).T @ (1 / dof) + RIDGE))
+    factor = student_factor(1 / ((fractions**2).T @ (1 / dof) + RIDGE))
     return shares.sum(axis=0) * np.outer(factor, factor)
 
 

@@ -5,7 +5,7 @@ A pass computes one column over the fitted stretch; a value is one sample of a p
 
 from dataclasses import dataclass
 
-from calibration.progress import working
+from calibration.progress import report_progress
 
 #: About half a minute on one core; a fit of an 8-hour record takes a few per cent of it.
 MOST_VALUES = 4_000_000_000
@@ -25,7 +25,7 @@ class Budget:
     def spend(self, passes: float, samples: int, *, in_vain: bool) -> None:
         self.values += passes * (samples + SET_UP)
         self.wasted += passes if in_vain else 0
-        working(f"fitting ({min(self.share, 1):.0%} of the work allowed)")
+        report_progress(f"fitting ({min(self.share, 1):.0%} of the work allowed)")
 
     def renew(self, share: float = 1.0) -> None:
         """Allow a further attempt to waste at least this share of the passes."""

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Epoch
 from instrument_sim.stages.base import Stage
-from instrument_sim.stages.systems import is_system
+from instrument_sim.stages.other_libraries import is_system
 from stepdata.dates import as_time
 from stepdata.models import ModelLike, find_epoch
-from stepdata.seismographs import with_doubts
+from stepdata.seismograph_checks import with_doubts
 
 ModelsLike: TypeAlias = "ModelLike | Sequence[ModelLike]"
 

@@ -16,8 +16,8 @@ from instrument_sim.errors import InputError, located
 from instrument_sim.network import Network
 from stepdata.dates import as_time
 from stepdata.files import PathLike, split_address
-from stepdata.formats.tables import frames
-from stepdata.intake import taken
+from stepdata.formats.tables import dataframe_input
+from stepdata.intake import record_read_as
 from stepdata.models import NetworkLike, load_network
 from stepdata.readings import ReadingsLike, as_readings, read_readings
 from stepdata.table import Table
@@ -72,7 +72,7 @@ def _as_table(readings: ReadingsLike, options: dict[str, Any], *, durations: boo
             "read_readings, or give the file here."
         )
     if readings.read_as:
-        taken(readings.source, **readings.read_as)
+        record_read_as(readings.source, **readings.read_as)
     return readings
 
 
@@ -110,7 +110,7 @@ def _apply_archived_fits(network: Network, address: PathLike) -> Network:
 def _as_gains(gains: GainsLike, date_order: str | None) -> Sequence[Correction]:
     """Return gain factors from a file, a DataFrame or a list, with times in seconds since 1970."""
     if isinstance(gains, pd.DataFrame):
-        gains = frames.held(gains)
+        gains = dataframe_input.as_csv_file(gains)
     if isinstance(gains, str | os.PathLike):
         return read_station_terms(gains, "factor", date_order) if gains else ()
     return [

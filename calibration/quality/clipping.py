@@ -6,8 +6,8 @@ import numpy as np
 
 from calibration.quality.disturbances import clipped_samples, quantum_of
 from calibration.quality.intervals import true_spans
-from calibration.statistics.robust import rough_median
-from instrument_sim.arrays import Floats, Mask
+from calibration.statistics.robust_spread import rough_median
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.stages.hardware import Digitizer
 
@@ -31,7 +31,7 @@ _SINE_CRESTS, _PURE, _LINE = 6, 0.995, 2
 _SMALLEST_COUNTER, _WRAP, _SUDDEN = 2**12, 0.9, 8
 
 
-def off_scale(samples: Floats, chain: Chain | None = None) -> Mask:
+def off_scale_mask(samples: Floats, chain: Chain | None = None) -> Mask:
     """Mark the raw samples that are at the digitiser's limit, wrapped, or on cut-off crests."""
     clipped = clipped_samples(samples, chain)
     low, high = float(np.fmin.reduce(samples)), float(np.fmax.reduce(samples))

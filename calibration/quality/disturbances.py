@@ -8,8 +8,8 @@ from scipy import fft, ndimage
 
 from calibration.quality import intervals
 from calibration.quality.intervals import TINY, SetAside, separated_peaks, true_spans
-from calibration.statistics.robust import robust_std, rough_median
-from instrument_sim.arrays import Floats, Mask
+from calibration.statistics.robust_spread import robust_std, rough_median
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.stages.hardware import Digitizer
 

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from calibration.quality.clipping import off_scale
+from calibration.quality.clipping import off_scale_mask
 from calibration.quality.disturbances import quantum_of
 from calibration.quality.intervals import true_spans
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 
 
 def gaps_in(samples: Floats, rate: float, chain: Chain | None) -> Mask:
     """Mark missing and filled-in samples. A level run off scale is clipping, unless it is 0."""
     if (filled := _filled_gaps(samples, rate)).any():
-        filled &= (samples == 0) | ~off_scale(samples, chain)
+        filled &= (samples == 0) | ~off_scale_mask(samples, chain)
     return filled | np.isnan(samples)
 
 

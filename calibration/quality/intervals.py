@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 
 #: Added to a divisor that may be 0.
 TINY = 1e-300
@@ -60,7 +60,7 @@ def crop_spans(spans: Iterable[SetAside], first: int, last: int) -> tuple[SetAsi
     )
 
 
-def bridged(samples: Floats, missing: Mask) -> Floats:
+def fill_gaps(samples: Floats, missing: Mask) -> Floats:
     """Return the samples with the missing ones interpolated linearly."""
     if not missing.any() or missing.all():
         return samples

@@ -6,7 +6,7 @@ from functools import partial
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
-from instrument_sim.stages.generator import with_generator_kept
+from instrument_sim.stages.pass_band_gain import with_generator_kept
 
 
 def with_calibration(

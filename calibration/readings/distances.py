@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from calibration.readings.flags import Cause, Flag, Marks
-from calibration.readings.identity import station_codes_of
+from calibration.readings.identifiers import station_codes_of
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata import physical

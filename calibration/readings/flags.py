@@ -7,10 +7,10 @@ from enum import IntFlag, auto
 import numpy as np
 import pandas as pd
 
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, Option
-from stepdata.intake import Facts, taken
+from stepdata.intake import Facts, record_read_as
 from stepdata.physical import Range
 from stepdata.table import Table
 
@@ -52,7 +52,7 @@ class Flag(IntFlag):
 REMARKS = Flag.DEFAULT_PERIOD | Flag.NO_DEPTH | Flag.TAPER | Flag.OUTLIER | Flag.UNUSUAL
 REMARKS |= Flag.AS_SINE
 #: Rows that are set aside: they were never meant to count, so their faults need no message.
-ASIDE = Flag.OTHER_TYPE | Flag.OTHER_QUANTITY | Flag.OTHER_SENSOR | Flag.NOT_PREFERRED
+SET_ASIDE = Flag.OTHER_TYPE | Flag.OTHER_QUANTITY | Flag.OTHER_SENSOR | Flag.NOT_PREFERRED
 #: Flags of the measurement itself, which a readings table passes on.
 _MEASURED = Flag.CLIPPED | Flag.LOW_SNR | Flag.INCOMPLETE | Flag.GAP | Flag.TAPER | Flag.NO_RESPONSE
 _MEASURED |= Flag.NOT_PREFERRED | Flag.TOO_SLOW
@@ -103,7 +103,7 @@ class Marks:
         messages = []
         for bad, flag, cause in faults:
             if bad.any():
-                if len(rows := np.flatnonzero(bad & ~self.has(ASIDE))):
+                if len(rows := np.flatnonzero(bad & ~self.has(SET_ASIDE))):
                     messages.append(self._describe(rows, cause))
                 self.add(bad & ~self.has(Flag.OTHER_TYPE), flag)
         if messages and not self.table.lenient:
@@ -117,14 +117,14 @@ class Marks:
 
     def warn_where(self, rows: Mask, cause: Cause) -> None:
         """Add one warning about the rows of a mask, leaving out those that are set aside."""
-        self.warn(np.flatnonzero(rows & ~self.has(ASIDE)), cause)
+        self.warn(np.flatnonzero(rows & ~self.has(SET_ASIDE)), cause)
 
     def _describe(self, rows: Integers, cause: Cause) -> str:
         return self.table.describe(rows, cause if callable(cause) else lambda row: cause)
 
     def state(self, **facts: str | float) -> None:
         """Record facts about how the table was read, for the report to list."""
-        self.read_as = {**self.read_as, **taken(self.table.source, **facts)}
+        self.read_as = {**self.read_as, **record_read_as(self.table.source, **facts)}
 
     def doubt(
         self, limits: Range, values: Floats, cause: Callable[[int], str] | None = None
@@ -134,7 +134,7 @@ class Marks:
             return
         outside = limits.outside(values) & ~self.has(Flag.BAD_VALUE | Flag.OTHER_TYPE)
         impossible = outside & limits.outside(values, possible=True)
-        unwarned = ~self.has(ASIDE | Flag.IMPOSSIBLE | Flag.ZERO_WEIGHT)
+        unwarned = ~self.has(SET_ASIDE | Flag.IMPOSSIBLE | Flag.ZERO_WEIGHT)
         describe = cause or (lambda row: limits.doubt(values[row]))
         outcome = "" if self.alone else " It is not averaged."
         self.warn(np.flatnonzero(impossible & unwarned), lambda row: describe(row) + outcome)

@@ -5,11 +5,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from calibration.readings.flags import ASIDE, Cause, Flag, Marks
-from instrument_sim.arrays import Floats, Integers, Mask
+from calibration.readings.flags import SET_ASIDE, Cause, Flag, Marks
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.errors import InputError
 from stepdata import physical
-from stepdata.formats.conventions import UNKNOWN
+from stepdata.formats.amplitude_units import UNKNOWN
 from stepdata.quantities import METRES, METRES_REMEDY, UNITS, Quantity, unit_name
 from stepdata.table import Labels, Table
 
@@ -66,7 +66,7 @@ def is_recorded(quantity: Integers) -> Mask:
     return (quantity == Quantity.FILM.value) | (quantity == Quantity.COUNTS.value)
 
 
-def measured(marks: Marks, periods: physical.Range = physical.PERIOD) -> Measured:
+def read_measurements(marks: Marks, periods: physical.Range = physical.PERIOD) -> Measured:
     """Return the readings' amplitudes and periods, and report unreadable or unusual ones."""
     table = marks.table
     require_columns(table, "amplitude")
@@ -117,7 +117,7 @@ def _flag_doubtful_units(marks: Marks, units: Labels, unknown: Mask, filled: Mas
     """Flag and return the rows whose unit a bulletin leaves in doubt; the table's notes say why."""
     doubts = [note for note in marks.table.notes if " is in doubt: " in note]
     rows = unknown & units.map(lambda name: name in (METRES, UNKNOWN), bool) & bool(doubts)
-    wanted = filled & ~marks.has(ASIDE)
+    wanted = filled & ~marks.has(SET_ASIDE)
     if rows.any() and (not np.any(wanted & ~rows) or not marks.table.lenient):
         raise InputError(" ".join(doubts))
     marks.add(rows & ~marks.has(Flag.OTHER_TYPE), Flag.BAD_VALUE)

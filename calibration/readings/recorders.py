@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.readings.flags import ASIDE, Flag, Marks
-from calibration.readings.identity import channels_of, station_codes_of
+from calibration.readings.flags import SET_ASIDE, Flag, Marks
+from calibration.readings.identifiers import channels_of, station_codes_of
 from calibration.statistics.grouping import groups_of, selection
 from instrument_sim import limits, units
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import Epoch, Network, component_of, epoch_indices
 from stepdata.files import is_file, split_address
 from stepdata.models import PRESETS, find_epoch, load_network
-from stepdata.seismographs import doubts_of
+from stepdata.seismograph_checks import doubts_of
 from stepdata.table import NO_VALUE, Labels, Table
 
 #: Rows of a table, and the chain from the ground to their amplitudes.
@@ -63,7 +63,7 @@ def _from_network(
             f"a reading in {unit} needs the station's response. Give --network, or name its "
             "instrument in a model column."
         )
-        wanted = ~marks.has(ASIDE | Flag.BAD_VALUE | Flag.NOT_DETECTED)
+        wanted = ~marks.has(SET_ASIDE | Flag.BAD_VALUE | Flag.NOT_DETECTED)
         if not np.any(wanted & ~recorded):
             raise InputError(f"{table.place(row)}: {cause}", "network")
         marks.reject([(recorded, Flag.NO_RESPONSE, cause)], "network")

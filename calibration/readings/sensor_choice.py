@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from calibration.readings.flags import Flag, Marks
-from calibration.readings.identity import channels_of
-from instrument_sim.arrays import Integers, Mask
+from calibration.readings.identifiers import channels_of
+from instrument_sim.array_types import Integers, Mask
 from instrument_sim.errors import InputError
 
 RULE = (
@@ -62,7 +62,7 @@ def channel_ranks(marks: Marks) -> Integers:
     return channels_of(marks.table).map(lambda code: channel_rank(code, patterns), int)
 
 
-def preference(sensor: str) -> tuple[bool, bool, int, str, str]:
+def sensor_sort_key(sensor: str) -> tuple[bool, bool, int, str, str]:
     """Return a key that sorts the sensors of a station, the best first."""
     location, _, code = sensor.rpartition(".")
     band = _BANDS.index(code[0]) if code and code[0] in _BANDS else len(_BANDS)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.readings.flags import ASIDE, Marks
-from calibration.readings.identity import sensors_of, station_codes_of, stations_of
+from calibration.readings.flags import SET_ASIDE, Marks
+from calibration.readings.identifiers import sensors_of, station_codes_of, stations_of
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time, matching_codes
 from stepdata.table import Labels, Table
@@ -90,7 +90,7 @@ def gain_factors(marks: Marks, gains: Sequence[Correction]) -> Floats:
         raise InputError("a gain factor is not above 0. Give true over assumed gain.")
     factors = station_terms(marks.table, gains, np.nan)
     known = ~np.isnan(factors)
-    if count := int(np.sum(known & ~marks.has(ASIDE))):
+    if count := int(np.sum(known & ~marks.has(SET_ASIDE))):
         marks.state(gain_factors=f"applied to {count} of the readings")
     else:
         names = ", ".join(dict.fromkeys(term.station for term in gains))

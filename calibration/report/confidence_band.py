@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from calibration.report.figure_style import GREY, PALE, literal, plain_log
+from calibration.report.figure_style import GREY, PALE, label_log_axis, literal
 from calibration.report.view import counted
 from calibration.statistics.estimate import Z95
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 
 #: The characters that fit above a panel.
@@ -23,7 +23,7 @@ def draw_band(amplitude: Any, phase: Any, chain: Chain, frequencies: Floats, col
         axis.set(xscale="log", xlabel="Frequency (Hz)")
         axis.grid(color=PALE)
         axis.set_axisbelow(True)
-        plain_log(axis.xaxis, (1,))
+        label_log_axis(axis.xaxis, (1,))
     names = chain.covariance.names if chain.covariance else ()
     listed = ", ".join(names)
     listed = listed if len(listed) <= _ROOM else counted(len(names), "parameter")

@@ -57,7 +57,7 @@ def panels(layout: str, height: float, **options: Any) -> tuple[Figure, dict[str
     return figure, figure.subplot_mosaic(layout, **options)
 
 
-def plain_log(axis: Any, steps: tuple[float, ...] = (1, 2, 5)) -> None:
+def label_log_axis(axis: Any, steps: tuple[float, ...] = (1, 2, 5)) -> None:
     """Label a logarithmic axis with ordinary numbers."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -94,6 +94,6 @@ def save_figure(path: PathLike, draw: Callable[[], Figure], emulated: bool) -> N
         temporary.write_bytes(image)
 
 
-def binnable(values: Any) -> Any:
+def round_for_bins(values: Any) -> Any:
     """Round values for a histogram, which cannot bin values that differ only by rounding."""
     return values.round(9)

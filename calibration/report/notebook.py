@@ -12,10 +12,10 @@ from calibration.report.figure_style import Figure, styled
 from calibration.report.public_function import Call
 from calibration.report.terminal import as_text, json_of
 from calibration.report.view import VIEWS, Grid, View, counted
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, write_text
-from stepdata.intake import sentence
+from stepdata.intake import describe_read_as
 from stepdata.provenance import provenance
 
 #: The height and width of a screen, in characters.
@@ -65,7 +65,7 @@ def _with_units(value: object) -> View:
     facts = getattr(value, "read_as", getattr(value, "_read_as", {}))
     units = {key: fact for key, fact in facts.items() if key in _UNITS or key.endswith("_unit")}
     if units and not is_a(value, "stepdata", "Record", "Table"):  # inputs have `read_as` too
-        return replace(view, notes=(sentence("the readings", units), *view.notes))
+        return replace(view, notes=(describe_read_as("the readings", units), *view.notes))
     return view
 
 

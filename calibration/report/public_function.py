@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args
 
-from calibration.report.view import View, shows
-from instrument_sim.arguments import checked
-from stepdata.intake import ReadAs, intake, taken
+from calibration.report.view import View, register_view
+from instrument_sim.argument_checks import checked
+from stepdata.intake import ReadAs, intake, record_read_as
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -29,7 +29,7 @@ def public(view: Callable[[R], View]) -> Callable[[Callable[P, R]], Callable[P, 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         returned = function.__annotations__["return"]
         for kind in get_args(returned) or [returned]:
-            shows(kind)(view)
+            register_view(kind)(view)
         run, parameters = checked(function), list(inspect.signature(function).parameters)
 
         @wraps(function)
@@ -37,7 +37,7 @@ def public(view: Callable[[R], View]) -> Callable[[Callable[P, R]], Callable[P, 
             with intake() as read_as:
                 result = run(*arguments, **keywords)
             for source, facts in read_as.items():
-                taken(source, **facts)
+                record_read_as(source, **facts)
             given = dict(zip(parameters, arguments, strict=False)) | keywords
             names = {name: value for name, value in given.items() if _is_plain(value)}
             object.__setattr__(result, "_call", Call(names, read_as))

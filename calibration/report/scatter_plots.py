@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from calibration.report.figure_style import BLUE, GREY, literal
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 _MOST_POINTS = 30_000
 
 
-def cloud(axis: Any, x: Any, y: Any, **style: Any) -> None:
+def draw_scatter(axis: Any, x: Any, y: Any, **style: Any) -> None:
     """Draw a scatter plot, thinned evenly if there are too many points to tell apart."""
     every = 1 + len(x) // _MOST_POINTS
     size, alpha = (5, 0.7) if len(x) < 400 else (2.5, 0.35)

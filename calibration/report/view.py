@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar
 
 from calibration.statistics.estimate import Estimate
-from stepdata.intake import ReadAs, sentence
+from stepdata.intake import ReadAs, describe_read_as
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +79,7 @@ class View:
     @property
     def inputs(self) -> list[str]:
         """A sentence for each of the first few inputs, which says how it was read."""
-        lines = [sentence(*item) for item in list(self.read_as.items())[:_MOST_INPUTS]]
+        lines = [describe_read_as(*item) for item in list(self.read_as.items())[:_MOST_INPUTS]]
         if more := len(self.read_as) - len(lines):
             lines.append(f"… and {counted(more, 'more input')}; --json has them all.")
         return lines
@@ -122,14 +122,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def drawn(
+def lazy_figure(
     draw: Callable[P, "Figure"], *arguments: P.args, **keywords: P.kwargs
 ) -> Callable[[], "Figure"]:
     """Postpone a call of a figure's function, so that Matplotlib is imported only to draw."""
     return lambda: draw(*arguments, **keywords)
 
 
-def shows(kind: type) -> Callable[[F], F]:
+def register_view(kind: type) -> Callable[[F], F]:
     """Register a function as the one that makes the View of any value of this class."""
 
     def register(view: F) -> F:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft
 
-from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.array_types import Complexes, Floats
 from instrument_sim.chain import Chain
 from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.errors import InputError, located
@@ -30,19 +30,19 @@ def ground_motion(
         if np.isnan(record.samples).any() or count < FEWEST_SAMPLES:
             raise InputError("the record has gaps or is very short. Replay an unbroken stretch.")
         inverse = Inverse(model, usable_band(band, record.rate))
-        velocity = filtered(
+        velocity = apply_response(
             record.samples, record.rate, lambda f: inverse.response(f) * (1j * math.tau * f)
         )
     return SampledDrive(samples=velocity, rate=record.rate, unit="m/s")
 
 
-def filtered(
+def apply_response(
     samples: Floats, rate: float, response: Response, *, padding: float = PADDING_S
 ) -> Floats:
     """Detrend, taper and pad (`padding` s) gapless samples, and apply a frequency response."""
     count = len(samples)
     length = fft.next_fast_len(count + min(count, round(padding * rate)), real=True)
-    spectrum = fft.rfft(detrended_and_tapered(samples, taper_length(count, rate)), length)
+    spectrum = fft.rfft(detrend_and_taper(samples, taper_length(count, rate)), length)
     return fft.irfft(spectrum * response(fft.rfftfreq(length, 1 / rate)), length)[:count]
 
 
@@ -66,7 +66,7 @@ def deconvolution(chain: Chain, f: Floats, band: Sequence[float]) -> Complexes:
     return Inverse(chain, (band[0], band[1])).response(f)
 
 
-def detrended_and_tapered(samples: Floats, taper: int) -> Floats:
+def detrend_and_taper(samples: Floats, taper: int) -> Floats:
     ramp = np.arange(len(samples)) - (len(samples) - 1) / 2
     level = samples - samples.mean() - ramp * (ramp @ samples / (ramp @ ramp))
     edge = np.sin(np.pi / 2 * np.arange(taper) / taper) ** 2

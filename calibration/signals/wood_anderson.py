@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.errors import InputError, suggest
 from stepdata.models import load_model

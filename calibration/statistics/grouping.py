@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from instrument_sim.arrays import Integers, Mask
+from instrument_sim.array_types import Integers, Mask
 
 #: NumPy sorts keys of one or two bytes in linear time.
 _BYTE, _SHORT = np.iinfo(np.uint8), np.iinfo(np.int16)

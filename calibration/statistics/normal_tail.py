@@ -4,7 +4,7 @@ import math
 
 from scipy.special import erfcx
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 
 def inverse_mills(z: Floats) -> Floats:

@@ -10,7 +10,7 @@ from calibration.magnitude.scales.scale import Scale
 from calibration.readings.conversion.convert import magnification, wood_anderson
 from calibration.readings.station_corrections import Correction, station_terms
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.array_types import Floats, Integers
 from instrument_sim.network import Network, iso_time
 from stepdata.dates import parse_time
 from stepdata.physical import KM_PER_DEGREE

@@ -12,7 +12,7 @@ from calibration.legacy.replay.comparison import Motion
 from calibration.moment.mwspec import source_model
 from calibration.moment.mwspec.settings import SpectralSettings, load_spectral_settings
 from calibration.moment.sites.spectral_ratios import corner_of
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.network import iso_time
 from stepdata.dates import parse_time

@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from instrument_sim import limits, units
-from instrument_sim.arguments import by_name, checked
-from instrument_sim.arrays import Floats, floats_of, require_numbers
+from instrument_sim.argument_checks import checked, checks_keywords
+from instrument_sim.array_types import Floats, floats_of, require_numbers
 from instrument_sim.errors import InputError, suggest
 
 #: Added to the switching times, so that at usual rates they fall between samples.
@@ -20,7 +20,7 @@ _OFF_GRID = 0.3037
 _TIME_CODE_START = datetime(1983, 9, 1, 12, 0)
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HeldDrive:
     """A test signal made of steps: it changes by `jumps` at `onsets` (s) and is level between.
@@ -36,7 +36,7 @@ class HeldDrive:
 
     def __post_init__(self) -> None:
         _require_positive(duration=self.duration)
-        object.__setattr__(self, "unit", units.spelt(self.unit))
+        object.__setattr__(self, "unit", units.usual_spelling(self.unit))
         _require_unit(self.unit)
         for name in ("onsets", "jumps"):
             object.__setattr__(self, name, floats_of(getattr(self, name), name))
@@ -46,7 +46,7 @@ class HeldDrive:
             raise InputError("the height and the onset of a step must be finite numbers.")
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SampledDrive:
     """A band-limited signal, given by its `samples` (in `unit`) at `rate` per second."""
@@ -56,7 +56,7 @@ class SampledDrive:
     unit: str
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "unit", units.spelt(self.unit))
+        object.__setattr__(self, "unit", units.usual_spelling(self.unit))
         _require_unit(self.unit)
         object.__setattr__(self, "samples", floats_of(self.samples, "samples"))
         if self.samples.ndim != 1:

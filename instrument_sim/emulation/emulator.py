@@ -10,16 +10,16 @@ import numpy as np
 from scipy import fft
 
 from instrument_sim import limits, units
-from instrument_sim.arguments import checked
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import checked
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, as_chain, derivatives, is_stages, title_of, transfer_of
 from instrument_sim.emulation.drives import Drive, HeldDrive, SampledDrive
 from instrument_sim.emulation.faults import Faults
-from instrument_sim.emulation.link import baseband_link, carrier_link
+from instrument_sim.emulation.fm_link import baseband_link, carrier_link
 from instrument_sim.emulation.resampling import resample
 from instrument_sim.errors import InputError, suggest
-from instrument_sim.linear.statespace import realise
-from instrument_sim.linear.timeresponse import forced_response, held_response
+from instrument_sim.linear.state_space import realise
+from instrument_sim.linear.time_response import forced_response, held_response
 from instrument_sim.linear.transfer import Transfer
 from instrument_sim.stages.hardware import Digitizer, Line
 

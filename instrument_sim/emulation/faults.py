@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, fields
 
-from instrument_sim.arguments import by_name
-from instrument_sim.arrays import require_numbers
+from instrument_sim.argument_checks import checks_keywords
+from instrument_sim.array_types import require_numbers
 from instrument_sim.errors import InputError
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Faults:
     """The noise and faults to add to an emulated record. All are absent by default.

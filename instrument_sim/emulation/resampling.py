@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from instrument_sim.arrays import Floats
-from instrument_sim.linear.timeresponse import REACH, interpolation_kernel, windows_of
+from instrument_sim.array_types import Floats
+from instrument_sim.linear.time_response import REACH, interpolation_kernel, windows_of
 
 #: A ratio of rates counts as a simple fraction if that moves no instant by more of a sample.
 _DRIFT = 1e-3

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from instrument_sim.arrays import Complexes
+from instrument_sim.array_types import Complexes
 
 
 @cache

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from instrument_sim import limits
-from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.array_types import Complexes, Floats
 from instrument_sim.errors import InputError
 from instrument_sim.linear.bessel import precise_polyval
 

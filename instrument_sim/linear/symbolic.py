@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import sympy
 
-from instrument_sim.linear.parsing import parse
-from instrument_sim.linear.rational import value_of_tree
+from instrument_sim.linear.formula_parser import parse
+from instrument_sim.linear.formula_sections import value_of_tree
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.formula import FormulaStage
 

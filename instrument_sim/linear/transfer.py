@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instrument_sim.arrays import Complexes
+from instrument_sim.array_types import Complexes
 from instrument_sim.linear.factoring import real_factors
 
 Polynomial = tuple[float, ...]

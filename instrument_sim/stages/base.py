@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from instrument_sim import limits, units
-from instrument_sim.arrays import Complexes, Floats, floats_of
+from instrument_sim.array_types import Complexes, Floats, floats_of
 from instrument_sim.errors import InputError, require_type, suggest
 from instrument_sim.linear.transfer import Section, product_at
 
@@ -59,7 +59,7 @@ class Stage:
         for side in ("input_unit", "output_unit"):
             if (unit := getattr(self, side)) in units.KNOWN:
                 continue
-            object.__setattr__(self, side, units.spelt(unit))
+            object.__setattr__(self, side, units.usual_spelling(unit))
             if getattr(self, side) not in units.KNOWN:
                 hint = suggest(str(unit), units.KNOWN)
                 raise InputError(f'{self.name}: unit "{unit}" is unknown. {hint}')

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from instrument_sim import limits
-from instrument_sim.arguments import by_name
+from instrument_sim.argument_checks import checks_keywords
 from instrument_sim.linear.bessel import bessel_coefficients
 from instrument_sim.linear.transfer import Section
 from instrument_sim.stages.base import Stage, Values, first_order, second_order
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Amplifier(Stage):
     """An amplifier or other transducer with the response gain · s^derivative."""
@@ -30,7 +30,7 @@ class Amplifier(Stage):
         return [Section((p["gain"],)), *[one_power] * abs(self.derivative)]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class FirstOrder(Stage):
     """A first-order filter of `period` s: ω₀/(s + ω₀) for `shape` "lowpass", or "highpass"."""
@@ -49,7 +49,7 @@ class FirstOrder(Stage):
         return [Section(below[1:] if self.shape == "lowpass" else (1, 0), below)]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class SecondOrder(Stage):
     """A second-order filter: ω₀², ω₀s or s² over s² + 2hω₀s + ω₀².
@@ -73,7 +73,7 @@ class SecondOrder(Stage):
         return [Section(above[self.shape], second_order(p["period"], p["damping"], turn))]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Bessel(Stage):
     """A Bessel low-pass. With `norm` "mag" the `corner` (Hz) is the −3 dB point.

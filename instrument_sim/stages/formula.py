@@ -10,10 +10,17 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from instrument_sim import limits
-from instrument_sim.arguments import by_name, is_a
+from instrument_sim.argument_checks import checks_keywords, is_a
 from instrument_sim.errors import InputError, located, suggest
-from instrument_sim.linear.parsing import PARAMETER, RESERVED, Node, names_in, parse, plain_name
-from instrument_sim.linear.rational import sections_of_tree
+from instrument_sim.linear.formula_parser import (
+    PARAMETER,
+    RESERVED,
+    Node,
+    names_in,
+    parse,
+    plain_name,
+)
+from instrument_sim.linear.formula_sections import sections_of_tree
 from instrument_sim.linear.transfer import Section, Transfer
 from instrument_sim.stages.base import Stage, Values, is_number
 
@@ -41,7 +48,7 @@ class _FrozenDict(dict[str, float]):
     update = pop = popitem = clear = setdefault = _refuse  # type: ignore[assignment]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class FormulaStage(Stage):
     """A stage whose `transfer` function of s (rad/s) is typed as text, from input to output unit.

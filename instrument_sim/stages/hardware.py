@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from instrument_sim.arguments import by_name
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import checks_keywords
+from instrument_sim.array_types import Floats
 from instrument_sim.linear.transfer import Section
 from instrument_sim.stages.base import Stage, Values, first_order, second_order
 from instrument_sim.units import MM_PER_M
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Seismometer(Stage):
     """A pendulum with a coil: S·s²/(s² + 2hω₀s + ω₀²) per ground velocity.
@@ -34,7 +34,7 @@ class Seismometer(Stage):
         return [Section((p["generator"], 0, 0), second_order(p["period"], p["damping"], turn))]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class WoodAnderson(Stage):
     """The torsion seismograph: mm of trace per metre of ground displacement."""
@@ -55,7 +55,7 @@ class WoodAnderson(Stage):
         return [Section((int(MM_PER_M) * p["magnification"], 0, 0), below)]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Line(Stage):
     """VCO, telephone line and discriminator: HP1(T01)·HP2(T02, h02)/HP1(`coupling_period`).
@@ -91,7 +91,7 @@ class Line(Stage):
         ]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Galvanometer(Stage):
     """A critically damped film recorder: `sensitivity`/(1 + s/2π`corner`)², in mm/V and Hz.
@@ -119,7 +119,7 @@ class Galvanometer(Stage):
         return [Section((p["sensitivity"] * omega**2,), (1, 2 * omega, omega**2))]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Digitizer(Stage):
     """An ADC of `bits` bits, left-aligned in a word of `word_bits`, at `rate` samples/s.

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from instrument_sim.arguments import by_name
+from instrument_sim.argument_checks import checks_keywords
 from instrument_sim.errors import InputError
 from instrument_sim.linear.transfer import Section
 from instrument_sim.magnification import peak_of
@@ -43,7 +43,7 @@ class Seismograph(Stage):
         return replace(self, magnification=magnification * ratio)
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Electromagnetic(Seismograph):
     """A seismometer coupled to a galvanometer (Hagiwara 1958), in mm per metre of ground.
@@ -83,7 +83,7 @@ class Electromagnetic(Seismograph):
         return [Section((int(MM_PER_M) * p["magnification"] * c, 0, 0, 0), below)]
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Mechanical(Seismograph):
     """A pendulum with levers and a pen: V·s²/(s² + 2hω₀s + ω₀²), in mm per metre of ground.

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from instrument_sim.arguments import checked
+from instrument_sim.argument_checks import checked
 from instrument_sim.errors import InputError, suggest
-from stepdata.formats.tables.delimited import read_table
+from stepdata.formats.tables.table_files import read_table
 
 KRADOLFER = (
     "Kradolfer, U. (1984). Magnitudenkalibrierung von Erdbebenstationen in der Schweiz. "

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from instrument_sim.arguments import wrong
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import wrong_argument
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError, located, suggest
 from stepdata.files import PathLike, is_file
-from stepdata.formats.tables.delimited import read_sheets
-from stepdata.formats.tables.frames import held
-from stepdata.formats.tables.headers import words_of
-from stepdata.formats.tables.sheet import Sheet
-from stepdata.formats.tables.vocabulary import Column, candidates, meaning_of
-from stepdata.intake import taken
+from stepdata.formats.tables.column_headers import words_of
+from stepdata.formats.tables.column_matching import Column, matching_headers, meaning_of
+from stepdata.formats.tables.dataframe_input import as_csv_file
+from stepdata.formats.tables.row_parser import Sheet
+from stepdata.formats.tables.table_files import read_sheets
+from stepdata.intake import record_read_as
 from stepdata.velocities.model import VelocityModel, first_fault
 
 __all__ = ["PRESETS", "VelocityModel", "load_velocity_model"]
@@ -65,9 +65,9 @@ def load_velocity_model(model: PathLike | pd.DataFrame | VelocityModel) -> Veloc
     if isinstance(model, VelocityModel):
         return model
     if isinstance(model, pd.DataFrame):
-        return _read_layers(held(model))
+        return _read_layers(as_csv_file(model))
     if not isinstance(model, str | os.PathLike):
-        raise wrong("model", model, "a table of layers or a preset's name")
+        raise wrong_argument("model", model, "a table of layers or a preset's name")
     name = str(model)
     if name in PRESETS and not is_file(model):
         preset = _read_layers(Path(__file__).with_name(f"{name}.csv"), quiet=True)
@@ -105,7 +105,7 @@ def _read_layers(path: PathLike, *, quiet: bool = False) -> VelocityModel:
     if not quiet:
         facts = {**table.read_as, "format": "a velocity model", "columns": ", ".join(phrases)}
         bottom = f"the last row, below {columns['thickness'].sum() / 1e3:g} km"
-        taken(table.source, **facts, layers=len(table), half_space=bottom)
+        record_read_as(table.source, **facts, layers=len(table), half_space=bottom)
     layers = {name: tuple(values) for name, values in columns.items()}
     return VelocityModel(**layers, name=Path(table.source).stem, source=table.source)
 
@@ -124,7 +124,7 @@ def _with_unit_row(sheet: Sheet) -> Sheet:
 
 def _headers(sheet: Sheet) -> dict[str, str]:
     title, present = sheet.table.title, [str(header) for header in sheet.table.frame.columns]
-    matches = {name: candidates(sheet, column, present) for name, column in _COLUMNS.items()}
+    matches = {name: matching_headers(sheet, column, present) for name, column in _COLUMNS.items()}
     for name, headers in matches.items():
         if len(headers) > 1:
             raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from instrument_sim import limits
-from instrument_sim.arrays import Floats, floats_of
+from instrument_sim.array_types import Floats, floats_of
 from instrument_sim.errors import InputError
 from stepdata.physical import Range
 

@@ -11,9 +11,9 @@ from instrument_sim.emulation import drives
 from instrument_sim.emulation.emulator import emulate
 from instrument_sim.linear.transfer import Section
 from instrument_sim.stages.base import Stage
+from instrument_sim.stages.digital_and_tabulated import Digital
 from instrument_sim.stages.filters import FirstOrder
 from instrument_sim.stages.hardware import Digitizer
-from instrument_sim.stages.sampled import Digital
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ from calibration.fitting.free_parameters import variables_of
 from calibration.fitting.options import FitOptions
 from instrument_sim import Chain, Epoch, InputError, Inverse, Network, Stage, emulate
 from instrument_sim.chain import Covariance
-from instrument_sim.linear.propagation import root_std
+from instrument_sim.linear.error_propagation import root_std
 from instrument_sim.linear.transfer import Section
 from stepdata import load_model
 

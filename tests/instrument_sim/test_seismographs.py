@@ -17,7 +17,7 @@ from instrument_sim import (
     InputError,
     Mechanical,
     emulate,
-    modelfile,
+    model_file,
     step,
 )
 from instrument_sim.magnification import curve_peak, magnification_at
@@ -328,7 +328,9 @@ def test_stored_files_of_version_2(skm, wiechert):
     skm, wiechert = load_model(V2 / skm), load_model(V2 / wiechert)
     assert magnification_at(skm, 1) == pytest.approx(37324, abs=1)
     assert magnification_at(wiechert, 5) == pytest.approx(223.7, abs=0.05)
-    assert modelfile.document_of(skm)["version"] == modelfile.document_of(wiechert)["version"] == 2
+    assert (
+        model_file.document_of(skm)["version"] == model_file.document_of(wiechert)["version"] == 2
+    )
 
 
 UNITS = 'input_unit = "m"\noutput_unit = "mm"\n'

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from instrument_sim import InputError, limits
 from stepdata import Record, load_model, read_readings, read_record, write_records, write_table
 from stepdata.dates import parse_time, parse_times
-from stepdata.formats.tables.delimited import read_table
+from stepdata.formats.tables.table_files import read_table
 
 CLEAN = """event,station,time,amplitude,unit,period_s,distance_km,note
 007,SIE,1983-09-24T21:51:00,12.5,mm,0.3,41.5,Zürich

@@ -4,8 +4,8 @@ import pytest
 
 from instrument_sim import InputError
 from stepdata import read_origins, read_readings, read_record
-from stepdata.formats.tables.points import Axes
-from stepdata.formats.tables.sinetable import read_sine_table
+from stepdata.formats.tables.digitised_points import Axes
+from stepdata.formats.tables.sine_table import read_sine_table
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from stepdata import (
     write_records,
 )
 from stepdata.dates import as_time
-from stepdata.formats.tables.readingcolumns import COLUMNS
+from stepdata.formats.tables.reading_columns import COLUMNS
 from stepdata.readings import as_readings
 from tests.obspy_objects import START, coil_calibration
 

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from calibration.magnitude.compute.magnitudes import Magnitudes
-from calibration.readings.flags import ASIDE, Flag
+from calibration.readings.flags import SET_ASIDE, Flag
 from calibration.statistics.estimate import Estimate
 from calibration.statistics.normal_tail import inverse_mills
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import matching_codes
@@ -21,7 +21,7 @@ from stepdata.intake import Facts
 LEVELS = ("b50", "b90", "b50_corrected", "b90_corrected")
 _Z90 = float(ndtri(0.9))
 #: A row with one of these flags shows neither that the event was detected nor that it was missed.
-_INCONCLUSIVE = ASIDE | Flag.GAP | Flag.INCOMPLETE | Flag.NO_RESPONSE | Flag.BAD_VALUE
+_INCONCLUSIVE = SET_ASIDE | Flag.GAP | Flag.INCOMPLETE | Flag.NO_RESPONSE | Flag.BAD_VALUE
 _INCONCLUSIVE |= Flag.TOO_SLOW | Flag.NO_PERIOD | Flag.IMPOSSIBLE
 
 

@@ -2,7 +2,7 @@
 
 from calibration.audit.detect.figure import detection_figure
 from calibration.audit.detect.thresholds import LEVELS, Detection
-from calibration.report.view import Grid, View, drawn
+from calibration.report.view import Grid, View, lazy_figure
 
 
 def detection_view(result: Detection) -> View:
@@ -36,6 +36,8 @@ def detection_view(result: Detection) -> View:
             f"station bias {result.bias:+.2f}, scatter {result.scatter:.2f}."
         ],
         warnings=result.warnings,
-        figures={"The probit, the distance law and its contours.": drawn(detection_figure, result)},
+        figures={
+            "The probit, the distance law and its contours.": lazy_figure(detection_figure, result)
+        },
         emulated=result._subject.emulated,
     )

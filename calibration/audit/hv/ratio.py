@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from calibration.magnitude.compute.observations import verticals, weights_of
-from calibration.magnitude.compute.station_values import of_best_sensor
+from calibration.magnitude.compute.observations import vertical_rows, weights_of
+from calibration.magnitude.compute.station_averages import best_sensor_rows
 from calibration.readings.conversion.convert import Inputs, convert_marked
 from calibration.readings.flags import Marks
-from calibration.readings.identity import components_of, identified
-from calibration.readings.measured_values import is_recorded, measured, quantities_of
+from calibration.readings.identifiers import components_of, events_and_stations
+from calibration.readings.measured_values import is_recorded, quantities_of, read_measurements
 from calibration.readings.sensor_choice import keep_named_channels
 from calibration.statistics.estimate import Estimate
 from instrument_sim.display import Result
@@ -40,13 +40,13 @@ class HvRatio(Result):
 def peak_ratios(marks: Marks, inputs: Inputs) -> pd.DataFrame:
     """Return H/V for each event and station that has usable readings of all three components."""
     table, network, gains, conversion = inputs
-    events, stations = identified(marks)
+    events, stations = events_and_stations(marks)
     weights_of(marks)
     components = components_of(table, network)
-    vertical = verticals(marks, components)
+    vertical = vertical_rows(marks, components)
     if network is None and is_recorded(quantities_of(table)).all():
         keep_named_channels(marks)
-        amplitude = measured(marks).size
+        amplitude = read_measurements(marks).size
         marks.warnings.append("without a network, the three components are taken to have one gain.")
     else:
         amplitude = convert_marked(
@@ -54,7 +54,7 @@ def peak_ratios(marks: Marks, inputs: Inputs) -> pd.DataFrame:
         ).wa_mm
     rows = np.flatnonzero(marks.usable)
     key = events.codes.astype(np.int64) * len(stations.values) + stations.codes
-    of_best_sensor(marks, rows, key[rows], components, vertical)
+    best_sensor_rows(marks, rows, key[rows], components, vertical)
     frame = pd.DataFrame(
         {
             "event": events.map(str, object),

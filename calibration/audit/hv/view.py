@@ -2,7 +2,7 @@
 
 from calibration.audit.hv.figure import hv_figure
 from calibration.audit.hv.ratio import HvRatio
-from calibration.report.view import Grid, View, cell, counted, drawn
+from calibration.report.view import Grid, View, cell, counted, lazy_figure
 
 
 def hv_view(result: HvRatio) -> View:
@@ -19,6 +19,6 @@ def hv_view(result: HvRatio) -> View:
         },
         tables=[Grid.of("", result.stations, decimals=2)],
         warnings=result.warnings,
-        figures={"The distribution of H/V.": drawn(hv_figure, result)},
+        figures={"The distribution of H/V.": lazy_figure(hv_figure, result)},
         emulated=result._subject.emulated,
     )

@@ -12,7 +12,7 @@ from calibration.audit.pkp.gain_offsets import Offsets
 from calibration.audit.pkp.phase_selection import abridged
 from calibration.audit.pkp.station_levels import SMALLEST_CHANGE, LevelFit
 from calibration.audit.pkp.teleseisms import Teleseisms
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.network import iso_time
 
 #: Changes are dated only to within this many events, so closer ones may be simultaneous.

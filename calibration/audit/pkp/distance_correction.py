@@ -9,9 +9,9 @@ import pandas as pd
 from calibration.audit.pkp.phase_selection import most_read
 from calibration.readings.distances import distances_of
 from calibration.readings.flags import Flag, Marks
-from calibration.statistics.design import Design
-from calibration.statistics.robust import robust_std
-from instrument_sim.arrays import Floats, Integers, Mask
+from calibration.statistics.event_station_regression import Design
+from calibration.statistics.robust_spread import robust_std
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.network import Network
 from stepdata.physical import KM_PER_DEGREE
 

@@ -9,11 +9,11 @@ from calibration.report.figure_style import (
     PALE,
     RED,
     Figure,
+    label_log_axis,
     literal,
     panels,
-    plain_log,
 )
-from calibration.report.scatter_plots import cloud
+from calibration.report.scatter_plots import draw_scatter
 
 
 def audit_figure(audit: GainAudit) -> Figure:
@@ -46,7 +46,7 @@ def audit_figure(audit: GainAudit) -> Figure:
         points = audit.points[audit.points["station"] == station].dropna(subset="time")
         points = points.sort_values("time")
         times = points["time"].to_numpy().astype("datetime64[s]")
-        cloud(axes[name], times, points["ratio"])
+        draw_scatter(axes[name], times, points["ratio"])
         axes[name].step(times, points["level"], where="post", color=RED)
         status = audit.stations[station].status
         axes[name].set(
@@ -57,5 +57,5 @@ def audit_figure(audit: GainAudit) -> Figure:
         panel.set(yscale="log", ylabel="True over assumed gain")
         panel.axhline(1, color=GREY, linewidth=0.6)
         low, high = panel.get_ylim()
-        plain_log(panel.yaxis, (1, 1.5, 2, 3, 5, 7) if high / low < 30 else (1,))
+        label_log_axis(panel.yaxis, (1, 1.5, 2, 3, 5, 7) if high / low < 30 else (1,))
     return figure

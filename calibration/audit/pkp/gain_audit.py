@@ -17,10 +17,10 @@ from calibration.audit.pkp.unsteady_gains import Unsteady, fit_with_unsteady
 from calibration.magnitude.scales.scale_file import write_station_terms
 from calibration.readings.measured_values import Readings
 from calibration.readings.station_corrections import Correction
-from calibration.statistics.design import Design
 from calibration.statistics.estimate import Z95
+from calibration.statistics.event_station_regression import Design
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.array_types import Floats, Integers
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, Option, located, suggest
 from instrument_sim.network import Network

@@ -9,8 +9,8 @@ from scipy.special import ndtr
 from calibration.audit.pkp.station_levels import LevelFit, log_likelihood
 from calibration.audit.pkp.teleseisms import Teleseisms
 from calibration.readings.station_corrections import split_sensor
-from calibration.statistics.student import t95
-from instrument_sim.arrays import Integers
+from calibration.statistics.student_t import t95
+from instrument_sim.array_types import Integers
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 

@@ -8,9 +8,9 @@ from scipy.special import stdtrit
 
 from calibration.audit.pkp.station_levels import LEAST_SCATTER, LevelFit
 from calibration.audit.pkp.teleseisms import Teleseisms
-from calibration.statistics.robust import robust_std
-from calibration.statistics.student import t95
-from instrument_sim.arrays import Floats, Mask
+from calibration.statistics.robust_spread import robust_std
+from calibration.statistics.student_t import t95
+from instrument_sim.array_types import Floats, Mask
 
 #: A station sets the network's level if it lies within this share of the threshold of the median,
 _AGREEING = 0.8

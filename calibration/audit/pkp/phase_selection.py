@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.readings.flags import Flag, Marks
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 from stepdata.quantities import family_of
 from stepdata.table import Labels, Table
 

@@ -13,12 +13,12 @@ import pandas as pd
 from scipy.special import log_ndtr, stdtrit
 
 from calibration.audit.pkp.teleseisms import Teleseisms
-from calibration.statistics.design import Design
 from calibration.statistics.estimate import Z95
+from calibration.statistics.event_station_regression import Design
 from calibration.statistics.grouping import groups_of
 from calibration.statistics.normal_tail import inverse_mills
-from calibration.statistics.robust import robust_std
-from instrument_sim.arrays import Floats, Integers
+from calibration.statistics.robust_spread import robust_std
+from instrument_sim.array_types import Floats, Integers
 from instrument_sim.errors import InputError
 
 #: A change must raise the log likelihood by this much more than the log of the number of readings.

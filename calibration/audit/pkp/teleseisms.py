@@ -9,15 +9,15 @@ import pandas as pd
 
 from calibration.audit.pkp import distance_correction, phase_selection
 from calibration.audit.pkp.distance_correction import COMPACT_DEGREES, NEAREST_DEGREES, Trend
-from calibration.magnitude.compute.observations import verticals, weights_of
+from calibration.magnitude.compute.observations import vertical_rows, weights_of
 from calibration.readings.conversion.convert import convert_marked
-from calibration.readings.flags import ASIDE, Flag, Marks
-from calibration.readings.identity import components_of, identified, sensors_of
+from calibration.readings.flags import SET_ASIDE, Flag, Marks
+from calibration.readings.identifiers import components_of, events_and_stations, sensors_of
 from calibration.readings.measured_values import Readings, as_table, quantities_of
 from calibration.readings.sensor_choice import keep_named_channels
 from calibration.readings.station_corrections import Correction, sensor_name
-from calibration.statistics.design import renumbered
-from instrument_sim.arrays import Floats, Integers, Mask
+from calibration.statistics.event_station_regression import renumber
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.physical import PERIOD, Range
@@ -64,7 +64,7 @@ class _AuditMarks(Marks):
         if limits is not PERIOD and not limits.holds(values):
             kept = limits.outside(values, possible=True)
             kept &= ~PERIOD.outside(self.table.try_numbers("period_s")[0], possible=True)
-            rows = np.flatnonzero(kept & ~self.has(ASIDE | Flag.BAD_VALUE | Flag.ZERO_WEIGHT))
+            rows = np.flatnonzero(kept & ~self.has(SET_ASIDE | Flag.BAD_VALUE | Flag.ZERO_WEIGHT))
             self.warn(rows, lambda row: f"{limits.doubt(values[row])} It is audited all the same.")
             values = np.where(kept, np.nan, values)
         super().doubt(limits, values, cause)
@@ -75,7 +75,7 @@ def teleseisms_of(
 ) -> Teleseisms:
     table = as_table(readings)
     marks = _AuditMarks(table)
-    events, stations = identified(marks)
+    events, stations = events_and_stations(marks)
     units = stations.paired(sensors_of(table), sensor_name)
     degrees = distance_correction.degrees_of(marks, network)
     kinds, surface = _select_comparable(marks, network, events.codes, units.codes, degrees)
@@ -87,10 +87,10 @@ def teleseisms_of(
     trend = _distance_trend(marks, y, degrees, events.codes, units.codes, kinds.codes, surface)
     rows = _shared_rows(marks, events.codes)
     sensors = _sensor_labels(stations, sensors_of(table), rows)
-    station_codes, station_names = renumbered(sensors.codes[rows], sensors.values)
+    station_codes, station_names = renumber(sensors.codes[rows], sensors.values)
     _report_left_out(marks, rows, len(station_names))
     phase_selection.state_phases(marks, events.codes, kinds, rows)
-    event_codes, event_names = renumbered(events.codes[rows], events.values)
+    event_codes, event_names = renumber(events.codes[rows], events.values)
     times = pd.Series(table.times("time")[rows]).groupby(event_codes).min().to_numpy()
     order = np.argsort(times, kind="stable")
     film = (quantities_of(table) == Quantity.FILM)[rows]
@@ -134,7 +134,7 @@ def _select_comparable(
     unfit = families.map(lambda name: name == "duration", bool)
     marks.add(unfit | (local & np.any(marks.usable & ~local & ~unfit)), Flag.OTHER_TYPE)
     components = components_of(table, network)
-    verticals(marks, components)
+    vertical_rows(marks, components)
     vertical = components.map(lambda word: word in ("", "Z"), bool)
     if np.any(vertical & marks.usable):
         marks.add(~vertical, Flag.OTHER_COMPONENT)

@@ -17,7 +17,7 @@ from calibration.audit.pkp.station_levels import (
 )
 from calibration.audit.pkp.teleseisms import Teleseisms
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.array_types import Floats, Integers
 
 #: Fewer readings show neither a station's own scatter nor the shape of its history.
 _FEWEST_READINGS = 10

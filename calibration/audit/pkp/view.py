@@ -6,7 +6,7 @@ from typing import Any
 from calibration.audit.pkp.figure import audit_figure
 from calibration.audit.pkp.gain_audit import SITE_CAVEAT, GainAudit
 from calibration.audit.pkp.phase_selection import abridged
-from calibration.report.view import Fixed, Grid, View, counted, drawn
+from calibration.report.view import Fixed, Grid, View, counted, lazy_figure
 from instrument_sim.network import iso_time
 
 _LISTED = 10
@@ -77,6 +77,8 @@ def audit_view(audit: GainAudit) -> View:
         ],
         notes=notes,
         warnings=audit.warnings,
-        figures={"Gain factors, and flagged stations through time.": drawn(audit_figure, audit)},
+        figures={
+            "Gain factors, and flagged stations through time.": lazy_figure(audit_figure, audit)
+        },
         emulated=audit._subject.emulated,
     )

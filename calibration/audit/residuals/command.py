@@ -35,7 +35,7 @@ def residuals(
     """
     from calibration.audit.residuals.api import station_residuals
     from calibration.audit.residuals.view import residuals_view
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     result = station_residuals(
         given.readings, scale=scale, rule=rule, interval=interval, **given.keywords()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibration.audit.residuals.residuals import Residuals
-from calibration.report.figure_style import GREY, PALE, Figure, literal, panels, plain_log
+from calibration.report.figure_style import GREY, PALE, Figure, label_log_axis, literal, panels
 from calibration.report.scatter_plots import station_bars
 from calibration.statistics.estimate import Z95
 from stepdata.physical import KM_PER_DEGREE
@@ -25,7 +25,7 @@ def residuals_figure(result: Residuals) -> Figure:
     axes["b"].errorbar(middle, distances["mean_residual"], margin, fmt="o-", markersize=3.5)
     axes["b"].set(title="Distance bias, 95 % intervals", ylabel="Station minus event")
     axes["b"].set(xscale="log", xlabel=f"Distance ({unit})")
-    plain_log(axes["b"].xaxis)
+    label_log_axis(axes["b"].xaxis)
     local = "catalogue_error" in errors
     label = "0.33/√n" if local else "from the readings' scatter"
     axes["c"].plot(errors["magnitude"], errors["error"], "o-", markersize=3.5, label=label)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from calibration.magnitude.compute.event_averages import catalogue_error
 from calibration.magnitude.compute.magnitudes import Magnitudes
-from calibration.statistics.design import Design, renumbered
+from calibration.statistics.event_station_regression import Design, renumber
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError
 from stepdata.intake import Facts
@@ -49,7 +49,7 @@ def residual_tables(magnitudes: Magnitudes, rule: str, interval: str) -> Residua
     table = seen.marks.table
     in_degrees = magnitudes.scale.in_degrees
     edges = np.rint(KM_PER_DEGREE * _DEGREE_BINS) if in_degrees else np.array(_KM_BINS)
-    events = renumbered(seen.events.codes[rows], seen.events.values)[0]
+    events = renumber(seen.events.codes[rows], seen.events.values)[0]
     values = magnitudes.station_ml[rows]
     times = pd.to_datetime(table.times("time")[rows], unit="s")
     frame = pd.DataFrame(

@@ -2,7 +2,7 @@
 
 from calibration.audit.residuals.figure import residuals_figure
 from calibration.audit.residuals.residuals import Residuals
-from calibration.report.view import Grid, View, drawn, public_fields
+from calibration.report.view import Grid, View, lazy_figure, public_fields
 from stepdata.physical import KM_PER_DEGREE
 
 
@@ -28,6 +28,6 @@ def residuals_view(result: Residuals) -> View:
         tables=[Grid.of(title, shown[key], decimals=2) for key, title in titles.items()],
         notes=["A correction adds to those that the scale or the readings already make."],
         warnings=result._warnings,
-        figures={caption: drawn(residuals_figure, result)},
+        figures={caption: lazy_figure(residuals_figure, result)},
         emulated=result._subject.emulated,
     )

@@ -12,9 +12,9 @@ from calibration.audit.scale.curve_forms import Form, LogLinear, Nodes, TwoSlope
 from calibration.audit.scale.log_amplitudes import DEFAULT_RULES, LogAmplitudes
 from calibration.magnitude.scales.scale import Formula, Lookup, Scale
 from calibration.readings.station_corrections import Correction
-from calibration.statistics.design import Design, Normal
 from calibration.statistics.estimate import Z95, Estimate
-from instrument_sim.arrays import Floats
+from calibration.statistics.event_station_regression import Design, NormalEquations
+from instrument_sim.array_types import Floats
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, suggest
 from stepdata.intake import Facts
@@ -245,7 +245,7 @@ def fit_jointly(
 
 
 def _join_lines(
-    law: TwoSlope, normal: Normal, anchors: Mapping[float, float], x: Floats
+    law: TwoSlope, normal: NormalEquations, anchors: Mapping[float, float], x: Floats
 ) -> tuple[TwoSlope, Floats]:
     """Move the crossover to where the two fitted lines meet, or make them meet where it is."""
     move = x[3] / (x[1] - x[2] or 1e-12)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from calibration.magnitude.scales.scale import Branch, Formula, Lookup
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 FORMS = ("two-slope", "log-linear", "nodes", "fixed")
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from calibration.audit.scale.attenuation import ScaleFit
-from calibration.magnitude.scales.figure import _distance_axis
+from calibration.magnitude.scales.figure import distance_axis
 from calibration.magnitude.scales.scale_file import load_scale
 from calibration.report.figure_style import BLUE, RED, Figure, panels
-from calibration.report.scatter_plots import cloud, station_bars
+from calibration.report.scatter_plots import draw_scatter, station_bars
 from calibration.statistics.estimate import Z95
 
 
@@ -17,8 +17,8 @@ def scale_figure(fit: ScaleFit) -> Figure:
     if fit.coefficients:
         _plot_curve(axes["a"], fit)
     else:
-        label, km = _distance_axis(fit.scale)
-        cloud(axes["a"], fit.points["distance_km"] / km, fit.points["residual"])
+        label, km = distance_axis(fit.scale)
+        draw_scatter(axes["a"], fit.points["distance_km"] / km, fit.points["residual"])
         axes["a"].axhline(0, color="black", linewidth=0.7)
         axes["a"].set(
             title="After the corrections", xlabel=label, ylabel="Station minus event magnitude"
@@ -30,7 +30,7 @@ def scale_figure(fit: ScaleFit) -> Figure:
 
 
 def _plot_curve(axis: Any, fit: ScaleFit) -> None:
-    cloud(axis, fit.points["distance_km"], fit.points["attenuation"], label="readings")
+    draw_scatter(axis, fit.points["distance_km"], fit.points["attenuation"], label="readings")
     distance = np.linspace(fit.points["distance_km"].min(), fit.points["distance_km"].max(), 500)
     axis.plot(distance, fit.scale.attenuation(distance), color=BLUE, linewidth=2, label="fitted")
     richter = load_scale("richter-1958").attenuation(distance)

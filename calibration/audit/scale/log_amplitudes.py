@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.magnitude.compute.observations import observe
-from calibration.magnitude.compute.scale_ranges import attenuation_of
-from calibration.magnitude.compute.station_values import once_per_station
+from calibration.magnitude.compute.distance_correction import attenuation_of
+from calibration.magnitude.compute.observations import prepare_readings
+from calibration.magnitude.compute.station_averages import combine_per_station
 from calibration.magnitude.scales.scale import Lookup, Scale
 from calibration.readings.conversion.convert import Inputs
 from calibration.readings.flags import Flag, Marks
-from calibration.statistics.design import renumbered
+from calibration.statistics.event_station_regression import renumber
 from calibration.statistics.grouping import selection
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.array_types import Floats, Integers
 from instrument_sim.errors import InputError, Option
 
 #: The instrument, component and averaging rules that apply if no scale is given to copy them from.
@@ -44,14 +44,14 @@ def log_amplitudes_of(
             f"{rules.quantity}. Give --form fixed to keep its curve and fit station corrections.",
             Option("form", "fixed"),
         )
-    seen = observe(inputs, rules)
+    seen = prepare_readings(inputs, rules)
     marks = seen.marks
     y: Floats = seen.log_amplitude + seen.component_term
     if span:
         marks.add((seen.distance < span[0]) | (seen.distance > span[1]), Flag.OUT_OF_RANGE)
     else:
         y += attenuation_of(seen, rules)
-    y, counted = once_per_station(seen, y, rules.horizontals)
+    y, counted = combine_per_station(seen, y, rules.horizontals)
     if left := int(np.sum(~marks.usable)):
         counts = ", ".join(f"{count} {name}" for name, count in marks.counts().items())
         marks.warnings.append(f"{left} of {len(y)} readings are left out. Flags: {counts}.")
@@ -61,7 +61,7 @@ def log_amplitudes_of(
             f"{marks.table.source}: only {counted.sum()} readings are usable. Give more. "
             f"{' '.join(marks.warnings)}"
         )
-    events, event_names = renumbered(seen.events.codes[rows], seen.events.values)
-    stations, station_names = renumbered(seen.stations.codes[rows], seen.stations.values)
+    events, event_names = renumber(seen.events.codes[rows], seen.events.values)
+    stations, station_names = renumber(seen.stations.codes[rows], seen.stations.values)
     columns = y[rows], seen.distance[rows], seen.weight[rows]
     return LogAmplitudes(*columns, events, stations, event_names, station_names, marks)

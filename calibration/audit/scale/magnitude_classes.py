@@ -11,8 +11,8 @@ from calibration.audit.scale.log_amplitudes import log_amplitudes_of
 from calibration.magnitude.scales.scale import Scale
 from calibration.magnitude.scales.scale_file import load_scale
 from calibration.readings.conversion.convert import Inputs
-from calibration.statistics.design import Design
 from calibration.statistics.estimate import Estimate
+from calibration.statistics.event_station_regression import Design
 from instrument_sim.errors import InputError
 
 

@@ -2,7 +2,7 @@
 
 from calibration.audit.scale.attenuation import ScaleFit
 from calibration.audit.scale.figure import scale_figure
-from calibration.report.view import Grid, View, counted, drawn
+from calibration.report.view import Grid, View, counted, lazy_figure
 
 
 def scale_fit_view(fit: ScaleFit) -> View:
@@ -23,6 +23,6 @@ def scale_fit_view(fit: ScaleFit) -> View:
         tables=tables,
         notes=[kept] if fit._kept else [],
         warnings=fit.warnings,
-        figures={"The fitted attenuation and station corrections.": drawn(scale_figure, fit)},
+        figures={"The fitted attenuation and station corrections.": lazy_figure(scale_figure, fit)},
         emulated=fit._subject.emulated,
     )

@@ -11,7 +11,7 @@ from calibration.instruments.response.view import export_view, response_view
 from calibration.report.public_function import public
 from calibration.report.result import Report, report_view
 from instrument_sim import limits
-from instrument_sim.arrays import floats_of
+from instrument_sim.array_types import floats_of
 from instrument_sim.errors import InputError, Option
 from stepdata.archive import EXTENSIONS, Archive
 from stepdata.dates import TimeLike

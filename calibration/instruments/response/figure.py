@@ -9,11 +9,11 @@ import numpy as np
 
 from calibration.report import figure_style
 from calibration.report.confidence_band import draw_band
-from calibration.report.figure_style import BLUE, PALE, RED, Figure, literal, panels, plain_log
+from calibration.report.figure_style import BLUE, PALE, RED, Figure, label_log_axis, literal, panels
 from calibration.report.view import cell
 from calibration.signals.wood_anderson import wood_anderson
 from instrument_sim import units
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.magnification import BAND_LEVEL, curve_peak, magnification_at
 
@@ -89,7 +89,7 @@ def inverse_figure(chains: Sequence[Chain]) -> Figure:
     for axis in axes.values():
         axis.set_xlabel("Frequency (Hz)")
         axis.grid(color=PALE)
-        plain_log(axis.xaxis, (1,))
+        label_log_axis(axis.xaxis, (1,))
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 
@@ -154,5 +154,5 @@ def _label_axes(axis: Any, title: str) -> None:
     axis.set(title=title, xlabel="Period (s)", ylabel="Magnification")
     axis.grid(color=PALE, which="both")
     axis.set_axisbelow(True)
-    plain_log(axis.xaxis, (1,))
-    plain_log(axis.yaxis, (1,))
+    label_log_axis(axis.xaxis, (1,))
+    label_log_axis(axis.yaxis, (1,))

@@ -4,16 +4,16 @@ import math
 from typing import Any
 
 from calibration.instruments.response.figure import book_figure
-from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, drawn
+from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, lazy_figure
 from instrument_sim.errors import InputError
 from instrument_sim.magnification import magnification_at
 from instrument_sim.network import Epoch, Network, iso_time
-from stepdata.formats.responses.book import PEAK_TOLERANCE, BookRow, rows_of
+from stepdata.formats.responses.station_book import PEAK_TOLERANCE, BookRow, book_rows
 
 
 def book_view(network: Network, frequencies: list[float]) -> View:
     """Report the check of each row of a station book, with its magnification at `frequencies`."""
-    rows, periods = rows_of(network), [1 / frequency for frequency in frequencies]
+    rows, periods = book_rows(network), [1 / frequency for frequency in frequencies]
     described = [_row_data(epoch, row, periods) for epoch, row in rows]
     usable = [epoch.chain for (epoch, _), d in zip(rows, described, strict=True) if "vm" in d]
     checked = [d for d in described if math.isfinite(d.get("vm_ratio", math.nan))]
@@ -31,7 +31,7 @@ def book_view(network: Network, frequencies: list[float]) -> View:
     columns = ["station", "channel", "from", "Vm", "printed", "Tm (s)", "printed", "check"]
     columns += [f"V at {period:g} s" for period in periods]
     cells = [_table_row(data, periods) for data in described[:MOST_ROWS]]
-    figure = drawn(book_figure, usable, described)
+    figure = lazy_figure(book_figure, usable, described)
     counts = {"checked": len(checked), "agreeing": agreeing}
     return View(
         title=f"Station book {network.name}",

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from calibration.instruments.response import figure
-from calibration.report.view import Grid, View, cell, drawn
+from calibration.report.view import Grid, View, cell, lazy_figure
 from calibration.signals.wood_anderson import wood_anderson
 from instrument_sim import units
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.magnification import curve_peak, magnification_at
 from instrument_sim.network import Network
 from instrument_sim.stages.seismographs import Seismograph
-from stepdata.seismographs import doubts_of
+from stepdata.seismograph_checks import doubts_of
 
 FREQUENCIES = (0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0)
 _PERIODS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100, 200)
@@ -43,12 +43,12 @@ def response_view(
             notes.append(f"{chain.name}: {_peak_sentence(data)}")
         if symbolic:
             notes += [f"H(s) = {data['symbolic']}", f"LaTeX: {data['latex']}"]
-    overview = drawn(figure.response_figure, chains, per)
+    overview = lazy_figure(figure.response_figure, chains, per)
     figures = {"Amplitude, phase, poles and zeros, and step response.": overview}
     if inverse:
-        figures = {"The inverse functions r1 and r2.": drawn(figure.inverse_figure, chains)}
+        figures = {"The inverse functions r1 and r2.": lazy_figure(figure.inverse_figure, chains)}
     elif by_period and all("magnification" in data for data in described):
-        curve = drawn(figure.magnification_figure, chains)
+        curve = lazy_figure(figure.magnification_figure, chains)
         figures = {"Magnification, with its peak and the band within 90 % of it.": curve} | figures
     verdict = "; ".join(map(_signal_path, chains))
     if doubted := [c.name for c in chains if c.notes and doubts_of(c)]:

@@ -10,8 +10,8 @@ from calibration.instruments.models import ModelsLike, list_models, load_epoch
 from calibration.instruments.simulate.figure import film_figure, records_figure
 from calibration.report.figure_style import save_figure
 from calibration.report.public_function import public
-from calibration.report.view import Grid, View, counted, drawn
-from instrument_sim.arguments import require_options, wrong
+from calibration.report.view import Grid, View, counted, lazy_figure
+from instrument_sim.argument_checks import require_options, wrong_argument
 from instrument_sim.chain import Chain
 from instrument_sim.display import Shown
 from instrument_sim.emulation import drives
@@ -51,7 +51,7 @@ class Simulation(Shown):
         """Write a picture of the Develocorder film, as .png, .pdf or .svg."""
         if any(record.unit != "mm" for record in self.records):
             raise InputError("a film needs models that end in mm. Use the recorder develocorder.")
-        save_figure(path, drawn(film_figure, self.records), emulated=True)
+        save_figure(path, lazy_figure(film_figure, self.records), emulated=True)
 
 
 def simulation_view(result: Simulation) -> View:
@@ -66,7 +66,7 @@ def simulation_view(result: Simulation) -> View:
         tables=[Grid("", ["record", "samples", "samples/s", "peak", "unit"], rows)],
         notes=result._notes,
         warnings=result.warnings,
-        figures={"The emulated records.": drawn(records_figure, records[:12])},
+        figures={"The emulated records.": lazy_figure(records_figure, records[:12])},
         emulated=True,
     )
 
@@ -136,7 +136,7 @@ def simulate(
         common: dict[str, Any] = {"unit": _DRIVE_UNITS[drive], "duration": duration}
         ends: tuple[Any, ...] = (sine, sine) if sweep is None else tuple(sweep)
         if len(ends) != 2:
-            raise wrong("sweep", ends, "(from, to) in Hz")
+            raise wrong_argument("sweep", ends, "(from, to) in Hz")
         if random_binary is None:
             drive = drives.sweep(amplitude, *ends, **common)
         else:
@@ -154,9 +154,9 @@ def simulate(
 
 def _require_one_drive(drive: Drive | str, kinds: Mapping[str, Any], protocol: str | None) -> None:
     if isinstance(drive, str) and drive not in _DRIVE_UNITS:
-        raise wrong("drive", drive, '"voltage", "coil" or a drive, such as step(1e-4)')
+        raise wrong_argument("drive", drive, '"voltage", "coil" or a drive, such as step(1e-4)')
     if protocol not in (None, "sed1983"):
-        raise wrong("protocol", protocol, '"sed1983"')
+        raise wrong_argument("protocol", protocol, '"sed1983"')
     count = sum(value is not None for value in kinds.values())
     if count != (1 if isinstance(drive, str) else 0) or (protocol and kinds["step_volts"] is None):
         flags = ", ".join(Option(kind).on_command_line for kind in kinds)

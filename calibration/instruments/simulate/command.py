@@ -103,7 +103,7 @@ def simulate(
     if output_:
         write_records(output_, result.records, provenance=run_provenance())
     if readings:
-        from stepdata.formats.tables.delimited import write_table
+        from stepdata.formats.tables.table_files import write_table
 
         write_table(readings, result.readings)
     return view_of(result)

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from calibration.report.figure_style import BLUE, GREY, PALE, Figure, literal, panels, plain_log
+from calibration.report.figure_style import (
+    BLUE,
+    GREY,
+    PALE,
+    Figure,
+    label_log_axis,
+    literal,
+    panels,
+)
 from calibration.report.view import counted
 from instrument_sim.errors import InputError
 from instrument_sim.inverse import TAPER_ABOVE, TAPER_BELOW, Inverse
@@ -31,7 +39,7 @@ def limited_inverse_figure(inverse: Inverse) -> Figure:
     for axis in axes.values():
         axis.axvspan(low, high, color=PALE, zorder=0)
         axis.set_xlabel("Frequency (Hz)")
-        plain_log(axis.xaxis, (1,))
+        label_log_axis(axis.xaxis, (1,))
     return figure
 
 

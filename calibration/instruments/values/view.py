@@ -9,7 +9,7 @@ from calibration.instruments.response.figure import response_figure
 from calibration.instruments.simulate.figure import records_figure
 from calibration.instruments.values.figure import limited_inverse_figure, network_figure
 from calibration.report.parameter_labels import parameter_unit
-from calibration.report.view import MOST_ROWS, Grid, View, cell, counted, drawn, shows
+from calibration.report.view import MOST_ROWS, Grid, View, cell, counted, lazy_figure, register_view
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain
 from instrument_sim.inverse import Inverse
@@ -22,7 +22,7 @@ from stepdata.table import Table
 _MOST_COLUMNS = 7
 
 
-@shows(Chain)
+@register_view(Chain)
 def chain_view(chain: Chain) -> View:
     values: dict[str, Estimate | str] = {k: f"{v:.7g}" for k, v in chain.parameters.items()}
     if known := chain.covariance:
@@ -40,11 +40,11 @@ def chain_view(chain: Chain) -> View:
         tables=[Grid("", ["parameter", "value", "unit"], rows)],
         notes=[f"{s.name}: {text}" for s in chain.stages if (text := getattr(s, "transfer", ""))],
         warnings=chain.notes,
-        figures={"The response.": drawn(response_figure, [chain], chain.input_unit)},
+        figures={"The response.": lazy_figure(response_figure, [chain], chain.input_unit)},
     )
 
 
-@shows(Inverse)
+@register_view(Inverse)
 def inverse_view(inverse: Inverse) -> View:
     low, high = inverse.band
     f = np.geomspace(low, high, 5)
@@ -57,11 +57,11 @@ def inverse_view(inverse: Inverse) -> View:
         verdict=f"From {inverse.input_unit} to {inverse.output_unit}{target}, between {low:.3g} "
         f"and {high:.3g} Hz.",
         tables=[Grid("", ["frequency (Hz)", amplitude, "phase (°)"], rows)],
-        figures={"The inverse and its band.": drawn(limited_inverse_figure, inverse)},
+        figures={"The inverse and its band.": lazy_figure(limited_inverse_figure, inverse)},
     )
 
 
-@shows(Network)
+@register_view(Network)
 def network_view(network: Network) -> View:
     """List a network's stations without building their responses, which may be faulty."""
     recorders: dict[str, Counter[str]] = {}
@@ -73,11 +73,11 @@ def network_view(network: Network) -> View:
         title=f"Network {network.name}",
         verdict=f"{counted(len(recorders), 'station')}, {counted(len(network.epochs), 'epoch')}.",
         tables=[Grid("", ["station", "recorders", "epochs"], rows, len(recorders))],
-        figures={"The stations.": drawn(network_figure, network)} if rows else {},
+        figures={"The stations.": lazy_figure(network_figure, network)} if rows else {},
     )
 
 
-@shows(Record)
+@register_view(Record)
 def record_view(record: Record) -> View:
     samples = record.samples
     gaps = int(np.isnan(samples).sum())
@@ -93,12 +93,12 @@ def record_view(record: Record) -> View:
         + ("." if record.time is None else f" from {iso_time(record.start)}."),
         notes=notes,
         warnings=record.notes,
-        figures={"The record.": drawn(records_figure, [record])},
+        figures={"The record.": lazy_figure(records_figure, [record])},
         emulated=record.emulated,
     )
 
 
-@shows(Table)
+@register_view(Table)
 def table_view(table: Table) -> View:
     columns, more = table.frame.iloc[:, :_MOST_COLUMNS], list(table.frame.columns[_MOST_COLUMNS:])
     return View(
@@ -111,7 +111,7 @@ def table_view(table: Table) -> View:
     )
 
 
-@shows(StoredFit)
+@register_view(StoredFit)
 def stored_fit_view(stored: StoredFit) -> View:
     sound = bool(stored.result.get("converged"))
     rows = [

@@ -99,7 +99,7 @@ def wa(
     """
     from calibration.legacy.convert.api import convert
     from calibration.legacy.convert.view import conversion_view
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     result = convert(
         given.readings, variant=variant, default_period=default_period, **given.keywords()

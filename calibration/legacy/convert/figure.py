@@ -4,8 +4,8 @@ import numpy as np
 
 from calibration.legacy.convert.single_reading import ConvertedReading
 from calibration.readings.conversion.convert import Converted
-from calibration.report.figure_style import BLUE, RED, Figure, panels, plain_log
-from calibration.report.scatter_plots import cloud
+from calibration.report.figure_style import BLUE, RED, Figure, label_log_axis, panels
+from calibration.report.scatter_plots import draw_scatter
 
 
 def reading_figure(result: ConvertedReading) -> Figure:
@@ -18,8 +18,8 @@ def reading_figure(result: ConvertedReading) -> Figure:
     error = np.nan_to_num(result.ground_um_std)
     axis.errorbar(period, result.ground_um, error, fmt="o", color=RED, label="this reading")
     axis.set(xscale="log", yscale="log", xlim=periods[[0, -1]])
-    plain_log(axis.xaxis)
-    plain_log(axis.yaxis, (1, 3))
+    label_log_axis(axis.xaxis)
+    label_log_axis(axis.yaxis, (1, 3))
     axis.legend()
     title = f"What {result.amplitude:g} {result.unit} means"
     axis.set(title=title, xlabel="Period (s)", ylabel="Ground displacement (µm)")
@@ -33,10 +33,10 @@ def conversion_figure(result: Converted) -> Figure:
         ("a", result.ground_um, "Ground displacement (µm)"),
         ("b", result.period_s, "Period (s)"),
     ):
-        cloud(axes[name], values[done], result.wa_mm[done], color=BLUE)
+        draw_scatter(axes[name], values[done], result.wa_mm[done], color=BLUE)
         axes[name].set_xlabel(label)
         if done.any():
             axes[name].set(xscale="log", yscale="log")
-            plain_log(axes[name].xaxis, (1,) if name == "a" else (1, 2, 5))
+            label_log_axis(axes[name].xaxis, (1,) if name == "a" else (1, 2, 5))
     axes["a"].set(title="Converted readings", ylabel="Wood-Anderson amplitude (mm)")
     return figure

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from calibration.legacy.convert.figure import conversion_figure, reading_figure
 from calibration.legacy.convert.single_reading import ConvertedReading
-from calibration.magnitude.compute.magnitudes import STATION_SCATTER
+from calibration.magnitude.compute.event_averages import STATION_SCATTER
 from calibration.readings.conversion.convert import Converted
 from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S
 from calibration.readings.conversion.view import conversion_remarks, flags_grid
-from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
 
 _NUMBERS = ("ground_um", "wa_mm", "magnitude")
 #: The columns of a converted table that are shown, if it has them.
@@ -28,7 +28,7 @@ def reading_view(result: ConvertedReading) -> View:
         parts.append(f"{cell(result.ground_um)} µm of ground motion")
         rows.append(("ground displacement (µm)", result.ground_um, result.ground_um_std))
         caption = "The ground motion that this amplitude means at each period."
-        figures[caption] = drawn(reading_figure, result)
+        figures[caption] = lazy_figure(reading_figure, result)
     if usable:
         parts.append(f"{cell(result.wa_mm)} mm on a Wood-Anderson")
         rows.append((f"{result.variant.title()} (mm)", result.wa_mm, result.wa_mm_std))
@@ -94,6 +94,6 @@ def conversion_view(result: Converted, written: bool = False) -> View:
         tables=[Grid.of("", rows[shown].head(10 if written else len(rows))), flags_grid(counts)],
         notes=notes,
         warnings=result.warnings,
-        figures={"The converted readings.": drawn(conversion_figure, result)},
+        figures={"The converted readings.": lazy_figure(conversion_figure, result)},
         emulated=table.is_emulated,
     )

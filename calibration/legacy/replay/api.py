@@ -15,15 +15,15 @@ from calibration.legacy.replay.motion_reader import NETWORK, ORIGINS, MotionRead
 from calibration.legacy.replay.view import replay_view
 from calibration.legacy.restore.api import name_as_given
 from calibration.magnitude.measure.measurement import LOCAL_BAND
-from calibration.progress import working
+from calibration.progress import report_progress
 from calibration.readings.conversion.settings import Conversion, load_conversion
 from calibration.report.public_function import public
 from calibration.signals import response_removal
-from instrument_sim.arguments import checked, wrong
+from instrument_sim.argument_checks import checked, wrong_argument
 from instrument_sim.display import Subject
 from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.errors import InputError
-from instrument_sim.units import GROUND, spelt
+from instrument_sim.units import GROUND, usual_spelling
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
 from stepdata.intake import warn
@@ -82,7 +82,7 @@ def replay(
     sources = network if isinstance(network, list | tuple) else [network]
     reader = MotionReader(
         network=None if network is None else load_network(*sources, date_order=date_order),
-        unit=spelt(unit) if unit else None,
+        unit=usual_spelling(unit) if unit else None,
         distances={} if distances is None else read_distances(distances),
         band=band_of(band) or LOCAL_BAND,
     )
@@ -90,7 +90,7 @@ def replay(
         reader.origins = read_origins(origins, date_order=date_order)
     elif origins is not None:
         reader.origins = as_origins(origins)
-    working("replaying")
+    report_progress("replaying")
     result = comparison.replay(
         reader.motions(motions),
         model,
@@ -110,8 +110,8 @@ def _refuse_conflicts(
     network: Any, unit: str | None, origins: Any, distances: Any, band: Any
 ) -> None:
     """Refuse options for reading records that contradict each other."""
-    if unit and spelt(unit) not in GROUND:
-        raise wrong("unit", unit, '"m", "m/s" or "m/s^2"')
+    if unit and usual_spelling(unit) not in GROUND:
+        raise wrong_argument("unit", unit, '"m", "m/s" or "m/s^2"')
     if origins is not None and (distances is not None or network is None):
         raise InputError(
             "--events takes the distances from --inventory. Give that, and no table.",

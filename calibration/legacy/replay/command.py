@@ -59,7 +59,7 @@ def replay(
     """
     from calibration.legacy.replay import api
     from calibration.legacy.replay.view import replay_view
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     result = api.replay(
         waveforms,

@@ -12,11 +12,11 @@ from scipy import fft
 from calibration.readings.conversion.broadband import (
     Expectation,
     Situation,
-    adjusts,
+    applies_to,
     variance_with_bias,
 )
 from calibration.readings.conversion.broadband_regression import Fingerprint
-from calibration.readings.conversion.long_period import takes_default
+from calibration.readings.conversion.long_period import allows_default_period
 from calibration.readings.conversion.settings import (
     Adjustment,
     Conversion,
@@ -25,14 +25,14 @@ from calibration.readings.conversion.settings import (
 )
 from calibration.readings.conversion.stochastic_method import linear_response, sampling_rate
 from calibration.readings.conversion.uncertainty import magnification
-from calibration.signals.response_removal import detrended_and_tapered
+from calibration.signals.response_removal import detrend_and_taper
 from calibration.signals.wood_anderson import wood_anderson
 from calibration.statistics.estimate import Z95
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result, Subject
 from instrument_sim.emulation.drives import SampledDrive
-from instrument_sim.emulation.peak import Peak, largest_peak
+from instrument_sim.emulation.peak_reading import Peak, largest_peak
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
 from stepdata.table import Labels
@@ -107,7 +107,7 @@ def replay(
             "Check the distances and the unit."
         )
     summary = []
-    cases = [*_CASES.items()][: 2 if takes_default(chain, default_period) else 1]
+    cases = [*_CASES.items()][: 2 if allows_default_period(chain, default_period) else 1]
     for (case, suffix), expectation in zip(cases, expected, strict=False):
         sine, (shift, variance) = (
             _sine_error(traces, expectation),
@@ -120,7 +120,7 @@ def replay(
             traces[f"{method}_error{suffix}"] = np.where(kept, error, np.nan)
             traces[f"{method}_std{suffix}"] = np.where(kept, std, np.nan)
             summary.append({"conversion": method, "period": case} | scores(error[kept], std[kept]))
-    others = tuple(a for a in settings.adjustments if not adjusts(a, Fingerprint.of(chain)))
+    others = tuple(a for a in settings.adjustments if not applies_to(a, Fingerprint.of(chain)))
     unadjusted = replace(settings, method="broadband", adjustments=others)
     adjustment, rms = _fit_adjustment(traces[kept], chain, standard, unadjusted, default_period)
     return Replay(
@@ -145,7 +145,7 @@ def scores(error: Floats, std: Floats) -> dict[str, float]:
 def _emulated_peak(drive: SampledDrive, chain: Chain) -> Peak:
     count = len(drive.samples)
     length = fft.next_fast_len(count + round(20 * drive.rate), real=True)
-    spectrum = fft.rfft(detrended_and_tapered(drive.samples, max(count // 100, 1)), length)
+    spectrum = fft.rfft(detrend_and_taper(drive.samples, max(count // 100, 1)), length)
     spectrum *= linear_response(chain, fft.rfftfreq(length, 1 / drive.rate), drive.unit)
     trace, fine = (
         _OVERSAMPLING * fft.irfft(spectrum, _OVERSAMPLING * length),

@@ -3,7 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from calibration.report.figure_style import BLUE, GREY, RED, Figure, binnable, panels, plain_log
+from calibration.report.figure_style import (
+    BLUE,
+    GREY,
+    RED,
+    Figure,
+    label_log_axis,
+    panels,
+    round_for_bins,
+)
 
 
 def replay_figure(traces: pd.DataFrame) -> Figure:
@@ -12,7 +20,9 @@ def replay_figure(traces: pd.DataFrame) -> Figure:
     second = ("distance_km", "Hypocentral distance (km)")
     if traces["distance_km"].isna().all():
         second = ("wa_mm", "Wood-Anderson peak (mm)")
-    bins = np.histogram_bin_edges(binnable(traces[["sine_error", "broadband_error"]]), "sturges")
+    bins = np.histogram_bin_edges(
+        round_for_bins(traces[["sine_error", "broadband_error"]]), "sturges"
+    )
     for name, (column, label) in zip("ab", (("period_s", "Period read (s)"), second), strict=True):
         for method, colour, marker in (("sine", RED, "x"), ("broadband", BLUE, "o")):
             points = traces[column], traces[f"{method}_error"]
@@ -20,7 +30,7 @@ def replay_figure(traces: pd.DataFrame) -> Figure:
                 *points, marker, color=colour, markersize=3, alpha=0.7, label=method
             )
         axes[name].set_xlabel(label)
-        plain_log(axes[name].xaxis, (1,) if column == "wa_mm" else (1, 2, 5))
+        label_log_axis(axes[name].xaxis, (1,) if column == "wa_mm" else (1, 2, 5))
     for method, colour in (("sine", RED), ("broadband", BLUE)):
         errors = traces[f"{method}_error"]
         axes["c"].hist(errors, bins, orientation="horizontal", histtype="step", color=colour)

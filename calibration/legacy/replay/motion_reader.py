@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.legacy.replay.comparison import Motion
+from calibration.magnitude.measure.amplitude_procedures import LATEST_S, Window, window_of
 from calibration.magnitude.measure.measurement import (
     BEYOND_S,
     LOCAL_BAND,
@@ -21,23 +22,22 @@ from calibration.magnitude.measure.measurement import (
     AmplitudeMeter,
     AmplitudeOptions,
 )
-from calibration.magnitude.measure.phase_windows import LATEST_S, Window, window_of
-from calibration.quality.clipping import off_scale
+from calibration.quality.clipping import off_scale_mask
 from calibration.quality.gaps import gaps_in
 from calibration.signals.response_removal import ground_motion
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from instrument_sim.chain import Chain
 from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Epoch, Network, epoch_indices, iso_time
 from instrument_sim.stages.filters import Amplifier
-from instrument_sim.units import GROUND, spelt
+from instrument_sim.units import GROUND, usual_spelling
 from stepdata import physical
 from stepdata.files import PathLike, split_address
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.tables.delimited import read_table
-from stepdata.formats.tables.frames import held
-from stepdata.intake import taken
+from stepdata.formats.tables.dataframe_input import as_csv_file
+from stepdata.formats.tables.table_files import read_table
+from stepdata.intake import record_read_as
 from stepdata.record import Record
 from stepdata.recordfile import as_records, read_records
 
@@ -63,7 +63,7 @@ Distances = dict[tuple[str, str], float]
 
 
 def read_distances(given: PathLike | pd.DataFrame) -> Distances:
-    path = held(given) if isinstance(given, pd.DataFrame) else given
+    path = as_csv_file(given) if isinstance(given, pd.DataFrame) else given
     table = read_table(path, ("event", "channel", "station", "distance_km"))
     km = table.numbers("distance_km", complete=True)
     table.refuse(km < 0, lambda row: "the distance is negative. Give km.")
@@ -131,7 +131,7 @@ class MotionReader:
                 NETWORK,
                 "unit",
             )
-        taken(source, samples_are=f"ground motion in {self.unit}" if self.unit else "")
+        record_read_as(source, samples_are=f"ground motion in {self.unit}" if self.unit else "")
         for record in records:
             self.emulated |= record.emulated
             for origin in self._distinct_origins or (None,):
@@ -267,7 +267,7 @@ class MotionReader:
             raise InputError("it has gaps or is very short. Give an unbroken stretch.")
         # "counts" is also what a record is given whose file states no unit.
         wanted = self.unit or self._epoch(record).chain.output_unit
-        if spelt(record.unit) not in ("counts", wanted):
+        if usual_spelling(record.unit) not in ("counts", wanted):
             remedy = f"--unit {record.unit}" if record.unit in GROUND else "the original record"
             raise InputError(
                 f"its file says that it is in {record.unit}, not {wanted}. Give {remedy}.",
@@ -283,6 +283,6 @@ class MotionReader:
         self.warnings += [note for note in chain.notes if note not in self.warnings]
         if gaps_in(record.samples, record.rate, chain).any():
             raise InputError("it has gaps, filled with a constant. Give an unbroken stretch.")
-        if off_scale(record.samples, chain).any():
+        if off_scale_mask(record.samples, chain).any():
             raise InputError("it is clipped. Use a record that stayed on scale.")
         return ground_motion(record, chain, band=self.band)

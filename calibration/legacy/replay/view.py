@@ -4,7 +4,7 @@ import numpy as np
 
 from calibration.legacy.replay.comparison import Replay
 from calibration.legacy.replay.figure import replay_figure
-from calibration.report.view import Grid, View, counted, drawn
+from calibration.report.view import Grid, View, counted, lazy_figure
 
 
 def replay_view(result: Replay) -> View:
@@ -45,6 +45,6 @@ def replay_view(result: Replay) -> View:
         tables=[Grid.of("", summary, decimals=3)],
         notes=notes,
         warnings=result.warnings,
-        figures={caption: drawn(replay_figure, result.traces)},
+        figures={caption: lazy_figure(replay_figure, result.traces)},
         emulated=result._subject.emulated,
     )

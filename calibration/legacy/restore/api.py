@@ -10,13 +10,13 @@ from calibration.coercion import band_of, window_in
 from calibration.legacy.restore import restoration
 from calibration.legacy.restore.restoration import Restoration, Restorations
 from calibration.legacy.restore.view import restoration_view
-from calibration.progress import working
+from calibration.progress import report_progress
 from calibration.report.public_function import public
-from instrument_sim.arguments import is_a, wrong
+from instrument_sim.argument_checks import is_a, wrong_argument
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
-from instrument_sim.stages.systems import is_system
+from instrument_sim.stages.other_libraries import is_system
 from stepdata.dates import TimeLike, as_time
 from stepdata.models import ModelLike, find_epoch, load_model
 from stepdata.record import Record
@@ -55,13 +55,13 @@ def restore(
     3
     """
     if to is None or isinstance(to, Real) or (isinstance(to, Mapping) and not is_system(to)):
-        raise wrong("to", to, '"displacement", "velocity", "acceleration" or a model')
+        raise wrong_argument("to", to, '"displacement", "velocity", "acceleration" or a model')
     limits, moment = band_of(band), None if time is None else as_time(time)
     if not isinstance(record, str | os.PathLike | list | tuple):
         record = as_records(record, "record")
     records = read_records(record, column=column, rate=rate, time_column=time_column)
     if not records:
-        raise wrong("record", record, "at least one record")
+        raise wrong_argument("record", record, "at least one record")
     records = [_cut_to_window(each, window) for each in records]
     models = _models_of(records, model, moment)
     moment = records[0].time if moment is None else moment
@@ -70,7 +70,7 @@ def restore(
     )
     name, results = name_as_given(to, getattr(target, "name", "")), []
     for part, (chain, warnings) in zip(records, models, strict=True):
-        working(f"restoring {part.id or part.source}")
+        report_progress(f"restoring {part.id or part.source}")
         result = restoration.restore_record(part, chain, target, limits, keep_clipped=keep_clipped)
         notes = tuple(dict.fromkeys([*warnings, *getattr(target, "notes", ())]))
         results.append(
@@ -83,7 +83,7 @@ def _cut_to_window(record: Record, window: Any) -> Record:
     if (span := window_in(record, window)) is None:
         return record
     if len(span) != 2:
-        raise wrong("window", window, "(begin, end)")
+        raise wrong_argument("window", window, "(begin, end)")
     if not len((part := record.cut(*span)).samples):
         raise InputError(
             f"--window: {span[0]:g},{span[1]:g} holds no samples. Give seconds in the record.",

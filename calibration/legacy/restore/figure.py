@@ -12,9 +12,9 @@ from calibration.report.figure_style import (
     PALE,
     RED,
     Figure,
+    label_log_axis,
     literal,
     panels,
-    plain_log,
 )
 from stepdata.record import Record
 
@@ -68,5 +68,5 @@ def _plot_levels(axis: Any, result: Restoration) -> None:
         axis.axhline(levels.quantisation**0.5, color=GREY, linestyle="--", label="quantisation")
     axis.set_title(f"Band: {band.low:.3g} to {band.high:.3g} Hz")
     axis.set(xlabel="Frequency (Hz)", ylabel=f"{result.inverse.input_unit}/√Hz")
-    plain_log(axis.xaxis, (1,))
+    label_log_axis(axis.xaxis, (1,))
     axis.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from calibration.quality.clipping import off_scale
+from calibration.quality.clipping import off_scale_mask
 from calibration.quality.intervals import true_spans
-from calibration.signals.response_removal import filtered
-from instrument_sim.arrays import Floats, Mask
+from calibration.signals.response_removal import apply_response
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.inverse import Inverse
 from instrument_sim.linear.transfer import product_at
@@ -48,7 +48,7 @@ def clipped_in(raw: Floats, bridged: Floats, rate: float, model: Chain) -> tuple
 
     Also return whether the line may have saturated unseen, at frequencies that the recorder hides.
     """
-    clipped, unseen = off_scale(raw, model), False
+    clipped, unseen = off_scale_mask(raw, model), False
     for index, line in enumerate(model.stages):
         if isinstance(line, Line):
             volts, top = _line_voltage(bridged, rate, line, Chain(model.stages[index:]))
@@ -68,7 +68,7 @@ def _line_voltage(samples: Floats, rate: float, line: Line, rest: Chain) -> tupl
     gain = np.nan_to_num(np.abs(rest.response(f) / product_at(ahead, 1j * math.tau * f)))
     passed = f[gain >= _LEAST_GAIN * gain.max()]
     inverse = Inverse(rest, (passed[0], max(passed[-1], 2 * passed[0])), to=rest.input_unit)
-    volts = filtered(
+    volts = apply_response(
         samples, rate, lambda f: inverse.response(f) * product_at(ahead, 1j * math.tau * f)
     )
     return volts, inverse.band[1]

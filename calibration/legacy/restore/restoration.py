@@ -12,16 +12,16 @@ from calibration.legacy.restore import usable_band
 from calibration.legacy.restore.gaps_and_clipping import Flaw, clipped_in, marks_of
 from calibration.legacy.restore.usable_band import Band, Levels, restored_power
 from calibration.quality.gaps import gaps_in
-from calibration.quality.intervals import bridged
+from calibration.quality.intervals import fill_gaps
 from calibration.signals import response_removal
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.display import Shown
 from instrument_sim.emulation.resampling import resample
 from instrument_sim.errors import InputError, Option, located
 from instrument_sim.inverse import Inverse
 from instrument_sim.stages.hardware import Digitizer, WoodAnderson
-from instrument_sim.units import spelt
+from instrument_sim.units import usual_spelling
 from stepdata.files import PathLike
 from stepdata.formats.waveforms.traces import EXTENSIONS
 from stepdata.models import load_model
@@ -159,7 +159,7 @@ def restore_record(
         known = raw[~missing]
         if len(known) < response_removal.FEWEST_SAMPLES or np.ptp(known) == 0:
             raise InputError("the record is flat or very short. Give one that holds a signal.")
-        samples = bridged(raw, missing)
+        samples = fill_gaps(raw, missing)
         levels = usable_band.levels_of(samples, missing, rate)
         used, remarks = _choose_band(levels, model, target, band, rate)
     clipped, maybe_saturated = clipped_in(raw, samples, rate, model)
@@ -173,7 +173,7 @@ def restore_record(
         )
     inverse = Inverse(model, (used.low, used.high), to=target)
     padding = max(response_removal.PADDING_S, _PADDED_PERIODS / used.low)
-    trace = response_removal.filtered(samples, rate, inverse.response, padding=padding)
+    trace = response_removal.apply_response(samples, rate, inverse.response, padding=padding)
     # What clipping or a gap takes away is made of half cycles of the record's main frequency.
     pulse = 0.5 / levels.frequencies[np.argmax(levels.frequencies * levels.loud)]
     marks = [
@@ -225,7 +225,7 @@ def target_of(to: Chain | str, time: float | None = None) -> Chain | str:
     """Resolve the argument `to` of `restore` to an instrument, or to a unit of ground motion."""
     if isinstance(to, Chain):
         return to
-    if (unit := _OBSPY_MOTIONS.get(to.casefold(), spelt(to))) in MOTIONS.values():
+    if (unit := _OBSPY_MOTIONS.get(to.casefold(), usual_spelling(to))) in MOTIONS.values():
         return unit
     try:
         return MOTIONS.get(to.casefold()) or load_model(to, time=time)

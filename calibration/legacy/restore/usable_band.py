@@ -7,12 +7,12 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from calibration.quality.intervals import true_spans
-from calibration.signals.response_removal import detrended_and_tapered, taper_length
-from instrument_sim.arrays import Floats, Mask
+from calibration.signals.response_removal import detrend_and_taper, taper_length
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.errors import InputError
 from instrument_sim.inverse import TAPER_ABOVE, TAPER_BELOW, Inverse
-from instrument_sim.stages.sampled import Digital
+from instrument_sim.stages.digital_and_tabulated import Digital
 from instrument_sim.units import GROUND
 
 #: The band ends at this share of the rate at most, so that its taper ends at the Nyquist frequency.
@@ -83,7 +83,7 @@ class Band:
 def levels_of(samples: Floats, missing: Mask, rate: float) -> Levels:
     """Measure a record's loudest and quiet power by frequency; `missing` samples are bridged."""
     count, taper = len(samples), taper_length(len(samples), rate)
-    spectrum = fft.rfft(detrended_and_tapered(samples, taper), fft.next_fast_len(count, real=True))
+    spectrum = fft.rfft(detrend_and_taper(samples, taper), fft.next_fast_len(count, real=True))
     duration = fft.next_fast_len(count, real=True) / rate
     top = TOP * rate
     steps = math.floor(_PER_OCTAVE * math.log2(top * duration / _FEWEST_CYCLES))

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from calibration.legacy.restore.figure import restoration_figure
 from calibration.legacy.restore.restoration import Restoration, Restorations
-from calibration.report.view import MOST_ROWS, Fixed, Grid, View, cell, counted, drawn
+from calibration.report.view import MOST_ROWS, Fixed, Grid, View, cell, counted, lazy_figure
 
 #: A figure shows no more records.
 _MOST_DRAWN = 6
@@ -51,7 +51,9 @@ def restoration_view(result: Restoration | Restorations) -> View:
         tables=tables,
         notes=notes,
         warnings=whole.warnings,
-        figures={caption: drawn(restoration_figure, records[:_MOST_DRAWN], results[:_MOST_DRAWN])},
+        figures={
+            caption: lazy_figure(restoration_figure, records[:_MOST_DRAWN], results[:_MOST_DRAWN])
+        },
         emulated=any(channel.record.emulated for channel in results),
     )
 

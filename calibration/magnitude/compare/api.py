@@ -11,11 +11,11 @@ from calibration.magnitude.compare.relation import ConvertedMagnitudes, Relation
 from calibration.magnitude.compare.relation_file import load_relation
 from calibration.magnitude.compare.view import comparison_view, converted_view
 from calibration.report.public_function import public
-from instrument_sim.arguments import wrong
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import wrong_argument
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.formats.tables.magnitudelists import read_magnitude_list
+from stepdata.formats.tables.magnitude_lists import read_magnitude_list
 
 
 @public(comparison_view)
@@ -77,7 +77,7 @@ def convert_magnitudes(
 
 def _pair(name: str, given: Sequence[float]) -> tuple[float, float]:
     if len(given) != 2:
-        raise wrong(name, given, "two numbers")
+        raise wrong_argument(name, given, "two numbers")
     return float(given[0]), float(given[1])
 
 
@@ -85,4 +85,4 @@ def _numbers(name: str, given: Any) -> Floats:
     try:
         return np.asarray(given, dtype=float)
     except (TypeError, ValueError):
-        raise wrong(name, given, 'numbers, such as result.events["ml"]') from None
+        raise wrong_argument(name, given, 'numbers, such as result.events["ml"]') from None

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from calibration.magnitude.compare.relation import Piece, Relation
 from calibration.magnitude.compute.event_averages import catalogue_error
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, located
-from stepdata.formats.tables.magnitudelists import MagnitudeList
+from stepdata.formats.tables.magnitude_lists import MagnitudeList
 from stepdata.physical import KM_PER_DEGREE
 
 #: A fit is poor if its χ² lies this many standard deviations above what the errors explain.

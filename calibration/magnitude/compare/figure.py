@@ -4,8 +4,8 @@ import numpy as np
 
 from calibration.magnitude.compare.comparison import Comparison
 from calibration.magnitude.compare.relation import ConvertedMagnitudes
-from calibration.report.figure_style import BLUE, GREY, Figure, binnable, literal, panels
-from calibration.report.scatter_plots import cloud
+from calibration.report.figure_style import BLUE, GREY, Figure, literal, panels, round_for_bins
+from calibration.report.scatter_plots import draw_scatter
 
 
 def converted_figure(result: ConvertedMagnitudes) -> Figure:
@@ -29,13 +29,13 @@ def comparison_figure(result: Comparison, names: tuple[str, str]) -> Figure:
     first, second = np.array(result._pairs)
     figure, axes = panels("ab", 3.9)
     ends = np.array([np.nanmin(first), np.nanmax(first)])
-    cloud(axes["a"], first, second)
+    draw_scatter(axes["a"], first, second)
     axes["a"].plot(ends, ends, color=GREY, linewidth=0.7, label="equal")
     line = result.intercept.value + result.slope.value * ends
     axes["a"].plot(ends, line, color=BLUE, label=f"slope {result.slope.value:.2f}")
     xlabel, ylabel = (literal(name)[-30:] for name in names)
     axes["a"].set(title="Regression with errors in both", xlabel=xlabel, ylabel=ylabel)
     axes["a"].legend()
-    axes["b"].hist(binnable(second - first), bins="sturges", color=BLUE)
+    axes["b"].hist(round_for_bins(second - first), bins="sturges", color=BLUE)
     axes["b"].set(title="Second minus first", xlabel="Magnitude units", ylabel="Events")
     return figure

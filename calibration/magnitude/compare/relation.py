@@ -11,7 +11,7 @@ from calibration.magnitude.compute.event_averages import catalogue_error
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time
-from stepdata.formats.tables.magnitudelists import MagnitudeList, are_alike
+from stepdata.formats.tables.magnitude_lists import MagnitudeList, are_alike
 
 
 @dataclass(frozen=True, kw_only=True)

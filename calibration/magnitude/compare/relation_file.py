@@ -8,9 +8,9 @@ from typing import Any
 import tomli_w
 
 from calibration.magnitude.compare.relation import Piece, Relation
-from instrument_sim.arguments import checked
+from instrument_sim.argument_checks import checked
 from instrument_sim.errors import InputError, located, suggest
-from instrument_sim.modelfile import check_keys, check_version
+from instrument_sim.model_file import check_keys, check_version
 from instrument_sim.stages.base import is_number
 from stepdata.files import PathLike, is_file, read_toml, write_text
 

@@ -5,7 +5,7 @@ import math
 from calibration.magnitude.compare.comparison import Comparison
 from calibration.magnitude.compare.figure import comparison_figure, converted_figure
 from calibration.magnitude.compare.relation import ConvertedMagnitudes
-from calibration.report.view import Grid, View, counted, drawn, public_fields
+from calibration.report.view import Grid, View, counted, lazy_figure, public_fields
 
 _LABELS = {"chi_square": "chi square per degree of freedom"}
 
@@ -21,7 +21,7 @@ def comparison_view(result: Comparison) -> View:
         tables=[Grid("second = slope × first + intercept", ["quantity", "value"], rows)],
         notes=result._notes,
         warnings=result.warnings,
-        figures={"The two sets of magnitudes.": drawn(comparison_figure, result, names)},
+        figures={"The two sets of magnitudes.": lazy_figure(comparison_figure, result, names)},
         emulated=result._subject.emulated,
     )
 
@@ -41,6 +41,6 @@ def converted_view(result: ConvertedMagnitudes) -> View:
         tables=[Grid.of("Events", shown, decimals=2)],
         notes=[f"The relation: {relation.source}."] if relation.source else [],
         warnings=result.warnings,
-        figures={"The converted magnitudes.": drawn(converted_figure, result)},
+        figures={"The converted magnitudes.": lazy_figure(converted_figure, result)},
         emulated=result._subject.emulated,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from calibration.magnitude.compute.observations import Observations
 from calibration.magnitude.scales.scale import Scale
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
 from stepdata.formats.bulletins.catalog import Parts, parts_of
 from stepdata.formats.bulletins.origin import Amplitude
@@ -53,7 +53,7 @@ def merge_into_catalog(
         warn([f'{len(missing)} events, such as "{missing[0]}", are not in the Catalog; not added.'])
     for event, name, part in rated:
         if name in parts:
-            theirs = own_amplitudes(parts[name].amplitudes, table, part)
+            theirs = bulletin_amplitudes(parts[name].amplitudes, table, part)
             _add_magnitude(parts[name], event, theirs, preferred=preferred)
     return copied
 
@@ -64,7 +64,7 @@ def summaries_of(result: MagnitudeResult) -> list[list[float]]:
     return list(np.column_stack(columns).astype(float).tolist())
 
 
-def own_amplitudes(
+def bulletin_amplitudes(
     amplitudes: Sequence[tuple[Amplitude, Any]], table: Table, rows: Sequence[int]
 ) -> list[Any]:
     """Return the bulletin's amplitude for each row, or None. Equal readings are paired in order."""

@@ -65,7 +65,7 @@ def _save_and_view(
     result: "Magnitudes", back: WriteBack, readings_file: Path | None, events_file: Path | None
 ) -> "View":
     from calibration.magnitude.compute.view import magnitudes_view
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     view = magnitudes_view(result)
     if readings_file:

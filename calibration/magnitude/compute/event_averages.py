@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.statistics.grouping import equal_groups
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.array_types import Floats, Integers
 
 #: The scatter of a single station magnitude (Deichmann 2009).
 STATION_SCATTER = 0.33

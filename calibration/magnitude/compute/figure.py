@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from calibration.magnitude.compute.magnitudes import Magnitudes
-from calibration.magnitude.scales.figure import _distance_axis, draw_curve
+from calibration.magnitude.scales.figure import distance_axis, draw_curve
 from calibration.magnitude.scales.scale import Scale
 from calibration.magnitude.scales.scale_file import SCALES, load_scale
-from calibration.report.figure_style import BLUE, GREY, RED, Figure, literal, panels, plain_log
-from calibration.report.scatter_plots import cloud
+from calibration.report.figure_style import BLUE, GREY, RED, Figure, label_log_axis, literal, panels
+from calibration.report.scatter_plots import draw_scatter
 
 #: These repeat another scale's curve.
 _NOT_COMPARED = ("sed-sp", "sed-1984-routine", "iaspei", "seiscomp-mlv")
@@ -32,7 +32,9 @@ def _draw_stations(axis: Any, result: Magnitudes) -> None:
     distance = terms["distance_deg" if scale.in_degrees else "distance_km"]
     event = result.event_magnitude[result._seen.events.codes]
     value = pd.Series(result.station_ml - (0 if single else event), terms.index)
-    cloud(axis, distance[terms["counted"]], value[terms["counted"]], color=BLUE, label="averaged")
+    draw_scatter(
+        axis, distance[terms["counted"]], value[terms["counted"]], color=BLUE, label="averaged"
+    )
     hollow = {"fillstyle": "none", "markersize": 4, "markeredgewidth": 0.6}
     for rows, marker, colour, label in (
         (~terms["counted"] & value.notna(), "o", GREY, "not averaged"),
@@ -44,7 +46,7 @@ def _draw_stations(axis: Any, result: Magnitudes) -> None:
     level = np.nan_to_num(result.event_magnitude[0]) if single else 0
     axis.axhline(level, color="black", linewidth=0.7)
     ylabel = f"Station {'' if single else 'minus event '}{scale.magnitude_type}"
-    axis.set(xlabel=_distance_axis(scale)[0], ylabel=literal(ylabel))
+    axis.set(xlabel=distance_axis(scale)[0], ylabel=literal(ylabel))
     spacing = {"columnspacing": 0.3, "handletextpad": 0}
     axis.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, **spacing)
     axis.set_title("Station magnitudes", pad=18)
@@ -62,4 +64,4 @@ def _draw_local_scales(axis: Any, used: Scale) -> None:
     axis.set(xlabel="Distance (km)", ylabel="ML of 1 mm of Wood-Anderson trace")
     axis.set_title("Scales side by side", pad=18)
     axis.legend()
-    plain_log(axis.xaxis)
+    label_log_axis(axis.xaxis)

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from calibration.magnitude.compute.event_averages import STATION_SCATTER as STATION_SCATTER
+from calibration.magnitude.compute.distance_correction import attenuation_of
 from calibration.magnitude.compute.event_averages import event_averages, standard_errors
-from calibration.magnitude.compute.observations import Observations, observe
-from calibration.magnitude.compute.scale_ranges import attenuation_of
-from calibration.magnitude.compute.station_values import once_per_station
+from calibration.magnitude.compute.observations import Observations, prepare_readings
+from calibration.magnitude.compute.station_averages import combine_per_station
 from calibration.magnitude.scales.scale import Scale, ranges_of
 from calibration.readings.conversion.convert import Inputs
 from calibration.readings.conversion.settings import Conversion, as_conversion
@@ -19,8 +18,8 @@ from calibration.readings.flags import REMARKS, Flag, FlaggedResult, Marks
 from calibration.readings.measured_values import Readings, as_table, units_of
 from calibration.readings.station_corrections import Correction, station_terms
 from calibration.statistics.grouping import selection
-from calibration.statistics.robust import robust_std
-from instrument_sim.arrays import Floats, Mask
+from calibration.statistics.robust_spread import robust_std
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Network
 from stepdata import physical
@@ -181,7 +180,7 @@ def magnitudes_of(
 ) -> Magnitudes:
     """Compute the magnitudes of loaded inputs. If `neutral`, names and errors are not ML's own."""
     neutral = neutral or scale.quantity != "amplitude"
-    observed = observe(inputs, scale)
+    observed = prepare_readings(inputs, scale)
     _require_event(observed, explain)
     marks, table = observed.marks, observed.marks.table
     attenuation = attenuation_of(observed, scale)
@@ -203,7 +202,7 @@ def magnitudes_of(
         near = observed.distances.epicentral < scale.prefer_from_km
         others = np.bincount(codes, marks.usable & ~near, count) > 0
         marks.add(near & others[codes], Flag.TOO_NEAR)
-    station_ml, counted = once_per_station(observed, values, scale.horizontals)
+    station_ml, counted = combine_per_station(observed, values, scale.horizontals)
     rows = selection(counted)
     events, median = event_averages(
         codes[rows], station_ml[rows], observed.weight[rows], count, scale.average

@@ -13,12 +13,12 @@ from calibration.readings.components import HORIZONTALS
 from calibration.readings.conversion.broadband import Situation
 from calibration.readings.conversion.convert import Converted, Inputs, convert_marked
 from calibration.readings.distances import Distances, distances_of
-from calibration.readings.flags import ASIDE, Flag, Marks
-from calibration.readings.identity import channels_of, components_of, identified
+from calibration.readings.flags import SET_ASIDE, Flag, Marks
+from calibration.readings.identifiers import channels_of, components_of, events_and_stations
 from calibration.readings.measured_values import as_table, is_recorded, quantities_of
 from calibration.readings.station_corrections import Correction
 from calibration.signals.wood_anderson import wood_anderson
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError
 from stepdata.physical import LOCAL_PERIOD, PERIOD
 from stepdata.quantities import Quantity, type_key, usual_type
@@ -51,13 +51,13 @@ class Observations:
     weight: Floats
 
 
-def observe(inputs: Inputs, scale: Scale) -> Observations:
+def prepare_readings(inputs: Inputs, scale: Scale) -> Observations:
     """Convert the readings for a scale, and flag those that it does not accept."""
     table, network, gains, conversion = inputs
     table = as_table(table)
     marks = Marks(table if scale.is_local else _with_single_event(table))
     table = marks.table
-    events, stations = identified(marks)
+    events, stations = events_and_stations(marks)
     _flag_other_types(marks, events, scale)
     distances = cache(lambda: distances_of(marks, network, scale.distance))
     components = components_of(table, network)
@@ -80,7 +80,7 @@ def observe(inputs: Inputs, scale: Scale) -> Observations:
         )
         size = _amplitudes_for_scale(marks, converted, scale)
         only_vertical = not scale.is_local and "H" not in scale.components
-        vertical = verticals(marks, components, by_default=only_vertical)
+        vertical = vertical_rows(marks, components, by_default=only_vertical)
     log_amplitude = np.log10(size)
     if scale.slope != 1:
         log_amplitude *= scale.slope
@@ -117,7 +117,7 @@ def weights_of(marks: Marks) -> Floats:
     return np.where(np.isnan(weight), 1.0, weight)
 
 
-def verticals(marks: Marks, components: Labels, *, by_default: bool = False) -> Mask:
+def vertical_rows(marks: Marks, components: Labels, *, by_default: bool = False) -> Mask:
     """Return which readings are vertical. Without a component, film and counts are taken so.
 
     With `by_default`, so is every other reading that has no component.
@@ -142,7 +142,7 @@ def verticals(marks: Marks, components: Labels, *, by_default: bool = False) -> 
     recorded = is_recorded(quantities_of(marks.table))
     if by_default:
         recorded[:] = True
-    if "" in components.values and (unnamed := (kind == _UNNAMED) & ~marks.has(ASIDE)).any():
+    if "" in components.values and (unnamed := (kind == _UNNAMED) & ~marks.has(SET_ASIDE)).any():
         guess = "vertical" if np.any(unnamed & recorded) else "horizontal"
         if guess == "vertical" and np.any(unnamed & ~recorded):
             guess = "vertical for film and counts, else horizontal"
@@ -208,8 +208,8 @@ def _flag_other_quantities(marks: Marks, scale: Scale) -> None:
         return
     quantity = quantities_of(marks.table)
     other = np.isin(quantity, (Quantity.TRACE, Quantity.FILTERED, Quantity.DURATION))
-    other &= ~marks.has(ASIDE)
-    if other.any() and np.all(other | marks.has(ASIDE)):
+    other &= ~marks.has(SET_ASIDE)
+    if other.any() and np.all(other | marks.has(SET_ASIDE)):
         raise InputError(
             f"{marks.table.source}: has Wood-Anderson amplitudes or durations, and {scale.name} "
             "takes ground motion. Choose another scale, or state the unit with --unit.",
@@ -270,7 +270,7 @@ def _read_durations(marks: Marks, gains: Sequence[Correction]) -> tuple[Converte
     cells, (values, unread) = table.frame[column], table.try_numbers(column)
     if beside and "amplitude" in table:
         marks.bits &= ~int(_AMPLITUDE_FLAGS)
-    marks.add(~timed & ~marks.has(ASIDE), Flag.OTHER_QUANTITY)
+    marks.add(~timed & ~marks.has(SET_ASIDE), Flag.OTHER_QUANTITY)
 
     def cause(row: int) -> str:
         return f'duration "{cells.iloc[row]!s:.40}" is not a positive number. Give seconds.'

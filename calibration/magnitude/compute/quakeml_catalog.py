@@ -8,11 +8,11 @@ import numpy as np
 
 from calibration.magnitude.compute import catalog_merging
 from calibration.magnitude.compute.catalog_merging import MagnitudeResult, merge_into_catalog
-from calibration.readings.identity import channels_of
+from calibration.readings.identifiers import channels_of
 from calibration.readings.measured_values import quantities_of
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arguments import wrong
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import wrong_argument
+from instrument_sim.array_types import Floats
 from stepdata.files import PathLike
 from stepdata.formats.bulletins import xmlwriter
 from stepdata.formats.bulletins.addition import Measurement, Readings, identifier
@@ -38,7 +38,7 @@ def as_catalog(result: MagnitudeResult, catalog: Any, *, preferred: bool) -> Any
     import obspy
 
     if catalog is not None and not is_catalog(catalog):
-        raise wrong("catalog", catalog, "the ObsPy Catalog that the readings came from")
+        raise wrong_argument("catalog", catalog, "the ObsPy Catalog that the readings came from")
     ours = obspy.read_events(io.BytesIO("".join(_quakeml_text(result)).encode()), format="QUAKEML")
     if catalog is None:
         return ours

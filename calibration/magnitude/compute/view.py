@@ -9,7 +9,7 @@ from calibration.magnitude.scales.scale import describe_quantity, ranges_of
 from calibration.readings.conversion.view import conversion_remarks, flags_grid
 from calibration.readings.flags import Flag
 from calibration.readings.station_corrections import station_terms
-from calibration.report.view import Grid, View, counted, drawn
+from calibration.report.view import Grid, View, counted, lazy_figure
 
 #: A note names at most this many stations.
 _NAMED = 8
@@ -59,7 +59,7 @@ def magnitudes_view(result: Magnitudes) -> View:
         tables=tables,
         notes=notes + change + ([f"Scale: {scale.source}."] if scale.source else []),
         warnings=result.warnings,
-        figures={caption: drawn(magnitudes_figure, result)},
+        figures={caption: lazy_figure(magnitudes_figure, result)},
         emulated=table.is_emulated,
     )
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from calibration.batch.event_measurements import Inputs, Measured, measure_in_batch
 from calibration.batch.executor import ExecutorLike
-from calibration.batch.measuring import Inputs, Measured, measuring
 from calibration.coercion import band_of
 from calibration.magnitude.measure import measurement
 from calibration.magnitude.measure.measurement import AmplitudeOptions, MeasuredReadings
 from calibration.magnitude.measure.view import amplitudes_view
 from calibration.report.public_function import public
-from instrument_sim.arguments import checked, require_options
+from instrument_sim.argument_checks import checked, require_options
 from instrument_sim.errors import InputError
 from stepdata.intake import warn
 from stepdata.models import NetworkLike
@@ -110,7 +110,7 @@ def _readings(
     inputs: Inputs, settings: AmplitudeOptions, executor: ExecutorLike
 ) -> Iterator[Measured[dict[str, Any]]]:
     meter = measurement.AmplitudeMeter
-    with measuring(inputs, meter, [settings], dict[str, Any], executor) as measured:
+    with measure_in_batch(inputs, meter, [settings], dict[str, Any], executor) as measured:
         yield measured
     total, recorded = len(inputs.origins), len({number for number, _ in measured.found})
     if 0 < recorded < total:

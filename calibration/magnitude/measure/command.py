@@ -67,7 +67,7 @@ def amplitudes(
     """
     from calibration.magnitude.measure.api import measure_readings
     from calibration.magnitude.measure.view import amplitudes_view
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     result = measure_readings(
         waveforms,

@@ -9,23 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from calibration.magnitude.measure import phase_windows
-from calibration.magnitude.measure.phase_windows import PHASES, PROCEDURES, Procedure, Window
-from calibration.quality.clipping import off_scale
+from calibration.magnitude.measure import amplitude_procedures
+from calibration.magnitude.measure.amplitude_procedures import PHASES, PROCEDURES, Procedure, Window
+from calibration.quality.clipping import off_scale_mask
 from calibration.quality.gaps import gaps_in
 from calibration.readings.components import COMPONENTS, component_of
 from calibration.readings.flags import Flag, flag_names
-from calibration.signals.response_removal import deconvolution, detrended_and_tapered, usable_band
+from calibration.signals.response_removal import deconvolution, detrend_and_taper, usable_band
 from calibration.signals.wood_anderson import recursive_wood_anderson, wood_anderson
-from instrument_sim.arguments import by_name
-from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.argument_checks import checks_keywords
+from instrument_sim.array_types import Complexes, Floats
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result
-from instrument_sim.emulation.peak import Peak, largest_peak
+from instrument_sim.emulation.peak_reading import Peak, largest_peak
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Epoch, Network, epoch_indices, iso_time
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.bulletins.picks import Picked
+from stepdata.formats.bulletins.picks import PickTimes
 from stepdata.record import Record, require_unit
 
 LOCAL_BAND = (0.1, math.inf)
@@ -43,7 +43,7 @@ _LAST_P_S = 20.0
 _PASSED = 0.01
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class AmplitudeOptions:
     """The keyword arguments of `measure_readings` and `measure_amplitudes`.
@@ -122,7 +122,9 @@ class AmplitudeMeter:
         self.before = 2 * procedure.margin_s if procedure else MARGIN_BEFORE
         self.after = procedure.margin_s if procedure else MARGIN_AFTER
         surface = procedure and procedure.speeds
-        self.latest = phase_windows.LATEST_SURFACE_S if surface else phase_windows.LATEST_S
+        self.latest = (
+            amplitude_procedures.LATEST_SURFACE_S if surface else amplitude_procedures.LATEST_S
+        )
 
     def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
         return 2 * self.before, self.latest + self.after + 1
@@ -136,7 +138,7 @@ class AmplitudeMeter:
         return begin - self.before - 1, end + self.after + 1
 
     def window(self, origin: Origin, epoch: Epoch) -> Window | None:
-        return phase_windows.window_of(origin, epoch, self._procedure or self.options.phase)
+        return amplitude_procedures.window_of(origin, epoch, self._procedure or self.options.phase)
 
     def epoch(self, station: str, recorder: str, time: float) -> tuple[Epoch | None, bool]:
         """Return the channel's epoch at `time`, or else its last, and whether it holds then."""
@@ -149,7 +151,7 @@ class AmplitudeMeter:
         return epochs[index], index >= 0
 
     def measure(
-        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
+        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, PickTimes]
     ) -> list[dict[str, Any]]:
         """Return the readings of one event; windows follow from the distance, not from picks."""
         return [row for record in records if (row := self._row(record, origin))]
@@ -245,11 +247,11 @@ class AmplitudeMeter:
             return Flag.INCOMPLETE
         taper = _taper(len(raw), rate, self.after / 3 if self._procedure else _TAPER)
         flags = _coverage_flags(begin, needed, end, len(raw), taper, rate)
-        if off_scale(raw, chain)[inside].any():
+        if off_scale_mask(raw, chain)[inside].any():
             flags |= Flag.CLIPPED
         trace = self.simulate(raw, rate, chain, taper)
         if procedure := self._procedure:
-            peak = phase_windows.largest_swing(trace[inside], rate, procedure.periods_s)
+            peak = amplitude_procedures.largest_swing(trace[inside], rate, procedure.periods_s)
             if peak is None:
                 return flags | Flag.INCOMPLETE
             noise = _noise(trace, quiet - first, rate, procedure.margin_s, taper)
@@ -277,7 +279,7 @@ class AmplitudeMeter:
 
     def _warn_of_hump(self, row: dict[str, Any], record: Record, trace: Floats, peak: Peak) -> None:
         displacement = self._procedure and self._procedure.instrument
-        if displacement and phase_windows.has_hump(trace, record.rate, peak):
+        if displacement and amplitude_procedures.has_hump(trace, record.rate, peak):
             self._warn(
                 f"{record.id}, event {row['event']}: the largest swing has a second hump, so its "
                 f"period of {peak.period:.3g} s and its amplitude may be too large. Look at the "
@@ -338,7 +340,7 @@ class AmplitudeMeter:
             if len(self._filters) > 500:
                 self._filters.clear()
             self._filters[key] = self._filter(chain, fft.rfftfreq(length, 1 / rate), rate), chain
-        spectrum = fft.rfft(detrended_and_tapered(counts, taper), length) * self._filters[key][0]
+        spectrum = fft.rfft(detrend_and_taper(counts, taper), length) * self._filters[key][0]
         trace = fft.irfft(spectrum, length)[: len(counts)]
         if self.options.phase == "ml" and self.options.method == "recursive":
             return recursive_wood_anderson(trace, rate, self.options.variant)

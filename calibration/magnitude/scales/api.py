@@ -3,7 +3,7 @@
 from calibration.magnitude.scales import scale_file, view  # noqa: F401  (it registers a view)
 from calibration.magnitude.scales.scale import Scale
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
-from instrument_sim.arguments import checked
+from instrument_sim.argument_checks import checked
 from stepdata.files import PathLike
 
 

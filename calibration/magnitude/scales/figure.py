@@ -23,14 +23,14 @@ def attenuation_figure(scale: Scale) -> Figure:
     return figure
 
 
-def _distance_axis(scale: Scale) -> tuple[str, float]:
+def distance_axis(scale: Scale) -> tuple[str, float]:
     """Return the label of a scale's distance axis, and the length of its unit in km."""
     unit, km = ("degrees", KM_PER_DEGREE) if scale.in_degrees else ("km", 1.0)
     return f"{scale.distance.capitalize()} distance ({unit})", km
 
 
 def draw_curve(axis: Any, scale: Scale) -> None:
-    (label, km), (near, far) = _distance_axis(scale), scale.reach_km
+    (label, km), (near, far) = distance_axis(scale), scale.reach_km
     distance = np.geomspace(max(near, 1), min(far, _FARTHEST_KM), 600)
     if math.isinf(far) and scale.is_local:
         distance = distance[distance <= max(_LOCAL_KM, 10 * near)]
@@ -49,4 +49,4 @@ def draw_curve(axis: Any, scale: Scale) -> None:
         axis.legend()
     if scale.is_local:
         axis.set_xscale("log")
-        figure_style.plain_log(axis.xaxis)
+        figure_style.label_log_axis(axis.xaxis)

@@ -10,8 +10,8 @@ import numpy as np
 from calibration.readings.station_corrections import Correction
 from calibration.signals.wood_anderson import WOOD_ANDERSONS
 from calibration.statistics.grouping import blocks
-from instrument_sim.arguments import by_name
-from instrument_sim.arrays import Floats
+from instrument_sim.argument_checks import checks_keywords
+from instrument_sim.array_types import Floats
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, suggest
 from stepdata.physical import KM_PER_DEGREE
@@ -37,7 +37,7 @@ class Branch(NamedTuple):
     linear: float = 0.0
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True)
 class Formula:
     """A distance correction (−log A0) given as a formula in `branches`, by rising distance."""
@@ -72,7 +72,7 @@ class Formula:
         return value
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True)
 class Lookup:
     """A distance correction given as a table: a row of `values` for each of `distances_km`.
@@ -117,7 +117,7 @@ class Lookup:
         return table(np.column_stack([distance, second][: len(axes)]))
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Scale(Shown):
     """A magnitude scale: M = slope·log₁₀A + curve(R, T, depth) + constant + terms.

@@ -13,14 +13,14 @@ import pandas as pd
 
 from calibration.magnitude.scales.scale import Branch, Formula, Lookup, Scale
 from calibration.readings.station_corrections import Correction, sensor_name, split_sensor
-from instrument_sim.arguments import wrong
+from instrument_sim.argument_checks import wrong_argument
 from instrument_sim.errors import InputError, located, suggest
-from instrument_sim.modelfile import check_keys, check_version
+from instrument_sim.model_file import check_keys, check_version
 from instrument_sim.network import iso_time
 from instrument_sim.stages.base import is_number
 from stepdata.dates import parse_time
 from stepdata.files import PathLike, is_file, read_toml, write_text
-from stepdata.formats.tables.delimited import read_table, write_table
+from stepdata.formats.tables.table_files import read_table, write_table
 from stepdata.physical import KM_PER_DEGREE
 
 VERSION = 2
@@ -159,7 +159,7 @@ def as_scale(given: Any, name: str = "scale") -> Scale:
     if isinstance(given, Scale):
         return given
     if not isinstance(given, str | os.PathLike):
-        raise wrong(name, given, 'a Scale, a scale file or a name such as "hutton-boore"')
+        raise wrong_argument(name, given, 'a Scale, a scale file or a name such as "hutton-boore"')
     return load_scale(given)
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from calibration.magnitude.scales.figure import attenuation_figure
 from calibration.magnitude.scales.scale import Scale, describe_quantity, ranges_of
-from calibration.report.view import Fixed, Grid, View, counted, drawn, shows
+from calibration.report.view import Fixed, Grid, View, counted, lazy_figure, register_view
 from stepdata.physical import KM_PER_DEGREE
 
 _DISTANCES_KM = (10.0, 30.0, 100.0, 300.0, 600.0)
 _DEGREES = (3.0, 10.0, 20.0, 60.0, 90.0, 150.0)
 
 
-@shows(Scale)
+@register_view(Scale)
 def scale_view(scale: Scale) -> View:
     unit, km = ("°", KM_PER_DEGREE) if scale.in_degrees else ("km", 1.0)
     distances = np.array(_DEGREES if scale.in_degrees else _DISTANCES_KM)
@@ -34,5 +34,5 @@ def scale_view(scale: Scale) -> View:
             f"{counted(len(scale.corrections), 'station correction')}.",
             *([f"After {scale.source}."] if scale.source else []),
         ],
-        figures={"The attenuation.": drawn(attenuation_figure, scale)},
+        figures={"The attenuation.": lazy_figure(attenuation_figure, scale)},
     )

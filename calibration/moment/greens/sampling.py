@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfc
 
-from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.array_types import Complexes, Floats
 from stepdata.velocities.model import VelocityModel
 
 #: Damping weakens by this factor what arrives after the period and wraps round, the offset too.

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
 from instrument_sim.network import matching_codes
 from stepdata.files import PathLike
-from stepdata.formats.tables.delimited import joined, read_sheets
-from stepdata.formats.tables.synonyms import FREQUENCY, STATIONS
-from stepdata.formats.tables.vocabulary import Column, meaning_of, under_our_names
-from stepdata.intake import taken
+from stepdata.formats.tables.column_matching import Column, meaning_of, with_standard_names
+from stepdata.formats.tables.header_synonyms import FREQUENCY, STATIONS
+from stepdata.formats.tables.table_files import join_sheets, read_sheets
+from stepdata.intake import record_read_as
 from stepdata.table import Table
 
 #: Soft ground amplifies some tens of times, and absorbs as much. Beyond lies a wrong column.
@@ -66,9 +66,9 @@ class Amplifications:
 
 def read_amplifications(path: PathLike) -> Amplifications:
     sheets = read_sheets(path, _COLUMNS, synonyms=partial(meaning_of, columns=_COLUMNS))
-    table = joined([under_our_names(sheet, _COLUMNS)[0] for sheet in sheets])
+    table = join_sheets([with_standard_names(sheet, _COLUMNS)[0] for sheet in sheets])
     sites = amplifications_of(table)
-    taken(path, format="site amplifications", **table.read_as, stations=len(sites.curves))
+    record_read_as(path, format="site amplifications", **table.read_as, stations=len(sites.curves))
     return sites
 
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from calibration.batch.event_measurements import Inputs, Measured, measure_in_batch
 from calibration.batch.executor import ExecutorLike
-from calibration.batch.measuring import Inputs, Measured, measuring
 from calibration.coercion import band_of
 from calibration.moment.mwspec.amplification_table import Amplifications, read_amplifications
 from calibration.moment.mwspec.magnitudes import SpectralMagnitudes, fit_events
@@ -17,7 +17,7 @@ from calibration.moment.mwspec.spectra import RecordSpectrum
 from calibration.moment.mwspec.spectrum_measurement import SpectrumMeter
 from calibration.moment.mwspec.view import mwspec_view
 from calibration.report.public_function import public
-from instrument_sim.arguments import require_options, wrong
+from instrument_sim.argument_checks import require_options, wrong_argument
 from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
 from stepdata.formats.bulletins.picks import Picks, read_picks
@@ -61,7 +61,7 @@ def spectral_magnitudes(
     if isinstance(curves, str | os.PathLike):
         curves = read_amplifications(curves)
     if not isinstance(curves, Amplifications | None):
-        raise wrong("sites", sites, "the result of site_terms, or a file name")
+        raise wrong_argument("sites", sites, "the result of site_terms, or a file name")
     rules = spectral_settings(settings, options)
     inputs = Inputs(records, network, origins, date_order)
     with measuring_spectra(inputs, read_picks(origins), rules, channels, executor) as measured:
@@ -97,7 +97,7 @@ def measuring_spectra(
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError(f'two events are named "{twice[0]:.60}". Give each its own name.')
     patterns = [channels] if isinstance(channels, str) else list(channels)
-    with measuring(
+    with measure_in_batch(
         inputs,
         SpectrumMeter,
         (rules, patterns),

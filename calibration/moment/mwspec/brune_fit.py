@@ -15,7 +15,7 @@ from calibration.moment.mwspec.settings import SpectralSettings
 from calibration.moment.mwspec.source_model import magnitude_of, plateau_per_moment
 from calibration.moment.mwspec.spectra import RecordSpectrum
 from calibration.statistics.estimate import Z95
-from instrument_sim.arrays import Floats, Integers
+from instrument_sim.array_types import Floats, Integers
 
 RESOLVED, ABOVE, BELOW = "resolved", "above", "below"
 _CORNERS_PER_DECADE = 100

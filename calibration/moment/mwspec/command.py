@@ -111,7 +111,7 @@ def mwspec(
     from calibration.moment.mwspec.api import spectral_magnitudes
     from calibration.moment.mwspec.view import mwspec_view
     from stepdata.formats.bulletins.writing import format_asked
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     if output_:
         format_asked(output_, given.events)  # refused before the work, not after it

@@ -7,7 +7,7 @@ from typing import Any
 from calibration.moment.mwspec.brune_fit import BELOW, RESOLVED
 from calibration.moment.mwspec.magnitudes import EventFit
 from calibration.moment.mwspec.source_model import shape
-from calibration.report.figure_style import COLOURS, GREY, Figure, literal, panels, plain_log
+from calibration.report.figure_style import COLOURS, GREY, Figure, label_log_axis, literal, panels
 
 _COLUMNS = 4
 #: Noise is followed down to this share of the least signal.
@@ -72,4 +72,4 @@ def _draw_station(axis: Any, event: EventFit, station: str) -> None:
     axis.legend(loc="lower left", fontsize=7, handlelength=1, borderaxespad=0.1, **box)
     axis.tick_params(labelsize=7.5, labelbottom=True)
     axis.yaxis.set_minor_formatter(NullFormatter())
-    plain_log(axis.xaxis, (1,))
+    label_log_axis(axis.xaxis, (1,))

@@ -9,7 +9,7 @@ from calibration.moment.mwspec.brune_fit import BELOW, RESOLVED, BruneFit
 from calibration.moment.mwspec.settings import SpectralSettings
 from calibration.moment.mwspec.source_model import moment_of, stress_drop_mpa
 from calibration.moment.mwspec.spectra import RecordSpectrum
-from calibration.statistics.robust import MAD_TO_STD
+from calibration.statistics.robust_spread import MAD_TO_STD
 from stepdata.formats.bulletins.origin import Origin
 
 #: A station is left out if it is off by more than `outlier` and by this many of the others'

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import digamma, polygamma, sici
 
 from calibration.moment.mwspec.spectra import PER_DECADE, RecordSpectrum
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 #: A band's width over its frequency.
 _WIDTH = 10 ** (1 / PER_DECADE) - 10 ** (-1 / PER_DECADE)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibration.moment.mwspec.settings import SpectralSettings
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 #: Brune's (1970) source radius is this times the shear speed over the corner frequency.
 _RADIUS = 0.3724

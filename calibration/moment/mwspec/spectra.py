@@ -9,7 +9,7 @@ from scipy import fft
 
 from calibration.moment.mwspec.settings import SpectralSettings
 from calibration.quality.intervals import true_spans
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 
 #: Frequencies are 10^(k/20) Hz, each the rms over one such step to either side.
 PER_DECADE = 20

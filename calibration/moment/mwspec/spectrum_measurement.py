@@ -19,13 +19,13 @@ from calibration.moment.mwspec.spectra import (
 from calibration.moment.mwspec.time_windows import Arrivals, Rejected, arrival_times, cut_windows
 from calibration.readings.components import COMPONENTS, component_of
 from calibration.readings.distances import geodesic_km
-from calibration.readings.sensor_choice import channel_rank, preference
-from instrument_sim.arrays import Floats
+from calibration.readings.sensor_choice import channel_rank, sensor_sort_key
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network, epoch_indices, iso_time, matching_codes
-from instrument_sim.units import spelt
+from instrument_sim.units import usual_spelling
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.bulletins.picks import Picked
+from stepdata.formats.bulletins.picks import PickTimes
 from stepdata.record import Record, unit_mismatch
 
 #: A response is evaluated at so many frequencies a decade; between them it is straight to 0.1 %.
@@ -55,7 +55,7 @@ class SpectrumMeter:
 
     def reach(self, origins: Sequence[Origin]) -> tuple[float, float]:
         """Return the seconds of record needed before and after an origin, even for late picks."""
-        farthest = arrival_times(self.settings.max_distance_km, Picked(), self.settings)
+        farthest = arrival_times(self.settings.max_distance_km, PickTimes(), self.settings)
         before = farthest.last - farthest.begin + self.settings.noise_gap_s + _NEAR_S
         return before, farthest.last + farthest.s + _NEAR_S
 
@@ -65,12 +65,12 @@ class SpectrumMeter:
         epoch = next((e for e in epochs if e.start <= origin.time < e.end), epochs[-1])
         if not (km := _distance_km(origin, epoch)) <= self.settings.max_distance_km:
             return origin.time, origin.time + 1
-        times = arrival_times(km, Picked(), self.settings)
+        times = arrival_times(km, PickTimes(), self.settings)
         early, late = times.earliest(self.settings) - times.p / 2, times.last + times.s
         return origin.time + early - 10, origin.time + late + 10
 
     def measure(
-        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
+        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, PickTimes]
     ) -> list[RecordSpectrum]:
         """Return the spectra of an event's records, accepting at most one sensor per station."""
         stations: dict[str, list[Record]] = {}
@@ -79,13 +79,13 @@ class SpectrumMeter:
         spectra = []
         for station, its_records in sorted(stations.items()):
             named = matching_codes(station.upper(), picks)
-            picked = picks[named[0]] if len(named) == 1 else Picked()
-            after = Picked(picked.p - origin.time, picked.s - origin.time)
+            picked = picks[named[0]] if len(named) == 1 else PickTimes()
+            after = PickTimes(picked.p - origin.time, picked.s - origin.time)
             spectra += self._measure_station(its_records, origin, after)
         return spectra
 
     def _measure_station(
-        self, records: list[Record], origin: Origin, picked: Picked
+        self, records: list[Record], origin: Origin, picked: PickTimes
     ) -> list[RecordSpectrum]:
         channels = [(record, *self._from_metadata(record, origin)) for record in records]
         channels = [(r, b, e) for r, b, e in channels if self._covers(r, b, origin, picked)]
@@ -103,11 +103,11 @@ class SpectrumMeter:
         return sorted(spectra, key=lambda spectrum: spectrum.channel)
 
     def _choose_sensor(
-        self, sensors: dict[str, list[_Channel]], origin: Origin, picked: Picked, enough: int
+        self, sensors: dict[str, list[_Channel]], origin: Origin, picked: PickTimes, enough: int
     ) -> Iterator[RecordSpectrum]:
         """Try sensors by preference until one has `enough` good channels; reject the others."""
         ranks = {s: channel_rank(sensors[s][0][1].channel, self.channels) for s in sensors}
-        order = sorted(sensors, key=lambda sensor: (ranks[sensor], preference(sensor)))
+        order = sorted(sensors, key=lambda sensor: (ranks[sensor], sensor_sort_key(sensor)))
         tried, accepted = {}, {}
         for sensor in order:
             tried[sensor] = self._measure_sensor(sensors[sensor], origin, picked)
@@ -123,7 +123,7 @@ class SpectrumMeter:
                 yield spectrum
 
     def _measure_sensor(
-        self, channels: list[_Channel], origin: Origin, picked: Picked
+        self, channels: list[_Channel], origin: Origin, picked: PickTimes
     ) -> list[RecordSpectrum]:
         """Return one spectrum for each channel of a sensor, even if two files hold its record."""
         spectra: dict[str, RecordSpectrum] = {}
@@ -138,7 +138,7 @@ class SpectrumMeter:
                 spectra[blank.channel] = replace(timed, reason=why.args[0], detail=why.args[1])
         return list(spectra.values())
 
-    def _covers(self, record: Record, blank: RecordSpectrum, origin: Origin, at: Picked) -> bool:
+    def _covers(self, record: Record, blank: RecordSpectrum, origin: Origin, at: PickTimes) -> bool:
         begin = record.start - origin.time
         last = _NEAR_S
         if math.isfinite(blank.distance_km):
@@ -191,7 +191,7 @@ class SpectrumMeter:
         A recorder without a component counts as vertical, as those of such networks were.
         """
         station, channel = record.codes
-        unit, letter = spelt(record.unit) or "counts", channel[-1:].upper()
+        unit, letter = usual_spelling(record.unit) or "counts", channel[-1:].upper()
         usual, network = self.network.default_recorders.get(unit), self.network.name
         epochs = [epoch for epoch in self.network.epochs_of(station) if epoch.recorder == usual]
         if not epochs or letter != "Z":

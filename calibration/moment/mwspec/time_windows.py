@@ -7,13 +7,13 @@ import numpy as np
 from scipy import fft
 
 from calibration.moment.mwspec.settings import SpectralSettings
-from calibration.quality.clipping import off_scale
+from calibration.quality.clipping import off_scale_mask
 from calibration.quality.disturbances import quantum_of
 from calibration.quality.gaps import gaps_in
-from calibration.signals.response_removal import detrended_and_tapered
-from instrument_sim.arrays import Floats
+from calibration.signals.response_removal import detrend_and_taper
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
-from stepdata.formats.bulletins.picks import Picked
+from stepdata.formats.bulletins.picks import PickTimes
 from stepdata.record import Record
 
 #: A pick is of this event's direct waves if it lies between these shares of their travel time,
@@ -48,7 +48,7 @@ class Arrivals(NamedTuple):
         return self.p - settings.noise_gap_s - (self.last - self.begin)
 
 
-def arrival_times(distance_km: float, picked: Picked, settings: SpectralSettings) -> Arrivals:
+def arrival_times(distance_km: float, picked: PickTimes, settings: SpectralSettings) -> Arrivals:
     """Return the arrival times: the picks where they are credible, else from the wave speeds."""
     expected = distance_km / settings.p_speed_km_s, distance_km / settings.s_speed_km_s
     p, s = (
@@ -107,7 +107,7 @@ def cut_windows(
         if late > _DIED_DOWN * energy[-1]:
             raise broken
     count = max(int(np.searchsorted(energy, settings.energy_share * energy[-1])), shortest)
-    if off_scale(raw[start:stop], chain)[begin - start :][:count].any():
+    if off_scale_mask(raw[start:stop], chain)[begin - start :][:count].any():
         raise Rejected("clipped", "it is clipped")
     gap = round(settings.noise_gap_s * rate)
     gap = min(gap, max(p - round(_NOISE_WANTED * shortest), round(_NEAREST * shortest)))
@@ -137,5 +137,5 @@ def _velocity(
     f = fft.rfftfreq(size, 1 / rate)
     rising = np.square(np.square(np.square(f / settings.highpass_hz)))  # 4th order, both ways
     passed = f * rising / (1 + rising) / np.interp(f, *gain, left=np.inf, right=np.inf)
-    level = detrended_and_tapered(raw, max(min(len(raw) // 20, round(rate / 2)), 1))
+    level = detrend_and_taper(raw, max(min(len(raw) // 20, round(rate / 2)), 1))
     return fft.irfft(fft.rfft(level, size) * passed, size)[: len(raw)]

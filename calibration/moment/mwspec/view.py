@@ -9,7 +9,7 @@ from calibration.moment.mwspec.magnitudes import SpectralMagnitudes, describe_re
 from calibration.moment.mwspec.settings import load_spectral_settings
 from calibration.moment.mwspec.spectra import REMEDIES
 from calibration.report.figure_style import Figure
-from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, drawn
+from calibration.report.view import MOST_ROWS, Fixed, Grid, View, counted, lazy_figure
 from calibration.statistics.estimate import Estimate
 
 #: A report draws so many figures, each of so many stations.
@@ -157,4 +157,4 @@ def _figures(result: SpectralMagnitudes) -> Iterator[tuple[str, Callable[[], "Fi
         for first in range(0, len(stations), _STATIONS):
             more = f", from station {first + 1}" if first else ""
             caption = f"{name}{more}: each S-wave spectrum, its noise, and the fit within its band."
-            yield caption, drawn(spectra_figure, name, event, stations[first:][:_STATIONS])
+            yield caption, lazy_figure(spectra_figure, name, event, stations[first:][:_STATIONS])

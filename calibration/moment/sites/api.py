@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from calibration.batch.event_measurements import Inputs
 from calibration.batch.executor import ExecutorLike
-from calibration.batch.measuring import Inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.moment.mwspec.api import measuring_spectra, spectral_settings
 from calibration.moment.mwspec.settings import SpectralSettings
@@ -15,13 +15,13 @@ from calibration.moment.sites.settings import LEAST_MOMENTS, load_site_settings
 from calibration.moment.sites.site_terms import SiteTerms, estimate_site_terms
 from calibration.moment.sites.view import sites_view
 from calibration.report.public_function import public
-from instrument_sim.arguments import is_a, require_options, wrong
+from instrument_sim.argument_checks import is_a, require_options, wrong_argument
 from instrument_sim.errors import InputError
 from instrument_sim.stages.base import is_number
 from stepdata.files import PathLike, split_address
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.bulletins.picks import read_picks
-from stepdata.formats.tables.magnitudelists import are_alike, read_magnitude_list
+from stepdata.formats.tables.magnitude_lists import are_alike, read_magnitude_list
 from stepdata.models import NetworkLike
 from stepdata.physical import MAGNITUDE
 from stepdata.readings import OriginsLike
@@ -108,7 +108,9 @@ def _given_moments(moments: Any, reference: Sequence[str]) -> dict[str, float] |
     if not hasattr(moments, "items") or not all(
         is_number(mw) and low <= mw <= high for _, mw in moments.items()
     ):
-        raise wrong("moments", moments, "a file, or a mapping of each event's name to its Mw")
+        raise wrong_argument(
+            "moments", moments, "a file, or a mapping of each event's name to its Mw"
+        )
     return {str(event): float(mw) for event, mw in moments.items()}
 
 

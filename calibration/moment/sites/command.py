@@ -55,7 +55,7 @@ def sites(
     from calibration.magnitude.scales.scale_file import write_scale
     from calibration.moment.sites.api import site_terms
     from calibration.moment.sites.view import sites_view
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     if bool(like) != bool(corrections and corrections.suffix.lower() == ".toml"):
         raise InputError(

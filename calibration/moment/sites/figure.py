@@ -4,7 +4,7 @@ import math
 import string
 
 from calibration.moment.sites.site_terms import SiteTerms
-from calibration.report.figure_style import BLUE, GREY, Figure, literal, panels, plain_log
+from calibration.report.figure_style import BLUE, GREY, Figure, label_log_axis, literal, panels
 from calibration.statistics.estimate import Z95
 
 #: More panels or names than these cannot be read on a page.
@@ -30,8 +30,8 @@ def amplifications_figure(result: SiteTerms) -> Figure:
         axis.set_title(literal(station))
         axis.tick_params(labelbottom=index + columns >= len(shown))
     low, high = axis.get_ylim()
-    plain_log(axis.xaxis, (1, 3))
-    plain_log(axis.yaxis, (1,) if high / low > _WIDE else (1, 2, 5))
+    label_log_axis(axis.xaxis, (1, 3))
+    label_log_axis(axis.yaxis, (1,) if high / low > _WIDE else (1, 2, 5))
     cut = f"; the first {len(shown)} of {len(curves)} stations" if len(shown) < len(curves) else ""
     figure.supxlabel(literal(f"Frequency (Hz){cut}"), fontsize=9)
     figure.supylabel("Amplification", fontsize=9)

@@ -9,7 +9,7 @@ import pandas as pd
 from calibration.moment.sites.settings import SiteSettings
 from calibration.moment.sites.site_inversion import Separation, widened_error
 from calibration.signals.wood_anderson import wood_anderson
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 #: A Wood-Anderson trace of a local earthquake has no energy to speak of outside these frequencies.
 FREQUENCIES = np.geomspace(0.05, 50, 241)

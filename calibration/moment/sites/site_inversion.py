@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from calibration.moment.sites.settings import LEAST_MOMENTS
-from calibration.progress import working
-from calibration.statistics.design import Design
-from calibration.statistics.student import widening
-from instrument_sim.arrays import Floats, Integers, Mask
+from calibration.progress import report_progress
+from calibration.statistics.event_station_regression import Design
+from calibration.statistics.student_t import student_factor
+from instrument_sim.array_types import Floats, Integers, Mask
 
 #: More events are dealt into so many batches: memory stays bounded, and Student's t is level.
 _BATCHES = 100
@@ -75,7 +75,7 @@ class Separation:
 
 def widened_error(shifts: Floats, biases: Floats, freedom: Floats) -> Floats:
     """Return a standard error, widened by Student's t so that 1.96 of them are a 95 % interval."""
-    factor = widening(np.maximum(freedom, 1))
+    factor = student_factor(np.maximum(freedom, 1))
     return np.asarray(np.sqrt(factor**2 * (shifts**2).sum(axis=0) + (biases**2).sum(axis=0)))
 
 
@@ -111,7 +111,7 @@ def solve_site_terms(data: Observations, datum: Mask, least: int) -> Separation:
     for side in (range(start, width), range(start, -1, -1)):
         last = np.zeros(terms.shape[:2])
         for k in side:
-            working(f"separating sites at frequency {k + 1} of {width}")
+            report_progress(f"separating sites at frequency {k + 1} of {width}")
             groups = linked_groups(data.events[usable[k]], data.stations[usable[k]])
             for group in groups[:1] if datum.all() else groups:
                 rows = usable[k][group]

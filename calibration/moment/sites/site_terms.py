@@ -16,7 +16,7 @@ from calibration.moment.sites.settings import LEAST_MOMENTS, SiteSettings
 from calibration.moment.sites.site_inversion import Observations, Separation, solve_site_terms
 from calibration.moment.sites.spectral_ratios import spectral_ratios
 from calibration.readings.station_corrections import Correction
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import matching_codes

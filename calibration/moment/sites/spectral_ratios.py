@@ -12,7 +12,7 @@ from calibration.moment.mwspec.settings import SpectralSettings
 from calibration.moment.mwspec.spectra import PER_DECADE, RecordSpectrum, frequencies_between
 from calibration.moment.sites.settings import SiteSettings
 from calibration.moment.sites.site_inversion import Observations
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 
 def corner_of(mw: float, stress_drop_mpa: float, spectral: SpectralSettings) -> float:

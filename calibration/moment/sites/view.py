@@ -4,7 +4,7 @@ import numpy as np
 
 from calibration.moment.sites.figure import amplifications_figure, corrections_figure
 from calibration.moment.sites.site_terms import SiteTerms
-from calibration.report.view import Fixed, Grid, View, counted, drawn
+from calibration.report.view import Fixed, Grid, View, counted, lazy_figure
 from calibration.statistics.estimate import Estimate
 
 #: The table shows so many of the octaves that were measured; files and JSON hold all frequencies.
@@ -33,8 +33,8 @@ def sites_view(result: SiteTerms) -> View:
     if len(rejected) > _LISTED:
         rejected = rejected.groupby("reason", sort=False).size().reset_index(name="records")
     keys = ("relative_to", "events", "amplifications", "corrections", "left_out", "rejected")
-    amplifications = drawn(amplifications_figure, result)
-    ml_terms = drawn(corrections_figure, result)
+    amplifications = lazy_figure(amplifications_figure, result)
+    ml_terms = lazy_figure(corrections_figure, result)
     return View(
         title=f"Site terms from {result._subject.source}",
         verdict=f"{counted(len(rows), 'station')} from {counted(result.events, 'event')}, "

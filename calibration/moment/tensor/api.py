@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from calibration.batch.event_measurements import Inputs, origins_of
 from calibration.batch.executor import ExecutorLike, as_workers
-from calibration.batch.measuring import Inputs, origins_of
 from calibration.coercion import band_of
 from calibration.moment.tensor.batch_inversion import (
     GreensSource,
@@ -20,7 +20,7 @@ from calibration.moment.tensor.result import MomentTensors
 from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
 from calibration.moment.tensor.view import tensors_view
 from calibration.report.public_function import public
-from instrument_sim.arguments import checked
+from instrument_sim.argument_checks import checked
 from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
 from stepdata.models import NetworkLike

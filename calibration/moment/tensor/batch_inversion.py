@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from calibration.batch.event_measurements import Inputs, measure_in_batch
 from calibration.batch.executor import ExecutorLike
-from calibration.batch.file_stamps import absolute, stamps
-from calibration.batch.measuring import Inputs, measuring
+from calibration.batch.file_stamps import absolute_address, stamps
 from calibration.moment.greens.cache import cached_greens
 from calibration.moment.tensor.event_inversion import Request, invert_counts, invert_displacement
 from calibration.moment.tensor.prepared_seismograms import COLUMNS, prepared_seismograms
@@ -19,9 +19,9 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.files import PathLike
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.bulletins.picks import Picked
-from stepdata.formats.tables.delimited import read_table
-from stepdata.formats.waveforms.greensac import greens_depths, read_greens
+from stepdata.formats.bulletins.picks import PickTimes
+from stepdata.formats.tables.table_files import read_table
+from stepdata.formats.waveforms.greens_sac_files import greens_depths, read_greens
 from stepdata.greens import Greens
 from stepdata.record import Record
 from stepdata.velocities import VelocityModel
@@ -107,7 +107,7 @@ class TensorMeter:
         return origin.time - before, origin.time + after
 
     def measure(
-        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, Picked]
+        self, records: Sequence[Record], origin: Origin, picks: Mapping[str, PickTimes]
     ) -> list[Attempt]:
         outcome = invert_counts(origin, records, self.network, self.functions, self.options)
         return [Attempt(unsolved=outcome) if isinstance(outcome, Unsolved) else Attempt(outcome)]
@@ -117,10 +117,10 @@ def invert_events(
     inputs: Inputs, functions: GreensSource, options: TensorOptions, executor: ExecutorLike
 ) -> MomentTensors:
     if functions.folder:
-        folder = absolute(functions.folder)
+        folder = absolute_address(functions.folder)
         files = map(str, sorted(Path(folder).glob("*.*")))
         functions = replace(functions, folder=folder, stamps=stamps(files))
-    with measuring(
+    with measure_in_batch(
         inputs,
         TensorMeter,
         (functions, options),

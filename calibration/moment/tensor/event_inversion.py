@@ -13,8 +13,8 @@ from calibration.moment.tensor.preprocessing import RINGING, Preparation, band_p
 from calibration.moment.tensor.quality_checks import doubts_of, warnings_of
 from calibration.moment.tensor.result import MomentTensor, Solution, TraceFit, Unsolved
 from calibration.moment.tensor.settings import TensorOptions
-from calibration.progress import working
-from instrument_sim.arrays import Floats, Mask
+from calibration.progress import report_progress
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.formats.bulletins.origin import Origin
@@ -65,7 +65,7 @@ def invert_counts(
         named = " that --channels names" if options.channels else ""
         return Unsolved(origin.event, f"no record{named} covers it. Check its time.")
     band = options.band or options.settings.band(origin.magnitude)
-    working("removing the responses")
+    report_progress("removing the responses")
     preparation = Preparation(origin, network, band, options)
     seismograms, rejected = preparation.seismograms(records), tuple(preparation.rejected)
     if not seismograms:
@@ -96,7 +96,7 @@ def invert_displacement(
     samples = _BLOCK * math.ceil((longest + _TAIL * RINGING / band[0]) / interval / _BLOCK)
     stations = {each.station: 1000 * each.distance_km for each in seismograms}
     depths = options.depths and [1000 * depth for depth in options.depths]
-    working("Green's functions")
+    report_progress("Green's functions")
     sets = supplier(Request(stations, depths, interval, samples, _EXACT * band[1]))
     filtered = [_filter_to_band(each, band, options.settings.poles) for each in sets]
     kernels = []
@@ -104,7 +104,7 @@ def invert_displacement(
         by_depth = [_resample(f[index], g, seismogram) for f, g in zip(filtered, sets, strict=True)]
         functions = dict(zip(FUNCTIONS, np.swapaxes(by_depth, 0, 1), strict=True))
         kernels.append(kernels_of(functions, seismogram.azimuth))
-    working("inverting")
+    report_progress("inverting")
     depths_km = [greens.depth / 1000 for greens in sets]
     origin = replace(origin, amplitudes=[])
     tensor = _find_best_tensor(origin, seismograms, kernels, depths_km, band, options)

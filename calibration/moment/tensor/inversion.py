@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 
 COMPONENTS = "ZRT"
 #: The six elements from the five of a tensor without trace.

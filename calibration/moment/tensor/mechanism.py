@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 
 
 class Plane(NamedTuple):

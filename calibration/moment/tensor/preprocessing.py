@@ -10,12 +10,12 @@ from scipy import fft
 from calibration.moment.tensor.inversion import COMPONENTS, STEPS, Seismogram
 from calibration.moment.tensor.result import Rejection
 from calibration.moment.tensor.settings import TensorOptions
-from calibration.quality.clipping import off_scale
+from calibration.quality.clipping import off_scale_mask
 from calibration.quality.gaps import gaps_in
 from calibration.readings.components import component_of
-from calibration.readings.sensor_choice import channel_rank, preference
-from calibration.signals.response_removal import deconvolution, detrended_and_tapered
-from instrument_sim.arrays import Floats
+from calibration.readings.sensor_choice import channel_rank, sensor_sort_key
+from calibration.signals.response_removal import deconvolution, detrend_and_taper
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
@@ -87,7 +87,10 @@ class Preparation:
             best: Seismogram | None = None
             tried: dict[str, list[Rejection]] = {}
             ranks = {
-                sensor: (min(channel_rank(r.codes[1], patterns) for r in group), preference(sensor))
+                sensor: (
+                    min(channel_rank(r.codes[1], patterns) for r in group),
+                    sensor_sort_key(sensor),
+                )
                 for sensor, group in sensors.items()
             }
             for sensor in sorted(sensors, key=ranks.__getitem__):
@@ -209,14 +212,14 @@ class Preparation:
         raw = part.samples[first : holes[holes >= end].min(initial=len(part.samples))]
         if np.ptp(raw[begin - first : end - first]) == 0:
             raise _Unusable("is dead")
-        if off_scale(raw, chain)[: end - first].any():
+        if off_scale_mask(raw, chain)[: end - first].any():
             raise _Unusable("is clipped")
         self.warnings += [*record.notes, *chain.notes]
         taper = max(min(round(rate / low / 2), begin - first, len(raw) // 10), 1)
         length = fft.next_fast_len(len(raw) + round(2 * margin * rate), real=True)
         f = fft.rfftfreq(length, 1 / rate)
         f = f[f < min((_SKIRT + 1) * high, rate / 2)]
-        spectrum = fft.rfft(detrended_and_tapered(raw, taper), length)[: len(f)]
+        spectrum = fft.rfft(detrend_and_taper(raw, taper), length)[: len(f)]
         spectrum *= deconvolution(chain, f, (low / _SKIRT, high * _SKIRT))
         spectrum *= band_pass_gain(f, self.band, self.options.settings.poles) * 2 / length
         # So few frequencies pass that their sum gives any instant, with no resampling.

@@ -8,7 +8,7 @@ from typing import Any
 from calibration.moment.tensor.figure import mechanisms_figure, tensor_figure
 from calibration.moment.tensor.mechanism import rotation_between, spherical_elements
 from calibration.moment.tensor.result import MomentTensor, MomentTensors, Solution
-from calibration.report.view import Fixed, Grid, View, counted, drawn
+from calibration.report.view import Fixed, Grid, View, counted, lazy_figure
 
 _CONVENTIONS = (
     "Mw = (log10 M0 − 9.1) / 1.5, with M0 = sqrt(Σ Mij² / 2) in N·m. The shares are of Bowers and "
@@ -36,10 +36,10 @@ def tensors_view(result: MomentTensors) -> View:
         verdict += f", {doubted} not to be trusted"
     if unsolved := [vars(event) for event in result.unsolved]:
         verdict += f"; {counted(len(unsolved), 'event')} without one"
-    overview = {"Each event's mechanism.": drawn(mechanisms_figure, events)}
+    overview = {"Each event's mechanism.": lazy_figure(mechanisms_figure, events)}
     figures = overview if len(events) > 1 else {}
     for tensor in events[:_MOST_DRAWN]:
-        figures[f"{tensor.origin.event}: {_CAPTION}"] = drawn(tensor_figure, tensor)
+        figures[f"{tensor.origin.event}: {_CAPTION}"] = lazy_figure(tensor_figure, tensor)
     columns = ["event", "Mw", "km", "plane", "VR %", "before", "traces", "gap", "trusted"]
     return View(
         title="Moment tensors",
@@ -95,7 +95,7 @@ def _event_view(tensor: MomentTensor) -> View:
         tables=list(_event_tables(tensor)),
         notes=[*notes, _CONVENTIONS, f"Green's functions: {tensor.functions}"],
         warnings=tensor.warnings,
-        figures={_CAPTION: drawn(tensor_figure, tensor)},
+        figures={_CAPTION: lazy_figure(tensor_figure, tensor)},
         emulated=tensor.emulated,
     )
 

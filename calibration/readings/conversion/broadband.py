@@ -12,11 +12,11 @@ from calibration.readings.conversion.broadband_regression import Fingerprint, Re
 from calibration.readings.conversion.settings import Adjustment, Conversion
 from calibration.readings.distances import distances_of
 from calibration.readings.flags import Marks
-from calibration.readings.identity import identified
+from calibration.readings.identifiers import events_and_stations
 from calibration.readings.recorders import Recording
 from calibration.statistics.estimate import Z95
 from calibration.statistics.grouping import groups_of
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
@@ -48,7 +48,7 @@ class Situation(NamedTuple):
 def situation_of(table: Table, network: Network | None) -> Situation:
     """Return the readings' events and distances as far as the table has them, refusing nothing."""
     scratch = Marks(replace(table, lenient=True))
-    events = identified(scratch)[0] if "event" in table and "station" in table else None
+    events = events_and_stations(scratch)[0] if "event" in table and "station" in table else None
     try:
         distance = distances_of(scratch, network, "hypocentral").hypocentral
     except InputError:
@@ -65,7 +65,7 @@ def is_nonlocal_wave(table: Table) -> Mask:
     return table.labels("type").map(other, bool) | table.labels("phase").map(other, bool)
 
 
-def adjusts(adjustment: Adjustment, shape: Fingerprint) -> bool:
+def applies_to(adjustment: Adjustment, shape: Fingerprint) -> bool:
     return bool(np.abs(shape.decibels - adjustment.response_db).max() < _SAME_DB)
 
 
@@ -141,7 +141,7 @@ class Expectation:
                     if shortest < low or longest > high:
                         period = self.period_s[rows]
                         rows = rows[(period >= low) & (period <= high)]
-                matches = [a for a in self.conversion.adjustments if adjusts(a, shape)]
+                matches = [a for a in self.conversion.adjustments if applies_to(a, shape)]
                 groups.append(_Group(rows, fit, timed, located, matches[-1] if matches else None))
         return groups
 

@@ -9,7 +9,7 @@ import numpy as np
 from calibration.readings.conversion import stochastic_method
 from calibration.readings.conversion.settings import SHAPE_HZ, Earthquakes
 from calibration.readings.conversion.stochastic_method import linear_response, population
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 
 _KEY_HZ = np.geomspace(0.02, 60, 36)

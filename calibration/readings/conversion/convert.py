@@ -14,13 +14,13 @@ from calibration.readings.conversion.broadband import Expectation, Situation, si
 from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S, refuse_unsuited_default
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.readings.conversion.uncertainty import magnification, reading_variance
-from calibration.readings.flags import ASIDE, Flag, FlaggedResult, Marks
-from calibration.readings.measured_values import Readings, as_table, is_recorded, measured
+from calibration.readings.flags import SET_ASIDE, Flag, FlaggedResult, Marks
+from calibration.readings.measured_values import Readings, as_table, is_recorded, read_measurements
 from calibration.readings.recorders import Recording, recorders_of
 from calibration.readings.sensor_choice import flag_slow_channels, keep_named_channels
 from calibration.readings.station_corrections import Correction, gain_factors
 from calibration.signals.wood_anderson import WOOD_ANDERSONS, wood_anderson
-from instrument_sim.arrays import Floats, Integers, Mask
+from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Network
@@ -197,7 +197,7 @@ def convert_marked(
     """
     table, standard, settings = marks.table, wood_anderson(variant), as_conversion(conversion)
     keep_named_channels(marks)
-    amplitude, unit, period, valid = measured(marks, periods)
+    amplitude, unit, period, valid = read_measurements(marks, periods)
     marks.add(valid & (unit == Quantity.DURATION.value), Flag.OTHER_QUANTITY)
     flag_slow_channels(marks, (unit == Quantity.TRACE.value) | (unit == Quantity.FILTERED.value))
     assumed = np.isnan(period)
@@ -354,7 +354,7 @@ def _report_broadband_limits(marks: Marks, expected: Expectation) -> None:
     marks.warn_where(as_sine, cause)
     rows = expected.surface_wave_rows
     marks.warn(
-        rows[~marks.has(ASIDE)[rows]] if len(rows) else rows,
+        rows[~marks.has(SET_ASIDE)[rows]] if len(rows) else rows,
         lambda row: (
             f"at {distance[row]:.0f} km from so large an earthquake, surface waves that this "
             "instrument hardly shows may draw the Wood-Anderson's peak. The amplitude may be "

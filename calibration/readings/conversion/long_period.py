@@ -7,7 +7,7 @@ import numpy as np
 from calibration.readings.conversion.stochastic_method import linear_response
 from calibration.readings.flags import Flag, Marks
 from calibration.readings.recorders import Recording
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 from stepdata.physical import LOCAL_PERIOD
 from stepdata.table import Table
@@ -32,7 +32,7 @@ def drawn_periods(chain: Chain) -> tuple[float, float]:
     return float(drawn[0]), float(drawn[-1])
 
 
-def takes_default(chain: Chain, period: float) -> bool:
+def allows_default_period(chain: Chain, period: float) -> bool:
     """Check whether a default period suits a chain: a long-period one needs a chosen period."""
     shortest, longest = drawn_periods(chain)
     return longest <= _LONG_S or (period != USUAL_PERIOD_S and shortest <= period <= longest)
@@ -58,7 +58,7 @@ def refuse_unsuited_default(
     """
     chains = np.full(len(assumed), -1, dtype=np.int32)
     for number, (rows, chain) in enumerate(instruments):
-        if not takes_default(chain, period):
+        if not allows_default_period(chain, period):
             chains[rows[assumed[rows]]] = number
 
     def cause(row: int) -> str:

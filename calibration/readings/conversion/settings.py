@@ -5,11 +5,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from instrument_sim.arguments import by_name, checked
+from instrument_sim.argument_checks import checked, checks_keywords
 from instrument_sim.errors import InputError, located, suggest
-from instrument_sim.modelfile import check_version
+from instrument_sim.model_file import check_version
 from stepdata.files import PathLike, read_toml, write_text
-from stepdata.settingsfile import built, check_ranges, several, shipped_document
+from stepdata.settingsfile import build_dataclass, build_dataclasses, check_ranges, shipped_document
 
 VERSION = 1
 _PUBLISHED = Path(__file__).with_name("conversion.toml")
@@ -115,7 +115,7 @@ class Adjustment:
             )
 
 
-@by_name
+@checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Conversion:
     """How readings are converted, "sine" or "broadband", with the model that gives the errors."""
@@ -173,7 +173,7 @@ def _parse_conversion(document: dict[str, Any]) -> Conversion:
     constants = {
         key: value for key, value in document.items() if key not in ("version", "adjustment")
     }
-    constants["region"] = several(Region, document, "region")
-    earthquakes = built(Earthquakes, constants)
-    adjustments = tuple(several(Adjustment, document, "adjustment"))
+    constants["region"] = build_dataclasses(Region, document, "region")
+    earthquakes = build_dataclass(Earthquakes, constants)
+    adjustments = tuple(build_dataclasses(Adjustment, document, "adjustment"))
     return Conversion(method="broadband", earthquakes=earthquakes, adjustments=adjustments)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calibration.readings.conversion.settings import Earthquakes
-from instrument_sim.arrays import Complexes, Floats, Integers
+from instrument_sim.array_types import Complexes, Floats, Integers
 from instrument_sim.chain import Chain
+from instrument_sim.stages.digital_and_tabulated import Digital
 from instrument_sim.stages.hardware import Digitizer
-from instrument_sim.stages.sampled import Digital
 
 _SAMPLES = 2048
 #: Seconds of each record left for the instrument to ring out, half of them before the onset.

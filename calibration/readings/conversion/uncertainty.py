@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.readings.recorders import Recording
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 
 #: An unknown dominant period lies between 0.1 and 1 s (Kradolfer 1984, section 6.1).

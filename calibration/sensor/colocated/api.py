@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from calibration.coercion import band_of, noted, window_in
+from calibration.coercion import add_input_warnings, band_of, window_in
 from calibration.fitting.options import FitOptions
 from calibration.report.public_function import public
 from calibration.sensor.colocated.comparison import Colocation, compare_records
@@ -87,7 +87,7 @@ def compare_colocated(
         require_tolerance(tolerance, example=0.05)
     hertz, seconds = band_of(band), window_in(record, window)
     result = compare_records(record, model, reference, reference_model, hertz, seconds, tolerance)
-    return noted(result, model, reference_model, record, reference)
+    return add_input_warnings(result, model, reference_model, record, reference)
 
 
 @public(relative_view)
@@ -114,4 +114,4 @@ def calibrate_relative(
     names, seconds = [free] if isinstance(free, str) else free, window_in(record, window)
     options = FitOptions(free=names, fixed=fixed or {}, band=band_of(band), window=seconds)
     result = fit_relative(record, form, reference, known, options)
-    return noted(result, form, known, record, reference)
+    return add_input_warnings(result, form, known, record, reference)

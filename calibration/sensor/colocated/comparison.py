@@ -8,16 +8,16 @@ import numpy as np
 
 from calibration.fitting.result import Exclusion
 from calibration.sensor.side_by_side.cross_spectra import CrossSpectra, cross_spectra, jackknife_std
-from calibration.sensor.verdict.likely_causes import REVERSED, fir_hints, root_hints, slip_hints
+from calibration.sensor.verdict.likely_causes import REVERSED, factor_hints, fir_hints, root_hints
 from calibration.sensor.verdict.response_ratio import (
     Curve,
     band_starts,
+    judge_ratio,
     percent,
-    verdict_on,
     worst_of,
 )
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Complexes, Floats, Mask
+from instrument_sim.array_types import Complexes, Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError
@@ -121,7 +121,7 @@ def compare_records(
         )
     verdict, reason = _verdict(factor, curve, tolerance, spread if errors[1] == max(errors) else 0)
     checked, unchecked = _coverage(curve, f[used], tolerance)
-    hints = slip_hints("the gain", factor, gain=True)
+    hints = factor_hints("the gain", factor, gain=True)
     if flipped:
         hints.append(REVERSED.format("the reference"))
     hints += [f"{chain.name}, {h}" for chain in (model, reference_model) for h in fir_hints(chain)]
@@ -249,7 +249,7 @@ def _verdict(
     vague = not factor.std <= _LARGEST_STD * factor.value
     if tolerance is None:
         return ("undecided", f"{cause}the factor is too vague to use") if vague else (None, "")
-    gain, shape = verdict_on(factor, tolerance), curve.verdict(tolerance)
+    gain, shape = judge_ratio(factor, tolerance), curve.verdict(tolerance)
     if gain == "fail":
         return gain, f"the factor is more than {percent(tolerance)} from 1"
     if not curve.doubtful(tolerance).any() and (vague or gain == "undecided"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.report.figure_style import BLUE, RED, Figure, panels, plain_log
+from calibration.report.figure_style import BLUE, RED, Figure, label_log_axis, panels
 from calibration.sensor.colocated.comparison import Colocation
 from calibration.sensor.colocated.relative_calibration import RelativeCalibration
 from calibration.sensor.sine.figure import draw_model, measured_panels
@@ -32,7 +32,7 @@ def colocation_figure(result: Colocation) -> Figure:
     axes["a"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, markerscale=3)
     axes["b"].set_ylabel("Phase (degrees)")
     axes["c"].set(xlabel="Frequency (Hz)", ylabel="Coherence", ylim=(0, 1.03))
-    plain_log(axes["c"].xaxis, (1,))
+    label_log_axis(axes["c"].xaxis, (1,))
     return figure
 
 

@@ -11,7 +11,7 @@ from calibration.fitting.frequency_response import FOLLOWS, Measured, ResponseFi
 from calibration.fitting.options import FitOptions
 from calibration.fitting.result import Exclusion
 from calibration.sensor.colocated.comparison import compare_records
-from calibration.sensor.verdict.response_ratio import VAGUEST, Curve, percent
+from calibration.sensor.verdict.response_ratio import LARGEST_STD, Curve, percent
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain, derivatives, title_of
 from instrument_sim.display import Result
@@ -95,7 +95,7 @@ def fit_relative(
             counts, carrier, reference, reference_model, options.band, options.window
         )
         curve = ratios.response.advanced(-ratios.delay)
-        curve = curve[curve.std < VAGUEST]
+        curve = curve[curve.std < LARGEST_STD]
         f = curve.frequencies
         if len(f) < max(_FEWEST, len(variables.names) + 2):
             raise InputError(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.report.view import Fixed, Grid, View, cell, drawn
+from calibration.report.view import Fixed, Grid, View, cell, lazy_figure
 from calibration.sensor.colocated.comparison import Colocation
 from calibration.sensor.colocated.figure import colocation_figure, relative_figure
 from calibration.sensor.colocated.relative_calibration import RelativeCalibration
@@ -48,7 +48,7 @@ def colocation_view(result: Colocation) -> View:
             f"The phase is judged without the delay of {result.delay:z.4f} s; the plot keeps it.",
         ],
         warnings=result.warnings,
-        figures={caption: drawn(colocation_figure, result)},
+        figures={caption: lazy_figure(colocation_figure, result)},
         emulated=result._subject.emulated,
     )
 
@@ -86,6 +86,6 @@ def relative_view(result: RelativeCalibration) -> View:
             "The delay (s) against the reference is fitted, and is not part of the model.",
         ],
         warnings=result.warnings,
-        figures={caption: drawn(relative_figure, result)},
+        figures={caption: lazy_figure(relative_figure, result)},
         emulated=result._subject.emulated,
     )

@@ -20,7 +20,7 @@ from calibration.sensor.fit.sheet_view import calibration_view, gain_sheet
 from calibration.sensor.fit.summary import FitSummary, Tolerances, file_summary
 from calibration.sensor.fit.task import FitTask, as_name
 from calibration.sensor.fit.view import result_view, runs_view
-from instrument_sim.arguments import require_options
+from instrument_sim.argument_checks import require_options
 from instrument_sim.errors import InputError, Option
 from instrument_sim.stages.base import Stage
 from stepdata.dates import TimeLike

@@ -6,7 +6,7 @@ A record or an input is a file's name, or a list of the Records that an object h
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
 from stepdata.archive import is_archive

@@ -15,14 +15,14 @@ from calibration.sensor.verdict.metadata_check import compare_with_stated
 from calibration.sensor.verdict.metadata_files import is_inventory
 from calibration.sensor.verdict.summary import Verdict, remaining_disagreement
 from calibration.statistics.estimate import Z95
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from instrument_sim.chain import Chain, Covariance, as_chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network, iso_time
-from instrument_sim.stages.generator import with_generator_kept
+from instrument_sim.stages.pass_band_gain import with_generator_kept
 from stepdata.formats.responses.comments import write_commented
-from stepdata.formats.responses.inventory import as_read, response_format
-from stepdata.formats.responses.nominal import is_other_channel
+from stepdata.formats.responses.inventory import repair_inventory, response_format
+from stepdata.formats.responses.nominal_response import is_other_channel
 from stepdata.intake import intake
 from stepdata.models import as_network, write_model
 from stepdata.record import Record
@@ -209,7 +209,7 @@ def write_fitted(
 
 
 def _write_stationxml(path: Path, changes: Sequence[tuple[FitJob, Chain, str]]) -> list[str]:
-    from stepdata.formats.responses.corrected import Correction, write_all_corrected
+    from stepdata.formats.responses.response_correction import Correction, write_all_corrected
 
     corrections = []
     with TemporaryDirectory() as scratch:
@@ -227,7 +227,7 @@ def _inventory_file(metadata: object, scratch: Path) -> str | None:
     """Return the inventory file to correct, or None. An Inventory is first saved in `scratch`."""
     if is_a(metadata, "obspy", "Inventory"):
         file = str(scratch / f"{id(metadata)}.xml")
-        as_read(metadata).write(file, format="STATIONXML")
+        repair_inventory(metadata).write(file, format="STATIONXML")
         return file
     is_correctable = isinstance(metadata, str) and is_inventory(response_format(metadata))
     return str(metadata) if is_correctable else None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibration.fitting.result import FitResult, step_edges
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
 
 

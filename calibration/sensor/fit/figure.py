@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.fitting.input_alignment import on_clock
+from calibration.fitting.input_alignment import sync_input
 from calibration.fitting.result import FitResult, step_edges
 from calibration.report import figure_style
 from calibration.report.confidence_band import draw_band
@@ -19,7 +19,7 @@ from calibration.sensor.runs.run_finder import Run
 from calibration.sensor.verdict.figure import draw_ratios
 from calibration.sensor.verdict.summary import Ratios
 from calibration.statistics.estimate import Z95
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from stepdata.record import Record
 
 #: A record is drawn as its range in so many columns.
@@ -89,7 +89,7 @@ def _draw_record(axes: dict[str, Any], result: FitResult, unit: str, step: float
         axes["d"].loglog(f, modelled, color=BLUE, label="model")
         axes["d"].set(title="Empirical response", xlabel="Frequency (Hz)", ylabel=f"{unit} per V")
         axes["d"].legend(loc="lower center")
-        figure_style.plain_log(axes["d"].xaxis, (1,))
+        figure_style.label_log_axis(axes["d"].xaxis, (1,))
 
 
 def _has_band(result: FitResult) -> bool:
@@ -176,7 +176,7 @@ def runs_figure(record: Record, input: Record | None, found: RunsResult) -> Figu
     _draw_envelope(axes["a"], record, 0.0)
     axes["a"].set(ylabel=f"Record ({literal(record.unit)})", xlim=(0, record.duration))
     if input:
-        _draw_envelope(axes["b"], input, on_clock(input, record).start - record.start)
+        _draw_envelope(axes["b"], input, sync_input(input, record).start - record.start)
         axes["b"].sharex(axes["a"])
         axes["b"].set(ylabel=f"Input ({literal(input.unit)})")
     traces = [axes["a"], axes["b"]] if input else [axes["a"]]

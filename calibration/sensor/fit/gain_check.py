@@ -9,10 +9,10 @@ import numpy as np
 from calibration.fitting.fitter import fit
 from calibration.fitting.result import FitResult, step_edges
 from calibration.sensor.fit.run_fits import FitJob, lone_window
-from calibration.sensor.verdict.likely_causes import REVERSED, fir_hints, slip_hints
+from calibration.sensor.verdict.likely_causes import REVERSED, factor_hints, fir_hints
 from calibration.sensor.verdict.measured_response import measured_over_stated, remove_delay_and_gain
 from calibration.sensor.verdict.metadata_check import is_reversed
-from calibration.sensor.verdict.response_ratio import Curve, verdict_on
+from calibration.sensor.verdict.response_ratio import Curve, judge_ratio
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.display import Shown
@@ -93,7 +93,7 @@ def verify_gain(
     checked, unchecked, hints = [], [name], []
     if result.converged:
         checked, unchecked = [f"{name}, given the step's height and the other gains"], []
-        hints = slip_hints(name, ratio, gain=True)
+        hints = factor_hints(name, ratio, gain=True)
         if is_reversed(result):
             hints.append(REVERSED.format("the step"))
     unchecked += ["the sensor", "the polarity", "the shape of the response, which is fitted"]
@@ -102,7 +102,7 @@ def verify_gain(
         gain_from_peak=from_peak,
         expected=expected,
         tolerance=tolerance,
-        verdict=verdict_on(ratio, tolerance) if result.converged else "undecided",
+        verdict=judge_ratio(ratio, tolerance) if result.converged else "undecided",
         explanation=_explain_peak_reading(from_peak / abs(gain.value), result),
         fit=result,
         _job=job,

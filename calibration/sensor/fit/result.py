@@ -88,7 +88,7 @@ class Calibration(Shown):
         """Write the file, and return a copy whose warnings include those on the file."""
         suffix = path.suffix.lower()
         if suffix in (".csv", ".xlsx"):
-            from stepdata.formats.tables.delimited import write_table
+            from stepdata.formats.tables.table_files import write_table
 
             write_table(path, self.table)
             return self

@@ -11,7 +11,7 @@ from calibration.fitting.fitter import UNLIKE_SIZE, fit
 from calibration.fitting.options import FitOptions
 from calibration.fitting.residual_steps import MINOR
 from calibration.fitting.result import FitResult
-from calibration.progress import working
+from calibration.progress import report_progress
 from calibration.sensor.fit.run_combination import combine_fits, reasons_to_leave_out
 from calibration.sensor.runs.run_finder import DriveSignal, Run, are_erratic, find_runs
 from calibration.sensor.runs.sine_detection import Sine
@@ -211,7 +211,7 @@ def _is_small_part(run: Run, record: Record) -> bool:
 
 
 def _find_and_fit_runs(job: FitJob) -> tuple[list[RunFit], list[Run]]:
-    working("looking for calibrations")
+    report_progress("looking for calibrations")
     spans = find_runs(job.record, job.input, lambda run: job.fit_run(run)._converged)
     runs = [run for run in spans if run.kind != "other"]
     others = [run for run in spans if run.kind == "other"]
@@ -242,7 +242,7 @@ def _fit_largest_first(
     fits: list[RunFit] = []
     largest = 0.0  # of the calibrations so far
     for run in sorted(runs, key=job.drive_size, reverse=True):
-        working(f"fitting run {len(fits) + 1} of {len(runs)}")
+        report_progress(f"fitting run {len(fits) + 1} of {len(runs)}")
         size = job.drive_size(run)
         if run.kind == "step" and run.found_by != "blockette" and size < MINOR * largest:
             others.append(replace(run, kind="other", doubt=_FAINT))

@@ -6,7 +6,7 @@ from typing import Any
 from calibration.fitting.result import FitResult
 from calibration.report.parameter_labels import damping_ratio_rows, with_unit
 from calibration.report.titles import file_name, title_of
-from calibration.report.view import Grid, Sheet, View, cell, drawn
+from calibration.report.view import Grid, Sheet, View, cell, lazy_figure
 from calibration.sensor.fit.figure import fit_figure, record_figure
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.result import Calibration
@@ -24,7 +24,7 @@ from calibration.sensor.verdict.view import (
     verdict_grids,
 )
 from instrument_sim.network import iso_time
-from stepdata.formats.responses.nominal import is_other_channel
+from stepdata.formats.responses.nominal_response import is_other_channel
 
 _UNJUDGED = "the metadata, as the model is not a station's response file"
 _MOST_COLUMNS = 3
@@ -76,7 +76,7 @@ def _describe_model(job: FitJob) -> str:
 def _record_figure(job: FitJob, result: FitResult, *, sized: bool = True) -> dict[str, Any]:
     """Return the record's figure by its caption, without the response that the front page shows."""
     step = job.voltage_step if result.steps and sized else None
-    return {RECORD_CAPTION: drawn(record_figure, result, job.record.unit, step)}
+    return {RECORD_CAPTION: lazy_figure(record_figure, result, job.record.unit, step)}
 
 
 def _strongest_figure(found: RunsResult, result: FitResult) -> dict[str, Any]:
@@ -111,7 +111,7 @@ def _fit_sheet(found: RunsResult, summary: FitSummary) -> Sheet:
     if judged:
         grids, curve = verdict_grids(judged)[::-1], {}
         if judged.response and judged.response.frequency_hz:
-            draw = drawn(ratio_figure, judged.response, judged.curve_tolerance)
+            draw = lazy_figure(ratio_figure, judged.response, judged.curve_tolerance)
             curve = {RATIO_CAPTION: draw}
             if found.result and not found.several:
                 figures = _record_figure(job, found.result)
@@ -141,9 +141,11 @@ def gain_sheet(check: GainCheck) -> Sheet:
     rows = [("fitted", check.gain), ("read from the peak", check.gain_from_peak)]
     gains = Grid("Gain", ["method", "value"], [*rows, ("expected", check.expected)])
     tables = [gains, response_grid(response, unjudged=True)]
-    curve = {RATIO_CAPTION: drawn(ratio_figure, response, None)} if response.frequency_hz else {}
+    curve = (
+        {RATIO_CAPTION: lazy_figure(ratio_figure, response, None)} if response.frequency_hz else {}
+    )
     step = job.voltage_step if fit.steps else None
-    draw = drawn(fit_figure, fit, fit._subject.unit, step, response)
+    draw = lazy_figure(fit_figure, fit, fit._subject.unit, step, response)
     details = {"figures": _record_figure(job, fit), "tables": view.tables, "notes": view.notes}
     return _sheet(
         view,
@@ -219,7 +221,7 @@ def _components_sheet(result: Calibration) -> Sheet:
     judged = {code: fit.judged for code, fit in fits.items() if fit.judged}
     curves = {c: j.response for c, j in judged.items() if j.response and j.response.frequency_hz}
     limit = next((each.curve_tolerance for each in judged.values() if each.curve_tolerance), None)
-    figures = {RATIO_CAPTION: drawn(ratios_figure, curves, limit)} if curves else {}
+    figures = {RATIO_CAPTION: lazy_figure(ratios_figure, curves, limit)} if curves else {}
     scope, tables = _joint_scope(sheets), _summary_grids(fits)
     details = []
     for sheet in sheets.values():

@@ -15,10 +15,10 @@ from calibration.sensor.verdict.metadata_check import compare_with_stated
 from calibration.sensor.verdict.response_ratio import worst_of
 from calibration.sensor.verdict.summary import Verdict, joint_verdict
 from calibration.statistics.estimate import Estimate
-from instrument_sim import modelfile
+from instrument_sim import model_file
 from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time
-from instrument_sim.stages.generator import with_generator_kept
+from instrument_sim.stages.pass_band_gain import with_generator_kept
 from stepdata.archive import StoredFit
 from stepdata.intake import ReadAs
 from stepdata.record import Announcement
@@ -92,13 +92,13 @@ class FitSummary:
 
     def stored(self, job: FitJob) -> StoredFit:
         """Return the fit as an archive entry. Without a fit, the model stands for its result."""
-        document = self.fitted or modelfile.document_of(job.model)
+        document = self.fitted or model_file.document_of(job.model)
         excluded = {"exclude_runs": job.exclude_runs} if job.exclude_runs else {}
         return StoredFit(
             record=job.record,
             input=job.input,
             model=job.model,
-            fitted=with_generator_kept(job.model, modelfile.chain_from(document, job.model.name)),
+            fitted=with_generator_kept(job.model, model_file.chain_from(document, job.model.name)),
             options=as_plain(job.options | excluded),
             result={key: value for key, value in self.as_json().items() if key != "covariance"},
             covariance=np.array(self.covariance, dtype=float),
@@ -127,7 +127,7 @@ def values_of(result: FitResult) -> FitSummary:
     """Summarise a fit without the facts of its record and without a verdict."""
     fitted = None
     with suppress(InputError):  # No file holds a custom stage, which only an archive needs to know.
-        fitted = modelfile.document_of(result.chain)
+        fitted = model_file.document_of(result.chain)
     return FitSummary(
         parameters=result.parameters,
         relative_rms=result.relative_rms,

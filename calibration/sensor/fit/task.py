@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from calibration.batch.file_stamps import absolute, stamps
+from calibration.batch.file_stamps import absolute_address, stamps
 from calibration.coercion import window_in
 from calibration.sensor.fit.run_fits import FitJob
 from calibration.sensor.verdict.metadata_files import metadata_format
-from instrument_sim.arguments import is_a, wrong
+from instrument_sim.argument_checks import is_a, wrong_argument
 from instrument_sim.chain import as_chain
 from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Epoch, Network
@@ -18,7 +18,7 @@ from stepdata.archive import Archive, is_archive
 from stepdata.dates import as_time
 from stepdata.files import split_address
 from stepdata.formats.waveforms.calex import read_calex
-from stepdata.intake import ReadAs, taken
+from stepdata.intake import ReadAs, record_read_as
 from stepdata.models import find_epoch, load_model
 from stepdata.record import Announcement, NoSuchClock, Record
 from stepdata.recordfile import as_record, read_record
@@ -70,16 +70,16 @@ class FitTask:
     def portable(self) -> "FitTask":
         """Return a copy with absolute paths and file stamps, for a worker or a journal."""
         record, input, model = (
-            absolute(each) if isinstance(each, str) else each
+            absolute_address(each) if isinstance(each, str) else each
             for each in (self.record, self.input, self.model)
         )
         return replace(self, record=record, input=input, model=model, stamps=stamps(self.files))
 
     def report_read_as(self, read_as: ReadAs) -> None:
         """Report how a worker read the inputs, under the file names that the user gave."""
-        given = {absolute(name): name for name in self.files}
+        given = {absolute_address(name): name for name in self.files}
         for name, facts in read_as.items():
-            taken(given.get(name, name.removeprefix(os.getcwd() + os.sep)), **facts)
+            record_read_as(given.get(name, name.removeprefix(os.getcwd() + os.sep)), **facts)
 
 
 def as_name(given: Any) -> Any:
@@ -89,7 +89,7 @@ def as_name(given: Any) -> Any:
 
 def _stored_job(name: Any) -> FitJob:
     if not isinstance(name, str):
-        raise wrong("model", None, 'a model, such as "sensor"')
+        raise wrong_argument("model", None, 'a model, such as "sensor"')
     file, item = split_address(name)
     if file.lower().endswith(".par"):
         calex = read_calex(file)

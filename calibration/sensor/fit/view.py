@@ -7,7 +7,7 @@ from itertools import combinations, zip_longest
 from calibration.fitting.result import FitResult
 from calibration.report.parameter_labels import damping_ratio_rows, parameter_unit, with_unit
 from calibration.report.titles import file_name, title_of
-from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
 from calibration.sensor.fit.figure import fit_figure, history_figure, runs_figure
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.run_fits import RunFit, RunsResult
@@ -16,7 +16,7 @@ from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
 from calibration.sensor.sine.view import sine_grid, sine_phrase
 from calibration.sensor.verdict.view import OPENINGS, RATIO_CAPTION, coverage_notes, verdict_grids
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Complexes
+from instrument_sim.array_types import Complexes
 
 RECORD_CAPTION = "The record, the fitted model and the residual."
 _OPENINGS = OPENINGS | {"undecided": "UNDECIDED: no run can verify the metadata"}
@@ -69,7 +69,7 @@ def fit_view(result: FitResult, summary: FitSummary, step: float | None = None) 
         f"{result.relative_rms:.3%} of the signal. Uncertainties are one standard deviation.",
         *(f"Hum removed: {size:.3g} {unit} at {f:.4g} Hz." for f, size in result.hum.items()),
     ]
-    draw = drawn(fit_figure, result, unit, step if result.steps else None, response, limit)
+    draw = lazy_figure(fit_figure, result, unit, step if result.steps else None, response, limit)
     return View(
         title=f"Fit of {file_name(result.chain.name) or 'the model'} to {file_name(source)}",
         verdict=verdict,
@@ -155,7 +155,7 @@ def runs_view(found: RunsResult, summary: FitSummary | None = None) -> View:
         ],
         notes=notes,
         warnings=summary.warnings,
-        figures={"The file and its runs.": drawn(runs_figure, job.record, job.input, found)},
+        figures={"The file and its runs.": lazy_figure(runs_figure, job.record, job.input, found)},
         emulated=summary.emulated,
         parts=parts,
     )
@@ -213,6 +213,6 @@ def batch_view(batch: Calibration) -> View:
         tables=[Grid("", ["record", "date", *shown, "relative rms", "result"], rows)],
         warnings=batch.warnings,
         notes=notes[:_MOST_NOTES],
-        figures={"Parameters against date.": drawn(history_figure, summaries)},
+        figures={"Parameters against date.": lazy_figure(history_figure, summaries)},
         emulated=any(s.emulated for s in summaries),
     )

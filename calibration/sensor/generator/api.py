@@ -4,14 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from calibration.coercion import noted, window_in
+from calibration.coercion import add_input_warnings, window_in
 from calibration.report.public_function import public
 from calibration.sensor.generator.constant import GeneratorConstant, estimate_constant
 from calibration.sensor.generator.step_size import step_size
 from calibration.sensor.generator.view import generator_view
 from calibration.sensor.verdict.stated_model import stated_epoch
 from instrument_sim.errors import InputError
-from instrument_sim.stages.generator import with_generator_kept
+from instrument_sim.stages.pass_band_gain import with_generator_kept
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, load_model
 from stepdata.recordfile import RecordLike, as_record, read_record
@@ -80,4 +80,4 @@ def measure_generator(
             raise InputError(f"the {name}'s error is {error:g}. Give a fraction such as 0.01.")
     seconds = window_in(record, window)
     result = estimate_constant(record, chain, size, errors, volts_per_count, seconds, tolerance)
-    return noted(replace(result, _epoch=epoch), stated, record)
+    return add_input_warnings(replace(result, _epoch=epoch), stated, record)

@@ -148,10 +148,10 @@ def generator(
 
 def _write_result(path: Path, result: "GeneratorConstant", model: str) -> list[str]:
     """Write the steps, the measured model or the corrected metadata, and return warnings."""
-    from calibration.sensor.verdict.metadata_files import write_changed
+    from calibration.sensor.verdict.metadata_files import write_measured
 
     if path.suffix.lower() in (".csv", ".xlsx"):
-        from stepdata.formats.tables.delimited import write_table
+        from stepdata.formats.tables.table_files import write_table
 
         write_table(path, result.frame)
         return []
@@ -163,4 +163,4 @@ def _write_result(path: Path, result: "GeneratorConstant", model: str) -> list[s
     if result._too_vague and path.suffix.lower() == ".xml":
         return [f"{path} is not written, because the test is too vague to correct the metadata."]
     assert result._epoch is not None
-    return write_changed(path, model, result._epoch, result.chain, result.chain)
+    return write_measured(path, model, result._epoch, result.chain, result.chain)

@@ -8,12 +8,16 @@ import numpy as np
 
 from calibration.fitting.result import FitResult
 from calibration.sensor.generator.deconvolution import generator_of
+from calibration.sensor.generator.step_measurement import (
+    GeneratorStep,
+    measure_steps,
+    used_constants,
+)
 from calibration.sensor.generator.step_size import StepSize
-from calibration.sensor.generator.step_values import GeneratorStep, measure_steps, used_constants
-from calibration.sensor.verdict.likely_causes import slip_hints
-from calibration.sensor.verdict.response_ratio import percent, require_tolerance, verdict_on
+from calibration.sensor.verdict.likely_causes import factor_hints
+from calibration.sensor.verdict.response_ratio import judge_ratio, percent, require_tolerance
 from calibration.statistics.estimate import Z95, Estimate
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, Covariance, title_of
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, located
@@ -116,7 +120,7 @@ def estimate_constant(
     ratio = Estimate(value / stated, error * value / stated)
     if not comparable:
         warnings.append("the volts per count are unknown. Give them for an answer in V/(m/s).")
-    verdict = verdict_on(ratio, tolerance) if has_stated_gain else None
+    verdict = judge_ratio(ratio, tolerance) if has_stated_gain else None
     checked = f"the generator constant to {percent(tolerance)}, given all other gains"
     return GeneratorConstant(
         generator=Estimate(value, error * value),
@@ -133,7 +137,7 @@ def estimate_constant(
         reason=_why_undecided(errors, tolerance) if verdict == "undecided" else "",
         checked=(checked,) if has_stated_gain else (),
         unchecked=_UNCHECKED,
-        hints=tuple(slip_hints("the generator constant", ratio, gain=True))
+        hints=tuple(factor_hints("the generator constant", ratio, gain=True))
         if has_stated_gain
         else (),
         warnings=tuple(warnings),

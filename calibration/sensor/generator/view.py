@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from calibration.report.titles import title_of
-from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
 from calibration.sensor.generator.constant import GeneratorConstant
 from calibration.sensor.generator.figure import generator_figure
 from calibration.sensor.verdict.view import OPENINGS, coverage_notes
@@ -48,6 +48,6 @@ def generator_view(result: GeneratorConstant) -> View:
             *coverage_notes(result if result.verdict else None),
         ],
         warnings=result.warnings,
-        figures={_CAPTION: drawn(generator_figure, result)},
+        figures={_CAPTION: lazy_figure(generator_figure, result)},
         emulated=result._subject.emulated,
     )

@@ -20,16 +20,21 @@ from calibration.sensor.verdict.metadata_check import MetadataCheck, compare_wit
 from calibration.sensor.verdict.metadata_files import is_inventory
 from calibration.sensor.verdict.summary import Verdict, joint_verdict, remaining_disagreement
 from calibration.sensor.verdict.view import metadata_view
-from instrument_sim.arguments import checked, is_a, wrong
+from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike
-from stepdata.formats.responses import corrected
+from stepdata.formats.responses import response_correction
 from stepdata.formats.responses.comments import has_comment
-from stepdata.formats.responses.export import response_of
-from stepdata.formats.responses.inventory import as_read, chain_of, read_inventory, response_format
+from stepdata.formats.responses.inventory import (
+    chain_of,
+    read_inventory,
+    repair_inventory,
+    response_format,
+)
+from stepdata.formats.responses.obspy_export import response_of
 from stepdata.intake import warn
 from stepdata.models import ModelLike, NetworkLike, as_network, find_epoch, load_model, load_network
 from stepdata.record import Record
@@ -53,7 +58,9 @@ def _fit_of(given: Any, name: str) -> FitResult:
     fit = given._fit if isinstance(given, MetadataCheck) else given
     fit = fit.fit if isinstance(fit, GainCheck) else fit
     if not isinstance(fit, FitResult):
-        raise wrong(name, given, "the result of fit, fit_runs, check_metadata or verify_gain")
+        raise wrong_argument(
+            name, given, "the result of fit, fit_runs, check_metadata or verify_gain"
+        )
     return fit
 
 
@@ -99,7 +106,7 @@ def _as_inventory(given: Any) -> Any:
             raise InputError(f"{given}: is no inventory. Give StationXML, RESP or SEED.")
         return read_inventory(given)
     if not is_a(given, "obspy", "Inventory"):
-        raise wrong("inventory", given, "an ObsPy Inventory or Response, or its file")
+        raise wrong_argument("inventory", given, "an ObsPy Inventory or Response, or its file")
     return given
 
 
@@ -115,7 +122,7 @@ def _correct_by_fit(inventory: Any, result: FitLike, record: Record | None) -> _
 
     if is_a(inventory, "obspy", "Response"):
         chain, kept = to_write(chain_of(inventory, fitted.chain.name or "the response"))
-        new, notes = corrected.corrected_response(inventory, chain)
+        new, notes = response_correction.corrected_response(inventory, chain)
     else:
         network = as_network(inventory := _as_inventory(inventory))
         comment = corrected_metadata.calibration_comment(fits, record)
@@ -127,9 +134,11 @@ def _correct_by_fit(inventory: Any, result: FitLike, record: Record | None) -> _
         epoch = _epoch_of(inventory, "" if again else fitted.chain.name, record)
         chain, kept = to_write(epoch.chain)
         if record and is_nominal(network, record):
-            new, notes = corrected.new_inventory(epoch, chain, comment, record)
+            new, notes = response_correction.new_inventory(epoch, chain, comment, record)
         else:
-            new, notes = corrected.corrected_inventory(as_read(inventory), epoch, chain, comment)
+            new, notes = response_correction.corrected_inventory(
+                repair_inventory(inventory), epoch, chain, comment
+            )
     if remark := remaining_disagreement(fits, chain, check.curve_tolerance if check else None):
         notes.append(f"the corrected response {remark}")
     return new, kept + notes
@@ -140,15 +149,17 @@ def _correct_by_bench_test(inventory: Any, result: BenchLike, record: Any) -> _C
     if isinstance(result, Orientation):
         if alone:
             raise InputError("a Response holds no azimuth. Give the Inventory.")
-        return corrected.with_azimuths(_as_inventory(inventory), _measured_azimuths(result)), []
+        return response_correction.with_azimuths(
+            _as_inventory(inventory), _measured_azimuths(result)
+        ), []
     chain = _measured_chain(result)
     if isinstance(result, GeneratorConstant) and record is None:
         record = result._record
     if isinstance(result, GeneratorConstant | SineSeries):
         if alone:
-            return corrected.corrected_response(inventory, chain)
+            return response_correction.corrected_response(inventory, chain)
         epoch = _epoch_of(inventory := _as_inventory(inventory), chain.name, record)
-        return corrected.corrected_inventory(as_read(inventory), epoch, chain)
+        return response_correction.corrected_inventory(repair_inventory(inventory), epoch, chain)
     if chain.output_unit != "counts":
         raise InputError(
             f"the fitted response ends in {chain.output_unit}, so it cannot replace a channel's. "
@@ -157,7 +168,9 @@ def _correct_by_bench_test(inventory: Any, result: BenchLike, record: Any) -> _C
     if alone:
         return response_of(chain), [result._validity]
     epoch = _epoch_of(inventory := _as_inventory(inventory), f":{chain.name}", record)
-    return corrected.with_response(inventory, epoch, chain, result._validity), [result._validity]
+    return response_correction.with_response(inventory, epoch, chain, result._validity), [
+        result._validity
+    ]
 
 
 def _epoch_of(stations: Any, chain_name: str, record: Any) -> Epoch:

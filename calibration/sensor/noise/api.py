@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from calibration.coercion import band_of, noted, window_in
+from calibration.coercion import add_input_warnings, band_of, window_in
 from calibration.report.public_function import public
 from calibration.sensor.noise.power_spectra import Noise, estimate_noise
 from calibration.sensor.noise.view import noise_view
@@ -44,4 +44,4 @@ def measure_noise(
     if band is None and min(record.rate for record in loaded) >= 3 * _USUAL_BAND[1]:
         begin, end = common_span(loaded, seconds)
         band = _USUAL_BAND if end - begin >= _USUAL_DURATION else None
-    return noted(estimate_noise(loaded, models, band, seconds), *models, *loaded)
+    return add_input_warnings(estimate_noise(loaded, models, band, seconds), *models, *loaded)

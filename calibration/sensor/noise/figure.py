@@ -4,7 +4,15 @@ from itertools import cycle
 
 import numpy as np
 
-from calibration.report.figure_style import COLOURS, GREY, PALE, Figure, literal, panels, plain_log
+from calibration.report.figure_style import (
+    COLOURS,
+    GREY,
+    PALE,
+    Figure,
+    label_log_axis,
+    literal,
+    panels,
+)
 from calibration.sensor.noise.power_spectra import Noise, noise_model
 from calibration.statistics.estimate import Z95
 
@@ -30,6 +38,6 @@ def noise_figure(result: Noise) -> Figure:
     plot.plot(f, noise_model("high", f), ":", color=GREY)
     plot.set(title="Power of acceleration, and self-noise", xlim=reach)
     plot.set(xlabel="Frequency (Hz)", ylabel="dB relative to 1 (m/s²)²/Hz")
-    plain_log(plot.xaxis)
+    label_log_axis(plot.xaxis)
     plot.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

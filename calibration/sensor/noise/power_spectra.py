@@ -13,7 +13,7 @@ import numpy as np
 from calibration.fitting.result import Exclusion
 from calibration.sensor.noise.self_noise import PER_OCTAVE, Bands, NoiseSeparator
 from calibration.sensor.side_by_side.cross_spectra import CrossSpectra, cross_spectra, jackknife_std
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError

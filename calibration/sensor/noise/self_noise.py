@@ -11,7 +11,7 @@ import numpy as np
 
 from calibration.sensor.side_by_side.cross_spectra import CrossSpectra, coherences
 from calibration.sensor.verdict.response_ratio import band_starts
-from instrument_sim.arrays import Complexes, Floats, Integers, Mask
+from instrument_sim.array_types import Complexes, Floats, Integers, Mask
 
 #: Bands are this many to an octave, and hold at least so many bins.
 PER_OCTAVE, _FEWEST_BINS = 3, 6

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from calibration.report.view import Fixed, Grid, View, drawn
+from calibration.report.view import Fixed, Grid, View, lazy_figure
 from calibration.sensor.noise.figure import noise_figure
 from calibration.sensor.noise.power_spectra import Noise, SensorNoise
 from calibration.sensor.side_by_side.view import exclusions_grid
@@ -41,7 +41,7 @@ def noise_view(result: Noise) -> View:
             "of it is 0.09 dB. Self-noise includes the digitiser's, and local tilt or draughts.",
         ],
         warnings=result.warnings,
-        figures={caption: drawn(noise_figure, result)},
+        figures={caption: lazy_figure(noise_figure, result)},
         emulated=result._subject.emulated,
     )
 

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from calibration.coercion import band_of, noted, window_in
+from calibration.coercion import add_input_warnings, band_of, window_in
 from calibration.report.public_function import public
 from calibration.sensor.orient import azimuths
 from calibration.sensor.orient.view import orientation_view
@@ -72,7 +72,7 @@ def measure_orientation(
     result = orient(azimuths.Setup(tested, pair, models, epochs, hertz, seconds, tolerance_degrees))
     files = tuple(os.fspath(each) for each in sources if is_name(each))
     result = replace(result, warnings=(*notes, *result.warnings), _inventory_files=files)
-    return noted(result, *models or (), *every)
+    return add_input_warnings(result, *models or (), *every)
 
 
 def _reference_records(reference: Any, records: Any) -> list[Record]:
@@ -176,7 +176,7 @@ def _names(records: Sequence[Record]) -> str:
 
 def write_orientation(path: Path, result: azimuths.Orientation) -> str:
     """Write a copy of the metadata with the measured azimuths, and return a note that says so."""
-    from stepdata.formats.responses.azimuths import write_azimuths
+    from stepdata.formats.responses.stationxml_editing import write_azimuths
 
     if not result.sound:
         raise InputError(f"{path} is not written, as {result.reason}.")

@@ -18,7 +18,7 @@ from calibration.sensor.side_by_side.cross_spectra import (
 )
 from calibration.sensor.verdict.response_ratio import worst_of
 from calibration.statistics.estimate import Z95, Estimate
-from instrument_sim.arrays import Complexes, Floats, Mask
+from instrument_sim.array_types import Complexes, Floats, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError

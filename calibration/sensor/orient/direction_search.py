@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from instrument_sim.arrays import Complexes, Floats
+from instrument_sim.array_types import Complexes, Floats
 
 #: The search starts from so many directions in half a turn.
 _START_DIRECTIONS = 36

@@ -1,6 +1,6 @@
 """Present a sensor's measured orientation as a verdict, tables and JSON."""
 
-from calibration.report.view import Fixed, Grid, View, cell, drawn
+from calibration.report.view import Fixed, Grid, View, cell, lazy_figure
 from calibration.sensor.orient.azimuths import Orientation
 from calibration.sensor.orient.direction_search import wrap_degrees
 from calibration.sensor.orient.figure import orientation_figure
@@ -63,6 +63,6 @@ def orientation_view(result: Orientation) -> View:
         ],
         notes=[f"{a}; an error in that is not in the error bars." for a in _assumptions(result)],
         warnings=[*result.warnings, *result.hints],
-        figures={caption: drawn(orientation_figure, result)},
+        figures={caption: lazy_figure(orientation_figure, result)},
         emulated=result._subject.emulated,
     )

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from calibration.progress import working
+from calibration.progress import report_progress
 from calibration.report.public_function import public
 from calibration.sensor.pulse.free_constants import couplings
 from calibration.sensor.pulse.history import PulseHistory, history_of
 from calibration.sensor.pulse.magnification import step_acceleration
 from calibration.sensor.pulse.pulse_fit import PulseFit, fit_points
 from calibration.sensor.pulse.view import history_view, pulse_view
-from instrument_sim.arguments import is_a, wrong
+from instrument_sim.argument_checks import is_a, wrong_argument
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, is_file
-from stepdata.formats.tables.points import Axes, Points, points_of, read_points
-from stepdata.formats.tables.pulselog import Occasion, occasions_of
+from stepdata.formats.tables.digitised_points import Axes, Points, points_of, read_points
+from stepdata.formats.tables.pulse_log import Occasion, occasions_of
 from stepdata.intake import intake
 from stepdata.models import load_model
 from stepdata.record import Record
@@ -89,7 +89,7 @@ def fit_pulses(
     attenuated = {name for name, chain in chains.items() if _coupling_varies(name, chain)}
     fits: list[PulseFit] = []
     for (points, stamp), occasion in zip(loaded, occasions, strict=True):
-        working(f"pulse {len(fits) + 1} of {len(loaded)}")
+        report_progress(f"pulse {len(fits) + 1} of {len(loaded)}")
         acceleration = step_acceleration(**force, current=occasion.current or current)
         fits.append(fit_points(points, chains, stamp or occasion, acceleration, attenuated))
     if any(points.presumed for points, _ in loaded):
@@ -143,5 +143,5 @@ def _load_points(pulse: Any, number: int, axes: Axes) -> tuple[Points, Occasion 
         if x.ndim != 1:
             raise ValueError
     except (TypeError, ValueError):
-        raise wrong(name, pulse, _PULSE) from None
+        raise wrong_argument(name, pulse, _PULSE) from None
     return points_of(name, x, y, axes), None

@@ -63,7 +63,7 @@ def pulse(
     """
     from calibration.sensor.pulse.api import fit_pulses
     from calibration.sensor.pulse.view import history_view
-    from stepdata.formats.tables.delimited import write_table
+    from stepdata.formats.tables.table_files import write_table
 
     history = fit_pulses(files, models, **vars(options))
     if output_:

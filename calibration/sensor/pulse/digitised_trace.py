@@ -11,17 +11,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calibration.fitting.free_parameters import Variables
-from calibration.fitting.problem import Problem
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.work_limit import Budget
 from calibration.quality.intervals import TINY
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, derivatives, title_of
 from instrument_sim.errors import InputError
-from instrument_sim.linear.statespace import realise
-from instrument_sim.linear.timeresponse import StepResponse
+from instrument_sim.linear.state_space import realise
+from instrument_sim.linear.time_response import StepResponse
 from instrument_sim.linear.transfer import Transfer
-from stepdata.formats.tables.points import Points
+from stepdata.formats.tables.digitised_points import Points
 
 #: The response is interpolated between so many samples, which holds it to 1e-4 of its height.
 _SAMPLES = 4096

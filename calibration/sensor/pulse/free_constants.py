@@ -13,7 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
-from calibration.fitting.solver import Solution, evaluate, inverse_of, linearised, solve
+from calibration.fitting.solver import Solution, evaluate, inverse_of, jacobian, solve
 from calibration.fitting.uncertainty import uncertainty_of
 from calibration.quality.intervals import TINY
 from calibration.sensor.pulse.digitised_trace import (
@@ -23,9 +23,9 @@ from calibration.sensor.pulse.digitised_trace import (
     restart_problem,
 )
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
-from stepdata.formats.tables.points import Points
+from stepdata.formats.tables.digitised_points import Points
 
 #: A held constant is taken to be nominal within this fraction (one standard deviation). Published
 #: sets for one WWSSN instrument differ by 2 to 4 % in most constants, and by 30 % in one.
@@ -169,7 +169,7 @@ def _with_covariance(solution: Solution, free: tuple[str, ...], held_within: flo
     undetermined = np.flatnonzero(errors.undetermined[: len(free)])
     noise[undetermined, undetermined] = math.inf
     wider = restart_problem(solution, replace(fixed_variables(chain), names=kept))
-    by_kept = linearised(wider, evaluate(wider, wider.theta)).dense()[: len(kept)]
+    by_kept = jacobian(wider, evaluate(wider, wider.theta)).dense()[: len(kept)]
     # How each unknown moves if a held constant is higher than the fit supposes.
     moves = np.concatenate([np.eye(len(kept)), -inverse_of(fitted @ fitted.T) @ fitted @ by_kept.T])
     covariance = held_within**2 * moves @ moves.T

@@ -9,8 +9,8 @@ from calibration.statistics.estimate import Estimate
 from instrument_sim import limits
 from instrument_sim.chain import Chain, title_of
 from instrument_sim.errors import InputError, Option
-from instrument_sim.stages.polezero import PoleZero
-from stepdata.formats.tables.points import MILLIMETRES, Points
+from instrument_sim.stages.pole_zero import PoleZero
+from stepdata.formats.tables.digitised_points import MILLIMETRES, Points
 
 #: σ² cannot reach 1; the WWSSN's highest is 0.805. The least is as good as none.
 _MOST_COUPLING, _LEAST_COUPLING = 0.95, 1e-6

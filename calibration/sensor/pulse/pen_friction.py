@@ -27,7 +27,7 @@ from calibration.sensor.pulse.digitised_trace import (
     tracing_of,
 )
 from calibration.sensor.pulse.free_constants import Constants
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.linear.transfer import Transfer
 from instrument_sim.stages.seismographs import Mechanical
 

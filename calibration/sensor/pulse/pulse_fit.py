@@ -21,11 +21,11 @@ from calibration.sensor.pulse.free_constants import HELD_WITHIN, Constants, fit_
 from calibration.sensor.pulse.magnification import fit_coupled, fit_magnification, reference_period
 from calibration.sensor.pulse.pen_friction import check_friction
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result, Subject
-from stepdata.formats.tables.points import Points
-from stepdata.formats.tables.pulselog import Occasion
+from stepdata.formats.tables.digitised_points import Points
+from stepdata.formats.tables.pulse_log import Occasion
 
 #: A model fits up to this misfit with its nominal constants, and up to the second with those
 #: freed. Real pulses with ground noise on them leave up to 10 % and 7 % with the right one.

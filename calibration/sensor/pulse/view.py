@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from calibration.report.parameter_labels import damping_ratio_rows
-from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
 from calibration.sensor.pulse.figure import history_figure, pulse_figure
 from calibration.sensor.pulse.free_constants import HELD_WITHIN, adjustable_names
 from calibration.sensor.pulse.history import PulseHistory
@@ -54,7 +54,7 @@ def pulse_view(fit: PulseFit) -> View:
         ],
         notes=[*notes, _ERRORS],
         warnings=fit.warnings,
-        figures={f"The pulse: {_CAPTION}": drawn(pulse_figure, fit)},
+        figures={f"The pulse: {_CAPTION}": lazy_figure(pulse_figure, fit)},
         emulated=fit._subject.emulated,
     )
 
@@ -90,8 +90,10 @@ def history_view(history: PulseHistory) -> View:
         f"The misfit is {data['median_misfit']:.1%} in the median and "
         f"{max(fit.misfit for fit in fits):.1%} at worst.",
     ]
-    figures = {_HISTORY_CAPTION: drawn(history_figure, history)}
-    figures |= {f"{f.record}: {_CAPTION}": drawn(pulse_figure, f) for f in fits[:_MOST_FIGURES]}
+    figures = {_HISTORY_CAPTION: lazy_figure(history_figure, history)}
+    figures |= {
+        f"{f.record}: {_CAPTION}": lazy_figure(pulse_figure, f) for f in fits[:_MOST_FIGURES]
+    }
     return View(
         title=counted(len(fits), "pulse"),
         verdict=" ".join(sentences),

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.fitting.input_alignment import on_clock
+from calibration.fitting.input_alignment import sync_input
 from calibration.fitting.recorded_input import input_edges
 from calibration.sensor.runs.activity import Activity, Span, activity_of
-from calibration.sensor.runs.sine_detection import sine_in
-from instrument_sim.arrays import Floats
+from calibration.sensor.runs.sine_detection import find_sine
+from instrument_sim.array_types import Floats
 from stepdata.record import Announcement, Record
 
 #: Steps are of one test unless they pause for longer than this (s), and than so many times the
@@ -104,7 +104,7 @@ class DriveSignal:
     """
 
     def __init__(self, record: Record, input: Record | None) -> None:
-        self.record, self.is_input = on_clock(input or record, record), input is not None
+        self.record, self.is_input = sync_input(input or record, record), input is not None
         self.lead = self.record.start - record.start
         self.span = self.lead, self.lead + self.record.duration
 
@@ -119,7 +119,7 @@ class DriveSignal:
         found_by = "input" if self.is_input else "signal"
         run = Run(kind="step", begin=begin, end=end, found_by=found_by)
         samples = self.samples(begin, end)
-        if sine := sine_in(samples, self.record.rate):
+        if sine := find_sine(samples, self.record.rate):
             begin, end = begin + sine.begin, begin + sine.end
             return replace(run, kind="sine", frequency=sine.frequency, begin=begin, end=end)
         samples = samples[np.isfinite(samples)]

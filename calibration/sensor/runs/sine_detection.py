@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.quality.intervals import bridged, true_spans
-from instrument_sim.arrays import Floats
+from calibration.quality.intervals import fill_gaps, true_spans
+from instrument_sim.array_types import Floats
 
 _FEWEST_CYCLES = 4
 #: The tone's share of the power. A triangle wave has 0.986 and a square wave 0.81.
@@ -34,12 +34,12 @@ class Sine:
     end: float
 
 
-def sine_in(samples: Floats, rate: float) -> Sine | None:
+def find_sine(samples: Floats, rate: float) -> Sine | None:
     """Return the steady sine in the samples, or None. Rest and transients may surround it."""
     missing = np.isnan(samples)
     if np.count_nonzero(~missing) < 4 * _AVERAGED:
         return None
-    samples = bridged(samples, missing)
+    samples = fill_gaps(samples, missing)
     if _line_periods(samples, _GLIMPSE):  # a glimpse rules out a broad-band drive cheaply
         for cycle in _line_periods(samples, _SEARCHED):
             if sine := _steady_sine(samples, rate, cycle):

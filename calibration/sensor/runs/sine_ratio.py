@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from calibration.fitting.input_alignment import on_clock
+from calibration.fitting.input_alignment import sync_input
 from calibration.fitting.result import Exclusion
-from calibration.quality.intervals import bridged, true_spans
+from calibration.quality.intervals import fill_gaps, true_spans
 from calibration.sensor.runs.run_finder import find_runs, range_of
-from calibration.sensor.runs.sine_detection import Sine, sine_in
+from calibration.sensor.runs.sine_detection import Sine, find_sine
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Complexes, Floats, Mask
+from instrument_sim.array_types import Complexes, Floats, Mask
 from instrument_sim.errors import InputError
 from stepdata.record import Record
 
@@ -73,9 +73,9 @@ def sine_rows(sines: Sequence[SineRatio]) -> list[dict[str, Any]]:
     ]
 
 
-def sines_of(record: Record, input: Record) -> list[Sine]:
+def find_sines(record: Record, input: Record) -> list[Sine]:
     """Return the sines in the recorded input, timed in seconds after the record's first sample."""
-    input = on_clock(input, record)
+    input = sync_input(input, record)
     lead = input.start - record.start
     if not -input.duration < lead < record.duration:
         raise InputError(
@@ -96,7 +96,7 @@ def sines_of(record: Record, input: Record) -> list[Sine]:
 
 def sine_ratio(record: Record, input: Record, sine: Sine) -> SineRatio:
     """Measure ratio and phase during one sine. Record and input may differ in start and rate."""
-    input = on_clock(input, record)
+    input = sync_input(input, record)
     lead, f = input.start - record.start, sine.frequency
     begin, end = max(sine.begin, lead, 0), min(sine.end, lead + input.duration, record.duration)
     place = f"the sine of {f:.4g} Hz from {begin:.6g} s"
@@ -146,7 +146,7 @@ def _adjoining_sines(input: Record, origin: float, faintest: float) -> list[Sine
     missing = np.isnan(input.samples)
     if np.count_nonzero(~missing) < _SAMPLES:
         return []
-    samples = bridged(input.samples, missing)
+    samples = fill_gaps(input.samples, missing)
     level = samples - np.median(samples)
     beyond = np.flatnonzero(np.abs(level) > max(_CROSSED * np.median(np.abs(level)), faintest))
     rises = beyond[1:][np.diff((level[beyond] > 0).astype(int)) > 0]
@@ -154,7 +154,7 @@ def _adjoining_sines(input: Record, origin: float, faintest: float) -> list[Sine
     sines = []
     for first, last in true_spans(np.abs(np.diff(lengths)) <= _SAME_CYCLE * lengths[1:] + 1):
         begin, end = rises[first], rises[last + 1]
-        if last - first >= _FEWEST and (sine := sine_in(samples[begin:end], input.rate)):
+        if last - first >= _FEWEST and (sine := find_sine(samples[begin:end], input.rate)):
             lead = input.start - origin + begin / input.rate
             sines.append(Sine(sine.frequency, lead + sine.begin, lead + sine.end))
     return sines

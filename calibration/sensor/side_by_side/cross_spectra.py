@@ -9,7 +9,7 @@ from scipy import fft
 
 from calibration.fitting.result import Exclusion
 from calibration.sensor.verdict.response_ratio import band_starts
-from instrument_sim.arrays import Complexes, Floats, Integers, Mask
+from instrument_sim.array_types import Complexes, Floats, Integers, Mask
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError
 from stepdata.record import Record

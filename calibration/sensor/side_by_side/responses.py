@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from calibration.sensor.verdict.metadata_files import metadata_format
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, located
 from instrument_sim.network import Epoch, Network

@@ -9,14 +9,14 @@ from itertools import combinations, compress
 from calibration.coercion import band_of, window_in
 from calibration.fitting.options import FitOptions
 from calibration.report.public_function import public
-from calibration.sensor.runs.sine_ratio import SineRatio, sine_ratio, sines_of
+from calibration.sensor.runs.sine_ratio import SineRatio, find_sines, sine_ratio
 from calibration.sensor.sine.series import SAME_FREQUENCY, SineSeries, fit_series
 from calibration.sensor.sine.view import sines_view
 from calibration.sensor.verdict.metadata_check import CURVE_TOLERANCE
 from calibration.sensor.verdict.response_ratio import require_tolerance
 from calibration.sensor.verdict.stated_model import is_metadata, stated_epoch
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arguments import is_a, wrong
+from instrument_sim.argument_checks import is_a, wrong_argument
 from instrument_sim.display import Subject
 from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
@@ -69,7 +69,7 @@ def fit_sines(
         inputs = as_records(input, "input")
         groups, warnings, subject = _measure_sines(recorded, inputs, options.window)
     else:
-        raise wrong("records", records, "at least one record")
+        raise wrong_argument("records", records, "at least one record")
     epoch = stated_epoch(model, time, first)
     if tolerance is None and is_metadata(model):
         tolerance = CURVE_TOLERANCE
@@ -125,7 +125,7 @@ def _measure_sines(
         input = inputs[index % len(inputs)]
         cut = [
             replace(sine, begin=max(sine.begin, first), end=min(sine.end, last))
-            for sine in sines_of(record, input)
+            for sine in find_sines(record, input)
             if sine.begin < last and sine.end > first
         ]
         if not cut:
@@ -148,12 +148,12 @@ def _measure_sines(
 
 def _read_tables(records: RecordsLike) -> tuple[list[list[SineRatio]], list[str], Subject]:
     """Read the sines that tables list; also return warnings and a title."""
-    from stepdata.formats.tables.sinetable import read_sine_table
+    from stepdata.formats.tables.sine_table import read_sine_table
 
     names = list(records) if isinstance(records, list | tuple) else [records]
     paths = [name for name in names if isinstance(name, str | os.PathLike)]
     if not paths or len(paths) < len(names):
-        raise wrong("input", None, "the recorded drive, unless `records` names tables")
+        raise wrong_argument("input", None, "the recorded drive, unless `records` names tables")
     tables = [read_sine_table(path) for path in paths]
     ratios = [
         SineRatio(

@@ -89,11 +89,11 @@ def sine(
 
 def _write_series(path: Path, series: "SineSeries", model: str) -> list[str]:
     """Write the ratios, the fitted model or the corrected metadata, and return warnings."""
-    from calibration.sensor.verdict.metadata_files import write_changed
-    from instrument_sim.stages.generator import with_generator_kept
+    from calibration.sensor.verdict.metadata_files import write_measured
+    from instrument_sim.stages.pass_band_gain import with_generator_kept
 
     if path.suffix.lower() in (".csv", ".xlsx"):
-        from stepdata.formats.tables.delimited import write_table
+        from stepdata.formats.tables.table_files import write_table
 
         write_table(path, series.frame)
         return [] if all(series.used) else [f"{path} lacks the sines that are not used."]
@@ -101,4 +101,4 @@ def _write_series(path: Path, series: "SineSeries", model: str) -> list[str]:
         return [f"{path} is not written, because the sines do not determine the constants."]
     assert series._epoch is not None
     whole = with_generator_kept(series._epoch.chain, series.chain)
-    return write_changed(path, model, series._epoch, series.chain, whole)
+    return write_measured(path, model, series._epoch, series.chain, whole)

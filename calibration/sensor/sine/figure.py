@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from calibration.report.figure_style import BLUE, GREY, RED, Figure, panels, plain_log
+from calibration.report.figure_style import BLUE, GREY, RED, Figure, label_log_axis, panels
 from calibration.sensor.sine.series import SineSeries
 from calibration.sensor.verdict.response_ratio import Curve
 from calibration.statistics.estimate import Z95
-from instrument_sim.arrays import Floats, Mask
+from instrument_sim.array_types import Floats, Mask
 
 #: Up to this ratio of frequencies, an axis has room for three labels a decade.
 _NARROW = 300
@@ -45,7 +45,7 @@ def measured_panels(
     axes["a"].set(xscale="log", yscale="log", ylim=(sizes.min() / 1.5, sizes.max() * 1.5))
     axes["b"].set(xlabel="Frequency (Hz)", ylabel="Phase (degrees)", xlim=(f[0] / 1.6, f[-1] * 1.6))
     for axis, values in ((axes["b"].xaxis, f), (axes["a"].yaxis, sizes)):
-        plain_log(axis, (1, 2, 5) if values.max() < _NARROW * values.min() else (1,))
+        label_log_axis(axis, (1, 2, 5) if values.max() < _NARROW * values.min() else (1,))
     return figure, axes
 
 

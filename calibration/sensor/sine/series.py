@@ -12,7 +12,7 @@ from calibration.fitting.free_parameters import Variables, variables_of
 from calibration.fitting.frequency_response import Measured, ResponseFit, fit_response
 from calibration.fitting.options import FitOptions
 from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
-from calibration.sensor.verdict.response_ratio import Curve, percent, verdict_on, worst_of
+from calibration.sensor.verdict.response_ratio import Curve, judge_ratio, percent, worst_of
 from calibration.statistics.estimate import Estimate
 from instrument_sim import units
 from instrument_sim.chain import Chain, derivatives
@@ -208,7 +208,7 @@ def _verdict(
     if absolute and fit.reversed_polarity:
         return "fail", "the polarity is reversed"
     verdicts = {
-        name: verdict_on(Estimate(each.value / stated, each.std / abs(stated)), tolerance)
+        name: judge_ratio(Estimate(each.value / stated, each.std / abs(stated)), tolerance)
         for name, each in fit.parameters.items()
         if (stated := model.parameters.get(name))
     }

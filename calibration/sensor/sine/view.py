@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from calibration.report.view import Fixed, Grid, View, cell, counted, drawn
+from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
 from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
 from calibration.sensor.sine.figure import sines_figure
 from calibration.sensor.sine.series import SineSeries
@@ -90,6 +90,6 @@ def sines_view(series: SineSeries) -> View:
         ],
         notes=notes,
         warnings=series.warnings,
-        figures={"Ratio and phase, with 95 % intervals.": drawn(sines_figure, series)},
+        figures={"Ratio and phase, with 95 % intervals.": lazy_figure(sines_figure, series)},
         emulated=series._subject.emulated,
     )

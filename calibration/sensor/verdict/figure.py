@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from calibration.report.figure_style import COLOURS, GREY, PALE, Figure, literal, panels, plain_log
+from calibration.report.figure_style import (
+    COLOURS,
+    GREY,
+    PALE,
+    Figure,
+    label_log_axis,
+    literal,
+    panels,
+)
 from calibration.sensor.verdict.summary import Ratios
 from calibration.statistics.estimate import Z95
 
@@ -50,7 +58,7 @@ def draw_ratios(
             low, high = values[main].min(initial=low), values[main].max(initial=high)
         margin = 0.15 * (high - low)
         axis.set(xscale="log", xlabel="Frequency (Hz)", ylim=(low - margin, high + margin))
-        plain_log(axis.xaxis, (1,) if every.max() > 100 * every.min() else (1, 2, 5))
+        label_log_axis(axis.xaxis, (1,) if every.max() > 100 * every.min() else (1, 2, 5))
     amplitude.set(title="Measured over stated", ylabel="Amplitude ratio")
     phase.set(ylabel="Phase (degrees)")
     keys = {label: key for key, label in zip(*phase.get_legend_handles_labels(), strict=True)}

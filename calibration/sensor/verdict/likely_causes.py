@@ -7,9 +7,9 @@ import numpy as np
 from calibration.sensor.verdict.response_ratio import Curve
 from calibration.statistics.estimate import Estimate
 from instrument_sim.chain import Chain
-from instrument_sim.stages.polezero import PoleZero
-from instrument_sim.stages.sampled import Digital
-from stepdata.formats.responses.firorder import order_notes
+from instrument_sim.stages.digital_and_tabulated import Digital
+from instrument_sim.stages.pole_zero import PoleZero
+from stepdata.formats.responses.fir_order import order_notes
 
 #: A ratio within this fraction of a slip's is taken for it; sensors differ so much from nominal.
 _NEAR = 0.06
@@ -34,7 +34,7 @@ _CORNER_SLIPS = {
 REVERSED = "the polarity is reversed against {}. Check the wiring, and the sign of the stated gain."
 
 
-def slip_hints(name: str, ratio: Estimate, *, gain: bool) -> list[str]:
+def factor_hints(name: str, ratio: Estimate, *, gain: bool) -> list[str]:
     """Return a hint if a gain's or corner's measured/stated `ratio` matches a common mistake."""
     if not 0 < abs(ratio.value) < math.inf or not ratio.std < 2 * _NEAR * abs(ratio.value):
         return []

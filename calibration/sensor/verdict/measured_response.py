@@ -14,12 +14,12 @@ from scipy import fft
 from calibration.fitting.formula_parameters import longest_periods, moved_periods
 from calibration.fitting.result import FitResult, Traces
 from calibration.quality.intervals import true_spans
-from calibration.sensor.verdict.response_ratio import VAGUEST, Curve, band_starts
-from instrument_sim.arrays import Complexes, Floats, Integers, Mask
+from calibration.sensor.verdict.response_ratio import LARGEST_STD, Curve, band_starts
+from instrument_sim.array_types import Complexes, Floats, Integers, Mask
 from instrument_sim.chain import Chain
+from instrument_sim.stages.digital_and_tabulated import Digital
 from instrument_sim.stages.formula import FormulaStage
-from instrument_sim.stages.polezero import PoleZero
-from instrument_sim.stages.sampled import Digital
+from instrument_sim.stages.pole_zero import PoleZero
 
 #: Of the sampling rate. Above it, anti-alias filters act.
 _HIGHEST = 0.35
@@ -81,7 +81,7 @@ def measured_over_stated(result: FitResult, stated: Chain) -> Curve:
     measure = _spectral_ratio if is_driven(result, stated) else _free_decay_ratio
     with np.errstate(all="ignore"):
         curve = measure(result, stated)
-    return curve[np.isfinite(curve.ratio) & (curve.std < VAGUEST)]
+    return curve[np.isfinite(curve.ratio) & (curve.std < LARGEST_STD)]
 
 
 def remove_delay_and_gain(curve: Curve, judged: Mask, result: FitResult, stated: Chain) -> Curve:

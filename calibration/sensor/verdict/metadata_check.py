@@ -8,11 +8,11 @@ import numpy as np
 from calibration.fitting.formula_parameters import pairs_of
 from calibration.fitting.result import FitResult
 from calibration.sensor.verdict import measured_response
-from calibration.sensor.verdict.likely_causes import REVERSED, fir_hints, slip_hints
+from calibration.sensor.verdict.likely_causes import REVERSED, factor_hints, fir_hints
 from calibration.sensor.verdict.measured_response import absolute_gain, edge_allowance, is_driven
 from calibration.sensor.verdict.response_ratio import Curve, percent, require_tolerance
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Mask
+from instrument_sim.array_types import Mask
 from instrument_sim.chain import Chain
 from instrument_sim.display import Result
 from instrument_sim.stages.formula import FormulaStage
@@ -235,5 +235,5 @@ def _hints(result: FitResult, model: Chain, deviations: _Deviations) -> list[str
     for name, each in deviations.items():
         if each.stated and (name == gain or name.endswith((".period", ".corner"))):
             ratio = Estimate(each.fitted.value / each.stated, each.fitted.std / abs(each.stated))
-            hints += slip_hints(name, ratio, gain=name == gain)
+            hints += factor_hints(name, ratio, gain=name == gain)
     return [*hints, REVERSED.format("the drive")] if is_reversed(result) else hints

@@ -22,11 +22,11 @@ def is_inventory(form: str | None) -> bool:
     return form not in (None, "SACPZ", "GSE")
 
 
-def write_changed(path: Path, model: str, epoch: Epoch, fitted: Chain, whole: Chain) -> list[str]:
+def write_measured(path: Path, model: str, epoch: Epoch, fitted: Chain, whole: Chain) -> list[str]:
     """Write inventory `model` corrected by `fitted`, else the `whole` chain. Return warnings."""
     form = metadata_format(model)
     if path.suffix.lower() == ".xml" and is_inventory(form):
-        from stepdata.formats.responses.corrected import write_corrected
+        from stepdata.formats.responses.response_correction import write_corrected
 
         return write_corrected(path, split_address(model)[0], epoch, fitted)
     return write_model(path, replace(epoch, build=lambda: whole) if form else whole)

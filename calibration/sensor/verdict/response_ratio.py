@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from calibration.statistics.estimate import Estimate
-from instrument_sim.arrays import Complexes, Floats, Integers, Mask
+from instrument_sim.array_types import Complexes, Floats, Integers, Mask
 from instrument_sim.errors import InputError
 
 #: Narrow enough to follow a corner, wide enough to average noise.
@@ -19,7 +19,7 @@ _BEYOND = 4
 #: A curve needs so many sharp points within this ratio of frequencies; a wider ratio is a hole.
 _FEWEST_POINTS, _ADJACENT = _POINTS_PER_OCTAVE, 2.5
 #: A point vaguer than this is mostly noise, and its error is no longer normal.
-VAGUEST = 0.1
+LARGEST_STD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ def band_starts(bins: Integers, *, per_octave: float = _POINTS_PER_OCTAVE, fewes
         starts.append(following)
 
 
-def verdict_on(ratio: Estimate, tolerance: float) -> str:
+def judge_ratio(ratio: Estimate, tolerance: float) -> str:
     """Judge if a ratio's 95 % interval is within `tolerance` of 1: pass, fail or undecided."""
     low, high = ratio.interval
     if 1 - tolerance <= low and high <= 1 + tolerance:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from calibration.sensor.verdict.metadata_files import metadata_format
-from instrument_sim.arguments import is_a
+from instrument_sim.argument_checks import is_a
 from instrument_sim.chain import as_chain
 from instrument_sim.network import Epoch
 from stepdata.dates import TimeLike, as_time

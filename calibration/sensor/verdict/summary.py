@@ -10,7 +10,7 @@ from calibration.batch.serialization import as_plain
 from calibration.fitting.result import FitResult
 from calibration.sensor.verdict.metadata_check import Deviation, MetadataCheck, compare_with_stated
 from calibration.sensor.verdict.response_ratio import Curve
-from instrument_sim.arrays import Mask
+from instrument_sim.array_types import Mask
 from instrument_sim.chain import Chain
 
 

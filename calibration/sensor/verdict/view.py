@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from calibration.report.titles import file_name
-from calibration.report.view import Grid, View, drawn
+from calibration.report.view import Grid, View, lazy_figure
 from calibration.sensor.verdict.figure import ratio_figure
 from calibration.sensor.verdict.metadata_check import Deviation, MetadataCheck, is_vague
 from calibration.sensor.verdict.summary import Ratios, Verdict
@@ -49,7 +49,7 @@ def metadata_view(check: MetadataCheck) -> View:
         data=judged.as_json(),
         tables=verdict_grids(judged)[::-1],
         notes=coverage_notes(check),
-        figures={RATIO_CAPTION: drawn(ratio_figure, ratios, check.curve_tolerance)}
+        figures={RATIO_CAPTION: lazy_figure(ratio_figure, ratios, check.curve_tolerance)}
         if ratios
         else {},
         emulated=check._subject.emulated,

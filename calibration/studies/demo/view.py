@@ -13,12 +13,12 @@ from calibration.legacy.replay.comparison import Replay
 from calibration.legacy.replay.view import replay_view
 from calibration.magnitude.compute.figure import magnitudes_figure
 from calibration.magnitude.compute.magnitudes import Magnitudes
-from calibration.report.view import Fixed, Grid, View, drawn
+from calibration.report.view import Fixed, Grid, View, lazy_figure
 from calibration.sensor.fit.figure import fit_figure, gains_figure
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.studies.demo.figure import correction_figure
 from calibration.studies.demo.walkthrough import FAULT, Demo, RealRecord
-from instrument_sim.emulation.peak import largest_peak
+from instrument_sim.emulation.peak_reading import largest_peak
 from instrument_sim.network import Network, iso_time
 
 #: The names of the figures' files, in the report's order.
@@ -87,8 +87,8 @@ def _gains_chapter(checks: Mapping[str, GainCheck]) -> View:
             f"SIE: {checks['SIE'].explanation}",
         ],
         figures={
-            peaks: drawn(gains_figure, checks),
-            test: drawn(fit_figure, checks["MMK"].fit, "counts", 0.8e-3),
+            peaks: lazy_figure(gains_figure, checks),
+            test: lazy_figure(fit_figure, checks["MMK"].fit, "counts", 0.8e-3),
         },
         emulated=True,
     )
@@ -104,7 +104,10 @@ def _conversion_chapter(rows: Any, network: Network, film: Any) -> View:
         verdict=f"{len(rows)} readings of {rows['event'].nunique()} earthquakes, from film mm to "
         "Wood-Anderson mm.",
         tables=[Grid.of("The first readings", rows[shown].head(5))],
-        figures={replayed: drawn(film_figure, film), inverses: drawn(inverse_figure, chains)},
+        figures={
+            replayed: lazy_figure(film_figure, film),
+            inverses: lazy_figure(inverse_figure, chains),
+        },
         emulated=True,
     )
 
@@ -118,7 +121,7 @@ def _broadband_chapter(result: Replay) -> View:
         notes=[
             "Emulated earthquakes are read from SIE's film and converted, as a sine or with "
             "--conversion broadband. Errors are the converted minus the true Wood-Anderson "
-            "peak, in magnitude units; held is the share of traces inside the 95 % interval.",
+            "peak, in magnitude units.",
             "These earthquakes are of the kind that the conversion assumes. To check it on real "
             "ones, use seiscal replay.",
         ],
@@ -144,8 +147,8 @@ def _magnitudes_chapter(before: Magnitudes, after: Magnitudes) -> View:
             Grid("Mean error after the fault", ["", f"{FAULT.station} alone", "its events"], rows)
         ],
         figures={
-            residuals: drawn(correction_figure, before, after, FAULT.station),
-            catalogue: drawn(magnitudes_figure, after),
+            residuals: lazy_figure(correction_figure, before, after, FAULT.station),
+            catalogue: lazy_figure(magnitudes_figure, after),
         },
         emulated=True,
     )
@@ -167,5 +170,5 @@ def _real_record_chapter(real: RealRecord) -> View:
             "Read from the emulated film of part 2, its vertical gives "
             f"{np.nanmin(through_film):.3f} to {np.nanmax(through_film):.3f} mm."
         ],
-        figures={caption: drawn(records_figure, traces)},
+        figures={caption: lazy_figure(records_figure, traces)},
     )

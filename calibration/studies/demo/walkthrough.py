@@ -13,7 +13,7 @@ from calibration.sensor.fit.gain_check import GainCheck, peak_fraction, verify_g
 from calibration.signals.response_removal import ground_motion
 from calibration.studies.emulated_bulletins import local_bulletin, teleseism_bulletin
 from calibration.studies.emulated_events import emulated_events
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.emulation.drives import sed_step_test
 from instrument_sim.emulation.faults import Faults
 from instrument_sim.errors import InputError
@@ -22,8 +22,8 @@ from stepdata.dates import parse_time
 from stepdata.emulated import analyst_readings, emulated_record
 from stepdata.files import write_text
 from stepdata.formats.responses.inventory import chain_of
-from stepdata.formats.tables.delimited import write_table
-from stepdata.formats.waveforms.traces import merged
+from stepdata.formats.tables.table_files import write_table
+from stepdata.formats.waveforms.traces import merge_traces
 from stepdata.models import PRESETS, load_network, write_model
 from stepdata.published import published_table
 from stepdata.readings import read_readings
@@ -149,7 +149,7 @@ def _real_record(network: Network) -> RealRecord:
 
     inventory = obspy.read_inventory()
     traces, drives = [], {}
-    for record in merged(obspy.read(), "ObsPy's example"):
+    for record in merge_traces(obspy.read(), "ObsPy's example"):
         response = inventory.get_response(record.id, obspy.UTCDateTime(record.start))
         drive = ground_motion(record, chain_of(response, record.id), band=(0.2, 40))
         drives[record.id[-1]] = drive

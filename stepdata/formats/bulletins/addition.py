@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.table import Labels
 

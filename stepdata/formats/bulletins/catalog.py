@@ -4,8 +4,8 @@ import io
 from collections import Counter
 from typing import Any, NamedTuple
 
-from instrument_sim.arguments import is_a
-from stepdata.files import Held, parsed_by_library
+from instrument_sim.argument_checks import is_a
+from stepdata.files import InMemoryFile, parsed_by_library
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin
 from stepdata.formats.bulletins.preferred_origin import choose_origin, size_text
 from stepdata.formats.bulletins.xmlreader import Document, read_quakeml
@@ -58,8 +58,8 @@ def parts_of(catalog: Any) -> dict[str, Parts]:
     return parts
 
 
-def to_quakeml(given: Any) -> Held:
+def to_quakeml(given: Any) -> InMemoryFile:
     catalog, buffer = catalog_of(given), io.BytesIO()
     with parsed_by_library(SOURCE, "QuakeML"):
         catalog.write(buffer, format="QUAKEML")
-    return Held.of(SOURCE, buffer.getvalue())
+    return InMemoryFile.of(SOURCE, buffer.getvalue())

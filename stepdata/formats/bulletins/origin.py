@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from instrument_sim.arguments import by_name
+from instrument_sim.argument_checks import checks_keywords
 from stepdata.dates import as_time
 
 
@@ -34,7 +34,7 @@ class Amplitude:
     agency_type: str = ""
 
 
-@by_name
+@checks_keywords
 @dataclass(kw_only=True)
 class Origin:
     """An earthquake's origin `time` (seconds since 1970), place (degrees, km) and `magnitude`.

@@ -10,14 +10,14 @@ from stepdata.formats.bulletins import catalog, nordic
 from stepdata.formats.bulletins.origin import Origin, number
 from stepdata.formats.bulletins.writing import Original, format_of
 from stepdata.formats.bulletins.xmlreader import Document, DocumentEvent
-from stepdata.intake import taken
+from stepdata.intake import record_read_as
 from stepdata.physical import DAY_S
 
 #: Direct and head waves. Sn comes well before the crustal S waves, which hold the energy.
 _PHASE = re.compile(r"(P[gGbBnN1*]?|S[gGbB1*]?|p|s)")
 
 
-class Picked(NamedTuple):
+class PickTimes(NamedTuple):
     """The times of a station's P and S picks, in seconds since 1970; NaN without a pick."""
 
     p: float = math.nan
@@ -25,7 +25,7 @@ class Picked(NamedTuple):
 
 
 #: By event, and then by station in capitals.
-Picks = dict[str, dict[str, Picked]]
+Picks = dict[str, dict[str, PickTimes]]
 #: A station, a phase and a time.
 _Pick = tuple[str, str, float]
 
@@ -45,7 +45,7 @@ def read_picks(given: object) -> Picks:
     else:
         pairs = zip(original.origins, nordic.blocks_of(given), strict=True)
         picks = {origin.event: _earliest(_nordic_picks(block, origin)) for origin, block in pairs}
-    taken(given, picked_stations=sum(map(len, picks.values())))
+    record_read_as(given, picked_stations=sum(map(len, picks.values())))
     return picks
 
 
@@ -75,11 +75,11 @@ def _nordic_picks(block: list[tuple[int, str]], origin: Origin) -> Iterator[_Pic
             yield station, phase, origin.time + after - DAY_S / 2
 
 
-def _earliest(picks: Iterable[_Pick]) -> dict[str, Picked]:
-    earliest: dict[str, Picked] = {}
+def _earliest(picks: Iterable[_Pick]) -> dict[str, PickTimes]:
+    earliest: dict[str, PickTimes] = {}
     for station, phase, time in picks:
         if station and _PHASE.fullmatch(phase) and math.isfinite(time):
-            picked, wave = earliest.get(station.upper(), Picked()), phase[0].lower()
+            picked, wave = earliest.get(station.upper(), PickTimes()), phase[0].lower()
             if not getattr(picked, wave) < time:
                 earliest[station.upper()] = picked._replace(**{wave: time})
     return earliest

@@ -7,7 +7,7 @@ from pathlib import Path
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, is_file
 from stepdata.formats.bulletins.addition import Addition, Outcome
-from stepdata.formats.bulletins.detection import bulletin_reader
+from stepdata.formats.bulletins.format_detection import bulletin_reader
 from stepdata.formats.bulletins.nordic import read_nordic
 from stepdata.formats.bulletins.nordicwriter import write_nordic
 from stepdata.formats.bulletins.origin import make_names_unique

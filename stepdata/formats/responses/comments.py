@@ -33,7 +33,7 @@ def write_commented(path: PathLike, write: Callable[[Path], list[str]], text: st
             raise InputError(error.message.replace(str(draft), str(path)), *error.options) from None
         content, form = draft.read_bytes(), response_format(draft)
     if form == "STATIONXML":
-        from stepdata.formats.responses.azimuths import comment_all_channels
+        from stepdata.formats.responses.stationxml_editing import comment_all_channels
 
         content = comment_all_channels(content, text)
     else:

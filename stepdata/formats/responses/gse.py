@@ -19,11 +19,11 @@ from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, located
 from instrument_sim.network import Epoch
 from instrument_sim.stages.base import Stage
-from instrument_sim.stages.polezero import PoleZero
-from instrument_sim.stages.sampled import Digital
+from instrument_sim.stages.digital_and_tabulated import Digital
+from instrument_sim.stages.pole_zero import PoleZero
 from stepdata.dates import parse_time
 from stepdata.files import PathLike, read_text
-from stepdata.intake import taken
+from stepdata.intake import record_read_as
 
 MARK = re.compile(r"(?mi)^[ \t]*(CAL1\s.*\s(PAZ|FAP)\b|CAL2\s.*\d{4}/)")
 #: Fixed columns let a minus sign touch the number before it.
@@ -133,7 +133,7 @@ def _read_cal1(block: _Block, path: PathLike) -> Epoch:
         size, unit = (1.0, "V per m/s") if level >= _IN_VOLTS else (1e3, "µV per nm/s")
         stage = pole_zero_stage(poles, zeros, factor * size, "sensor", ("m/s", "V"))
     per = "displacement" if at_origin > 2 else "velocity"
-    taken(path, units=f"not stated; m/s to V, gain in {unit}")
+    record_read_as(path, units=f"not stated; m/s to V, gain in {unit}")
     note = (
         f"{path}: a CAL1 file states no units; its {at_origin} zeros at the origin are taken for a "
         f"velocity seismometer's response to {per}, and its gain of {factor:g} as {unit}. It holds "
@@ -167,7 +167,7 @@ def _read_cal2(group: Sequence[_Block], path: PathLike) -> Epoch:
             )
         chain = _apply_calibration(Chain(tuple(stages), name=str(path)), *numbers[:2])
         times = [parse_time(re.sub(r"(?<=[/:]) ", "0", each)) for each in dates]
-    taken(path, units="nm of displacement, as the format defines")
+    record_read_as(path, units="nm of displacement, as the format defines")
     return Epoch(
         station=head.line[5:10].strip(),
         recorder=f"{head.line[15:19].strip()}.{head.line[11:14].replace(' ', '').upper()}",

@@ -16,8 +16,8 @@ from instrument_sim.network import Epoch
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.filters import Amplifier
 from stepdata.files import PathLike, parsed_by_library, peek_text, read_bytes, read_text, read_xml
-from stepdata.formats.responses import gse, placeholders, stage_reader, station_lists
-from stepdata.seismographs import with_doubts
+from stepdata.formats.responses import gse, stage_reader, station_lists, unknown_coordinates
+from stepdata.seismograph_checks import with_doubts
 
 #: The words of the comment on a response that was fitted in one band.
 _CONFINED = "; valid only from "
@@ -82,7 +82,7 @@ def _repair_seed_inventory(inventory: Any) -> Any:
     return inventory
 
 
-def as_read(inventory: Any, *, copied: bool = False) -> Any:
+def repair_inventory(inventory: Any, *, copied: bool = False) -> Any:
     """Repair a user's ObsPy inventory as if seiscal had read it. The original is never changed."""
     if _is_from_seed(inventory):
         return _repair_seed_inventory(copy.deepcopy(inventory))
@@ -95,7 +95,7 @@ def _is_from_seed(inventory: Any) -> bool:
 
 def is_from_resp(inventory: Any) -> bool:
     heights = (station.elevation for network in inventory for station in network)
-    return _is_from_seed(inventory) and all(h == placeholders.OBSPY_HEIGHT for h in heights)
+    return _is_from_seed(inventory) and all(h == unknown_coordinates.OBSPY_HEIGHT for h in heights)
 
 
 def read_epochs(path: PathLike) -> list[Epoch]:
@@ -123,8 +123,8 @@ def _epoch_of(item: Any, station: Any, parents: Any, source: str, placed: bool) 
     build: Callable[[], Chain] = partial(station_lists.no_response, name)
     if response and (response.response_stages or response.instrument_sensitivity):
         build = partial(_chain_with_band_notes, response, name, item.comments)
-    unknown = placeholders.unknown_fields(item, station)
-    keys = {*placeholders.FIELDS, "dip", "azimuth"}.difference(unknown) if placed else set()
+    unknown = unknown_coordinates.unknown_fields(item, station)
+    keys = {*unknown_coordinates.FIELDS, "dip", "azimuth"}.difference(unknown) if placed else set()
     return Epoch(
         station=code.lstrip("."),
         recorder=recorder,

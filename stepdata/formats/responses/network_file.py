@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from instrument_sim import modelfile
+from instrument_sim import model_file
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import Epoch, Network
 from instrument_sim.stages.base import Stage
 from stepdata.files import PathLike, read_toml
 from stepdata.formats.tables.station_table import coordinates_of, epoch_limits, read_station_table
-from stepdata.intake import taken
-from stepdata.seismographs import with_doubts
+from stepdata.intake import record_read_as
+from stepdata.seismograph_checks import with_doubts
 
 _KEYS = ("version", "name", "source", "stations", "fronts", "recorders", "default_recorders")
 _Stages = tuple[Stage, ...]
@@ -24,8 +24,8 @@ _Stages = tuple[Stage, ...]
 def read_network_file(path: PathLike, date_order: str | None = None) -> Network:
     document = read_toml(path)
     with located(path):
-        modelfile.check_version(document, modelfile.VERSION)
-        modelfile.check_keys(document, _KEYS, ("stations", "fronts", "recorders"))
+        model_file.check_version(document, model_file.VERSION)
+        model_file.check_keys(document, _KEYS, ("stations", "fronts", "recorders"))
         fronts, recorders = _read_parts(document, "fronts"), _read_parts(document, "recorders")
         defaults = _default_recorders(document.get("default_recorders", {}), recorders)
     name = str(document.get("name", Path(path).stem))
@@ -33,8 +33,8 @@ def read_network_file(path: PathLike, date_order: str | None = None) -> Network:
     file = Path(path).parent / str(document["stations"])
     table = read_station_table(file, addresses, _addresses(fronts), date_order)
     table.require(*(("station", "front") if len(fronts) > 1 else ("station",)))
-    if not file.is_relative_to(Path(modelfile.__file__).parent):  # a preset is nobody's input
-        taken(file, format="a station table", rows=len(table), **table.read_as)
+    if not file.is_relative_to(Path(model_file.__file__).parent):  # a preset is nobody's input
+        record_read_as(file, format="a station table", rows=len(table), **table.read_as)
     values = {column: table.numbers(column) for column in addresses if column in table}
     starts, ends = epoch_limits(table)
     unnamed = table.labels("station").map(lambda code: not code, bool)
@@ -74,13 +74,13 @@ def _read_parts(document: dict[str, Any], key: str) -> dict[str, _Stages]:
     parts = {}
     for name, tables in document[key].items():
         with located(f"{key}.{name}"):
-            parts[name] = modelfile.stages_from(tables)
+            parts[name] = model_file.stages_from(tables)
     return parts
 
 
 def _default_recorders(table: Any, recorders: dict[str, _Stages]) -> dict[str, str]:
     with located("default_recorders"):
-        modelfile.check_keys(table, ("mm", "counts", "V"))
+        model_file.check_keys(table, ("mm", "counts", "V"))
         return {unit: _find_part(str(name), recorders, "recorder") for unit, name in table.items()}
 
 

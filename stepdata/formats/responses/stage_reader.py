@@ -12,11 +12,11 @@ from instrument_sim import units
 from instrument_sim.chain import Chain, RootError
 from instrument_sim.errors import InputError, located
 from instrument_sim.stages.base import Stage
+from instrument_sim.stages.digital_and_tabulated import Digital, Tabulated
 from instrument_sim.stages.filters import Amplifier
-from instrument_sim.stages.polezero import PoleZero
-from instrument_sim.stages.sampled import Digital, Tabulated
-from stepdata.formats.responses.export import transfer_of_stage
-from stepdata.formats.responses.firorder import order_notes
+from instrument_sim.stages.pole_zero import PoleZero
+from stepdata.formats.responses.fir_order import order_notes
+from stepdata.formats.responses.obspy_export import transfer_of_stage
 
 #: A stated normalisation or sensitivity this far from the stages' own is reported and replaced.
 TOLERANCE = 0.02

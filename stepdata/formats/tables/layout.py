@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from instrument_sim.errors import InputError
-from stepdata.formats.tables.headers import unit_of
+from stepdata.formats.tables.column_headers import unit_of
 from stepdata.table import NO_VALUE
 
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stepdata.formats.tables.headers import SECONDS, unit_of
+from stepdata.formats.tables.column_headers import SECONDS, unit_of
 from stepdata.formats.tables.layout import (
     NUMBER,
     Layout,

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from instrument_sim.arrays import Floats
+from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError, suggest
 from stepdata.files import PathLike
-from stepdata.formats.tables.delimited import joined
-from stepdata.formats.tables.headers import split_header, words_of
-from stepdata.formats.tables.sheet import Sheet
-from stepdata.formats.tables.synonyms import PERIODS, STATIONS
-from stepdata.formats.tables.vocabulary import Column, read_known_sheets, under_our_names
+from stepdata.formats.tables.column_headers import split_header, words_of
+from stepdata.formats.tables.column_matching import Column, read_known_sheets, with_standard_names
+from stepdata.formats.tables.header_synonyms import PERIODS, STATIONS
+from stepdata.formats.tables.row_parser import Sheet
+from stepdata.formats.tables.table_files import join_sheets
 from stepdata.table import Table
 
 _ABBREVIATIONS = {"amplifier": "amp|ampl", "sensor": "seismometer|seis", "damping": "damp"}
@@ -28,7 +28,7 @@ def read_station_table(
     """
     columns = STATIONS | {address: _column(address) for address in sorted(addresses)}
     sheets = read_known_sheets(path, columns, date_order)
-    return joined([_standardise(sheet, columns, in_fronts) for sheet in sheets])
+    return join_sheets([_standardise(sheet, columns, in_fronts) for sheet in sheets])
 
 
 def coordinates_of(table: Table, *, complete: bool = False) -> tuple[Floats, Floats]:
@@ -60,7 +60,7 @@ def _column(address: str, *, bare: bool = False) -> Column:
 
 
 def _standardise(sheet: Sheet, columns: dict[str, Column], in_fronts: Collection[str]) -> Table:
-    table, free = under_our_names(sheet, columns)
+    table, free = with_standard_names(sheet, columns)
     table.require("station", remedy="Add it; the first row must name the columns.")
     addresses = [name for name in columns if name not in STATIONS]
     notes, bare = [], {}
@@ -80,7 +80,7 @@ def _standardise(sheet: Sheet, columns: dict[str, Column], in_fronts: Collection
             _refuse_near_miss(table, header, addresses)
     if bare:
         both = {a: replace(c, names=f"{c.names}|{columns[a].names}") for a, c in bare.items()}
-        table, free = under_our_names(sheet, columns | both)
+        table, free = with_standard_names(sheet, columns | both)
     for address in addresses:
         _refuse_foreign_unit(sheet, address, columns[address])
     return replace(table, notes=(*table.notes, *notes, *_unused_warnings(table, free, addresses)))

@@ -93,7 +93,7 @@ def _until_aborted(announced: Announcement, aborts: Sequence[float]) -> Announce
     return replace(announced, duration=min([announced.duration, *lasted]))
 
 
-def described(announced: Sequence[Announcement]) -> str:
+def describe_calibrations(announced: Sequence[Announcement]) -> str:
     """List announced calibrations in words, for the account of how a record was read."""
     phrases = []
     for item in announced[:_MOST_LISTED]:

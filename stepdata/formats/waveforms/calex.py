@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from instrument_sim import limits
-from instrument_sim.arguments import checked
+from instrument_sim.argument_checks import checked
 from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, located
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.filters import Amplifier, FirstOrder, SecondOrder
 from stepdata.files import PathLike, read_text
-from stepdata.intake import taken
+from stepdata.intake import record_read_as
 from stepdata.record import Record
 from stepdata.recordfile import read_record
 
@@ -92,7 +92,9 @@ def read_calex(path: PathLike) -> CalexJob:
             f"{path}: m1 and m2 announce {control['m1']:g} and {control['m2']:g} subsystems, but "
             f"{orders.count(1)} and {orders.count(2)} follow. Make them agree."
         )
-    taken(path, format="a CALEX job", input=files[0], record=files[1], subsystems=len(stages))
+    record_read_as(
+        path, format="a CALEX job", input=files[0], record=files[1], subsystems=len(stages)
+    )
     with located(path):
         amplifier = Amplifier(name="amp", gain=1.0, derivative=int(control["m0"]))
         model = Chain((amplifier, *stages), name=str(path))

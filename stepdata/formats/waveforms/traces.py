@@ -10,11 +10,18 @@ import numpy as np
 
 from instrument_sim import limits
 from instrument_sim.errors import InputError
-from stepdata.files import PathLike, atomic, existing, is_file, parsed_by_library, read_bytes
+from stepdata.files import (
+    PathLike,
+    atomic,
+    is_file,
+    parsed_by_library,
+    read_bytes,
+    require_input_file,
+)
 from stepdata.formats.waveforms.blockettes import ends_with_a_record
-from stepdata.formats.waveforms.unread import refuse_unread
+from stepdata.formats.waveforms.unsupported_formats import refuse_unsupported
 from stepdata.physical import DAY_S
-from stepdata.record import EMULATED_NETWORK, Record, spliced, stream_of
+from stepdata.record import EMULATED_NETWORK, Record, join_pieces, stream_of
 
 EXTENSIONS = {
     **dict.fromkeys((".mseed", ".miniseed", ".msd", ".ms"), "MSEED"),
@@ -46,12 +53,12 @@ def read_segments(
 
     form = waveform_format(path)
     if form is None or read_bytes(path, head=3) == b"MS\3":
-        refuse_unread(path, read_bytes(path, head=1024))
+        refuse_unsupported(path, read_bytes(path, head=1024))
         raise InputError(f"{path}: is not miniSEED, SAC or GSE2. Convert it to one of them.")
     options: dict[str, Any] = {"headonly": headers_only}
     if window:
         options = dict(zip(("starttime", "endtime"), map(obspy.UTCDateTime, window), strict=True))
-    size = existing(path).stat().st_size
+    size = require_input_file(path).stat().st_size
     # ObsPy takes a name for an address or a pattern, so it gets an open file instead.
     with parsed_by_library(path, form) as caught, open(path, "rb") as file:
         if size > 50_000_000 and not window and not headers_only:
@@ -70,7 +77,7 @@ def read_segments(
     return [trace for trace in traces if trace.stats.npts and trace.stats.sampling_rate > 0]
 
 
-def merged(traces: Iterable[Any], source: str) -> list[Record]:
+def merge_traces(traces: Iterable[Any], source: str) -> list[Record]:
     """Merge ObsPy traces into one record per channel, without applying their `calib` factor."""
     factors: dict[str, float] = {}
     channels: dict[str, list[Record]] = {}
@@ -94,7 +101,7 @@ def merged(traces: Iterable[Any], source: str) -> list[Record]:
             read_as={"calib": f"{calib:g}, not applied"} if calib != 1 else {},
         )
         channels.setdefault(trace.id, []).append(piece)
-    return [record for pieces in channels.values() if (record := spliced(pieces))]
+    return [record for pieces in channels.values() if (record := join_pieces(pieces))]
 
 
 def write_waveforms(path: PathLike, records: Sequence[Record]) -> None:

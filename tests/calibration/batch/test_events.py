@@ -112,8 +112,6 @@ def test_errors_name_keywords_in_python():
         assert "Raise --max-distance" in caught.value.message
     with pytest.raises(InputError, match="need network=… and origins=…"):
         cal.moment_tensors(FILES[0], velocity_model="central-alps")
-    with pytest.raises(InputError, match="unit=… is that of prepared"):
-        cal.moment_tensors(*FILES, "central-alps", unit="m")
 
 
 def test_site_terms_give_the_corrected_scale():

@@ -9,10 +9,10 @@ from scipy import signal
 from benchmarks.coverage import COUNT, RATE, coil_steps, line_starts
 from calibration import fit
 from calibration.fitting import recorded_input, work_limit
-from calibration.progress import listening
+from calibration.progress import progress_listener
 from instrument_sim import Chain
-from instrument_sim.stages.polezero import PoleZero
-from instrument_sim.stages.sampled import Digital, Tabulated
+from instrument_sim.stages.digital_and_tabulated import Digital, Tabulated
+from instrument_sim.stages.pole_zero import PoleZero
 from stepdata import Record, load_model
 
 SENSOR = load_model("sensor")
@@ -167,7 +167,7 @@ def test_a_release_by_hand_is_fitted_from_where_the_hand_is_gone():
 def test_the_work_is_limited_and_shown(monkeypatch):
     monkeypatch.setattr(work_limit, "MOST_VALUES", 300_000)
     said = []
-    with listening(said.append):
+    with progress_listener(said.append):
         result = fit(noisy(STEPS), SENSOR)
     assert not result.converged and "within the work allowed" in result.warnings[0]
     assert said[0].startswith("looking for") and "100%" in said[-1] and len(said) < 10
@@ -176,7 +176,7 @@ def test_the_work_is_limited_and_shown(monkeypatch):
 def test_a_model_that_explains_nothing_gets_only_a_share_of_the_work():
     said = []
     other = replace(noisy(BINARY[::-1]), source="other")
-    with listening(said.append):
+    with progress_listener(said.append):
         result = fit(noisy(answer(BINARY, pair(1.3, 0.55))), SENSOR, input=other)
     assert not result.converged and len(said) < work_limit.MOST_WASTED_PASSES / 4
 

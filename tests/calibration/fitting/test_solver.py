@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from calibration.fitting.free_parameters import variables_of
+from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.options import FitOptions
-from calibration.fitting.problem import Problem
 from calibration.fitting.solver import solve
 from calibration.fitting.work_limit import Budget
 from stepdata import load_model

@@ -6,7 +6,7 @@ import pytest
 from obspy.core.inventory import Channel, InstrumentSensitivity, Response, Station
 from scipy import signal
 
-from calibration.quality.clipping import off_scale
+from calibration.quality.clipping import off_scale_mask
 from calibration.quality.gaps import gaps_in
 from stepdata import load_model
 
@@ -72,16 +72,18 @@ def test_all_commands_see_the_same_clipping(cli, files, samples):
 
 
 def test_earthquakes_and_sines_on_scale_are_not_clipped():
-    assert not any(off_scale(quake(10 ** (1 + seed / 10), seed=seed)).any() for seed in range(58))
+    assert not any(
+        off_scale_mask(quake(10 ** (1 + seed / 10), seed=seed)).any() for seed in range(58)
+    )
     for hz in (0.1, 0.73, 1, 4.1, 5, 10, 25):
         for peak in (2000, 32000, 8.2e6):
             sine = peak * np.sin(2 * np.pi * hz * T + 0.3)
-            assert not off_scale(np.rint(sine)).any(), (hz, peak)
+            assert not off_scale_mask(np.rint(sine)).any(), (hz, peak)
 
 
 def test_a_slow_swing_to_the_limit_is_no_calibration_sine():
     swing = 8.1e6 * np.sin(2 * np.pi * T / 120) + 1e5 * np.sin(2 * np.pi * T)
-    assert off_scale(np.rint(swing)).any()
+    assert off_scale_mask(np.rint(swing)).any()
 
 
 def test_a_plateau_under_its_overshoot_is_no_gap():

@@ -16,9 +16,9 @@ from calibration.readings.conversion.settings import load_conversion, write_conv
 from calibration.readings.station_corrections import Correction
 from calibration.signals.wood_anderson import wood_anderson
 from instrument_sim.chain import Chain
-from instrument_sim.emulation.peak import largest_peak
+from instrument_sim.emulation.peak_reading import largest_peak
 from instrument_sim.network import Epoch, Network
-from instrument_sim.stages.sampled import Tabulated
+from instrument_sim.stages.digital_and_tabulated import Tabulated
 from stepdata import Record, write_records
 from tests.validation_page import stated
 

@@ -8,7 +8,7 @@ import pytest
 
 import calibration as c
 from instrument_sim import InputError
-from instrument_sim.arguments import checked
+from instrument_sim.argument_checks import checked
 from stepdata import read_readings
 
 #: Richter's definition: 1 mm of trace at 100 km is magnitude 3.

@@ -20,7 +20,7 @@ from calibration.studies.emulated_bulletins import local_bulletin, teleseism_bul
 from calibration.studies.emulated_events import emulated_events
 from instrument_sim import Amplifier, Chain, Faults, InputError, Inverse, SampledDrive, step
 from instrument_sim.chain import Covariance
-from instrument_sim.display import Result, Shown
+from instrument_sim.display import Shown
 from stepdata import Record, StoredFit, Table, emulated_record, load_model, load_network
 from tests.regional_event import regional_event
 from tests.standins import stand_ins
@@ -129,8 +129,11 @@ def shown(tmp_path_factory):
 
 
 def test_every_shown_class_has_a_view_and_an_example(shown):
-    kinds = {kind.__name__ for base in (Shown, Result) for kind in base.__subclasses__()}
-    assert kinds - {"Result"} == set(NAMES) >= set(shown)
+    def final_classes(base):
+        below = base.__subclasses__()
+        return {name for kind in below for name in final_classes(kind)} or {base.__name__}
+
+    assert final_classes(Shown) == set(NAMES) == set(shown)
 
 
 @pytest.mark.parametrize("name", NAMES)

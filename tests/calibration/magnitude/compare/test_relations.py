@@ -10,7 +10,7 @@ from obspy.io.quakeml.core import _validate
 from calibration.magnitude.compare import relation_file
 from calibration.magnitude.compare.api import compare_magnitudes
 from calibration.magnitude.compare.relation_file import load_relation, write_relation
-from stepdata.formats.tables.magnitudelists import read_magnitude_list
+from stepdata.formats.tables.magnitude_lists import read_magnitude_list
 
 PIECES = """version = 1
 from_type = "ML"

@@ -7,7 +7,7 @@ from obspy.geodetics import locations2degrees
 from obspy.taup import TauPyModel
 
 from calibration import local_magnitudes, measure_amplitudes
-from calibration.magnitude.measure.phase_windows import has_hump, largest_swing
+from calibration.magnitude.measure.amplitude_procedures import has_hump, largest_swing
 from instrument_sim import Amplifier, Chain, Epoch, InputError, Network
 from stepdata import Origin
 from tests.validation_page import stated

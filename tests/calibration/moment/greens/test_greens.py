@@ -14,7 +14,7 @@ from calibration.moment.greens.cache import cached_greens
 from calibration.moment.greens.synthesis import compute_greens
 from instrument_sim.errors import InputError
 from stepdata import Archive
-from stepdata.formats.waveforms.greensac import greens_depths, read_greens
+from stepdata.formats.waveforms.greens_sac_files import greens_depths, read_greens
 from stepdata.greens import FUNCTIONS
 from stepdata.velocities import VelocityModel, load_velocity_model
 from tests.validation_page import stated

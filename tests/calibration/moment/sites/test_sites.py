@@ -10,7 +10,7 @@ import pytest
 from obspy.core.event import Event, Magnitude, Origin
 from scipy import integrate, stats
 
-from calibration.batch.measuring import Inputs
+from calibration.batch.event_measurements import Inputs
 from calibration.magnitude.scales.scale_file import SCALES
 from calibration.moment.mwspec.amplification_table import read_amplifications
 from calibration.moment.mwspec.api import measuring_spectra

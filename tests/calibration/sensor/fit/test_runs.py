@@ -17,7 +17,7 @@ from calibration.sensor.fit.figure import runs_figure
 from calibration.sensor.fit.run_combination import mean_of
 from calibration.sensor.fit.run_fits import RunFit, RunsResult
 from calibration.sensor.runs.run_finder import Run, find_runs
-from calibration.sensor.runs.sine_detection import sine_in
+from calibration.sensor.runs.sine_detection import find_sine
 from calibration.sensor.verdict.summary import Verdict, joint_verdict
 from calibration.statistics.estimate import Estimate
 from instrument_sim import Faults, sed_step_test
@@ -166,11 +166,11 @@ def test_only_sines_give_a_list_and_no_values(cli):
 def test_what_is_no_sine():
     t = np.arange(4000) / RATE
     sine = np.sin(2 * np.pi * 0.37 * t)
-    assert sine_in(sine, RATE).frequency == pytest.approx(0.37, rel=1e-4)
+    assert find_sine(sine, RATE).frequency == pytest.approx(0.37, rel=1e-4)
     hum = sine + 3 * np.exp(-np.abs(t - 100))
     sweep = signal.chirp(t, 0.3, 200, 0.5)
     for other in (np.sign(sine), sine * np.exp(-t / 150), sweep, hum, 0 * t):
-        assert sine_in(other, RATE) is None
+        assert find_sine(other, RATE) is None
 
 
 @pytest.mark.parametrize("order", "<>")

@@ -11,8 +11,8 @@ from scipy import signal
 from calibration.sensor.pulse.api import fit_pulse, fit_pulses
 from instrument_sim import InputError
 from stepdata import Record
-from stepdata.formats.tables.points import Axes, read_points
-from stepdata.formats.tables.pulselog import occasions_of
+from stepdata.formats.tables.digitised_points import Axes, read_points
+from stepdata.formats.tables.pulse_log import occasions_of
 from tests.validation_page import stated
 
 NEW, OLD = "wwssn-lp-15:1500", "wwssn-lp-30:1500"

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from calibration import check_metadata, compare_colocated, fit
-from calibration.sensor.verdict.likely_causes import slip_hints
+from calibration.sensor.verdict.likely_causes import factor_hints
 from calibration.sensor.verdict.response_ratio import Curve
 from calibration.sensor.verdict.summary import Verdict, joint_verdict
 from calibration.statistics.estimate import Estimate
@@ -50,7 +50,7 @@ def test_roots_in_hz_are_named_side_by_side():
 
 
 def test_a_gain_six_percent_from_a_half_is_no_slip():
-    assert slip_hints("gain", Estimate(0.4712, 1e-4), gain=True) == []
+    assert factor_hints("gain", Estimate(0.4712, 1e-4), gain=True) == []
 
 
 def test_the_worst_is_the_largest_departure_and_not_the_sharpest():

@@ -10,7 +10,7 @@ from calibration import check_metadata, fit, verify_gain, with_calibration
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.summary import FitSummary
 from calibration.sensor.fit.view import batch_view
-from calibration.sensor.verdict.likely_causes import fir_hints, slip_hints
+from calibration.sensor.verdict.likely_causes import factor_hints, fir_hints
 from calibration.sensor.verdict.response_ratio import Curve
 from calibration.sensor.verdict.summary import Verdict
 from calibration.statistics.estimate import Estimate
@@ -142,7 +142,7 @@ def test_slips_of_the_gain_are_named(factor, word):
     check = judged(sensor(gain=1000 * factor), sensor(), coil_constant=1.0)
     assert check.verdict == "fail" and word in check.hints[0]
     assert "the absolute gain" in check.checked
-    assert slip_hints("gain", Estimate(1.25 * factor, 0.001), gain=True) == []
+    assert factor_hints("gain", Estimate(1.25 * factor, 0.001), gain=True) == []
 
 
 def test_reversed_polarity_is_named_and_fails_if_the_drive_is_known():
