@@ -1,7 +1,7 @@
 from .archive import Archive as Archive
 from .archive import StoredFit as StoredFit
-from .emulated import analyst_readings as analyst_readings
-from .emulated import emulated_record as emulated_record
+from .emulated_records import analyst_readings as analyst_readings
+from .emulated_records import emulated_record as emulated_record
 from .formats.bulletins.origin import Origin as Origin
 from .formats.tables.table_files import write_table as write_table
 from .formats.waveforms.calex import CalexJob as CalexJob
@@ -14,7 +14,7 @@ from .published import published_table as published_table
 from .readings import read_origins as read_origins
 from .readings import read_readings as read_readings
 from .record import Record as Record
-from .recordfile import read_record as read_record
-from .recordfile import read_records as read_records
-from .recordfile import write_records as write_records
+from .record_files import read_record as read_record
+from .record_files import read_records as read_records
+from .record_files import write_records as write_records
 from .table import Table as Table

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from instrument_sim.argument_checks import is_a
-from stepdata.archivefile import EXTENSIONS as EXTENSIONS
-from stepdata.archivefile import ArchiveFile, Entry, add_entries
-from stepdata.archivefile import StoredFit as StoredFit
-from stepdata.archivefile import add_greens as add_greens
-from stepdata.archivefile import is_archive as is_archive
-from stepdata.archivefile import stored_greens as stored_greens
+from stepdata.archive_storage import EXTENSIONS as EXTENSIONS
+from stepdata.archive_storage import ArchiveFile, Entry, add_entries
+from stepdata.archive_storage import StoredFit as StoredFit
+from stepdata.archive_storage import add_greens as add_greens
+from stepdata.archive_storage import is_archive as is_archive
+from stepdata.archive_storage import stored_greens as stored_greens
 from stepdata.models import load_model
-from stepdata.recordfile import as_records
+from stepdata.record_files import as_records
 
 
 class Archive(ArchiveFile):

@@ -18,9 +18,9 @@ from typing import IO, Any
 
 from instrument_sim import limits
 from instrument_sim.errors import InputError, located
-from stepdata import guard
+from stepdata import overwrite_guard
 
-PathLike = guard.PathLike
+PathLike = overwrite_guard.PathLike
 
 _WIDE_ENCODINGS = [f"utf_{bits}{order}" for bits in (16, 32) for order in ("", "_be", "_le")]
 _BOMS = {
@@ -50,7 +50,7 @@ def is_file(path: PathLike) -> bool:
 
 def require_input_file(path: PathLike, limit: int = limits.FILE_BYTES) -> Path:
     """Check that a path is a regular file within the size limit, and count it as an input."""
-    guard.note_read(path)
+    overwrite_guard.note_read(path)
     return _require_regular_file(path, limit)
 
 
@@ -211,8 +211,8 @@ def atomic(path: PathLike, *, adding: bool = False) -> Iterator[Path]:
 
     An output of a guarded run waits for the run's end. Only with `adding` may `path` be an archive.
     """
-    guard.check_outputs()
-    guard.check_writable(path, adding=adding)
+    overwrite_guard.check_outputs()
+    overwrite_guard.check_writable(path, adding=adding)
     target = Path(os.path.realpath(path))
     with writing(path), ExitStack() as cleanup:
         _remove_abandoned(target.parent)
@@ -227,7 +227,7 @@ def atomic(path: PathLike, *, adding: bool = False) -> Iterator[Path]:
         os.fsync(file.fileno())
 
         def replace_target() -> None:
-            guard.check_writable(path, adding=adding)
+            overwrite_guard.check_writable(path, adding=adding)
             with writing(path):
                 if target.exists():
                     shutil.copymode(target, temporary)
@@ -235,7 +235,7 @@ def atomic(path: PathLike, *, adding: bool = False) -> Iterator[Path]:
                     file.close()
                 os.replace(temporary, target)
 
-        if not adding and (run := guard.run_awaiting(path)):
+        if not adding and (run := overwrite_guard.run_awaiting(path)):
             run.at_end.append(replace_target)
             run.cleanup.push(cleanup.pop_all())
         else:

@@ -17,11 +17,11 @@ from instrument_sim.network import Epoch, Network
 from instrument_sim.presets import PRESETS
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.other_libraries import lacks_units, stage_with_units
-from stepdata.archivefile import ArchiveFile, is_archive
+from stepdata.archive_storage import ArchiveFile, is_archive
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike, atomic, is_file, read_toml, split_address, write_text
 from stepdata.formats.responses import (
-    inventory,
+    inventory_reader,
     inventory_writer,
     resp_writer,
     sac_pole_zero,
@@ -34,9 +34,9 @@ from stepdata.formats.responses.network_loading import (
     read_network,
 )
 from stepdata.formats.responses.obspy_export import response_of
-from stepdata.intake import intake, record_read_as, warn
+from stepdata.input_descriptions import intake, record_read_as, warn
 from stepdata.record import Record
-from stepdata.recordfile import RecordLike, as_record
+from stepdata.record_files import RecordLike, as_record
 from stepdata.seismograph_checks import with_doubts
 
 if TYPE_CHECKING:
@@ -111,9 +111,9 @@ def _bare_chain(model: Any) -> Chain | None:
     if is_a(model, "obspy", "Trace", "Stream"):
         model = _attached_response(model)
     if is_a(model, "obspy", "Response"):
-        return inventory.chain_of(model, "Response")
+        return inventory_reader.chain_of(model, "Response")
     if is_a(model, "obspy", "Channel"):
-        return inventory.chain_of(model.response, f"Channel {model.code}")
+        return inventory_reader.chain_of(model.response, f"Channel {model.code}")
     return None
 
 
@@ -247,7 +247,7 @@ def _names_network(source: PathLike) -> bool:
         return os.path.isdir(file)
     if file.lower().endswith(TABLES):
         return True
-    return inventory.response_format(file) is not None or "stations" in read_toml(file)
+    return inventory_reader.response_format(file) is not None or "stations" in read_toml(file)
 
 
 @checked

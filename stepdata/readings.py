@@ -15,12 +15,12 @@ from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import iso_time
 from stepdata.files import PathLike
 from stepdata.formats.amplitude_units import Evidence, infer_units
-from stepdata.formats.bulletins import catalog
+from stepdata.formats.bulletins import obspy_catalog
 from stepdata.formats.bulletins.format_detection import bulletin_reader
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin, Origin, make_names_unique
 from stepdata.formats.tables import dataframe_input
 from stepdata.formats.tables.reading_table import read_origin_table, read_reading_table
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.quantities import METRES, UNITS, Quantity, family_of, unit_name
 from stepdata.table import Table
 
@@ -77,7 +77,7 @@ def read_readings(
     given, path = path, _source(path)
     if bulletin := _read_bulletin(given):
         table = _table_of(bulletin, str(path), unit, durations=durations)
-        table = replace(table, row_name="amplitude") if catalog.is_catalog(given) else table
+        table = replace(table, row_name="amplitude") if obspy_catalog.is_catalog(given) else table
     else:
         table = read_reading_table(
             path,
@@ -117,7 +117,7 @@ def as_readings(given: Any, *, durations: bool = False) -> Table:
         table = Table(dataframe_input.normalise_frame(given), "readings")
         if given.empty or not dataframe_input.needs_reading(table):
             return table
-    elif not (isinstance(given, str | os.PathLike) or catalog.is_catalog(given)):
+    elif not (isinstance(given, str | os.PathLike) or obspy_catalog.is_catalog(given)):
         raise wrong_argument(
             "readings", given, "a Table, a DataFrame, an ObsPy Catalog or a file name"
         )
@@ -126,7 +126,7 @@ def as_readings(given: Any, *, durations: bool = False) -> Table:
 
 def as_origins(given: Any) -> list[Origin]:
     """Return a list of Origin from origins, ours or ObsPy's, or from what `read_origins` takes."""
-    if isinstance(given, str | os.PathLike | pd.DataFrame) or catalog.is_catalog(given):
+    if isinstance(given, str | os.PathLike | pd.DataFrame) or obspy_catalog.is_catalog(given):
         return read_origins(given)
     single = is_a(given, "obspy", "Origin") or not isinstance(given, Iterable)
     items = [given] if single else list(given)
@@ -142,8 +142,8 @@ def as_origins(given: Any) -> list[Origin]:
 def _source(given: Any) -> PathLike:
     if isinstance(given, pd.DataFrame):
         return dataframe_input.as_csv_file(given)
-    if catalog.is_catalog(given):
-        return catalog.SOURCE
+    if obspy_catalog.is_catalog(given):
+        return obspy_catalog.SOURCE
     if not isinstance(given, str | os.PathLike):
         raise wrong_argument("path", given, "a file name, a DataFrame or an ObsPy Catalog")
     return given
@@ -151,8 +151,8 @@ def _source(given: Any) -> PathLike:
 
 def _read_bulletin(given: Any) -> Bulletin | None:
     """Read a bulletin file or an ObsPy Catalog. Return None for a table."""
-    if catalog.is_catalog(given):
-        return catalog.read_catalog(given)
+    if obspy_catalog.is_catalog(given):
+        return obspy_catalog.read_catalog(given)
     read = None if isinstance(given, pd.DataFrame) else bulletin_reader(given)
     return read(given) if read else None
 

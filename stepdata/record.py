@@ -15,8 +15,8 @@ from instrument_sim.chain import Chain, title_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located
 from stepdata.dates import TimeLike, as_time
-from stepdata.intake import Facts, record_read_as
-from stepdata.physical import DAY_S
+from stepdata.input_descriptions import Facts, record_read_as
+from stepdata.physical_ranges import DAY_S
 
 if TYPE_CHECKING:
     from obspy import Stream, Trace

@@ -8,7 +8,7 @@ from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.magnification import curve_peak, magnification_at
 from instrument_sim.stages.hardware import Galvanometer, Seismometer, WoodAnderson
 from instrument_sim.stages.seismographs import Mechanical, Seismograph
-from stepdata.physical import Range
+from stepdata.physical_ranges import Range
 
 #: The WWSSN's short periods ran at 3125 to 400 000, and telemetered film reached a few million.
 SHORT_PERIOD = Range("a short-period magnification", "", (500, 1e7), (0, math.inf), {})

@@ -14,7 +14,7 @@ from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, Option, suggest
 from stepdata.dates import AmbiguousDate, parse_times
-from stepdata.intake import Facts
+from stepdata.input_descriptions import Facts
 
 NO_VALUE = (
     *("", "nan", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nat", "null", "none"),

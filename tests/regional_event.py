@@ -12,7 +12,7 @@ from obspy.signal.rotate import rotate2zne, rotate_rt_ne
 
 from calibration.moment.greens.synthesis import compute_greens
 from calibration.moment.tensor.inversion import kernels_of
-from stepdata.greens import FUNCTIONS
+from stepdata.greens_functions import FUNCTIONS
 from stepdata.velocities import load_velocity_model
 
 TIME, PLACE, DEPTH_KM, MW = obspy.UTCDateTime(2020, 6, 1, 12), (46.8, 8.2), 8.0, 4.4

@@ -6,7 +6,7 @@ from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.settings import Conversion
 from instrument_sim.argument_checks import wrong_argument
 from instrument_sim.errors import InputError
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.readings import ReadingsLike
 
 

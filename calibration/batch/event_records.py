@@ -21,10 +21,10 @@ from stepdata.files import split_address
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.bulletins.picks import PickTimes
 from stepdata.formats.waveforms import traces
-from stepdata.intake import record_read_as
-from stepdata.physical import DAY_S
+from stepdata.input_descriptions import record_read_as
+from stepdata.physical_ranges import DAY_S
 from stepdata.record import Record, join_pieces
-from stepdata.recordfile import as_records, read_records
+from stepdata.record_files import as_records, read_records
 
 #: ObsPy's readers, and the catching of their warnings, are not safe in several threads at once.
 READING = threading.Lock()

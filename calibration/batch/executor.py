@@ -19,7 +19,7 @@ from calibration.batch.serialization import as_plain, as_typed, digest_of
 from calibration.progress import report_progress
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.guard import Reads, check_outputs, note_read, once_written, track_reads
+from stepdata.overwrite_guard import Reads, check_outputs, note_read, once_written, track_reads
 
 T = TypeVar("T")
 #: An executor, and a check that raises if waiting for it has become pointless.

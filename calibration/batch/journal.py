@@ -12,7 +12,7 @@ from typing import Any
 from calibration.batch.serialization import digest_of
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, lock_file, write_all, writing
-from stepdata.guard import Reads, check_writable, files_unchanged
+from stepdata.overwrite_guard import Reads, check_writable, files_unchanged
 
 #: A task's result as JSON values, as `as_plain` gives them.
 Plain = dict[str, Any]

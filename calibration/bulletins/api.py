@@ -14,10 +14,16 @@ from calibration.statistics.grouping import groups_of
 from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.formats.bulletins import writing, xmlwriter
-from stepdata.formats.bulletins.addition import AGENCY, Addition, Outcome, StationValue, identifier
+from stepdata.formats.bulletins import quakeml_writer, write_back
+from stepdata.formats.bulletins.added_magnitudes import (
+    AGENCY,
+    Addition,
+    Outcome,
+    StationValue,
+    identifier,
+)
 from stepdata.formats.bulletins.format_detection import bulletin_reader
-from stepdata.formats.bulletins.writing import NORDIC, Original
+from stepdata.formats.bulletins.write_back import NORDIC, Original
 from stepdata.formats.tables.table_files import write_table
 
 if TYPE_CHECKING:  # the spectral methods are slow to import, and local magnitudes need none
@@ -50,9 +56,9 @@ def write_quakeml(
     elif not _is_spectral(result):
         raise wrong_argument("result", result, "a Magnitudes or a SpectralMagnitudes")
     else:
-        new, emulated = _spectral_additions(result, writing.QUAKEML), result._subject.emulated
-        text = xmlwriter.magnitudes_text(result._origins, new, agency, emulated=emulated)
-        xmlwriter.write_new(path, text)
+        new, emulated = _spectral_additions(result, write_back.QUAKEML), result._subject.emulated
+        text = quakeml_writer.magnitudes_text(result._origins, new, agency, emulated=emulated)
+        quakeml_writer.write_new(path, text)
 
 
 @checked
@@ -77,8 +83,8 @@ def write_magnitudes(
 ) -> Written:
     """Write a table, a new file or a copy of the bulletin, as the extension of `path` asks."""
     source, code = _source_of(result), agency or AGENCY
-    asked, warnings = writing.format_asked(path, source), []
-    if asked == writing.TABLE:
+    asked, warnings = write_back.format_asked(path, source), []
+    if asked == write_back.TABLE:
         write_table(path, result.rows if isinstance(result, _FromReadings) else result.events)
     elif original := _bulletin_to_copy(path, result, asked):
         outcome = _write_copy(path, result, original, code, preferred=preferred)
@@ -96,7 +102,7 @@ def write_magnitudes(
                 "are kept when Nordic, QuakeML 1.2 or SeisComP XML is written under its own "
                 "extension."
             )
-    if (agency or preferred) and (asked == writing.TABLE or not _is_spectral(result)):
+    if (agency or preferred) and (asked == write_back.TABLE or not _is_spectral(result)):
         warnings.append(
             "--agency and --prefer act only on a copy of your bulletin, so not on this file."
         )
@@ -124,10 +130,10 @@ def _source_of(result: AnyMagnitudes) -> str:
 def _bulletin_to_copy(path: PathLike, result: AnyMagnitudes, asked: str) -> Original | None:
     """Return the bulletin to copy, or None if a new file is to be written instead."""
     source = _source_of(result)
-    if asked != writing.format_of(source):
+    if asked != write_back.format_of(source):
         return None
     original = Original(source)
-    as_quakeml = asked == writing.QUAKEML or Path(path).suffix.lower() == ".xml"
+    as_quakeml = asked == write_back.QUAKEML or Path(path).suffix.lower() == ".xml"
     replaceable = as_quakeml and not isinstance(result, ConvertedMagnitudes)
     return None if replaceable and not original.writable else original
 

@@ -2,7 +2,7 @@
 
 from calibration.moment.mwspec.brune_fit import BELOW
 from calibration.moment.mwspec.magnitudes import SpectralMagnitudes
-from stepdata.formats.bulletins.addition import Addition, StationValue
+from stepdata.formats.bulletins.added_magnitudes import Addition, StationValue
 
 
 def additions_of(result: SpectralMagnitudes, *, bounds: bool = True) -> dict[str, Addition]:

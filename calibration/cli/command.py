@@ -22,8 +22,8 @@ from typer import Option
 
 from calibration.progress import progress_listener
 from instrument_sim.errors import InputError
-from stepdata.guard import guarded
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
+from stepdata.overwrite_guard import guarded
 
 if TYPE_CHECKING:
     from calibration.report.view import View

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from calibration.fitting.diagnosis import NOTICEABLE
 from calibration.fitting.excitation import RecordedInput
 from calibration.fitting.extra_poles_and_zeros import HIGHEST_ROOT, roots_in_band
+from calibration.fitting.fit_diagnostics import NOTICEABLE
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.solver import UNEXPLAINED, Solution, evaluate
 from calibration.fitting.sparse_columns import Columns

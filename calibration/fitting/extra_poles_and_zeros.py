@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting.diagnosis import VAGUE
+from calibration.fitting.fit_diagnostics import VAGUE
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.solver import Solution, inverse_of, jacobian, normal_equations, solve
 from calibration.fitting.uncertainty import parameter_errors

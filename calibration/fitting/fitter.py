@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from calibration.fitting.decimation import coarse_problem
-from calibration.fitting.diagnosis import FAILING, NOISY, NOTICEABLE
 from calibration.fitting.excitation import Steps
 from calibration.fitting.extra_poles_and_zeros import fit_further_roots
+from calibration.fitting.fit_diagnostics import FAILING, NOISY, NOTICEABLE
 from calibration.fitting.free_parameters import Variables, variables_of
 from calibration.fitting.input_alignment import FEWEST_SAMPLES, align_input, input_filter
 from calibration.fitting.least_squares_problem import BandFilter, Problem

@@ -7,8 +7,8 @@ import numpy as np
 
 from calibration.fitting import estimates
 from calibration.fitting.decimation import full_band_solution
-from calibration.fitting.diagnosis import FAILING, at_bound_warning, diagnose, misfit_of
 from calibration.fitting.estimates import Gain
+from calibration.fitting.fit_diagnostics import FAILING, at_bound_warning, diagnose, misfit_of
 from calibration.fitting.least_squares_problem import COLUMNS_PER_HUM, BandFilter, Problem
 from calibration.fitting.options import FitOptions
 from calibration.fitting.residual_steps import RELAY

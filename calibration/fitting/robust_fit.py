@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting.diagnosis import NOTICEABLE
 from calibration.fitting.estimates import MOST_COMPARED
 from calibration.fitting.excitation import DigitalFilter, RecordedInput, Steps
+from calibration.fitting.fit_diagnostics import NOTICEABLE
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.matched_filter import pulse_length
 from calibration.fitting.solver import Solution, solve

@@ -6,8 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from calibration.fitting.diagnosis import FAILING, NOTICEABLE, VAGUE, misfit_of
 from calibration.fitting.estimates import Gain, steps_of
+from calibration.fitting.fit_diagnostics import FAILING, NOTICEABLE, VAGUE, misfit_of
 from calibration.fitting.free_parameters import Variables
 from calibration.fitting.grid_search import LIGHT_DAMPING, best_guesses, detect_steps, spectral_peak
 from calibration.fitting.input_alignment import FEWEST_SAMPLES

@@ -17,7 +17,7 @@ from instrument_sim.network import Network
 from stepdata.dates import as_time
 from stepdata.files import PathLike, split_address
 from stepdata.formats.tables import dataframe_input
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.models import NetworkLike, load_network
 from stepdata.readings import ReadingsLike, as_readings, read_readings
 from stepdata.table import Table

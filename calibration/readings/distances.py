@@ -11,7 +11,7 @@ from calibration.statistics.grouping import groups_of
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
-from stepdata import physical
+from stepdata import physical_ranges as physical
 
 Angle = Floats | float  # in degrees
 _RADIUS_KM, _FLATTENING = 6378.137, 1 / 298.257223563

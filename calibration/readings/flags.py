@@ -10,8 +10,8 @@ import pandas as pd
 from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, Option
-from stepdata.intake import Facts, record_read_as
-from stepdata.physical import Range
+from stepdata.input_descriptions import Facts, record_read_as
+from stepdata.physical_ranges import Range
 from stepdata.table import Table
 
 

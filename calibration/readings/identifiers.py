@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from calibration.readings.components import COMPONENTS, components_in_time
+from calibration.readings.component_orientation import COMPONENTS, components_in_time
 from calibration.readings.flags import Flag, Marks
 from calibration.readings.measured_values import require_columns
 from calibration.statistics.grouping import groups_of

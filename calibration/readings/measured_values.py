@@ -8,7 +8,7 @@ import pandas as pd
 from calibration.readings.flags import SET_ASIDE, Cause, Flag, Marks
 from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.errors import InputError
-from stepdata import physical
+from stepdata import physical_ranges
 from stepdata.formats.amplitude_units import UNKNOWN
 from stepdata.quantities import METRES, METRES_REMEDY, UNITS, Quantity, unit_name
 from stepdata.table import Labels, Table
@@ -21,13 +21,13 @@ _BAD_AMPLITUDE = (
 _BAD_PERIOD = "is not a positive number. Give seconds, or leave it empty."
 #: The physical range of each quantity, and the size of the range's unit in the quantity's unit.
 _RANGES = {
-    Quantity.FILM: (physical.FILM, 1.0),
-    Quantity.COUNTS: (physical.COUNTS, 1.0),
-    Quantity.DISPLACEMENT: (physical.GROUND, 1e-6),
-    Quantity.VELOCITY: (physical.VELOCITY, 1e-6),
-    Quantity.TRACE: (physical.TRACE, 1.0),
-    Quantity.FILTERED: (physical.GROUND, 1e-6),
-    Quantity.DURATION: (physical.DURATION, 1.0),
+    Quantity.FILM: (physical_ranges.FILM, 1.0),
+    Quantity.COUNTS: (physical_ranges.COUNTS, 1.0),
+    Quantity.DISPLACEMENT: (physical_ranges.GROUND, 1e-6),
+    Quantity.VELOCITY: (physical_ranges.VELOCITY, 1e-6),
+    Quantity.TRACE: (physical_ranges.TRACE, 1.0),
+    Quantity.FILTERED: (physical_ranges.GROUND, 1e-6),
+    Quantity.DURATION: (physical_ranges.DURATION, 1.0),
 }
 
 
@@ -66,7 +66,9 @@ def is_recorded(quantity: Integers) -> Mask:
     return (quantity == Quantity.FILM.value) | (quantity == Quantity.COUNTS.value)
 
 
-def read_measurements(marks: Marks, periods: physical.Range = physical.PERIOD) -> Measured:
+def read_measurements(
+    marks: Marks, periods: physical_ranges.Range = physical_ranges.PERIOD
+) -> Measured:
     """Return the readings' amplitudes and periods, and report unreadable or unusual ones."""
     table = marks.table
     require_columns(table, "amplitude")

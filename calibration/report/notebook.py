@@ -15,7 +15,7 @@ from calibration.report.view import VIEWS, Grid, View, counted
 from instrument_sim.argument_checks import is_a
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, write_text
-from stepdata.intake import describe_read_as
+from stepdata.input_descriptions import describe_read_as
 from stepdata.provenance import provenance
 
 #: The height and width of a screen, in characters.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args
 
 from calibration.report.view import View, register_view
 from instrument_sim.argument_checks import checked
-from stepdata.intake import ReadAs, intake, record_read_as
+from stepdata.input_descriptions import ReadAs, intake, record_read_as
 
 P = ParamSpec("P")
 R = TypeVar("R")

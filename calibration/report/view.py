@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar
 
 from calibration.statistics.estimate import Estimate
-from stepdata.intake import ReadAs, describe_read_as
+from stepdata.input_descriptions import ReadAs, describe_read_as
 
 if TYPE_CHECKING:
     import pandas as pd

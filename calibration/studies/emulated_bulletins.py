@@ -13,7 +13,7 @@ from calibration.statistics.grouping import groups_of
 from instrument_sim.array_types import Floats, Integers
 from instrument_sim.network import Network, iso_time
 from stepdata.dates import parse_time
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 from stepdata.table import Table
 
 YEAR = (parse_time("1983-01-01"), parse_time("1984-01-01"))

@@ -16,7 +16,7 @@ from instrument_sim.array_types import Floats
 from instrument_sim.emulation.drives import SampledDrive
 from instrument_sim.network import iso_time
 from stepdata.dates import parse_time
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 from stepdata.record import EMULATED_NETWORK
 
 if TYPE_CHECKING:

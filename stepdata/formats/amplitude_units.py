@@ -15,7 +15,7 @@ import pandas as pd
 
 from instrument_sim.array_types import Floats
 from stepdata import quantities
-from stepdata.physical import KM_PER_DEGREE, LOCAL_MAGNITUDE, TRACE, TYPICAL_TRACE
+from stepdata.physical_ranges import KM_PER_DEGREE, LOCAL_MAGNITUDE, TRACE, TYPICAL_TRACE
 from stepdata.quantities import METRES, UNITS, Quantity, family_of, unit_name, usual_type
 
 #: A convention fits if it brings the standard formula this near to the file's magnitudes.

@@ -7,7 +7,7 @@ import numpy as np
 from instrument_sim import limits
 from instrument_sim.array_types import Floats, floats_of
 from instrument_sim.errors import InputError
-from stepdata.physical import Range
+from stepdata.physical_ranges import Range
 
 LAYERS = 200
 #: Below this Vp/Vs no rock is known (Poisson's ratio would be −0.2).

@@ -7,7 +7,7 @@ from obspy.io.sac import SACTrace
 
 from instrument_sim.errors import InputError
 from stepdata.formats.waveforms.greens_sac_files import greens_depths, read_greens
-from stepdata.greens import FUNCTIONS
+from stepdata.greens_functions import FUNCTIONS
 from stepdata.velocities import load_velocity_model
 from stepdata.velocities.model import PROPERTIES
 

@@ -13,7 +13,7 @@ from obspy.io.stationxml.core import validate_stationxml
 from instrument_sim import Amplifier, InputError
 from instrument_sim.chain import Covariance
 from stepdata import load_model, load_network, write_model
-from stepdata.formats.responses.inventory import chain_of, is_other_xml, response_format
+from stepdata.formats.responses.inventory_reader import chain_of, is_other_xml, response_format
 from stepdata.formats.responses.response_correction import (
     corrected_inventory,
     corrected_response,

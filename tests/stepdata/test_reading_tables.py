@@ -11,7 +11,7 @@ from obspy import UTCDateTime
 from instrument_sim import InputError
 from stepdata import load_network, read_origins, read_readings, write_table
 from stepdata.dates import parse_times
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
 
 HEADER = "event,station,amplitude,unit,period_s,distance_km"
 ROWS = "e1,SIE,12,mm,0.8,41\ne1,DIX,7,mm,0.8,55\n"

@@ -13,7 +13,7 @@ from benchmarks.measure import SEISCAL
 from instrument_sim.errors import InputError
 from stepdata import Archive, Record, load_model
 from stepdata.files import atomic, read_text, write_text
-from stepdata.guard import guarded
+from stepdata.overwrite_guard import guarded
 
 ML = ("ml", "r.csv", "--network", "network.toml", "--scale", "sed-1984")
 

@@ -16,7 +16,7 @@ from instrument_sim.array_types import Floats, Mask
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import matching_codes
-from stepdata.intake import Facts
+from stepdata.input_descriptions import Facts
 
 LEVELS = ("b50", "b90", "b50_corrected", "b90_corrected")
 _Z90 = float(ndtri(0.9))

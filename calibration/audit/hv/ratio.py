@@ -14,7 +14,7 @@ from calibration.readings.measured_values import is_recorded, quantities_of, rea
 from calibration.readings.sensor_choice import keep_named_channels
 from calibration.statistics.estimate import Estimate
 from instrument_sim.display import Result
-from stepdata.intake import Facts
+from stepdata.input_descriptions import Facts
 
 _AXES = {"Z": "z", "N": "n", "1": "n", "R": "n", "E": "e", "2": "e", "T": "e"}
 

@@ -13,7 +13,7 @@ from calibration.statistics.event_station_regression import Design
 from calibration.statistics.robust_spread import robust_std
 from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.network import Network
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 #: Nearer than this, the crust and upper mantle shape the amplitude more than the gain does.
 NEAREST_DEGREES = 20.0

@@ -25,7 +25,7 @@ from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, Option, located, suggest
 from instrument_sim.network import Network
 from stepdata.files import PathLike
-from stepdata.intake import Facts
+from stepdata.input_descriptions import Facts
 
 METHODS = ("robust", "paper")
 SITE_CAVEAT = "A constant offset under about 1.5× cannot be told from a site effect."

@@ -20,7 +20,7 @@ from calibration.statistics.event_station_regression import renumber
 from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
-from stepdata.physical import PERIOD, Range
+from stepdata.physical_ranges import PERIOD, Range
 from stepdata.quantities import Quantity
 from stepdata.table import Labels
 

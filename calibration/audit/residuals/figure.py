@@ -6,7 +6,7 @@ from calibration.audit.residuals.residuals import Residuals
 from calibration.report.figure_style import GREY, PALE, Figure, label_log_axis, literal, panels
 from calibration.report.scatter_plots import station_bars
 from calibration.statistics.estimate import Z95
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 
 def residuals_figure(result: Residuals) -> Figure:

@@ -10,8 +10,8 @@ from calibration.magnitude.compute.magnitudes import Magnitudes
 from calibration.statistics.event_station_regression import Design, renumber
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError
-from stepdata.intake import Facts
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.input_descriptions import Facts
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 #: By rule: the least number of stations, and the least magnitude, of an event that counts.
 RULES = {"kradolfer": (4, -np.inf), "deichmann": (7, 2.0)}

@@ -3,7 +3,7 @@
 from calibration.audit.residuals.figure import residuals_figure
 from calibration.audit.residuals.residuals import Residuals
 from calibration.report.view import Grid, View, lazy_figure, public_fields
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 
 def residuals_view(result: Residuals) -> View:

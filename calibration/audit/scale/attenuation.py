@@ -17,7 +17,7 @@ from calibration.statistics.event_station_regression import Design, NormalEquati
 from instrument_sim.array_types import Floats
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, suggest
-from stepdata.intake import Facts
+from stepdata.input_descriptions import Facts
 
 #: γ and Q are those of Lg waves, so they are taken beyond this distance, at this speed.
 _LG_FROM_KM, _LG_KM_S = 60.0, 3.5

@@ -22,7 +22,7 @@ from stepdata.dates import TimeLike
 from stepdata.files import PathLike
 from stepdata.models import ModelLike, load_model
 from stepdata.record import Record
-from stepdata.recordfile import RecordLike, as_record, as_records
+from stepdata.record_files import RecordLike, as_record, as_records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +43,7 @@ class Simulation(Shown):
     @property
     def readings(self) -> "pd.DataFrame":
         """Return the readings that an analyst would take from the records, for `write_table`."""
-        from stepdata.emulated import analyst_readings
+        from stepdata.emulated_records import analyst_readings
 
         return analyst_readings(self.records, self._chains)
 
@@ -114,7 +114,7 @@ def simulate(
     >>> simulate("sed1983:SIE:adc", step_volts=1e-4, noise=5).records[0].id
     'SY.SIE..SHZ'
     """
-    from stepdata.emulated import emulated_record
+    from stepdata.emulated_records import emulated_record
 
     require_options(simulate, options, Faults)
     epochs = [load_epoch(model, time, parameters) for model in list_models(models)]

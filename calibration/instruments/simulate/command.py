@@ -90,7 +90,7 @@ def simulate(
     """
     from calibration.instruments.simulate import api
     from calibration.report.notebook import view_of
-    from stepdata.recordfile import write_records
+    from stepdata.record_files import write_records
 
     options: dict[str, Any] = vars(signal) | vars(flaws)
     options["sweep"] = parsing.pair("--sweep", signal.sweep)

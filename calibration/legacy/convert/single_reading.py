@@ -21,8 +21,8 @@ from instrument_sim.display import Result
 from instrument_sim.errors import InputError, Option, suggest
 from instrument_sim.magnification import curve_peak, magnification_at
 from instrument_sim.network import Epoch, Network
-from stepdata.intake import intake
-from stepdata.physical import DEPTH, DISTANCE, KM_PER_DEGREE
+from stepdata.input_descriptions import intake
+from stepdata.physical_ranges import DEPTH, DISTANCE, KM_PER_DEGREE
 from stepdata.quantities import UNITS, unit_name
 
 _STATION = "ONE"

@@ -26,10 +26,10 @@ from instrument_sim.errors import InputError
 from instrument_sim.units import GROUND, usual_spelling
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
-from stepdata.intake import warn
+from stepdata.input_descriptions import warn
 from stepdata.models import ModelLike, NetworkLike, load_model, load_network
 from stepdata.readings import OriginsLike, as_origins, read_origins
-from stepdata.recordfile import RecordLike, RecordsLike, as_record
+from stepdata.record_files import RecordLike, RecordsLike, as_record
 
 
 @checked

@@ -32,14 +32,14 @@ from instrument_sim.errors import InputError, Option
 from instrument_sim.network import Epoch, Network, epoch_indices, iso_time
 from instrument_sim.stages.filters import Amplifier
 from instrument_sim.units import GROUND, usual_spelling
-from stepdata import physical
+from stepdata import physical_ranges
 from stepdata.files import PathLike, split_address
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.tables.dataframe_input import as_csv_file
 from stepdata.formats.tables.table_files import read_table
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.record import Record
-from stepdata.recordfile import as_records, read_records
+from stepdata.record_files import as_records, read_records
 
 #: In samples/s. Slower records lack the frequencies that a short-period instrument records.
 _LOWEST_RATE = 19.0
@@ -231,7 +231,7 @@ class MotionReader:
     def _checked_peak_time(self, record: Record, window: Window) -> float:
         """Return the time of the window's peak; refuse it if implausible, noisy or exceeded."""
         swing, noise, largest = self._meter.peak_and_noise(record, self._chain(record), window)
-        peak, (quietest, loudest) = swing.amplitude, physical.TRACE.usual
+        peak, (quietest, loudest) = swing.amplitude, physical_ranges.TRACE.usual
         if np.ptp(record.samples) == 0:
             return math.nan  # `replay` counts the flat ones
         remedy = "Check its unit." if self.unit else "Check the gain of its response."
@@ -247,7 +247,7 @@ class MotionReader:
                 f"its signal-to-noise ratio is {peak / noise:.2g}, under {_LEAST_SNR:g}. It is "
                 "noise, or another earthquake's coda; check the origin time."
             )
-        if swing.period > physical.LOCAL_PERIOD.usual[1]:
+        if swing.period > physical_ranges.LOCAL_PERIOD.usual[1]:
             raise InputError(
                 f"its largest Wood-Anderson swing has a period of {swing.period:.2g} s, too long "
                 "for a local earthquake. If the baseline steps, raise the low end of --band.",

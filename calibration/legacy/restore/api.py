@@ -20,7 +20,7 @@ from instrument_sim.stages.other_libraries import is_system
 from stepdata.dates import TimeLike, as_time
 from stepdata.models import ModelLike, find_epoch, load_model
 from stepdata.record import Record
-from stepdata.recordfile import RecordsLike, as_records, read_records
+from stepdata.record_files import RecordsLike, as_records, read_records
 
 
 @public(restoration_view)

@@ -26,7 +26,7 @@ from stepdata.files import PathLike
 from stepdata.formats.waveforms.traces import EXTENSIONS
 from stepdata.models import load_model
 from stepdata.record import Record, require_unit, stream_of
-from stepdata.recordfile import write_records
+from stepdata.record_files import write_records
 
 if TYPE_CHECKING:
     from obspy import Stream, Trace

@@ -14,7 +14,7 @@ from instrument_sim.array_types import Floats
 from instrument_sim.display import Result, Subject
 from instrument_sim.errors import InputError, located
 from stepdata.formats.tables.magnitude_lists import MagnitudeList
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 #: A fit is poor if its χ² lies this many standard deviations above what the errors explain.
 _POOR = 5

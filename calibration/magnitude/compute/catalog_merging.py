@@ -11,9 +11,9 @@ from calibration.magnitude.compute.observations import Observations
 from calibration.magnitude.scales.scale import Scale
 from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError
-from stepdata.formats.bulletins.catalog import Parts, parts_of
+from stepdata.formats.bulletins.obspy_catalog import Parts, parts_of
 from stepdata.formats.bulletins.origin import Amplitude
-from stepdata.intake import warn
+from stepdata.input_descriptions import warn
 from stepdata.quantities import family_of
 from stepdata.table import Table
 

@@ -22,7 +22,7 @@ from calibration.statistics.robust_spread import robust_std
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Network
-from stepdata import physical
+from stepdata import physical_ranges as physical
 
 if TYPE_CHECKING:
     from obspy import Catalog

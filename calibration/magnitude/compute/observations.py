@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.magnitude.scales.scale import Scale
-from calibration.readings.components import HORIZONTALS
+from calibration.readings.component_orientation import HORIZONTALS
 from calibration.readings.conversion.broadband import Situation
 from calibration.readings.conversion.convert import Converted, Inputs, convert_marked
 from calibration.readings.distances import Distances, distances_of
@@ -20,7 +20,7 @@ from calibration.readings.station_corrections import Correction
 from calibration.signals.wood_anderson import wood_anderson
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError
-from stepdata.physical import LOCAL_PERIOD, PERIOD
+from stepdata.physical_ranges import LOCAL_PERIOD, PERIOD
 from stepdata.quantities import Quantity, type_key, usual_type
 from stepdata.table import Labels, Table
 

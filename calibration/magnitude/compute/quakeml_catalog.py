@@ -14,11 +14,11 @@ from calibration.statistics.grouping import groups_of
 from instrument_sim.argument_checks import wrong_argument
 from instrument_sim.array_types import Floats
 from stepdata.files import PathLike
-from stepdata.formats.bulletins import xmlwriter
-from stepdata.formats.bulletins.addition import Measurement, Readings, identifier
-from stepdata.formats.bulletins.catalog import catalog_of, is_catalog
+from stepdata.formats.bulletins import quakeml_writer
+from stepdata.formats.bulletins.added_magnitudes import Measurement, Readings, identifier
+from stepdata.formats.bulletins.obspy_catalog import catalog_of, is_catalog
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 from stepdata.quantities import Quantity
 from stepdata.table import Labels
 
@@ -30,7 +30,7 @@ def write_quakeml(path: PathLike, result: MagnitudeResult) -> None:
 
     An event gets an origin only if the readings give its time and place; QuakeML demands them.
     """
-    xmlwriter.write_new(path, _quakeml_text(result))
+    quakeml_writer.write_new(path, _quakeml_text(result))
 
 
 def as_catalog(result: MagnitudeResult, catalog: Any, *, preferred: bool) -> Any:
@@ -50,7 +50,7 @@ def as_catalog(result: MagnitudeResult, catalog: Any, *, preferred: bool) -> Any
 def _quakeml_text(result: MagnitudeResult) -> Iterator[str]:
     readings, emulated = _readings(result), result._seen.marks.table.is_emulated
     events = _measurements(result, readings.amplitudes)
-    return xmlwriter.measurements_text(readings, events, emulated=emulated)
+    return quakeml_writer.measurements_text(readings, events, emulated=emulated)
 
 
 def _measurements(result: MagnitudeResult, amplitudes: Floats) -> Iterator[Measurement]:

@@ -13,9 +13,9 @@ from instrument_sim.emulation.peak_reading import Peak
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
 from stepdata.models import load_model
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 PHASES = {"ml": (), "p": ("p", "P", "Pdiff"), "pkp": ("PKIKP", "PKiKP", "PKP")}
 #: No window of body waves ends later than this after its origin.

@@ -15,10 +15,10 @@ from calibration.magnitude.measure.view import amplitudes_view
 from calibration.report.public_function import public
 from instrument_sim.argument_checks import checked, require_options
 from instrument_sim.errors import InputError
-from stepdata.intake import warn
+from stepdata.input_descriptions import warn
 from stepdata.models import NetworkLike
 from stepdata.readings import OriginsLike
-from stepdata.recordfile import RecordsLike
+from stepdata.record_files import RecordsLike
 
 
 @public(amplitudes_view)

@@ -13,7 +13,7 @@ from calibration.magnitude.measure import amplitude_procedures
 from calibration.magnitude.measure.amplitude_procedures import PHASES, PROCEDURES, Procedure, Window
 from calibration.quality.clipping import off_scale_mask
 from calibration.quality.gaps import gaps_in
-from calibration.readings.components import COMPONENTS, component_of
+from calibration.readings.component_orientation import COMPONENTS, component_of
 from calibration.readings.flags import Flag, flag_names
 from calibration.signals.response_removal import deconvolution, detrend_and_taper, usable_band
 from calibration.signals.wood_anderson import recursive_wood_anderson, wood_anderson

@@ -8,7 +8,7 @@ import numpy as np
 from calibration.magnitude.scales.scale import Scale
 from calibration.report import figure_style
 from calibration.report.figure_style import BLUE, GREY, PALE, RED, Figure, literal, panels
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 #: A scale without an end is drawn as a local one, if it holds there; else to the antipode.
 _LOCAL_KM, _FARTHEST_KM = 1000.0, 20_000.0

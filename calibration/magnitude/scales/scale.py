@@ -14,7 +14,7 @@ from instrument_sim.argument_checks import checks_keywords
 from instrument_sim.array_types import Floats
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, suggest
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 from stepdata.quantities import family_of
 
 _CHOICES = {

@@ -21,7 +21,7 @@ from instrument_sim.stages.base import is_number
 from stepdata.dates import parse_time
 from stepdata.files import PathLike, is_file, read_toml, write_text
 from stepdata.formats.tables.table_files import read_table, write_table
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 VERSION = 2
 SCALES = {file.stem: file for file in sorted(Path(__file__).parent.glob("*.toml"))}

@@ -7,7 +7,7 @@ import numpy as np
 from calibration.magnitude.scales.figure import attenuation_figure
 from calibration.magnitude.scales.scale import Scale, describe_quantity, ranges_of
 from calibration.report.view import Fixed, Grid, View, counted, lazy_figure, register_view
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 _DISTANCES_KM = (10.0, 30.0, 100.0, 300.0, 600.0)
 _DEGREES = (3.0, 10.0, 20.0, 60.0, 90.0, 150.0)

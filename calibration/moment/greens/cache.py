@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from calibration.moment.greens import synthesis
 from stepdata.archive import Archive, add_greens, stored_greens
 from stepdata.files import PathLike
-from stepdata.greens import Greens
-from stepdata.guard import check_writable
+from stepdata.greens_functions import Greens
+from stepdata.overwrite_guard import check_writable
 from stepdata.velocities.model import PROPERTIES, VelocityModel
 
 

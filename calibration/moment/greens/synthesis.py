@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.special import j0, j1
 
 from calibration.moment.greens.layer_response import Motion, surface_motions
-from calibration.moment.greens.sampling import Sampling
+from calibration.moment.greens.wavenumber_sampling import Sampling
 from instrument_sim import limits
 from instrument_sim.array_types import Complexes, Floats, floats_of, require_numbers
 from instrument_sim.errors import InputError
-from stepdata.greens import FUNCTIONS, Greens
+from stepdata.greens_functions import FUNCTIONS, Greens
 from stepdata.velocities.model import VelocityModel
 
 #: Part of a stored result's key. Raise it with any change in this package that moves a number.

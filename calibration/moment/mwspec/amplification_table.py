@@ -14,7 +14,7 @@ from stepdata.files import PathLike
 from stepdata.formats.tables.column_matching import Column, meaning_of, with_standard_names
 from stepdata.formats.tables.header_synonyms import FREQUENCY, STATIONS
 from stepdata.formats.tables.table_files import join_sheets, read_sheets
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.table import Table
 
 #: Soft ground amplifies some tens of times, and absorbs as much. Beyond lies a wrong column.

@@ -23,7 +23,7 @@ from stepdata.files import PathLike
 from stepdata.formats.bulletins.picks import Picks, read_picks
 from stepdata.models import NetworkLike
 from stepdata.readings import OriginsLike
-from stepdata.recordfile import RecordsLike
+from stepdata.record_files import RecordsLike
 
 
 @public(mwspec_view)

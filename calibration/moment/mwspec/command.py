@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from calibration.bulletins.options import WriteBack
+from calibration.bulletins.command_options import WriteBack
 from calibration.cli import parsing
 from calibration.cli.command import Heading, command
 from calibration.cli.options import Channels, DateOrder, Parallel, output
@@ -110,7 +110,7 @@ def mwspec(
     """
     from calibration.moment.mwspec.api import spectral_magnitudes
     from calibration.moment.mwspec.view import mwspec_view
-    from stepdata.formats.bulletins.writing import format_asked
+    from stepdata.formats.bulletins.write_back import format_asked
     from stepdata.formats.tables.table_files import write_table
 
     if output_:

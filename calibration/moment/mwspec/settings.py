@@ -6,7 +6,7 @@ from typing import Any
 
 from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
-from stepdata.settingsfile import check_ranges, load_settings
+from stepdata.settings_file import check_ranges, load_settings
 
 VERSION = 1
 #: The settings that have a flag of their own.

@@ -17,7 +17,7 @@ from calibration.moment.mwspec.spectra import (
     usable_band,
 )
 from calibration.moment.mwspec.time_windows import Arrivals, Rejected, arrival_times, cut_windows
-from calibration.readings.components import COMPONENTS, component_of
+from calibration.readings.component_orientation import COMPONENTS, component_of
 from calibration.readings.distances import geodesic_km
 from calibration.readings.sensor_choice import channel_rank, sensor_sort_key
 from instrument_sim.array_types import Floats

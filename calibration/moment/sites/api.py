@@ -23,9 +23,9 @@ from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.bulletins.picks import read_picks
 from stepdata.formats.tables.magnitude_lists import are_alike, read_magnitude_list
 from stepdata.models import NetworkLike
-from stepdata.physical import MAGNITUDE
+from stepdata.physical_ranges import MAGNITUDE
 from stepdata.readings import OriginsLike
-from stepdata.recordfile import RecordsLike
+from stepdata.record_files import RecordsLike
 
 #: As the only reference, this asks for the network mean although the events have an Mw.
 MEAN = "mean"

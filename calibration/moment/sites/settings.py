@@ -6,7 +6,7 @@ from pathlib import Path
 from calibration.moment.mwspec.settings import check_limits, ranges_of, within
 from calibration.signals.wood_anderson import wood_anderson
 from stepdata.files import PathLike
-from stepdata.settingsfile import check_ranges, load_settings
+from stepdata.settings_file import check_ranges, load_settings
 
 VERSION = 1
 #: A level from one known moment would have no error.

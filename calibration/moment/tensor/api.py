@@ -25,7 +25,7 @@ from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
 from stepdata.models import NetworkLike
 from stepdata.readings import OriginsLike
-from stepdata.recordfile import RecordsLike, as_records
+from stepdata.record_files import RecordsLike, as_records
 from stepdata.velocities import load_velocity_model
 
 if TYPE_CHECKING:

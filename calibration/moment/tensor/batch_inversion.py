@@ -22,7 +22,7 @@ from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.bulletins.picks import PickTimes
 from stepdata.formats.tables.table_files import read_table
 from stepdata.formats.waveforms.greens_sac_files import greens_depths, read_greens
-from stepdata.greens import Greens
+from stepdata.greens_functions import Greens
 from stepdata.record import Record
 from stepdata.velocities import VelocityModel
 

@@ -18,7 +18,7 @@ from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.greens import FUNCTIONS, Greens
+from stepdata.greens_functions import FUNCTIONS, Greens
 from stepdata.record import Record
 
 #: Green's functions are computed unfiltered up to this multiple of the band's high corner.

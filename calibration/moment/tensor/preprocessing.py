@@ -12,7 +12,7 @@ from calibration.moment.tensor.result import Rejection
 from calibration.moment.tensor.settings import TensorOptions
 from calibration.quality.clipping import off_scale_mask
 from calibration.quality.gaps import gaps_in
-from calibration.readings.components import component_of
+from calibration.readings.component_orientation import component_of
 from calibration.readings.sensor_choice import channel_rank, sensor_sort_key
 from calibration.signals.response_removal import deconvolution, detrend_and_taper
 from instrument_sim.array_types import Floats

@@ -11,9 +11,9 @@ from calibration.moment.tensor.mechanism import axes_of, matrix_of, spherical_el
 from calibration.moment.tensor.result import MomentTensor
 from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
-from stepdata.formats.bulletins import xmlwriter
-from stepdata.formats.bulletins.addition import Mechanism
-from stepdata.formats.bulletins.writing import QUAKEML, Original, format_of
+from stepdata.formats.bulletins import quakeml_writer
+from stepdata.formats.bulletins.added_magnitudes import Mechanism
+from stepdata.formats.bulletins.write_back import QUAKEML, Original, format_of
 
 
 def require_quakeml(path: PathLike, events: PathLike | None) -> None:
@@ -37,12 +37,12 @@ def write_tensors(path: PathLike, tensors: Sequence[MomentTensor], source: PathL
     if source is not None and format_of(source) == QUAKEML:
         document = Original(source).document
         if document and document.writable:
-            return xmlwriter.add_mechanisms(path, document, map(_mechanism, tensors))
-    return xmlwriter.write_new(path, [quakeml_of(tensors)])
+            return quakeml_writer.add_mechanisms(path, document, map(_mechanism, tensors))
+    return quakeml_writer.write_new(path, [quakeml_of(tensors)])
 
 
 def quakeml_of(tensors: Sequence[MomentTensor]) -> str:
-    return "".join(xmlwriter.mechanisms_text(map(_mechanism, tensors)))
+    return "".join(quakeml_writer.mechanisms_text(map(_mechanism, tensors)))
 
 
 def _mechanism(tensor: MomentTensor) -> Mechanism:

@@ -11,7 +11,7 @@ from calibration.moment.mwspec.settings import check_limits, ranges_of, within
 from calibration.moment.tensor.inversion import COMPONENTS
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.settingsfile import check_ranges, load_settings
+from stepdata.settings_file import check_ranges, load_settings
 
 VERSION = 1
 #: Hz. Below it lie the Earth's free oscillations; above it no flat model predicts a waveform.

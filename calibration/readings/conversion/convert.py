@@ -15,8 +15,8 @@ from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S, refuse_
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.readings.conversion.uncertainty import magnification, reading_variance
 from calibration.readings.flags import SET_ASIDE, Flag, FlaggedResult, Marks
+from calibration.readings.instrument_lookup import Recording, recorders_of
 from calibration.readings.measured_values import Readings, as_table, is_recorded, read_measurements
-from calibration.readings.recorders import Recording, recorders_of
 from calibration.readings.sensor_choice import flag_slow_channels, keep_named_channels
 from calibration.readings.station_corrections import Correction, gain_factors
 from calibration.signals.wood_anderson import WOOD_ANDERSONS, wood_anderson
@@ -26,7 +26,7 @@ from instrument_sim.errors import InputError, suggest
 from instrument_sim.network import Network
 from instrument_sim.stages.filters import Amplifier
 from instrument_sim.stages.hardware import Digitizer
-from stepdata.physical import PERIOD, Range
+from stepdata.physical_ranges import PERIOD, Range
 from stepdata.quantities import Quantity
 from stepdata.table import Labels, Table
 

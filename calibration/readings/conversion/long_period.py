@@ -6,10 +6,10 @@ import numpy as np
 
 from calibration.readings.conversion.stochastic_method import linear_response
 from calibration.readings.flags import Flag, Marks
-from calibration.readings.recorders import Recording
+from calibration.readings.instrument_lookup import Recording
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
-from stepdata.physical import LOCAL_PERIOD
+from stepdata.physical_ranges import LOCAL_PERIOD
 from stepdata.table import Table
 
 #: The default period: that of local earthquakes on short-period film (Kradolfer 1984).

@@ -9,7 +9,12 @@ from instrument_sim.argument_checks import checked, checks_keywords
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.model_file import check_version
 from stepdata.files import PathLike, read_toml, write_text
-from stepdata.settingsfile import build_dataclass, build_dataclasses, check_ranges, shipped_document
+from stepdata.settings_file import (
+    build_dataclass,
+    build_dataclasses,
+    check_ranges,
+    shipped_document,
+)
 
 VERSION = 1
 _PUBLISHED = Path(__file__).with_name("conversion.toml")

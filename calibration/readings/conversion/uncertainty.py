@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from calibration.readings.recorders import Recording
+from calibration.readings.instrument_lookup import Recording
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 

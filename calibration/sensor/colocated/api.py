@@ -8,7 +8,7 @@ from calibration.report.public_function import public
 from calibration.sensor.colocated.comparison import Colocation, compare_records
 from calibration.sensor.colocated.relative_calibration import RelativeCalibration, fit_relative
 from calibration.sensor.colocated.view import colocation_view, relative_view, sensors_view
-from calibration.sensor.side_by_side.responses import (
+from calibration.sensor.side_by_side.response_lookup import (
     describes_reference_alone,
     listed,
     responses_of,
@@ -17,7 +17,7 @@ from calibration.sensor.verdict.response_ratio import require_tolerance
 from instrument_sim.errors import InputError, Option
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, load_model
-from stepdata.recordfile import RecordLike, as_record
+from stepdata.record_files import RecordLike, as_record
 
 
 @public(sensors_view)

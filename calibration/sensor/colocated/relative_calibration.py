@@ -18,7 +18,7 @@ from instrument_sim.display import Result
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch
 from stepdata.files import PathLike
-from stepdata.formats.responses.comments import write_commented
+from stepdata.formats.responses.channel_comments import write_commented
 from stepdata.models import write_model
 from stepdata.record import Record
 

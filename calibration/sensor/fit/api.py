@@ -12,21 +12,21 @@ from calibration.fitting.options import FitOptions
 from calibration.fitting.result import FitResult
 from calibration.report.public_function import public
 from calibration.sensor.fit import gain_check
-from calibration.sensor.fit.components import components_of, inputs_for, models_for
+from calibration.sensor.fit.component_grouping import components_of, inputs_for, models_for
+from calibration.sensor.fit.fit_inputs import FitTask, as_name
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.run_fits import RunsResult, fit_job
 from calibration.sensor.fit.sheet_view import calibration_view, gain_sheet
 from calibration.sensor.fit.summary import FitSummary, Tolerances, file_summary
-from calibration.sensor.fit.task import FitTask, as_name
 from calibration.sensor.fit.view import result_view, runs_view
 from instrument_sim.argument_checks import require_options
 from instrument_sim.errors import InputError, Option
 from instrument_sim.stages.base import Stage
 from stepdata.dates import TimeLike
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
 from stepdata.models import ModelLike
-from stepdata.recordfile import RecordLike, RecordsLike, as_record, as_records
+from stepdata.record_files import RecordLike, RecordsLike, as_record, as_records
 
 if TYPE_CHECKING:
     from calibration.batch.executor import ExecutorLike

@@ -20,10 +20,10 @@ from instrument_sim.chain import Chain, Covariance, as_chain
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network, iso_time
 from instrument_sim.stages.pass_band_gain import with_generator_kept
-from stepdata.formats.responses.comments import write_commented
-from stepdata.formats.responses.inventory import repair_inventory, response_format
+from stepdata.formats.responses.channel_comments import write_commented
+from stepdata.formats.responses.inventory_reader import repair_inventory, response_format
 from stepdata.formats.responses.nominal_response import is_other_channel
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
 from stepdata.models import as_network, write_model
 from stepdata.record import Record
 

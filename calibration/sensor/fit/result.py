@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from calibration.sensor.fit.fit_inputs import FitTask
 from calibration.sensor.fit.run_fits import RunsResult
 from calibration.sensor.fit.summary import FitSummary
-from calibration.sensor.fit.task import FitTask
 from calibration.sensor.verdict.response_ratio import worst_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError
 from stepdata.archive import Archive
 from stepdata.files import PathLike
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
 
 if TYPE_CHECKING:
     import pandas as pd

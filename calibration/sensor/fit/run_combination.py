@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from calibration.fitting.diagnosis import NOTICEABLE
+from calibration.fitting.fit_diagnostics import NOTICEABLE
 from calibration.fitting.result import FitResult, Step, fitted_chain
 from calibration.quality.intervals import TINY
 from calibration.statistics.estimate import Estimate

@@ -20,7 +20,7 @@ from instrument_sim.chain import Chain
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch
-from stepdata.physical import RATE, SENSOR_PERIOD
+from stepdata.physical_ranges import RATE, SENSOR_PERIOD
 from stepdata.record import Record
 
 #: A record of one run is fitted whole, unless it has more samples than this and is mostly at rest.

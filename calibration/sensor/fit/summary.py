@@ -20,7 +20,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time
 from instrument_sim.stages.pass_band_gain import with_generator_kept
 from stepdata.archive import StoredFit
-from stepdata.intake import ReadAs
+from stepdata.input_descriptions import ReadAs
 from stepdata.record import Announcement
 
 #: The keywords `tolerance` and `curve_tolerance` of `check_metadata`. None asks for no verdict.

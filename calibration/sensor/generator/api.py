@@ -14,7 +14,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.stages.pass_band_gain import with_generator_kept
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike, load_model
-from stepdata.recordfile import RecordLike, as_record, read_record
+from stepdata.record_files import RecordLike, as_record, read_record
 
 
 @public(generator_view)

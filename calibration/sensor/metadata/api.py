@@ -27,18 +27,18 @@ from instrument_sim.network import Epoch, Network
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike
 from stepdata.formats.responses import response_correction
-from stepdata.formats.responses.comments import has_comment
-from stepdata.formats.responses.inventory import (
+from stepdata.formats.responses.channel_comments import has_comment
+from stepdata.formats.responses.inventory_reader import (
     chain_of,
     read_inventory,
     repair_inventory,
     response_format,
 )
 from stepdata.formats.responses.obspy_export import response_of
-from stepdata.intake import warn
+from stepdata.input_descriptions import warn
 from stepdata.models import ModelLike, NetworkLike, as_network, find_epoch, load_model, load_network
 from stepdata.record import Record
-from stepdata.recordfile import RecordLike, as_record
+from stepdata.record_files import RecordLike, as_record
 
 if TYPE_CHECKING:
     from obspy.core.inventory import Inventory, Response

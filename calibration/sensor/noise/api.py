@@ -7,12 +7,12 @@ from calibration.report.public_function import public
 from calibration.sensor.noise.power_spectra import Noise, estimate_noise
 from calibration.sensor.noise.view import noise_view
 from calibration.sensor.side_by_side.cross_spectra import common_span, require_live
-from calibration.sensor.side_by_side.responses import records_and_responses, responses_of
+from calibration.sensor.side_by_side.response_lookup import records_and_responses, responses_of
 from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike
 from stepdata.record import require_unit
-from stepdata.recordfile import RecordsLike, as_records
+from stepdata.record_files import RecordsLike, as_records
 
 #: 30 to 100 s, in Hz, over which the USGS states self-noise; and the seconds of record it needs.
 _USUAL_BAND, _USUAL_DURATION = (1 / 100, 1 / 30), 5400.0

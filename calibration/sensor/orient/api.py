@@ -11,7 +11,7 @@ from calibration.coercion import add_input_warnings, band_of, window_in
 from calibration.report.public_function import public
 from calibration.sensor.orient import azimuths
 from calibration.sensor.orient.view import orientation_view
-from calibration.sensor.side_by_side.responses import (
+from calibration.sensor.side_by_side.response_lookup import (
     is_name,
     listed,
     records_and_responses,
@@ -23,10 +23,10 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
 from stepdata.dates import TimeLike
 from stepdata.files import is_file, split_address
-from stepdata.formats.responses.inventory import response_format
+from stepdata.formats.responses.inventory_reader import response_format
 from stepdata.models import ModelLike, load_network
 from stepdata.record import Record
-from stepdata.recordfile import RecordsLike, as_records
+from stepdata.record_files import RecordsLike, as_records
 
 _Sensors = dict[str, list[Record]]
 _CHANNEL_ORDER = {"1": 0, "N": 0, "Y": 0, "2": 1, "E": 1, "X": 1, "3": 2}

@@ -22,10 +22,10 @@ from instrument_sim.errors import InputError
 from stepdata.files import PathLike, is_file
 from stepdata.formats.tables.digitised_points import Axes, Points, points_of, read_points
 from stepdata.formats.tables.pulse_log import Occasion, occasions_of
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
 from stepdata.models import load_model
 from stepdata.record import Record
-from stepdata.recordfile import as_record
+from stepdata.record_files import as_record
 
 _PULSE = "a file's name, a pair (times, deflections), a DataFrame of two columns or a Trace"
 _PRESUMED = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.fitting.input_alignment import sync_input
 from calibration.fitting.recorded_input import input_edges
-from calibration.sensor.runs.activity import Activity, Span, activity_of
+from calibration.sensor.runs.active_intervals import Activity, Span, activity_of
 from calibration.sensor.runs.sine_detection import find_sine
 from instrument_sim.array_types import Floats
 from stepdata.record import Announcement, Record

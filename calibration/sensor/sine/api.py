@@ -22,7 +22,7 @@ from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
 from stepdata.models import ModelLike
 from stepdata.record import Record
-from stepdata.recordfile import RecordsLike, as_record, as_records
+from stepdata.record_files import RecordsLike, as_record, as_records
 
 #: What a table's amplitudes (a fraction) and phases (rad) are taken to be good to, at best.
 _TABLE_ERROR = 0.01

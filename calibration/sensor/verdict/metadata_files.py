@@ -7,7 +7,7 @@ from instrument_sim.chain import Chain
 from instrument_sim.network import Epoch
 from stepdata.archive import is_archive
 from stepdata.files import is_file, split_address
-from stepdata.formats.responses.inventory import response_format
+from stepdata.formats.responses.inventory_reader import response_format
 from stepdata.models import write_model
 
 

@@ -19,16 +19,16 @@ from instrument_sim.emulation.faults import Faults
 from instrument_sim.errors import InputError
 from instrument_sim.network import Network
 from stepdata.dates import parse_time
-from stepdata.emulated import analyst_readings, emulated_record
+from stepdata.emulated_records import analyst_readings, emulated_record
 from stepdata.files import write_text
-from stepdata.formats.responses.inventory import chain_of
+from stepdata.formats.responses.inventory_reader import chain_of
 from stepdata.formats.tables.table_files import write_table
 from stepdata.formats.waveforms.traces import merge_traces
 from stepdata.models import PRESETS, load_network, write_model
 from stepdata.published import published_table
 from stepdata.readings import read_readings
 from stepdata.record import Record
-from stepdata.recordfile import write_records
+from stepdata.record_files import write_records
 
 #: The planted fault: from this day on, the station has half its listed gain.
 FAULT = Correction("DIX", 0.5, parse_time("1983-07-14"))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.formats.bulletins import ims, nordic, xmlreader
-from stepdata.formats.bulletins.addition import ADDED
+from stepdata.formats.bulletins import ims, nordic, xml_reader
+from stepdata.formats.bulletins.added_magnitudes import ADDED
 from stepdata.formats.bulletins.format_detection import bulletin_reader
-from stepdata.formats.bulletins.nordicwriter import TYPES
+from stepdata.formats.bulletins.nordic_writer import TYPES
 from stepdata.formats.bulletins.origin import Bulletin, make_names_unique
-from stepdata.formats.bulletins.xmlnodes import Node
+from stepdata.formats.bulletins.xml_nodes import Node
 
 
 class StatedMagnitude(NamedTuple):
@@ -26,8 +26,8 @@ def stated_magnitudes(path: PathLike) -> tuple[Bulletin, list[list[StatedMagnitu
     """Return a bulletin and each origin's magnitudes, the preferred first; None for a table."""
     if (read := bulletin_reader(path)) is None:
         return None
-    if read in (xmlreader.read_quakeml, xmlreader.read_seiscomp):
-        document = xmlreader.Document(path, seiscomp=read is xmlreader.read_seiscomp)
+    if read in (xml_reader.read_quakeml, xml_reader.read_seiscomp):
+        document = xml_reader.Document(path, seiscomp=read is xml_reader.read_seiscomp)
         bulletin, lists = document.bulletin, [*map(_xml_magnitudes, document.events.values())]
     else:
         bulletin = read(path)
@@ -55,7 +55,7 @@ def _from_field(field: tuple[float, str, str]) -> StatedMagnitude:
     return StatedMagnitude(kind, value, (agency,))
 
 
-def _xml_magnitudes(entry: xmlreader.DocumentEvent) -> list[StatedMagnitude]:
+def _xml_magnitudes(entry: xml_reader.DocumentEvent) -> list[StatedMagnitude]:
     event, home = entry.event, entry.home.id if entry.home else ""
     ranked = sorted(
         (m for m in event.magnitudes if not m.rejected),

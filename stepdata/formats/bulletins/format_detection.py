@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, peek_text, read_bytes
-from stepdata.formats.bulletins import hypoinverse, ims, neic, nordic, xmlreader
+from stepdata.formats.bulletins import hypoinverse, ims, neic, nordic, xml_reader
 from stepdata.formats.bulletins.origin import Bulletin
 
 _PACKED = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7z"}
@@ -58,9 +58,9 @@ def _xml_reader(path: PathLike, head: str) -> Callable[[PathLike], Bulletin]:
     root = re.search(r"<(?:[\w.-]+:)?(\w[\w.-]*)[\s>/]", re.sub(r"(?s)<!--.*?-->", "", head))
     name = root[1] if root else ""
     if name.casefold() == "seiscomp":
-        return xmlreader.read_seiscomp
+        return xml_reader.read_seiscomp
     if "quakeml" in head.casefold() and name.casefold() != "html":
-        return xmlreader.read_quakeml
+        return xml_reader.read_quakeml
     if ims.MARK.search(head):  # as the ISC's pages have it, inside <pre>
         return ims.read_ims
     kind = {"FDSNStationXML": "StationXML", "html": "a web page"}.get(name, f"XML of <{name:.40}>")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, read_text
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin, Origin, number, size_of
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 from stepdata.quantities import family_of, subfamily_of, type_key
 
 MARK = re.compile(

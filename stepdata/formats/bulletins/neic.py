@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from instrument_sim.errors import InputError, located
 from stepdata.files import PathLike, read_text
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin, Origin, number, size_of
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 
 #: A file's start is looked at as Latin-1, where UTF-8's no-break space begins with \xc2.
 MARK = re.compile(r"(?m)^_*sta_+phase_+arrival_+res_+dist".replace("_", r"[ \t\xc2\xa0]"))

@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from stepdata.formats.bulletins import catalog, nordic
+from stepdata.formats.bulletins import nordic, obspy_catalog
 from stepdata.formats.bulletins.origin import Origin, number
-from stepdata.formats.bulletins.writing import Original, format_of
-from stepdata.formats.bulletins.xmlreader import Document, DocumentEvent
-from stepdata.intake import record_read_as
-from stepdata.physical import DAY_S
+from stepdata.formats.bulletins.write_back import Original, format_of
+from stepdata.formats.bulletins.xml_reader import Document, DocumentEvent
+from stepdata.input_descriptions import record_read_as
+from stepdata.physical_ranges import DAY_S
 
 #: Direct and head waves. Sn comes well before the crustal S waves, which hold the energy.
 _PHASE = re.compile(r"(P[gGbBnN1*]?|S[gGbB1*]?|p|s)")
@@ -35,8 +35,8 @@ def read_picks(given: object) -> Picks:
 
     The events have the names that `read_origins` gives them.
     """
-    if catalog.is_catalog(given):
-        return _document_picks(Document(catalog.to_quakeml(given), seiscomp=False))
+    if obspy_catalog.is_catalog(given):
+        return _document_picks(Document(obspy_catalog.to_quakeml(given), seiscomp=False))
     if not isinstance(given, str | os.PathLike) or not format_of(given):
         return {}
     original = Original(given)

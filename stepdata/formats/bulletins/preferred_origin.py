@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from stepdata.formats.bulletins.addition import ADDED
+from stepdata.formats.bulletins.added_magnitudes import ADDED
 from stepdata.formats.bulletins.origin import Amplitude, Origin, number, size_of
-from stepdata.formats.bulletins.xmlnodes import Node
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.formats.bulletins.xml_nodes import Node
+from stepdata.physical_ranges import KM_PER_DEGREE
 from stepdata.quantities import family_of, subfamily_of, type_key
 
 #: Distance over travel time lies in this range if the distance is in km, and not in degrees.

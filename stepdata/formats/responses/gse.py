@@ -23,7 +23,7 @@ from instrument_sim.stages.digital_and_tabulated import Digital
 from instrument_sim.stages.pole_zero import PoleZero
 from stepdata.dates import parse_time
 from stepdata.files import PathLike, read_text
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 
 MARK = re.compile(r"(?mi)^[ \t]*(CAL1\s.*\s(PAZ|FAP)\b|CAL2\s.*\d{4}/)")
 #: Fixed columns let a minus sign touch the number before it.

@@ -14,7 +14,7 @@ from instrument_sim.network import Epoch, Network
 from instrument_sim.stages.base import Stage
 from stepdata.files import PathLike, read_toml
 from stepdata.formats.tables.station_table import coordinates_of, epoch_limits, read_station_table
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.seismograph_checks import with_doubts
 
 _KEYS = ("version", "name", "source", "stations", "fronts", "recorders", "default_recorders")

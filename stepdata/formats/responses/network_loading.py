@@ -10,8 +10,8 @@ from typing import Any
 from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network, matching_codes
 from stepdata.files import peek_text
-from stepdata.formats.responses import gse, inventory, sac_pole_zero, station_lists
-from stepdata.intake import intake, record_read_as
+from stepdata.formats.responses import gse, inventory_reader, sac_pole_zero, station_lists
+from stepdata.input_descriptions import intake, record_read_as
 
 _FORMAT_NAMES = {
     "STATIONXML": "StationXML",
@@ -38,9 +38,9 @@ def read_network(file: str, date_order: str | None = None) -> Network:
 
 def network_of(given: Any, *, copied: bool) -> Network:
     """Convert an ObsPy inventory to a network. Chains are built on use, so copy it to keep it."""
-    name, placed = "Inventory", not inventory.is_from_resp(given)
-    epochs = inventory.epochs_of(
-        inventory.repair_inventory(given, copied=copied), name, placed=placed
+    name, placed = "Inventory", not inventory_reader.is_from_resp(given)
+    epochs = inventory_reader.epochs_of(
+        inventory_reader.repair_inventory(given, copied=copied), name, placed=placed
     )
     if not epochs:
         raise InputError("the Inventory lists no station. Check what you selected or requested.")
@@ -71,7 +71,7 @@ def files_in(folder: str) -> list[str]:
 
 
 def _read_file(file: str, date_order: str | None) -> Network:
-    form = inventory.response_format(file)
+    form = inventory_reader.response_format(file)
     if form is None and not file.lower().endswith(".toml"):
         if file.lower().endswith(TABLES):
             from stepdata.formats.responses.station_book import read_book
@@ -93,7 +93,7 @@ def _read_file(file: str, date_order: str | None) -> Network:
         "GSE": gse.read_gse,
         "TEXT": station_lists.read_fdsn_stations,
     }
-    return Network(file, tuple(readers.get(form, inventory.read_epochs)(file)))
+    return Network(file, tuple(readers.get(form, inventory_reader.read_epochs)(file)))
 
 
 def _read_folder(folder: str) -> Network:
@@ -111,7 +111,9 @@ def _read_folder(folder: str) -> Network:
 
 
 def _describes_stations(file: str) -> bool:
-    return inventory.response_format(file) is not None and not inventory.is_other_xml(file)
+    return inventory_reader.response_format(file) is not None and not inventory_reader.is_other_xml(
+        file
+    )
 
 
 def _share_coordinates(epochs: list[Epoch]) -> list[Epoch]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from instrument_sim.network import Epoch
 from stepdata.formats.responses import unknown_coordinates
-from stepdata.formats.responses.inventory import band_comments
+from stepdata.formats.responses.inventory_reader import band_comments
 from stepdata.formats.responses.inventory_writer import OPEN_START, new_obspy_inventory, seed_codes
 from stepdata.record import Record
 

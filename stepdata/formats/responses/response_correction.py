@@ -17,8 +17,8 @@ from instrument_sim.stages.pass_band_gain import with_generator_kept
 from instrument_sim.stages.pole_zero import PoleZero
 from stepdata.files import PathLike, atomic, read_xml
 from stepdata.formats.responses import unknown_coordinates
-from stepdata.formats.responses.comments import add_comment
-from stepdata.formats.responses.inventory import chain_of, read_inventory, response_format
+from stepdata.formats.responses.channel_comments import add_comment
+from stepdata.formats.responses.inventory_reader import chain_of, read_inventory, response_format
 from stepdata.formats.responses.inventory_writer import inventory_of
 from stepdata.formats.responses.nominal_response import inventory_for
 from stepdata.formats.responses.obspy_export import (

@@ -27,7 +27,7 @@ from stepdata.formats.tables.header_synonyms import STATIONS
 from stepdata.formats.tables.row_parser import Sheet, with_facts
 from stepdata.formats.tables.station_table import coordinates_of, epoch_limits
 from stepdata.formats.tables.table_files import join_sheets
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.seismograph_checks import doubts_of
 from stepdata.table import NO_VALUE, Table
 

@@ -14,7 +14,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch
 from stepdata.files import PathLike, atomic, read_xml
 from stepdata.formats.responses import unknown_coordinates as placeholders
-from stepdata.formats.responses.inventory import read_inventory, response_format
+from stepdata.formats.responses.inventory_reader import read_inventory, response_format
 
 
 def _parse_xml(xml: bytes) -> Any:

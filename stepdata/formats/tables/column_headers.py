@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 
-from stepdata.physical import KM_PER_DEGREE
+from stepdata.physical_ranges import KM_PER_DEGREE
 from stepdata.quantities import METRES, UNITS, unit_name
 
 #: The size of each unit in seconds, km, degrees and volts.

@@ -14,7 +14,7 @@ from stepdata.files import PathLike
 from stepdata.formats.tables.column_headers import split_header, unit_of, words_of
 from stepdata.formats.tables.row_parser import Sheet, agreed_unit, with_facts
 from stepdata.formats.tables.table_files import join_sheets, read_sheets
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.table import Table
 
 #: Beside the name of a quantity, these words make it another one.

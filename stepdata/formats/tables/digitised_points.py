@@ -10,10 +10,16 @@ from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError, Option, located, suggest
 from stepdata.files import PathLike, split_address
 from stepdata.formats.tables.column_headers import SECONDS, split_header, unit_of
-from stepdata.formats.tables.layout import NUMBER, Layout, Recogniser, split_line, table_layout
+from stepdata.formats.tables.layout_detection import (
+    NUMBER,
+    Layout,
+    Recogniser,
+    split_line,
+    table_layout,
+)
 from stepdata.formats.tables.row_parser import Sheet
 from stepdata.formats.tables.table_files import read_sheets
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 
 #: Lengths on the paper, in mm.
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4}

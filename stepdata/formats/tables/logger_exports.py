@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from stepdata.formats.tables.column_headers import SECONDS, unit_of
-from stepdata.formats.tables.layout import (
+from stepdata.formats.tables.layout_detection import (
     NUMBER,
     Layout,
     Recogniser,

@@ -10,11 +10,11 @@ import pandas as pd
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, split_address
 from stepdata.formats.bulletins.event_magnitudes import StatedMagnitude, stated_magnitudes
-from stepdata.formats.bulletins.nordicwriter import TYPES, letter_of
+from stepdata.formats.bulletins.nordic_writer import TYPES, letter_of
 from stepdata.formats.bulletins.origin import Bulletin
 from stepdata.formats.tables.table_files import read_table
-from stepdata.intake import record_read_as
-from stepdata.physical import MAGNITUDE
+from stepdata.input_descriptions import record_read_as
+from stepdata.physical_ranges import MAGNITUDE
 from stepdata.quantities import type_key, usual_type
 from stepdata.table import Table
 

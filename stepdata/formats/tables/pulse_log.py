@@ -12,7 +12,7 @@ from instrument_sim.errors import InputError
 from stepdata.dates import ORDERS, AmbiguousDate, parse_times
 from stepdata.files import PathLike, split_address
 from stepdata.formats.tables.column_matching import Column, read_named_columns
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 
 _CLOCK = r"(?:[T_ -](?P<hour>[01]\d|2[0-3])[:_.-]?(?P<minute>[0-5]\d)(?:[:_.-]?[0-5]\d)?Z?)?(?!\d)"
 _DAYS = (

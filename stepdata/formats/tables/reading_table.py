@@ -21,7 +21,7 @@ from stepdata.formats.tables.column_matching import (
     with_standard_names,
 )
 from stepdata.formats.tables.header_synonyms import DISTANCE, ORIGINS, READINGS
-from stepdata.formats.tables.layout import is_missing
+from stepdata.formats.tables.layout_detection import is_missing
 from stepdata.formats.tables.reading_columns import (
     AMPLITUDES,
     COLUMNS,
@@ -32,8 +32,8 @@ from stepdata.formats.tables.reading_columns import (
 from stepdata.formats.tables.row_parser import Sheet, with_facts
 from stepdata.formats.tables.station_table import coordinates_of
 from stepdata.formats.tables.table_files import join_sheets, read_sheets
-from stepdata.intake import record_read_as
-from stepdata.physical import DEPTH, MAGNITUDE
+from stepdata.input_descriptions import record_read_as
+from stepdata.physical_ranges import DEPTH, MAGNITUDE
 from stepdata.quantities import unit_name
 from stepdata.table import Table
 

@@ -11,10 +11,10 @@ from instrument_sim.array_types import Floats, Integers
 from instrument_sim.errors import InputError, Option, located
 from stepdata.dates import ORDERS, AmbiguousDate, parse_times
 from stepdata.formats.tables.column_headers import SECONDS, split_header, unit_in, unit_of, words_of
-from stepdata.formats.tables.layout import DATE_OR_TIME, NUMBER, is_missing
+from stepdata.formats.tables.layout_detection import DATE_OR_TIME, NUMBER, is_missing
 from stepdata.formats.tables.logger_exports import stated_rate
 from stepdata.formats.tables.row_parser import Sheet, agreed_unit
-from stepdata.physical import DAY_S
+from stepdata.physical_ranges import DAY_S
 from stepdata.table import Table
 
 _CLOCK = re.compile(

@@ -16,7 +16,7 @@ from instrument_sim.array_types import Integers, Mask
 from instrument_sim.errors import InputError
 from stepdata.formats.tables.column_headers import column_key, split_header, words_of
 from stepdata.formats.tables.excel_workbook import Page
-from stepdata.formats.tables.layout import (
+from stepdata.formats.tables.layout_detection import (
     NUMBER,
     Layout,
     Recogniser,

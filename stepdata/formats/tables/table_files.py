@@ -15,10 +15,16 @@ from instrument_sim.errors import InputError, located
 from stepdata.files import PathLike, atomic, read_bytes, to_utf8
 from stepdata.formats.tables.column_headers import column_key
 from stepdata.formats.tables.excel_workbook import Page, is_workbook, read_workbook
-from stepdata.formats.tables.layout import COMMENT_MARKS, NUMBER, Layout, Recogniser, table_layout
+from stepdata.formats.tables.layout_detection import (
+    COMMENT_MARKS,
+    NUMBER,
+    Layout,
+    Recogniser,
+    table_layout,
+)
 from stepdata.formats.tables.row_parser import FoundTable, Numeric, Sheet, parse_sheet, with_facts
 from stepdata.formats.waveforms.unsupported_formats import refuse_unsupported
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.table import Table
 
 _FORMULA_MARKS = ("=", "+", "-", "@")

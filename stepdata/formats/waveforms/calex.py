@@ -14,9 +14,9 @@ from instrument_sim.errors import InputError, located
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.filters import Amplifier, FirstOrder, SecondOrder
 from stepdata.files import PathLike, read_text
-from stepdata.intake import record_read_as
+from stepdata.input_descriptions import record_read_as
 from stepdata.record import Record
-from stepdata.recordfile import read_record
+from stepdata.record_files import read_record
 
 _CONTROLS = ("alias", "m", "m0", "m1", "m2", "maxit", "qac", "finac", "ns1", "ns2")
 _SHAPES = {"lp": "lowpass", "bp": "bandpass", "hp": "highpass"}

@@ -12,8 +12,8 @@ from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError, suggest
 from stepdata.files import PathLike
 from stepdata.formats.waveforms.traces import read_segments
-from stepdata.greens import FUNCTIONS, Greens
-from stepdata.intake import record_read_as
+from stepdata.greens_functions import FUNCTIONS, Greens
+from stepdata.input_descriptions import record_read_as
 
 #: Each unit's size in m per N·m, and its name.
 UNITS = {"cm": (1e-15, "cm for 1e20 dyn·cm"), "m": (1.0, "m for 1 N·m")}

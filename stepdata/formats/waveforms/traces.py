@@ -20,7 +20,7 @@ from stepdata.files import (
 )
 from stepdata.formats.waveforms.blockettes import ends_with_a_record
 from stepdata.formats.waveforms.unsupported_formats import refuse_unsupported
-from stepdata.physical import DAY_S
+from stepdata.physical_ranges import DAY_S
 from stepdata.record import EMULATED_NETWORK, Record, join_pieces, stream_of
 
 EXTENSIONS = {

@@ -23,7 +23,7 @@ from calibration.batch.journal import Journal
 from instrument_sim.errors import InputError
 from stepdata import Record, write_records
 from stepdata.files import read_text
-from stepdata.guard import guarded
+from stepdata.overwrite_guard import guarded
 
 LOCAL = {
     "host": "127.0.0.1",
@@ -167,7 +167,7 @@ def test_a_cluster_that_loses_all_its_workers_is_not_awaited_for_ever(monkeypatc
     monkeypatch.setattr(executor, "_DESERTED_S", 0)
     with (
         LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOCAL) as cluster,
-        executor._cluster(cluster.scheduler_address) as (_, check_alive),
+        executor._open_cluster(cluster.scheduler_address) as (_, check_alive),
         pytest.raises(InputError, match="lost all its workers"),
     ):
         cluster.scale(0)

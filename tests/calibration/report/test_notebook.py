@@ -129,11 +129,13 @@ def shown(tmp_path_factory):
 
 
 def test_every_shown_class_has_a_view_and_an_example(shown):
-    def final_classes(base):
+    def lacking_a_view(base):
+        if base in VIEWS:
+            return []
         below = base.__subclasses__()
-        return {name for kind in below for name in final_classes(kind)} or {base.__name__}
+        return [name for kind in below for name in lacking_a_view(kind)] if below else [base]
 
-    assert final_classes(Shown) == set(NAMES) == set(shown)
+    assert lacking_a_view(Shown) == [] and set(NAMES) == set(shown)
 
 
 @pytest.mark.parametrize("name", NAMES)

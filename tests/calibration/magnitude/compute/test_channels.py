@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from calibration import convert, fit_scale, hv_ratio, load_scale, local_magnitudes
-from calibration.readings.components import component_of
+from calibration.readings.component_orientation import component_of
 from instrument_sim import Epoch, InputError, Network
 from stepdata import Table, load_network
 

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 from scipy.signal import butter, sosfilt
 
-from calibration.moment.greens import sampling, synthesis
+from calibration.moment.greens import synthesis, wavenumber_sampling
 from calibration.moment.greens.cache import cached_greens
 from calibration.moment.greens.synthesis import compute_greens
 from instrument_sim.errors import InputError
 from stepdata import Archive
 from stepdata.formats.waveforms.greens_sac_files import greens_depths, read_greens
-from stepdata.greens import FUNCTIONS
+from stepdata.greens_functions import FUNCTIONS
 from stepdata.velocities import VelocityModel, load_velocity_model
 from tests.validation_page import stated
 
@@ -148,7 +148,7 @@ def test_the_sums_have_converged_from_20_to_700_km(monkeypatch):
         "_TAPER_RADIANS": 80,
         "_WRAP_ATTENUATION": 1000,
     }.items():
-        monkeypatch.setattr(sampling, name, value)
+        monkeypatch.setattr(wavenumber_sampling, name, value)
     for one, finer in zip(usual, compute_greens(*request, samples=320), strict=True):
         assert misfit(filtered(one.traces), filtered(finer.traces)).max() < 0.01
 

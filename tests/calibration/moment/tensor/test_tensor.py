@@ -21,10 +21,10 @@ from calibration.moment.tensor.figure import beach_ball
 from calibration.moment.tensor.preprocessing import Preparation, band_pass_gain
 from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
 from instrument_sim.errors import InputError
-from stepdata.greens import FUNCTIONS
+from stepdata.greens_functions import FUNCTIONS
 from stepdata.models import as_network
 from stepdata.readings import as_origins
-from stepdata.recordfile import as_records
+from stepdata.record_files import as_records
 from stepdata.velocities import load_velocity_model
 from tests.regional_event import (
     DELAYS,

@@ -5,8 +5,8 @@ import re
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
 from stepdata.formats.bulletins import nordic
-from stepdata.formats.bulletins.addition import AGENCY, Addition, Outcome
-from stepdata.formats.bulletins.splicing import read_verbatim, write_verbatim
+from stepdata.formats.bulletins.added_magnitudes import AGENCY, Addition, Outcome
+from stepdata.formats.bulletins.text_splicing import read_verbatim, write_verbatim
 from stepdata.quantities import family_of
 
 TYPES = {"L": "ML", "b": "mb", "B": "mB", "s": "Ms", "S": "MS", "W": "Mw", "C": "Mc"}

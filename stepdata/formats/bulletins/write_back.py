@@ -6,13 +6,13 @@ from pathlib import Path
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, is_file
-from stepdata.formats.bulletins.addition import Addition, Outcome
+from stepdata.formats.bulletins.added_magnitudes import Addition, Outcome
 from stepdata.formats.bulletins.format_detection import bulletin_reader
 from stepdata.formats.bulletins.nordic import read_nordic
-from stepdata.formats.bulletins.nordicwriter import write_nordic
+from stepdata.formats.bulletins.nordic_writer import write_nordic
 from stepdata.formats.bulletins.origin import make_names_unique
-from stepdata.formats.bulletins.xmlreader import Document, read_quakeml, read_seiscomp
-from stepdata.formats.bulletins.xmlwriter import add_magnitudes
+from stepdata.formats.bulletins.quakeml_writer import add_magnitudes
+from stepdata.formats.bulletins.xml_reader import Document, read_quakeml, read_seiscomp
 
 TABLE, QUAKEML, SEISCOMP, NORDIC = "a table", "QuakeML", "SeisComP XML", "Nordic"
 _FORMATS: dict[object, str] = {read_quakeml: QUAKEML, read_seiscomp: SEISCOMP, read_nordic: NORDIC}

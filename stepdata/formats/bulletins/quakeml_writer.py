@@ -12,12 +12,19 @@ from xml.sax.saxutils import escape, quoteattr
 
 from instrument_sim.network import iso_time
 from stepdata.files import PathLike, atomic
-from stepdata.formats.bulletins import addition, xmlreader
-from stepdata.formats.bulletins.addition import Addition, Measurement, Mechanism, Outcome, Readings
+from stepdata.formats.bulletins import added_magnitudes as addition
+from stepdata.formats.bulletins import xml_reader as xmlreader
+from stepdata.formats.bulletins.added_magnitudes import (
+    Addition,
+    Measurement,
+    Mechanism,
+    Outcome,
+    Readings,
+)
 from stepdata.formats.bulletins.origin import Origin
-from stepdata.formats.bulletins.splicing import Splicer
-from stepdata.formats.bulletins.xmlnodes import Node
-from stepdata.formats.bulletins.xmlreader import EMULATED, OWN_EVENT, OWN_METHOD, Document
+from stepdata.formats.bulletins.text_splicing import Splicer
+from stepdata.formats.bulletins.xml_nodes import Node
+from stepdata.formats.bulletins.xml_reader import EMULATED, OWN_EVENT, OWN_METHOD, Document
 
 _HEAD = f"""<?xml version='1.0' encoding='utf-8'?>
 <q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">

@@ -17,7 +17,7 @@ from instrument_sim.stages.hardware import Digitizer
 from stepdata.dates import TimeLike, as_time
 from stepdata.models import ModelLike, load_model
 from stepdata.record import EMULATED_NETWORK, Record, require_unit
-from stepdata.recordfile import RecordsLike, as_records
+from stepdata.record_files import RecordsLike, as_records
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,10 +12,10 @@ from instrument_sim.network import Epoch, Network
 from stepdata.archive import is_archive
 from stepdata.files import is_file, split_address
 from stepdata.formats.waveforms.traces import waveform_format
-from stepdata.intake import intake
+from stepdata.input_descriptions import intake
 from stepdata.models import find_epoch
 from stepdata.record import Record
-from stepdata.recordfile import read_records
+from stepdata.record_files import read_records
 
 _MOST_COMPONENTS = 3
 #: Seconds. Components are often calibrated in turn, for hours each; records further apart than

@@ -8,7 +8,7 @@ from instrument_sim.argument_checks import is_a
 from stepdata.files import InMemoryFile, parsed_by_library
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin
 from stepdata.formats.bulletins.preferred_origin import choose_origin, size_text
-from stepdata.formats.bulletins.xmlreader import Document, read_quakeml
+from stepdata.formats.bulletins.xml_reader import Document, read_quakeml
 
 SOURCE = "Catalog"
 

@@ -20,8 +20,8 @@ from instrument_sim.chain import Chain
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError, located, suggest
 from stepdata.files import PathLike, atomic, parse_toml, parsed_by_library, read_bytes, writing
-from stepdata.greens import Greens
-from stepdata.guard import HDF5_SIGNATURE, check_writable, note_read
+from stepdata.greens_functions import Greens
+from stepdata.overwrite_guard import HDF5_SIGNATURE, check_writable, note_read
 from stepdata.provenance import provenance
 from stepdata.record import Record, with_read_as
 

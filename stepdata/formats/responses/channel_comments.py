@@ -7,7 +7,7 @@ from typing import Any
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, atomic
-from stepdata.formats.responses.inventory import response_format
+from stepdata.formats.responses.inventory_reader import response_format
 
 
 def has_comment(channel: Any, text: str) -> bool:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
-from stepdata.formats.bulletins.addition import ADDED
+from stepdata.formats.bulletins.added_magnitudes import ADDED
 from stepdata.formats.bulletins.origin import Amplitude, Bulletin, Origin, make_names_unique, number
 from stepdata.formats.bulletins.preferred_origin import Event, choose_origin, origin_of, size_text
-from stepdata.formats.bulletins.xmlnodes import Node, parse_xml
-from stepdata.physical import DEPTH
+from stepdata.formats.bulletins.xml_nodes import Node, parse_xml
+from stepdata.physical_ranges import DEPTH
 
 #: How seiscal marks the files that it writes, their events, and the instrument of an amplitude.
 OWN_CATALOGUE = "smi:local/seiscal/magnitudes"

@@ -18,10 +18,10 @@ from stepdata.archive import Archive, is_archive
 from stepdata.dates import as_time
 from stepdata.files import split_address
 from stepdata.formats.waveforms.calex import read_calex
-from stepdata.intake import ReadAs, record_read_as
+from stepdata.input_descriptions import ReadAs, record_read_as
 from stepdata.models import find_epoch, load_model
 from stepdata.record import Announcement, NoSuchClock, Record
-from stepdata.recordfile import as_record, read_record
+from stepdata.record_files import as_record, read_record
 
 
 @dataclass
