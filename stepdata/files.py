@@ -1,6 +1,6 @@
 """All access to files: reads with size limits, decoding of text, and atomic writes.
 
-Reading and writing through it brings the protection of `stepdata.guard`.
+Reading and writing through it brings the protection of `stepdata.overwrite_guard`.
 """
 
 import codecs

@@ -76,7 +76,7 @@ def test_only_reports_figures_and_commands_use_the_libraries_that_show():
             return True
         if library == "matplotlib":  # two modules below only name the type of a figure
             return module.endswith((".figure", ".display", ".upward_imports"))
-        return library == "typer" and module.endswith((".command", ".options"))
+        return library == "typer" and module.endswith((".command", ".command_options"))
 
     libraries = {module: {each.split(".")[0] for each in used} for module, used in IMPORTS.items()}
     assert [

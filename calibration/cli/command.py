@@ -2,7 +2,7 @@
 
 A command is a function that returns a View. Its inputs are `str` and its outputs `Path`; a
 parameter whose type is a dataclass stands for that class's fields. It runs under
-`stepdata.guard.guarded`, so its outputs appear only once it has returned.
+`stepdata.overwrite_guard.guarded`, so its outputs appear only once it has returned.
 """
 
 import inspect
