@@ -23,8 +23,8 @@ from .legacy.convert.api import convert_reading as convert_reading
 from .legacy.convert.single_reading import ConvertedReading as ConvertedReading
 from .legacy.replay.api import ground_motion as ground_motion
 from .legacy.replay.api import replay as replay
-from .legacy.replay.comparison import Motion as Motion
-from .legacy.replay.comparison import Replay as Replay
+from .legacy.replay.conversion_errors import Motion as Motion
+from .legacy.replay.conversion_errors import Replay as Replay
 from .legacy.restore.api import restore as restore
 from .legacy.restore.restoration import Restoration as Restoration
 from .legacy.restore.restoration import Restorations as Restorations
@@ -62,7 +62,7 @@ from .readings.conversion.convert import Converted as Converted
 from .readings.conversion.settings import Conversion as Conversion
 from .readings.conversion.settings import load_conversion as load_conversion
 from .readings.station_corrections import Correction as Correction
-from .report.result import Report as Report
+from .report.report_only_result import Report as Report
 from .sensor.colocated.api import calibrate_relative as calibrate_relative
 from .sensor.colocated.api import compare_colocated as compare_colocated
 from .sensor.colocated.api import compare_sensors as compare_sensors
@@ -76,7 +76,7 @@ from .sensor.fit.gain_check import GainCheck as GainCheck
 from .sensor.fit.result import Calibration as Calibration
 from .sensor.fit.run_fits import RunsResult as RunsResult
 from .sensor.generator.api import measure_generator as measure_generator
-from .sensor.generator.constant import GeneratorConstant as GeneratorConstant
+from .sensor.generator.generator_constant import GeneratorConstant as GeneratorConstant
 from .sensor.generator.step_measurement import GeneratorStep as GeneratorStep
 from .sensor.metadata.api import check_metadata as check_metadata
 from .sensor.metadata.api import correct_inventory as correct_inventory
@@ -87,10 +87,10 @@ from .sensor.orient.api import measure_orientation as measure_orientation
 from .sensor.orient.azimuths import Orientation as Orientation
 from .sensor.pulse.api import fit_pulse as fit_pulse
 from .sensor.pulse.api import fit_pulses as fit_pulses
-from .sensor.pulse.history import PulseHistory as PulseHistory
+from .sensor.pulse.instrument_changes import PulseHistory as PulseHistory
 from .sensor.pulse.pulse_fit import PulseFit as PulseFit
 from .sensor.sine.api import fit_sines as fit_sines
-from .sensor.sine.series import SineSeries as SineSeries
+from .sensor.sine.series_fit import SineSeries as SineSeries
 from .sensor.verdict.metadata_check import MetadataCheck as MetadataCheck
 from .statistics.estimate import Estimate as Estimate
 from .studies.demo.api import run_demo as run_demo

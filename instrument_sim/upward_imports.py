@@ -17,7 +17,7 @@ def rendered(
     path: str | os.PathLike[str] | None = None,
 ) -> str:
     """A value's report as text, as HTML for a notebook, as JSON or as a whole page."""
-    import calibration.instruments.values.view  # noqa: F401  (it registers the views of values)
+    import calibration.instruments.object_display.view  # noqa: F401  (it registers the views of values)
     from calibration.report import notebook
 
     if form == "json":
@@ -28,22 +28,22 @@ def rendered(
 
 
 def figure_of(value: object) -> "Figure":
-    import calibration.instruments.values.view  # noqa: F401
+    import calibration.instruments.object_display.view  # noqa: F401
     from calibration.report.notebook import figure
 
     return figure(value)
 
 
 def as_obspy(value: Any) -> Any:
-    from stepdata import models
+    from stepdata import model_loading
 
-    return models.as_obspy(value)
+    return model_loading.as_obspy(value)
 
 
 def load_model(model: Any) -> Any:
-    from stepdata import models
+    from stepdata import model_loading
 
-    return models.load_model(model)
+    return model_loading.load_model(model)
 
 
 def as_time(time: Any, name: str) -> Any:

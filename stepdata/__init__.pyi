@@ -6,9 +6,9 @@ from .formats.bulletins.origin import Origin as Origin
 from .formats.tables.table_files import write_table as write_table
 from .formats.waveforms.calex import CalexJob as CalexJob
 from .formats.waveforms.calex import read_calex as read_calex
-from .models import load_model as load_model
-from .models import load_network as load_network
-from .models import write_model as write_model
+from .model_loading import load_model as load_model
+from .model_loading import load_network as load_network
+from .model_loading import write_model as write_model
 from .published import PublishedTable as PublishedTable
 from .published import published_table as published_table
 from .readings import read_origins as read_origins

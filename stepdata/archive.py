@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from instrument_sim.argument_checks import is_a
-from stepdata.archive_storage import EXTENSIONS as EXTENSIONS
-from stepdata.archive_storage import ArchiveFile, Entry, add_entries
-from stepdata.archive_storage import StoredFit as StoredFit
-from stepdata.archive_storage import add_greens as add_greens
-from stepdata.archive_storage import is_archive as is_archive
-from stepdata.archive_storage import stored_greens as stored_greens
-from stepdata.models import load_model
+from stepdata.hdf5_archive_format import EXTENSIONS as EXTENSIONS
+from stepdata.hdf5_archive_format import ArchiveFile, Entry, add_entries
+from stepdata.hdf5_archive_format import StoredFit as StoredFit
+from stepdata.hdf5_archive_format import add_greens as add_greens
+from stepdata.hdf5_archive_format import is_archive as is_archive
+from stepdata.hdf5_archive_format import stored_greens as stored_greens
+from stepdata.model_loading import load_model
 from stepdata.record_files import as_records
 
 

@@ -15,7 +15,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import iso_time
 from instrument_sim.stages.hardware import Digitizer
 from stepdata.dates import TimeLike, as_time
-from stepdata.models import ModelLike, load_model
+from stepdata.model_loading import ModelLike, load_model
 from stepdata.record import EMULATED_NETWORK, Record, require_unit
 from stepdata.record_files import RecordsLike, as_records
 

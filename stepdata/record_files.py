@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.errors import InputError
-from stepdata.archive_storage import EXTENSIONS, ArchiveFile, add_entries, is_archive
 from stepdata.files import PathLike, read_bytes, split_address
 from stepdata.formats.waveforms import blockettes, processing_history, traces
 from stepdata.formats.waveforms.seife import is_seife, read_seife
 from stepdata.formats.waveforms.unsupported_formats import refuse_unsupported
 from stepdata.formats.waveforms.wav import is_wav, read_wav
+from stepdata.hdf5_archive_format import EXTENSIONS, ArchiveFile, add_entries, is_archive
 from stepdata.record import Announcement, Record, with_read_as
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 from tests.test_project import SOURCES
 
 #: From the bottom up. The features of one chapter may import each other, but not in a circle.
-SHARED = "progress statistics coercion quality fitting report signals readings batch cli"
+SHARED = "progress statistics argument_coercion quality fitting report signals readings batch cli"
 CHAPTERS = "sensor magnitude legacy moment bulletins audit instruments studies"
 LAYERS = (
     "instrument_sim",
@@ -14,7 +14,7 @@ LAYERS = (
     *(f"calibration.{name}" for name in f"{SHARED} {CHAPTERS}".split()),
 )
 #: The entry point lists all commands, and `upward_imports` serves released methods of `Chain`.
-ABOVE_ALL = ("calibration", "calibration.cli.main", "calibration.cli.commands")
+ABOVE_ALL = ("calibration", "calibration.cli.main", "calibration.cli.command_registry")
 UPWARD = "instrument_sim.upward_imports"
 
 

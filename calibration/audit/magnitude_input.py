@@ -1,7 +1,7 @@
 """Get the magnitudes that an audit starts from, computing them from readings if necessary."""
 
 from calibration.magnitude.compute.magnitudes import Magnitudes, magnitudes_of
-from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.input_loading import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.settings import Conversion
 from instrument_sim.argument_checks import wrong_argument

@@ -26,7 +26,7 @@ from instrument_sim.network import Epoch, Network
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.bulletins.picks import Picks
 from stepdata.input_descriptions import intake, record_read_as
-from stepdata.models import as_network
+from stepdata.model_loading import as_network
 from stepdata.overwrite_guard import track_reads
 from stepdata.readings import as_origins, read_origins
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from stepdata.files import is_file, split_address
 from stepdata.formats.responses.network_loading import files_in
-from stepdata.models import PRESETS
+from stepdata.model_loading import PRESETS
 
 
 def absolute_address(address: str) -> str:

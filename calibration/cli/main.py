@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-import calibration.cli.commands  # noqa: F401
-from calibration.cli.command import COMMANDS, Heading
+import calibration.cli.command_registry  # noqa: F401
+from calibration.cli.command_runner import COMMANDS, Heading
 from instrument_sim.errors import InputError
 
 _NO_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)

@@ -16,7 +16,7 @@ from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.solver import UNEXPLAINED, Solution, evaluate
 from calibration.fitting.sparse_columns import Columns
 from calibration.quality.disturbances import further_hum
-from calibration.quality.intervals import crop_spans
+from calibration.quality.excluded_intervals import crop_spans
 from instrument_sim.array_types import Floats
 from instrument_sim.linear.time_response import REACH, windows_of
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import fft
 
-from calibration.fitting.estimates import Gain
 from calibration.fitting.excitation import RecordedInput
 from calibration.fitting.free_parameters import REACH
+from calibration.fitting.parameter_estimates import Gain
 from calibration.fitting.solver import Solution
-from calibration.quality.intervals import TINY
+from calibration.quality.excluded_intervals import TINY
 from calibration.statistics.estimate import Estimate
 from calibration.statistics.robust_spread import robust_std, rough_median
 from instrument_sim.array_types import Floats

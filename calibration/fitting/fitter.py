@@ -21,7 +21,7 @@ from calibration.fitting.robust_fit import solve_without_saturation
 from calibration.fitting.step_fit import fit_steps
 from calibration.fitting.tap_fit import fit_taps
 from calibration.quality import disturbances
-from calibration.quality.intervals import LEAD, SetAside, fill_gaps, mask_of, true_spans
+from calibration.quality.excluded_intervals import LEAD, SetAside, fill_gaps, mask_of, true_spans
 from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain
 from instrument_sim.display import Subject

@@ -8,7 +8,7 @@ from scipy import fft
 
 from calibration.fitting.free_parameters import Variables
 from calibration.fitting.matched_filter import Pyramid, match_steps
-from calibration.quality.intervals import TINY
+from calibration.quality.excluded_intervals import TINY
 from instrument_sim.array_types import Floats
 
 #: The grid: the ratio between its periods, and its dampings. Least squares converge from the

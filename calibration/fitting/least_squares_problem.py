@@ -22,7 +22,7 @@ from calibration.fitting.excitation import Forcing, Steps, decay_length, respons
 from calibration.fitting.free_parameters import Variables
 from calibration.fitting.sparse_columns import Columns
 from calibration.fitting.work_limit import Budget
-from calibration.quality.intervals import TINY, SetAside, crop_spans, mask_of
+from calibration.quality.excluded_intervals import TINY, SetAside, crop_spans, mask_of
 from instrument_sim import limits
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.linear.state_space import cascade

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.fitting.least_squares_problem import decay_modes, slow_factors
-from calibration.quality.intervals import TINY, median_of_three, separated_peaks
+from calibration.quality.excluded_intervals import TINY, median_of_three, separated_peaks
 from instrument_sim.array_types import Floats, Integers
 from instrument_sim.linear.state_space import realise
 from instrument_sim.linear.time_response import StepResponse

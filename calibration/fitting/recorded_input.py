@@ -12,7 +12,7 @@ from calibration.fitting.free_parameters import Variables
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.options import FitOptions
 from calibration.fitting.residual_steps import MINOR
-from calibration.quality.intervals import TINY, SetAside, fill_gaps, true_spans
+from calibration.quality.excluded_intervals import TINY, SetAside, fill_gaps, true_spans
 from instrument_sim.array_types import Floats
 from instrument_sim.chain import sections_of
 from instrument_sim.linear.state_space import realise

@@ -11,7 +11,7 @@ from calibration.fitting.matched_filter import Match, Pyramid, match_steps, puls
 from calibration.fitting.robust_fit import solve_robustly
 from calibration.fitting.solver import Solution
 from calibration.quality.disturbances import quantum_of
-from calibration.quality.intervals import TINY, SetAside, fill_gaps, true_spans
+from calibration.quality.excluded_intervals import TINY, SetAside, fill_gaps, true_spans
 from calibration.statistics.robust_spread import robust_std
 from instrument_sim.array_types import Floats, Integers, Mask
 from instrument_sim.linear.transfer import Transfer

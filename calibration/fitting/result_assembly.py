@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting import estimates
+from calibration.fitting import parameter_estimates
 from calibration.fitting.decimation import full_band_solution
-from calibration.fitting.estimates import Gain
 from calibration.fitting.fit_diagnostics import FAILING, at_bound_warning, diagnose, misfit_of
 from calibration.fitting.least_squares_problem import COLUMNS_PER_HUM, BandFilter, Problem
 from calibration.fitting.options import FitOptions
+from calibration.fitting.parameter_estimates import Gain
 from calibration.fitting.residual_steps import RELAY
 from calibration.fitting.result import Exclusion, FitResult, Traces, fitted_chain
 from calibration.fitting.solver import Solution, solve
@@ -28,7 +28,7 @@ _ADJOINING = 10
 def build_result(
     solution: Solution, model: Chain, options: FitOptions, input_unit: str | None
 ) -> FitResult:
-    gain = estimates.gain_of(solution.problem, options, input_unit)
+    gain = parameter_estimates.gain_of(solution.problem, options, input_unit)
     solution, remarks = _constrain_gain(solution, gain, options)
     problem, point, band = solution.problem, solution.point, solution.problem.band
     whole = full_band_solution(solution)
@@ -37,11 +37,13 @@ def build_result(
     in_pieces = len(problem.restarts) > 1
     # A period that drifts leaves a smooth residual, which the test for misfit can take for noise.
     drifts = not len(point.driven) and point.smooth_cost > FAILING**2 * problem.energy
-    alike = estimates.equal_sized_steps(solution) if problem.stepped else None
+    alike = parameter_estimates.equal_sized_steps(solution) if problem.stepped else None
     reasons = {span.reason for span in problem.aside}
     # A state that is fitted anew can absorb slow noise, so the spread between parts counts too.
     misfits = misfit > 0 or in_pieces or drifts or RELAY in reasons
-    values, covariance, noise = estimates.named_estimates(solution, gain, alike, misfits=misfits)
+    values, covariance, noise = parameter_estimates.named_estimates(
+        solution, gain, alike, misfits=misfits
+    )
     failures, doubts = diagnose(judged, values, misfit, gain, whole.problem.rate)
     if CONTRADICTING in reasons:
         remarks.append(
@@ -53,8 +55,8 @@ def build_result(
             "the period drifts along the swing, so it is fitted in pieces and the result is "
             "their mean."
         )
-    steps = estimates.steps_of(solution, gain, alike)
-    scatter = estimates.scatter_of(steps)
+    steps = parameter_estimates.steps_of(solution, gain, alike)
+    scatter = parameter_estimates.scatter_of(steps)
     # Free swings can follow pieces of an earthquake, but then each piece has its own values.
     if drifts and any(spread > abs(values[name].value) for name, spread in scatter.items()):
         failures.append("the swings have no values in common, so they are not taps on one sensor.")

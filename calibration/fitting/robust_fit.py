@@ -5,14 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.fitting.estimates import MOST_COMPARED
 from calibration.fitting.excitation import DigitalFilter, RecordedInput, Steps
 from calibration.fitting.fit_diagnostics import NOTICEABLE
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.matched_filter import pulse_length
+from calibration.fitting.parameter_estimates import MOST_COMPARED
 from calibration.fitting.solver import Solution, solve
 from calibration.quality import disturbances
-from calibration.quality.intervals import LEAD, TINY, SetAside, mask_of, step_spans, true_spans
+from calibration.quality.excluded_intervals import (
+    LEAD,
+    TINY,
+    SetAside,
+    mask_of,
+    step_spans,
+    true_spans,
+)
 from calibration.statistics.robust_spread import robust_std
 from instrument_sim.array_types import Floats, Mask
 

@@ -14,7 +14,7 @@ from calibration.fitting.free_parameters import Variables
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.sparse_columns import Columns
 from calibration.fitting.work_limit import SET_UP
-from calibration.quality.intervals import TINY
+from calibration.quality.excluded_intervals import TINY
 from instrument_sim.array_types import Floats
 from instrument_sim.linear.transfer import Transfer
 

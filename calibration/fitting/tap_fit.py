@@ -6,18 +6,18 @@ from itertools import compress
 
 import numpy as np
 
-from calibration.fitting.estimates import Gain, steps_of
 from calibration.fitting.fit_diagnostics import FAILING, NOTICEABLE, VAGUE, misfit_of
 from calibration.fitting.free_parameters import Variables
 from calibration.fitting.grid_search import LIGHT_DAMPING, best_guesses, detect_steps, spectral_peak
 from calibration.fitting.input_alignment import FEWEST_SAMPLES
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.matched_filter import Pyramid, pulse_length
+from calibration.fitting.parameter_estimates import Gain, steps_of
 from calibration.fitting.residual_steps import MARGIN, exclude_minor_steps
 from calibration.fitting.robust_fit import solve_robustly
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.uncertainty import parameter_errors
-from calibration.quality.intervals import TINY, SetAside, median_of_three, step_spans
+from calibration.quality.excluded_intervals import TINY, SetAside, median_of_three, step_spans
 from calibration.statistics.robust_spread import robust_std
 from instrument_sim.array_types import Floats
 

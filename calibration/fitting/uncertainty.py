@@ -17,7 +17,7 @@ from scipy import fft, special
 
 from calibration.fitting.solver import RIDGE, Solution
 from calibration.fitting.sparse_columns import Columns
-from calibration.quality.intervals import TINY
+from calibration.quality.excluded_intervals import TINY
 from calibration.statistics.student_t import student_factor
 from instrument_sim.array_types import Complexes, Floats, Mask
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibration.quality.disturbances import clipped_samples, quantum_of
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from calibration.statistics.robust_spread import rough_median
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.quality import intervals
-from calibration.quality.intervals import TINY, SetAside, separated_peaks, true_spans
+from calibration.quality import excluded_intervals
+from calibration.quality.excluded_intervals import TINY, SetAside, separated_peaks, true_spans
 from calibration.statistics.robust_spread import robust_std, rough_median
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
@@ -174,7 +174,7 @@ def find_transients(
 def find_spikes(samples: Floats, width: int = 3) -> tuple[SetAside, ...]:
     """Find samples so far from a running median of up to `width` that they would mislead a fit."""
     if width < 5:
-        smooth = intervals.median_of_three(samples)
+        smooth = excluded_intervals.median_of_three(samples)
     else:
         smooth = ndimage.median_filter(samples, min(width, _SPIKE) - 1 | 1, mode="mirror")
     least = max(np.ptp(smooth) / 2, _TRIGGER * robust_std(np.diff(samples)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.quality.clipping import off_scale_mask
 from calibration.quality.disturbances import quantum_of
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from calibration.readings.flags import Cause, Flag, Marks
-from calibration.readings.identifiers import station_codes_of
+from calibration.readings.station_and_event_codes import station_codes_of
 from calibration.statistics.grouping import groups_of
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.errors import InputError

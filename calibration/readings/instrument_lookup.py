@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from calibration.readings.flags import SET_ASIDE, Flag, Marks
-from calibration.readings.identifiers import channels_of, station_codes_of
+from calibration.readings.station_and_event_codes import channels_of, station_codes_of
 from calibration.statistics.grouping import groups_of, selection
 from instrument_sim import limits, units
 from instrument_sim.array_types import Floats, Integers, Mask
@@ -16,7 +16,7 @@ from instrument_sim.chain import Chain
 from instrument_sim.errors import InputError, located, suggest
 from instrument_sim.network import Epoch, Network, component_of, epoch_indices
 from stepdata.files import is_file, split_address
-from stepdata.models import PRESETS, find_epoch, load_network
+from stepdata.model_loading import PRESETS, find_epoch, load_network
 from stepdata.seismograph_checks import doubts_of
 from stepdata.table import NO_VALUE, Labels, Table
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from calibration.readings.flags import Flag, Marks
-from calibration.readings.identifiers import channels_of
+from calibration.readings.station_and_event_codes import channels_of
 from instrument_sim.array_types import Integers, Mask
 from instrument_sim.errors import InputError
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.readings.flags import SET_ASIDE, Marks
-from calibration.readings.identifiers import sensors_of, station_codes_of, stations_of
+from calibration.readings.station_and_event_codes import sensors_of, station_codes_of, stations_of
 from calibration.statistics.grouping import groups_of
 from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, transfer_of
 from instrument_sim.errors import InputError, suggest
-from stepdata.models import load_model
+from stepdata.model_loading import load_model
 
 WOOD_ANDERSONS = ("wood-anderson", "wood-anderson-2080", "wood-anderson-1984")
 

@@ -19,7 +19,7 @@ from stepdata.formats.tables.dataframe_input import as_csv_file
 from stepdata.formats.tables.row_parser import Sheet
 from stepdata.formats.tables.table_files import read_sheets
 from stepdata.input_descriptions import record_read_as
-from stepdata.velocities.model import VelocityModel, first_fault
+from stepdata.velocities.velocity_model import VelocityModel, first_fault
 
 __all__ = ["PRESETS", "VelocityModel", "load_velocity_model"]
 

@@ -12,7 +12,7 @@ from instrument_sim import Chain, Digitizer, InputError, Inverse, SampledDrive, 
 from instrument_sim.chain import as_chain, transfer_of
 from instrument_sim.emulation.emulator import linear_response
 from stepdata import Record, load_model, load_network
-from stepdata.models import PRESETS
+from stepdata.model_loading import PRESETS
 
 F = np.geomspace(0.002, 30, 9)
 UNITS = {"inputs": "m/s", "outputs": "V"}

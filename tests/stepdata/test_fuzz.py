@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from calibration import load_scale, local_magnitudes
 from instrument_sim import InputError
 from stepdata import load_model, load_network, read_calex, read_readings, read_record
-from stepdata.models import PRESETS
+from stepdata.model_loading import PRESETS
 
 SEIFE = (
     "title\n% remark\n        12(4i6)                 0.010000     0.000     0.000\n"

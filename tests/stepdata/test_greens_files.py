@@ -9,7 +9,7 @@ from instrument_sim.errors import InputError
 from stepdata.formats.waveforms.greens_sac_files import greens_depths, read_greens
 from stepdata.greens_functions import FUNCTIONS
 from stepdata.velocities import load_velocity_model
-from stepdata.velocities.model import PROPERTIES
+from stepdata.velocities.velocity_model import PROPERTIES
 
 HEADER = "thickness_km,vp_km_s,vs_km_s,density_g_cm3,qp,qs\n"
 CRUST, MANTLE = "30,6,3.5,2.7,600,300\n", "0,8,4.5,3.3,900,400\n"

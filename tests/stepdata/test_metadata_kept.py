@@ -19,7 +19,7 @@ from stepdata.formats.responses.response_correction import (
     corrected_response,
     write_corrected,
 )
-from stepdata.models import find_epoch
+from stepdata.model_loading import find_epoch
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.audit.hv.ratio import HvRatio, peak_ratios
 from calibration.audit.hv.view import hv_view
-from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.input_loading import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.readings.conversion.settings import Conversion
 from calibration.readings.flags import Marks
 from calibration.readings.measured_values import as_table

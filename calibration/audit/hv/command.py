@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import ReadingsInput
 
 if TYPE_CHECKING:

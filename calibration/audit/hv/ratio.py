@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from calibration.magnitude.compute.observations import vertical_rows, weights_of
+from calibration.magnitude.compute.reading_selection import vertical_rows, weights_of
 from calibration.magnitude.compute.station_averages import best_sensor_rows
 from calibration.readings.conversion.convert import Inputs, convert_marked
 from calibration.readings.flags import Marks
-from calibration.readings.identifiers import components_of, events_and_stations
 from calibration.readings.measured_values import is_recorded, quantities_of, read_measurements
 from calibration.readings.sensor_choice import keep_named_channels
+from calibration.readings.station_and_event_codes import components_of, events_and_stations
 from calibration.statistics.estimate import Estimate
 from instrument_sim.display import Result
 from stepdata.input_descriptions import Facts

@@ -10,7 +10,7 @@ import pandas as pd
 from calibration.audit.pkp.gain_changes import GainChange
 from calibration.audit.pkp.gain_offsets import Offsets
 from calibration.audit.pkp.phase_selection import abridged
-from calibration.audit.pkp.station_levels import SMALLEST_CHANGE, LevelFit
+from calibration.audit.pkp.station_gain_fit import SMALLEST_CHANGE, LevelFit
 from calibration.audit.pkp.teleseisms import Teleseisms
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.network import iso_time

@@ -5,7 +5,7 @@ from typing import Unpack
 
 from calibration.audit.pkp import gain_audit
 from calibration.audit.pkp.view import audit_view
-from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.input_loading import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.readings.conversion.settings import Conversion
 from calibration.report.public_function import public
 from stepdata.readings import ReadingsLike

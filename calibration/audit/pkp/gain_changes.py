@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from calibration.audit.pkp.station_levels import LevelFit, log_likelihood
+from calibration.audit.pkp.station_gain_fit import LevelFit, log_likelihood
 from calibration.audit.pkp.teleseisms import Teleseisms
 from calibration.readings.station_corrections import split_sensor
 from calibration.statistics.student_t import t95

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from calibration.audit.pkp.station_levels import LEAST_SCATTER, LevelFit
+from calibration.audit.pkp.station_gain_fit import LEAST_SCATTER, LevelFit
 from calibration.audit.pkp.teleseisms import Teleseisms
 from calibration.statistics.robust_spread import robust_std
 from calibration.statistics.student_t import t95

@@ -9,12 +9,16 @@ import pandas as pd
 
 from calibration.audit.pkp import distance_correction, phase_selection
 from calibration.audit.pkp.distance_correction import COMPACT_DEGREES, NEAREST_DEGREES, Trend
-from calibration.magnitude.compute.observations import vertical_rows, weights_of
+from calibration.magnitude.compute.reading_selection import vertical_rows, weights_of
 from calibration.readings.conversion.convert import convert_marked
 from calibration.readings.flags import SET_ASIDE, Flag, Marks
-from calibration.readings.identifiers import components_of, events_and_stations, sensors_of
 from calibration.readings.measured_values import Readings, as_table, quantities_of
 from calibration.readings.sensor_choice import keep_named_channels
+from calibration.readings.station_and_event_codes import (
+    components_of,
+    events_and_stations,
+    sensors_of,
+)
 from calibration.readings.station_corrections import Correction, sensor_name
 from calibration.statistics.event_station_regression import renumber
 from instrument_sim.array_types import Floats, Integers, Mask

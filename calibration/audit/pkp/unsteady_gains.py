@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtrc, fdtri, ndtri
 
-from calibration.audit.pkp.station_levels import (
+from calibration.audit.pkp.station_gain_fit import (
     LevelFit,
     change_penalty,
     fit_levels,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import ReadingsInput, ScaleName, output
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ import numpy as np
 
 from calibration.audit.scale import attenuation
 from calibration.audit.scale.attenuation import ScaleFit
+from calibration.audit.scale.attenuation_by_class import fit_by_classes
 from calibration.audit.scale.curve_forms import FORMS
 from calibration.audit.scale.log_amplitudes import log_amplitudes_of
-from calibration.audit.scale.magnitude_classes import fit_by_classes
 from calibration.audit.scale.view import scale_fit_view
-from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.input_loading import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.settings import Conversion
 from calibration.report.public_function import public

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.magnitude.compute.distance_correction import attenuation_of
-from calibration.magnitude.compute.observations import prepare_readings
+from calibration.magnitude.compute.reading_selection import prepare_readings
 from calibration.magnitude.compute.station_averages import combine_per_station
 from calibration.magnitude.scales.scale import Lookup, Scale
 from calibration.readings.conversion.convert import Inputs

@@ -1,7 +1,7 @@
 """List the contents of an HDF5 archive."""
 
 from calibration.report.public_function import public
-from calibration.report.result import Report, report_view
+from calibration.report.report_only_result import Report, report_view
 from calibration.report.view import Grid, View, counted
 from stepdata.archive import Archive
 from stepdata.files import PathLike

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 
 if TYPE_CHECKING:
     from calibration.report.view import View

@@ -6,17 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from calibration.instruments.models import ModelsLike, list_models, load_epoch
+from calibration.instruments.model_selection import ModelsLike, list_models, load_epoch
 from calibration.instruments.response.view import export_view, response_view
 from calibration.report.public_function import public
-from calibration.report.result import Report, report_view
+from calibration.report.report_only_result import Report, report_view
 from instrument_sim import limits
 from instrument_sim.array_types import floats_of
 from instrument_sim.errors import InputError, Option
 from stepdata.archive import EXTENSIONS, Archive
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
-from stepdata.models import export_model, whole_book, whole_network, write_model
+from stepdata.model_loading import export_model, whole_book, whole_network, write_model
 
 
 @public(report_view)

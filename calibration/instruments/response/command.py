@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Context, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command, run_provenance
+from calibration.cli.command_runner import Heading, command, run_provenance
 from calibration.cli.options import Changes, Models, Time, output
 
 if TYPE_CHECKING:

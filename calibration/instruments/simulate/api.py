@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from calibration.coercion import band_of
-from calibration.instruments.models import ModelsLike, list_models, load_epoch
+from calibration.argument_coercion import band_of
+from calibration.instruments.model_selection import ModelsLike, list_models, load_epoch
 from calibration.instruments.simulate.figure import film_figure, records_figure
 from calibration.report.figure_style import save_figure
 from calibration.report.public_function import public
@@ -20,7 +20,7 @@ from instrument_sim.emulation.faults import Faults
 from instrument_sim.errors import InputError, Option
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
-from stepdata.models import ModelLike, load_model
+from stepdata.model_loading import ModelLike, load_model
 from stepdata.record import Record
 from stepdata.record_files import RecordLike, as_record, as_records
 

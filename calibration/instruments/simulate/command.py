@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command, run_provenance
+from calibration.cli.command_runner import Heading, command, run_provenance
 from calibration.cli.options import BandOption, Changes, Models, Time, output
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Unpack
 from calibration.legacy.convert import single_reading
 from calibration.legacy.convert.single_reading import ConvertedReading
 from calibration.legacy.convert.view import conversion_view, reading_view
-from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.input_loading import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.convert import Converted
 from calibration.readings.conversion.convert import convert as convert_table
@@ -15,7 +15,7 @@ from calibration.report.public_function import public
 from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
-from stepdata.models import ModelLike, load_model
+from stepdata.model_loading import ModelLike, load_model
 from stepdata.readings import ReadingsLike
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from calibration.coercion import band_of
-from calibration.legacy.replay import comparison
-from calibration.legacy.replay.comparison import Motion, Replay
+from calibration.argument_coercion import band_of
+from calibration.legacy.replay import conversion_errors
+from calibration.legacy.replay.conversion_errors import Motion, Replay
 from calibration.legacy.replay.motion_reader import NETWORK, ORIGINS, MotionReader, read_distances
 from calibration.legacy.replay.view import replay_view
 from calibration.legacy.restore.api import name_as_given
@@ -27,7 +27,7 @@ from instrument_sim.units import GROUND, usual_spelling
 from stepdata.dates import TimeLike
 from stepdata.files import PathLike
 from stepdata.input_descriptions import warn
-from stepdata.models import ModelLike, NetworkLike, load_model, load_network
+from stepdata.model_loading import ModelLike, NetworkLike, load_model, load_network
 from stepdata.readings import OriginsLike, as_origins, read_origins
 from stepdata.record_files import RecordLike, RecordsLike, as_record
 
@@ -91,7 +91,7 @@ def replay(
     elif origins is not None:
         reader.origins = as_origins(origins)
     report_progress("replaying")
-    result = comparison.replay(
+    result = conversion_errors.replay(
         reader.motions(motions),
         model,
         conversion=conversion,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.legacy.replay.comparison import Replay
+from calibration.legacy.replay.conversion_errors import Replay
 from calibration.legacy.replay.figure import replay_figure
 from calibration.report.view import Grid, View, counted, lazy_figure
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from calibration.coercion import band_of, window_in
+from calibration.argument_coercion import band_of, window_in
 from calibration.legacy.restore import restoration
 from calibration.legacy.restore.restoration import Restoration, Restorations
 from calibration.legacy.restore.view import restoration_view
@@ -18,7 +18,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch, Network
 from instrument_sim.stages.other_libraries import is_system
 from stepdata.dates import TimeLike, as_time
-from stepdata.models import ModelLike, find_epoch, load_model
+from stepdata.model_loading import ModelLike, find_epoch, load_model
 from stepdata.record import Record
 from stepdata.record_files import RecordsLike, as_records, read_records
 

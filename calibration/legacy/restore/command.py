@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command, run_provenance
+from calibration.cli.command_runner import Heading, command, run_provenance
 from calibration.cli.options import (
     MODEL_HELP,
     RECORD_HELP,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from calibration.quality.clipping import off_scale_mask
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from calibration.signals.response_removal import apply_response
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain

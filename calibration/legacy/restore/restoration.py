@@ -11,8 +11,8 @@ import numpy as np
 from calibration.legacy.restore import usable_band
 from calibration.legacy.restore.gaps_and_clipping import Flaw, clipped_in, marks_of
 from calibration.legacy.restore.usable_band import Band, Levels, restored_power
+from calibration.quality.excluded_intervals import fill_gaps
 from calibration.quality.gaps import gaps_in
-from calibration.quality.intervals import fill_gaps
 from calibration.signals import response_removal
 from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, title_of
@@ -24,7 +24,7 @@ from instrument_sim.stages.hardware import Digitizer, WoodAnderson
 from instrument_sim.units import usual_spelling
 from stepdata.files import PathLike
 from stepdata.formats.waveforms.traces import EXTENSIONS
-from stepdata.models import load_model
+from stepdata.model_loading import load_model
 from stepdata.record import Record, require_unit, stream_of
 from stepdata.record_files import write_records
 

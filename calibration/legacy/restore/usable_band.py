@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import fft, ndimage, special
 
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from calibration.signals.response_removal import detrend_and_taper, taper_length
 from instrument_sim.array_types import Floats, Mask
 from instrument_sim.chain import Chain, title_of

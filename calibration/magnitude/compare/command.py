@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from calibration.bulletins.command_options import WriteBack
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import output
 from instrument_sim.errors import InputError
 

@@ -4,7 +4,7 @@ from typing import Unpack
 
 from calibration.magnitude.compute.magnitudes import Magnitudes, magnitudes_of
 from calibration.magnitude.compute.view import magnitudes_view
-from calibration.magnitude.inputs import GainsLike, NetworksLike, ReadingOptions, read_inputs
+from calibration.magnitude.input_loading import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.settings import Conversion
 from calibration.report.public_function import public

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from calibration.magnitude.compute.observations import Observations
+from calibration.magnitude.compute.reading_selection import Observations
 from calibration.magnitude.scales.scale import Scale
 from instrument_sim.array_types import Floats
 from instrument_sim.errors import InputError

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from calibration.bulletins.command_options import WriteBack
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import ReadingsInput, ScaleName, output
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from calibration.magnitude.compute.observations import Observations
+from calibration.magnitude.compute.reading_selection import Observations
 from calibration.magnitude.scales.scale import Scale
 from calibration.readings.flags import SET_ASIDE, Flag
 from instrument_sim.array_types import Floats

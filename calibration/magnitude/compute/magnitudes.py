@@ -9,7 +9,7 @@ import pandas as pd
 
 from calibration.magnitude.compute.distance_correction import attenuation_of
 from calibration.magnitude.compute.event_averages import event_averages, standard_errors
-from calibration.magnitude.compute.observations import Observations, prepare_readings
+from calibration.magnitude.compute.reading_selection import Observations, prepare_readings
 from calibration.magnitude.compute.station_averages import combine_per_station
 from calibration.magnitude.scales.scale import Scale, ranges_of
 from calibration.readings.conversion.convert import Inputs

@@ -8,8 +8,8 @@ import numpy as np
 
 from calibration.magnitude.compute import catalog_merging
 from calibration.magnitude.compute.catalog_merging import MagnitudeResult, merge_into_catalog
-from calibration.readings.identifiers import channels_of
 from calibration.readings.measured_values import quantities_of
+from calibration.readings.station_and_event_codes import channels_of
 from calibration.statistics.grouping import groups_of
 from instrument_sim.argument_checks import wrong_argument
 from instrument_sim.array_types import Floats

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from calibration.magnitude.compute.observations import Observations
+from calibration.magnitude.compute.reading_selection import Observations
 from calibration.readings.flags import Flag, Marks
-from calibration.readings.identifiers import sensors_of
 from calibration.readings.sensor_choice import RULE, channel_ranks, sensor_sort_key
+from calibration.readings.station_and_event_codes import sensors_of
 from calibration.statistics.grouping import selection
 from instrument_sim.array_types import Floats, Integers, Mask
 from stepdata.table import Labels

@@ -14,7 +14,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.input_descriptions import intake
-from stepdata.models import load_model
+from stepdata.model_loading import load_model
 from stepdata.physical_ranges import KM_PER_DEGREE
 
 PHASES = {"ml": (), "p": ("p", "P", "Pdiff"), "pkp": ("PKIKP", "PKiKP", "PKP")}

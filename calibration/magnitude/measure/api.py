@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from calibration.argument_coercion import band_of
 from calibration.batch.event_measurements import Inputs, Measured, measure_in_batch
 from calibration.batch.executor import ExecutorLike
-from calibration.coercion import band_of
 from calibration.magnitude.measure import measurement
 from calibration.magnitude.measure.measurement import AmplitudeOptions, MeasuredReadings
 from calibration.magnitude.measure.view import amplitudes_view
@@ -16,7 +16,7 @@ from calibration.report.public_function import public
 from instrument_sim.argument_checks import checked, require_options
 from instrument_sim.errors import InputError
 from stepdata.input_descriptions import warn
-from stepdata.models import NetworkLike
+from stepdata.model_loading import NetworkLike
 from stepdata.readings import OriginsLike
 from stepdata.record_files import RecordsLike
 

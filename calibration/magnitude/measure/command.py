@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import BandOption, Channels, DateOrder, Parallel, Variant, output
 
 if TYPE_CHECKING:

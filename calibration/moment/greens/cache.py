@@ -13,7 +13,7 @@ from stepdata.archive import Archive, add_greens, stored_greens
 from stepdata.files import PathLike
 from stepdata.greens_functions import Greens
 from stepdata.overwrite_guard import check_writable
-from stepdata.velocities.model import PROPERTIES, VelocityModel
+from stepdata.velocities.velocity_model import PROPERTIES, VelocityModel
 
 
 def cached_greens(

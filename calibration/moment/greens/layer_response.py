@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instrument_sim.array_types import Complexes, Floats
-from stepdata.velocities.model import VelocityModel
+from stepdata.velocities.velocity_model import VelocityModel
 
 #: The P-SV matrix row by row, then the SH scalar. Each is an array or a number.
 _Matrix = tuple[Any, Any, Any, Any, Any]

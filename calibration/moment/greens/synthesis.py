@@ -12,7 +12,7 @@ from instrument_sim import limits
 from instrument_sim.array_types import Complexes, Floats, floats_of, require_numbers
 from instrument_sim.errors import InputError
 from stepdata.greens_functions import FUNCTIONS, Greens
-from stepdata.velocities.model import VelocityModel
+from stepdata.velocities.velocity_model import VelocityModel
 
 #: Part of a stored result's key. Raise it with any change in this package that moves a number.
 ALGORITHM = 1

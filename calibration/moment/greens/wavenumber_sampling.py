@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import erfc
 
 from instrument_sim.array_types import Complexes, Floats
-from stepdata.velocities.model import VelocityModel
+from stepdata.velocities.velocity_model import VelocityModel
 
 #: Damping weakens by this factor what arrives after the period and wraps round, the offset too.
 _WRAP_ATTENUATION = 100.0

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from calibration.argument_coercion import band_of
 from calibration.batch.event_measurements import Inputs, Measured, measure_in_batch
 from calibration.batch.executor import ExecutorLike
-from calibration.coercion import band_of
 from calibration.moment.mwspec.amplification_table import Amplifications, read_amplifications
 from calibration.moment.mwspec.magnitudes import SpectralMagnitudes, fit_events
 from calibration.moment.mwspec.settings import FLAGS, SpectralSettings, load_spectral_settings
@@ -21,7 +21,7 @@ from instrument_sim.argument_checks import require_options, wrong_argument
 from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
 from stepdata.formats.bulletins.picks import Picks, read_picks
-from stepdata.models import NetworkLike
+from stepdata.model_loading import NetworkLike
 from stepdata.readings import OriginsLike
 from stepdata.record_files import RecordsLike
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from calibration.moment.mwspec.settings import SpectralSettings
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from instrument_sim.array_types import Floats, Mask
 
 #: Frequencies are 10^(k/20) Hz, each the rms over one such step to either side.

@@ -22,7 +22,7 @@ from stepdata.files import PathLike, split_address
 from stepdata.formats.bulletins.origin import Origin
 from stepdata.formats.bulletins.picks import read_picks
 from stepdata.formats.tables.magnitude_lists import are_alike, read_magnitude_list
-from stepdata.models import NetworkLike
+from stepdata.model_loading import NetworkLike
 from stepdata.physical_ranges import MAGNITUDE
 from stepdata.readings import OriginsLike
 from stepdata.record_files import RecordsLike

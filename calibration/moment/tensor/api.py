@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from calibration.argument_coercion import band_of
 from calibration.batch.event_measurements import Inputs, origins_of
 from calibration.batch.executor import ExecutorLike, as_workers
-from calibration.coercion import band_of
 from calibration.moment.tensor.batch_inversion import (
     GreensSource,
     invert_events,
@@ -23,7 +23,7 @@ from calibration.report.public_function import public
 from instrument_sim.argument_checks import checked
 from instrument_sim.errors import InputError, Option
 from stepdata.files import PathLike
-from stepdata.models import NetworkLike
+from stepdata.model_loading import NetworkLike
 from stepdata.readings import OriginsLike
 from stepdata.record_files import RecordsLike, as_records
 from stepdata.velocities import load_velocity_model

@@ -12,8 +12,8 @@ from calibration.readings.conversion.broadband_regression import Fingerprint, Re
 from calibration.readings.conversion.settings import Adjustment, Conversion
 from calibration.readings.distances import distances_of
 from calibration.readings.flags import Marks
-from calibration.readings.identifiers import events_and_stations
 from calibration.readings.instrument_lookup import Recording
+from calibration.readings.station_and_event_codes import events_and_stations
 from calibration.statistics.estimate import Z95
 from calibration.statistics.grouping import groups_of
 from instrument_sim.array_types import Floats, Integers, Mask

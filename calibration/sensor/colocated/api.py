@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from calibration.coercion import add_input_warnings, band_of, window_in
+from calibration.argument_coercion import add_input_warnings, band_of, window_in
 from calibration.fitting.options import FitOptions
 from calibration.report.public_function import public
 from calibration.sensor.colocated.comparison import Colocation, compare_records
@@ -16,7 +16,7 @@ from calibration.sensor.side_by_side.response_lookup import (
 from calibration.sensor.verdict.response_ratio import require_tolerance
 from instrument_sim.errors import InputError, Option
 from stepdata.dates import TimeLike
-from stepdata.models import ModelLike, load_model
+from stepdata.model_loading import ModelLike, load_model
 from stepdata.record_files import RecordLike, as_record
 
 

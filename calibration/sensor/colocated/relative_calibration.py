@@ -19,7 +19,7 @@ from instrument_sim.errors import InputError
 from instrument_sim.network import Epoch
 from stepdata.files import PathLike
 from stepdata.formats.responses.channel_comments import write_commented
-from stepdata.models import write_model
+from stepdata.model_loading import write_model
 from stepdata.record import Record
 
 #: Two sensors on one pier do not see the same motion more closely than this.

@@ -6,7 +6,7 @@ from calibration.report.view import Fixed, Grid, View, cell, lazy_figure
 from calibration.sensor.colocated.comparison import Colocation
 from calibration.sensor.colocated.figure import colocation_figure, relative_figure
 from calibration.sensor.colocated.relative_calibration import RelativeCalibration
-from calibration.sensor.side_by_side.view import exclusions_grid
+from calibration.sensor.side_by_side.excluded_table import exclusions_grid
 from calibration.sensor.sine.view import constant_rows, constants_phrase
 from calibration.sensor.verdict.view import coverage_notes
 

@@ -18,14 +18,14 @@ from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.run_fits import RunsResult, fit_job
 from calibration.sensor.fit.sheet_view import calibration_view, gain_sheet
-from calibration.sensor.fit.summary import FitSummary, Tolerances, file_summary
+from calibration.sensor.fit.stored_summary import FitSummary, Tolerances, file_summary
 from calibration.sensor.fit.view import result_view, runs_view
 from instrument_sim.argument_checks import require_options
 from instrument_sim.errors import InputError, Option
 from instrument_sim.stages.base import Stage
 from stepdata.dates import TimeLike
 from stepdata.input_descriptions import intake
-from stepdata.models import ModelLike
+from stepdata.model_loading import ModelLike
 from stepdata.record_files import RecordLike, RecordsLike, as_record, as_records
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from calibration.cli import options, parsing
-from calibration.cli.command import Heading, command, run_provenance
+from calibration.cli.command_runner import Heading, command, run_provenance
 from calibration.cli.options import MODEL_HELP, RECORD_HELP, Parallel, output
 from instrument_sim.errors import InputError
 
@@ -80,7 +80,7 @@ def gain(
     """
     from calibration.sensor.fit.api import verify_gain
     from calibration.sensor.fit.sheet_view import gain_sheet
-    from calibration.sensor.fit.summary import summary_of
+    from calibration.sensor.fit.stored_summary import summary_of
     from stepdata.archive import Archive
 
     check = verify_gain(

@@ -13,7 +13,7 @@ from stepdata.archive import is_archive
 from stepdata.files import is_file, split_address
 from stepdata.formats.waveforms.traces import waveform_format
 from stepdata.input_descriptions import intake
-from stepdata.models import find_epoch
+from stepdata.model_loading import find_epoch
 from stepdata.record import Record
 from stepdata.record_files import read_records
 

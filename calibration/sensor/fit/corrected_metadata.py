@@ -13,7 +13,7 @@ from calibration.sensor.fit.run_fits import FitJob, RunsResult
 from calibration.sensor.verdict.measured_response import absolute_gain
 from calibration.sensor.verdict.metadata_check import compare_with_stated
 from calibration.sensor.verdict.metadata_files import is_inventory
-from calibration.sensor.verdict.summary import Verdict, remaining_disagreement
+from calibration.sensor.verdict.stored_verdict import Verdict, remaining_disagreement
 from calibration.statistics.estimate import Z95
 from instrument_sim.argument_checks import is_a
 from instrument_sim.chain import Chain, Covariance, as_chain
@@ -24,7 +24,7 @@ from stepdata.formats.responses.channel_comments import write_commented
 from stepdata.formats.responses.inventory_reader import repair_inventory, response_format
 from stepdata.formats.responses.nominal_response import is_other_channel
 from stepdata.input_descriptions import intake
-from stepdata.models import as_network, write_model
+from stepdata.model_loading import as_network, write_model
 from stepdata.record import Record
 
 

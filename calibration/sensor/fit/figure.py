@@ -14,10 +14,10 @@ from calibration.report.parameter_labels import with_unit
 from calibration.sensor.fit.empirical_response import first_step_response
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.run_fits import RunsResult
-from calibration.sensor.fit.summary import FitSummary
+from calibration.sensor.fit.stored_summary import FitSummary
 from calibration.sensor.runs.run_finder import Run
 from calibration.sensor.verdict.figure import draw_ratios
-from calibration.sensor.verdict.summary import Ratios
+from calibration.sensor.verdict.stored_verdict import Ratios
 from calibration.statistics.estimate import Z95
 from instrument_sim.array_types import Floats
 from stepdata.record import Record

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from calibration.argument_coercion import window_in
 from calibration.batch.file_stamps import absolute_address, stamps
-from calibration.coercion import window_in
 from calibration.sensor.fit.run_fits import FitJob
 from calibration.sensor.verdict.metadata_files import metadata_format
 from instrument_sim.argument_checks import is_a, wrong_argument
@@ -19,7 +19,7 @@ from stepdata.dates import as_time
 from stepdata.files import split_address
 from stepdata.formats.waveforms.calex import read_calex
 from stepdata.input_descriptions import ReadAs, record_read_as
-from stepdata.models import find_epoch, load_model
+from stepdata.model_loading import find_epoch, load_model
 from stepdata.record import Announcement, NoSuchClock, Record
 from stepdata.record_files import as_record, read_record
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from calibration.sensor.fit.fit_inputs import FitTask
 from calibration.sensor.fit.run_fits import RunsResult
-from calibration.sensor.fit.summary import FitSummary
+from calibration.sensor.fit.stored_summary import FitSummary
 from calibration.sensor.verdict.response_ratio import worst_of
 from instrument_sim.display import Shown
 from instrument_sim.errors import InputError

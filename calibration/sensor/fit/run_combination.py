@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from calibration.fitting.fit_diagnostics import NOTICEABLE
 from calibration.fitting.result import FitResult, Step, fitted_chain
-from calibration.quality.intervals import TINY
+from calibration.quality.excluded_intervals import TINY
 from calibration.statistics.estimate import Estimate
 
 #: Runs disagree if chance would part them so far less often than this: three standard deviations.

@@ -11,10 +11,10 @@ from calibration.sensor.fit.figure import fit_figure, record_figure
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.run_fits import FitJob, RunsResult, strongest_run
-from calibration.sensor.fit.summary import FitSummary, summary_of
+from calibration.sensor.fit.stored_summary import FitSummary, summary_of
 from calibration.sensor.fit.view import RECORD_CAPTION, batch_view, fit_view, runs_view
 from calibration.sensor.verdict.figure import ratio_figure, ratios_figure
-from calibration.sensor.verdict.summary import Ratios
+from calibration.sensor.verdict.stored_verdict import Ratios
 from calibration.sensor.verdict.view import (
     OPENINGS,
     RATIO_CAPTION,

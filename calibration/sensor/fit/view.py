@@ -11,7 +11,7 @@ from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figur
 from calibration.sensor.fit.figure import fit_figure, history_figure, runs_figure
 from calibration.sensor.fit.result import Calibration
 from calibration.sensor.fit.run_fits import RunFit, RunsResult
-from calibration.sensor.fit.summary import FitSummary, file_summary, values_of
+from calibration.sensor.fit.stored_summary import FitSummary, file_summary, values_of
 from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
 from calibration.sensor.sine.view import sine_grid, sine_phrase
 from calibration.sensor.verdict.view import OPENINGS, RATIO_CAPTION, coverage_notes, verdict_grids

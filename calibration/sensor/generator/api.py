@@ -4,16 +4,16 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from calibration.coercion import add_input_warnings, window_in
+from calibration.argument_coercion import add_input_warnings, window_in
 from calibration.report.public_function import public
-from calibration.sensor.generator.constant import GeneratorConstant, estimate_constant
+from calibration.sensor.generator.generator_constant import GeneratorConstant, estimate_constant
 from calibration.sensor.generator.step_size import step_size
 from calibration.sensor.generator.view import generator_view
 from calibration.sensor.verdict.stated_model import stated_epoch
 from instrument_sim.errors import InputError
 from instrument_sim.stages.pass_band_gain import with_generator_kept
 from stepdata.dates import TimeLike
-from stepdata.models import ModelLike, load_model
+from stepdata.model_loading import ModelLike, load_model
 from stepdata.record_files import RecordLike, as_record, read_record
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import (
     MODEL_HELP,
     RECORD_HELP,
@@ -25,7 +25,7 @@ from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
-    from calibration.sensor.generator.constant import GeneratorConstant
+    from calibration.sensor.generator.generator_constant import GeneratorConstant
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 _ANGLES = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "deg": math.pi / 180, "arcsec": math.pi / 648e3}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from instrument_sim.array_types import Complexes, Floats
 from instrument_sim.chain import Chain, title_of, transfer_of
 from instrument_sim.errors import InputError

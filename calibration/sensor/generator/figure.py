@@ -3,7 +3,7 @@
 import math
 
 from calibration.report.figure_style import BLUE, GREY, PALE, RED, Figure, literal, panels
-from calibration.sensor.generator.constant import GeneratorConstant
+from calibration.sensor.generator.generator_constant import GeneratorConstant
 
 _MOTIONS = {"displacement": "Displacement (mm)", "tilt": "Acceleration (mm/s²)"}
 #: Steps further than this fraction from the result would flatten the others, and are not drawn.

@@ -10,7 +10,7 @@ import numpy as np
 from calibration.fitting.fitter import fit
 from calibration.fitting.result import FitResult
 from calibration.quality.disturbances import clipped_samples
-from calibration.quality.intervals import fill_gaps
+from calibration.quality.excluded_intervals import fill_gaps
 from calibration.sensor.generator.deconvolution import (
     Motion,
     Pendulum,

@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 from calibration.report.titles import title_of
 from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
-from calibration.sensor.generator.constant import GeneratorConstant
 from calibration.sensor.generator.figure import generator_figure
+from calibration.sensor.generator.generator_constant import GeneratorConstant
 from calibration.sensor.verdict.view import OPENINGS, coverage_notes
 
 _SIGNS = {1: "+", -1: "−"}

@@ -13,12 +13,12 @@ from calibration.sensor.fit import corrected_metadata
 from calibration.sensor.fit.corrected_metadata import chain_to_write, counted_fits, is_nominal
 from calibration.sensor.fit.gain_check import GainCheck
 from calibration.sensor.fit.run_fits import RunsResult
-from calibration.sensor.generator.constant import GeneratorConstant
+from calibration.sensor.generator.generator_constant import GeneratorConstant
 from calibration.sensor.orient.azimuths import Orientation
-from calibration.sensor.sine.series import SineSeries
+from calibration.sensor.sine.series_fit import SineSeries
 from calibration.sensor.verdict.metadata_check import MetadataCheck, compare_with_stated
 from calibration.sensor.verdict.metadata_files import is_inventory
-from calibration.sensor.verdict.summary import Verdict, joint_verdict, remaining_disagreement
+from calibration.sensor.verdict.stored_verdict import Verdict, joint_verdict, remaining_disagreement
 from calibration.sensor.verdict.view import metadata_view
 from instrument_sim.argument_checks import checked, is_a, wrong_argument
 from instrument_sim.chain import Chain
@@ -36,7 +36,14 @@ from stepdata.formats.responses.inventory_reader import (
 )
 from stepdata.formats.responses.obspy_export import response_of
 from stepdata.input_descriptions import warn
-from stepdata.models import ModelLike, NetworkLike, as_network, find_epoch, load_model, load_network
+from stepdata.model_loading import (
+    ModelLike,
+    NetworkLike,
+    as_network,
+    find_epoch,
+    load_model,
+    load_network,
+)
 from stepdata.record import Record
 from stepdata.record_files import RecordLike, as_record
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from calibration.coercion import add_input_warnings, band_of, window_in
+from calibration.argument_coercion import add_input_warnings, band_of, window_in
 from calibration.report.public_function import public
 from calibration.sensor.noise.power_spectra import Noise, estimate_noise
 from calibration.sensor.noise.view import noise_view
@@ -10,7 +10,7 @@ from calibration.sensor.side_by_side.cross_spectra import common_span, require_l
 from calibration.sensor.side_by_side.response_lookup import records_and_responses, responses_of
 from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
-from stepdata.models import ModelLike
+from stepdata.model_loading import ModelLike
 from stepdata.record import require_unit
 from stepdata.record_files import RecordsLike, as_records
 

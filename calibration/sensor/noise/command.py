@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import RECORD_HELP
 
 if TYPE_CHECKING:

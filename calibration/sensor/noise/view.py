@@ -5,7 +5,7 @@ from typing import Any
 from calibration.report.view import Fixed, Grid, View, lazy_figure
 from calibration.sensor.noise.figure import noise_figure
 from calibration.sensor.noise.power_spectra import Noise, SensorNoise
-from calibration.sensor.side_by_side.view import exclusions_grid
+from calibration.sensor.side_by_side.excluded_table import exclusions_grid
 
 
 def noise_view(result: Noise) -> View:

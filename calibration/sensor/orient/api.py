@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from calibration.coercion import add_input_warnings, band_of, window_in
+from calibration.argument_coercion import add_input_warnings, band_of, window_in
 from calibration.report.public_function import public
 from calibration.sensor.orient import azimuths
 from calibration.sensor.orient.view import orientation_view
@@ -24,7 +24,7 @@ from instrument_sim.network import Epoch, Network
 from stepdata.dates import TimeLike
 from stepdata.files import is_file, split_address
 from stepdata.formats.responses.inventory_reader import response_format
-from stepdata.models import ModelLike, load_network
+from stepdata.model_loading import ModelLike, load_network
 from stepdata.record import Record
 from stepdata.record_files import RecordsLike, as_records
 

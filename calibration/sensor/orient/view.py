@@ -4,7 +4,7 @@ from calibration.report.view import Fixed, Grid, View, cell, lazy_figure
 from calibration.sensor.orient.azimuths import Orientation
 from calibration.sensor.orient.direction_search import wrap_degrees
 from calibration.sensor.orient.figure import orientation_figure
-from calibration.sensor.side_by_side.view import exclusions_grid
+from calibration.sensor.side_by_side.excluded_table import exclusions_grid
 
 
 def _assumptions(result: Orientation) -> list[str]:

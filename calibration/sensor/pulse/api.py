@@ -11,9 +11,9 @@ import numpy as np
 
 from calibration.progress import report_progress
 from calibration.report.public_function import public
-from calibration.sensor.pulse.free_constants import couplings
-from calibration.sensor.pulse.history import PulseHistory, history_of
+from calibration.sensor.pulse.instrument_changes import PulseHistory, history_of
 from calibration.sensor.pulse.magnification import step_acceleration
+from calibration.sensor.pulse.period_damping_fit import couplings
 from calibration.sensor.pulse.pulse_fit import PulseFit, fit_points
 from calibration.sensor.pulse.view import history_view, pulse_view
 from instrument_sim.argument_checks import is_a, wrong_argument
@@ -23,7 +23,7 @@ from stepdata.files import PathLike, is_file
 from stepdata.formats.tables.digitised_points import Axes, Points, points_of, read_points
 from stepdata.formats.tables.pulse_log import Occasion, occasions_of
 from stepdata.input_descriptions import intake
-from stepdata.models import load_model
+from stepdata.model_loading import load_model
 from stepdata.record import Record
 from stepdata.record_files import as_record
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import DateOrder, output
 
 if TYPE_CHECKING:

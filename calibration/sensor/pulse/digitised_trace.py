@@ -14,7 +14,7 @@ from calibration.fitting.free_parameters import Variables
 from calibration.fitting.least_squares_problem import Problem
 from calibration.fitting.solver import Solution, solve
 from calibration.fitting.work_limit import Budget
-from calibration.quality.intervals import TINY
+from calibration.quality.excluded_intervals import TINY
 from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain, derivatives, title_of
 from instrument_sim.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from calibration.report.figure_style import COLOURS, GREY, PALE, Figure, literal, panels
-from calibration.sensor.pulse.history import PulseHistory
+from calibration.sensor.pulse.instrument_changes import PulseHistory
 from calibration.sensor.pulse.pulse_fit import FITS, PulseFit
 from calibration.statistics.estimate import Z95
 

@@ -4,7 +4,12 @@ import math
 
 from calibration.fitting.solver import Solution
 from calibration.sensor.pulse.digitised_trace import fit_shape, tracing_of
-from calibration.sensor.pulse.free_constants import Constants, adjustable_names, couplings, is_pen
+from calibration.sensor.pulse.period_damping_fit import (
+    Constants,
+    adjustable_names,
+    couplings,
+    is_pen,
+)
 from calibration.statistics.estimate import Estimate
 from instrument_sim import limits
 from instrument_sim.chain import Chain, title_of

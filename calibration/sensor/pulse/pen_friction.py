@@ -26,7 +26,7 @@ from calibration.sensor.pulse.digitised_trace import (
     rise_time,
     tracing_of,
 )
-from calibration.sensor.pulse.free_constants import Constants
+from calibration.sensor.pulse.period_damping_fit import Constants
 from instrument_sim.array_types import Floats
 from instrument_sim.linear.transfer import Transfer
 from instrument_sim.stages.seismographs import Mechanical

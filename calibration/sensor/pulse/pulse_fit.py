@@ -17,9 +17,14 @@ from calibration.sensor.pulse.digitised_trace import (
     pulse_norm,
     tracing_of,
 )
-from calibration.sensor.pulse.free_constants import HELD_WITHIN, Constants, fit_constants, is_pen
 from calibration.sensor.pulse.magnification import fit_coupled, fit_magnification, reference_period
 from calibration.sensor.pulse.pen_friction import check_friction
+from calibration.sensor.pulse.period_damping_fit import (
+    HELD_WITHIN,
+    Constants,
+    fit_constants,
+    is_pen,
+)
 from calibration.statistics.estimate import Estimate
 from instrument_sim.array_types import Floats
 from instrument_sim.chain import Chain

@@ -13,9 +13,9 @@ import numpy as np
 from calibration.report.parameter_labels import damping_ratio_rows
 from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
 from calibration.sensor.pulse.figure import history_figure, pulse_figure
-from calibration.sensor.pulse.free_constants import HELD_WITHIN, adjustable_names
-from calibration.sensor.pulse.history import PulseHistory
+from calibration.sensor.pulse.instrument_changes import PulseHistory
 from calibration.sensor.pulse.magnification import magnification_of
+from calibration.sensor.pulse.period_damping_fit import HELD_WITHIN, adjustable_names
 from calibration.sensor.pulse.pulse_fit import PulseFit
 from instrument_sim.stages.seismographs import Electromagnetic
 

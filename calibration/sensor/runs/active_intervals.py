@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from stepdata.record import Record
 
 #: The record rests where its range over this long (s) is that of its quietest parts. A short

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from calibration.quality.intervals import fill_gaps, true_spans
+from calibration.quality.excluded_intervals import fill_gaps, true_spans
 from instrument_sim.array_types import Floats
 
 _FEWEST_CYCLES = 4

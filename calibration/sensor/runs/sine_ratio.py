@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.fitting.input_alignment import sync_input
 from calibration.fitting.result import Exclusion
-from calibration.quality.intervals import fill_gaps, true_spans
+from calibration.quality.excluded_intervals import fill_gaps, true_spans
 from calibration.sensor.runs.run_finder import find_runs, range_of
 from calibration.sensor.runs.sine_detection import Sine, find_sine
 from calibration.statistics.estimate import Estimate

@@ -13,7 +13,7 @@ from instrument_sim.network import Epoch, Network
 from stepdata.files import is_file
 from stepdata.formats.responses.inventory_reader import response_format
 from stepdata.formats.waveforms.traces import waveform_format
-from stepdata.models import as_network, find_epoch, load_model, load_network, whole_network
+from stepdata.model_loading import as_network, find_epoch, load_model, load_network, whole_network
 from stepdata.record import Record
 
 

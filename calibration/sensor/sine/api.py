@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations, compress
 
-from calibration.coercion import band_of, window_in
+from calibration.argument_coercion import band_of, window_in
 from calibration.fitting.options import FitOptions
 from calibration.report.public_function import public
 from calibration.sensor.runs.sine_ratio import SineRatio, find_sines, sine_ratio
-from calibration.sensor.sine.series import SAME_FREQUENCY, SineSeries, fit_series
+from calibration.sensor.sine.series_fit import SAME_FREQUENCY, SineSeries, fit_series
 from calibration.sensor.sine.view import sines_view
 from calibration.sensor.verdict.metadata_check import CURVE_TOLERANCE
 from calibration.sensor.verdict.response_ratio import require_tolerance
@@ -20,7 +20,7 @@ from instrument_sim.argument_checks import is_a, wrong_argument
 from instrument_sim.display import Subject
 from instrument_sim.errors import InputError
 from stepdata.dates import TimeLike
-from stepdata.models import ModelLike
+from stepdata.model_loading import ModelLike
 from stepdata.record import Record
 from stepdata.record_files import RecordsLike, as_record, as_records
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from calibration.cli import parsing
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import MODEL_HELP, RECORD_HELP, BandOption, Time, output
 from instrument_sim.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.report.view import View
-    from calibration.sensor.sine.series import SineSeries
+    from calibration.sensor.sine.series_fit import SineSeries
 
 
 @command(Heading.CALIBRATE)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from calibration.report.figure_style import BLUE, GREY, RED, Figure, label_log_axis, panels
-from calibration.sensor.sine.series import SineSeries
+from calibration.sensor.sine.series_fit import SineSeries
 from calibration.sensor.verdict.response_ratio import Curve
 from calibration.statistics.estimate import Z95
 from instrument_sim.array_types import Floats, Mask

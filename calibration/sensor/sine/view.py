@@ -7,7 +7,7 @@ from typing import Any
 from calibration.report.view import Fixed, Grid, View, cell, counted, lazy_figure
 from calibration.sensor.runs.sine_ratio import SineRatio, sine_rows
 from calibration.sensor.sine.figure import sines_figure
-from calibration.sensor.sine.series import SineSeries
+from calibration.sensor.sine.series_fit import SineSeries
 from calibration.sensor.verdict.view import OPENINGS
 from calibration.statistics.estimate import Estimate
 

@@ -16,7 +16,7 @@ from calibration.report.figure_style import (
     literal,
     panels,
 )
-from calibration.sensor.verdict.summary import Ratios
+from calibration.sensor.verdict.stored_verdict import Ratios
 from calibration.statistics.estimate import Z95
 
 

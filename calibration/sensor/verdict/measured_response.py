@@ -13,7 +13,7 @@ from scipy import fft
 
 from calibration.fitting.formula_parameters import longest_periods, moved_periods
 from calibration.fitting.result import FitResult, Traces
-from calibration.quality.intervals import true_spans
+from calibration.quality.excluded_intervals import true_spans
 from calibration.sensor.verdict.response_ratio import LARGEST_STD, Curve, band_starts
 from instrument_sim.array_types import Complexes, Floats, Integers, Mask
 from instrument_sim.chain import Chain

@@ -8,7 +8,7 @@ from instrument_sim.network import Epoch
 from stepdata.archive import is_archive
 from stepdata.files import is_file, split_address
 from stepdata.formats.responses.inventory_reader import response_format
-from stepdata.models import write_model
+from stepdata.model_loading import write_model
 
 
 def metadata_format(source: str) -> str | None:

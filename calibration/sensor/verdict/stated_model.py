@@ -9,7 +9,7 @@ from instrument_sim.argument_checks import is_a
 from instrument_sim.chain import as_chain
 from instrument_sim.network import Epoch
 from stepdata.dates import TimeLike, as_time
-from stepdata.models import ModelLike, find_epoch, load_model
+from stepdata.model_loading import ModelLike, find_epoch, load_model
 from stepdata.record import Record
 
 

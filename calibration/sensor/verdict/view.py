@@ -8,7 +8,7 @@ from calibration.report.titles import file_name
 from calibration.report.view import Grid, View, lazy_figure
 from calibration.sensor.verdict.figure import ratio_figure
 from calibration.sensor.verdict.metadata_check import Deviation, MetadataCheck, is_vague
-from calibration.sensor.verdict.summary import Ratios, Verdict
+from calibration.sensor.verdict.stored_verdict import Ratios, Verdict
 from calibration.statistics.estimate import Estimate
 
 OPENINGS = {

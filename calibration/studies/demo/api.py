@@ -7,7 +7,7 @@ from typing import Any
 from calibration.report.figure_style import save_figure
 from calibration.report.html_page import write_page
 from calibration.report.public_function import public
-from calibration.report.result import Report, report_view
+from calibration.report.report_only_result import Report, report_view
 from calibration.studies.demo.view import FIGURES, demo_view
 from calibration.studies.demo.walkthrough import run_steps
 from stepdata.files import PathLike

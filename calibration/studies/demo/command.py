@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from calibration.cli.command import Heading, command, run_provenance
+from calibration.cli.command_runner import Heading, command, run_provenance
 
 if TYPE_CHECKING:
     from calibration.report.view import View

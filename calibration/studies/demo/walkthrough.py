@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calibration.audit.pkp.gain_audit import GainAudit, check_gains
-from calibration.legacy.replay.comparison import Replay, replay
+from calibration.legacy.replay.conversion_errors import Replay, replay
 from calibration.magnitude.compute.magnitudes import Magnitudes, local_magnitudes
 from calibration.magnitude.scales.scale_file import load_scale, write_scale, write_station_terms
 from calibration.readings.conversion.convert import Converted, convert, wood_anderson
@@ -24,7 +24,7 @@ from stepdata.files import write_text
 from stepdata.formats.responses.inventory_reader import chain_of
 from stepdata.formats.tables.table_files import write_table
 from stepdata.formats.waveforms.traces import merge_traces
-from stepdata.models import PRESETS, load_network, write_model
+from stepdata.model_loading import PRESETS, load_network, write_model
 from stepdata.published import published_table
 from stepdata.readings import read_readings
 from stepdata.record import Record

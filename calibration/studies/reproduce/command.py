@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from calibration.cli.command import Heading, command
+from calibration.cli.command_runner import Heading, command
 
 if TYPE_CHECKING:
     from calibration.report.view import View

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calibration.studies.reproduce.tolerance import Claim, claim, from_table
+from calibration.studies.reproduce.agreement_rule import Claim, claim, from_table
 from stepdata.published import published_table
 
 

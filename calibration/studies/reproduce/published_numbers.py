@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from calibration.audit.detect.thresholds import LEVELS, fit_law, law_terms
-from calibration.audit.scale.magnitude_classes import anchored_constant, mean_slopes
+from calibration.audit.scale.attenuation_by_class import anchored_constant, mean_slopes
 from calibration.magnitude.compare.comparison import compare_magnitudes
 from calibration.magnitude.scales.scale_file import load_scale
 from calibration.readings.conversion.convert import wood_anderson
 from calibration.sensor.fit.gain_check import gain_from_peak
-from calibration.studies.reproduce.tolerance import Claim, claim, from_table
+from calibration.studies.reproduce.agreement_rule import Claim, claim, from_table
 from instrument_sim.chain import Chain
 from instrument_sim.linear.bessel import bessel_coefficients
 from instrument_sim.network import Network
-from stepdata.models import load_network
+from stepdata.model_loading import load_network
 from stepdata.published import published_table
 
 _BESSEL = {

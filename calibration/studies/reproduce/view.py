@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from calibration.report.view import Grid, View
-from calibration.studies.reproduce.tolerance import Claim
+from calibration.studies.reproduce.agreement_rule import Claim
 
 #: Less than this is a zero, but for floating point.
 _ZERO = 1e-12

@@ -7,9 +7,9 @@ from calibration import Estimate
 from calibration.batch.executor import Workers, batch_results
 from calibration.batch.serialization import as_text, as_typed
 from calibration.fitting.result import Step
-from calibration.sensor.fit.summary import FitSummary, RunSummary
+from calibration.sensor.fit.stored_summary import FitSummary, RunSummary
 from calibration.sensor.verdict.metadata_check import Deviation
-from calibration.sensor.verdict.summary import Verdict
+from calibration.sensor.verdict.stored_verdict import Verdict
 from instrument_sim import InputError
 
 

@@ -12,8 +12,8 @@ import pytest
 from lxml import html
 
 import calibration as cal
-import calibration.instruments.values.view
-from calibration.legacy.replay.comparison import Motion, replay
+import calibration.instruments.object_display.view
+from calibration.legacy.replay.conversion_errors import Motion, replay
 from calibration.report.notebook import LINES, WIDTH
 from calibration.report.view import VIEWS
 from calibration.studies.emulated_bulletins import local_bulletin, teleseism_bulletin

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from scipy import signal
 
+from calibration.studies.reproduce.agreement_rule import claim, from_table
 from calibration.studies.reproduce.paper_arithmetic import arithmetic
 from calibration.studies.reproduce.published_numbers import computed_claims
-from calibration.studies.reproduce.tolerance import claim, from_table
 from calibration.studies.reproduce.view import claims_view
 
 PAGE = Path(__file__).parents[3] / "docs/published-figures.md"

@@ -22,7 +22,7 @@ from calibration.moment.tensor.preprocessing import Preparation, band_pass_gain
 from calibration.moment.tensor.settings import TensorOptions, load_tensor_settings
 from instrument_sim.errors import InputError
 from stepdata.greens_functions import FUNCTIONS
-from stepdata.models import as_network
+from stepdata.model_loading import as_network
 from stepdata.readings import as_origins
 from stepdata.record_files import as_records
 from stepdata.velocities import load_velocity_model

@@ -18,7 +18,7 @@ from calibration.sensor.fit.run_combination import mean_of
 from calibration.sensor.fit.run_fits import RunFit, RunsResult
 from calibration.sensor.runs.run_finder import Run, find_runs
 from calibration.sensor.runs.sine_detection import find_sine
-from calibration.sensor.verdict.summary import Verdict, joint_verdict
+from calibration.sensor.verdict.stored_verdict import Verdict, joint_verdict
 from calibration.statistics.estimate import Estimate
 from instrument_sim import Faults, sed_step_test
 from stepdata import Record, emulated_record, load_model, read_record, write_records

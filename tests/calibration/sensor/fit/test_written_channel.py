@@ -13,7 +13,7 @@ from obspy.io.stationxml.core import validate_stationxml
 from calibration import correct_inventory, fit
 from instrument_sim import Chain, Digitizer, Seismometer
 from stepdata import load_model, read_record, write_model
-from stepdata.models import find_epoch
+from stepdata.model_loading import find_epoch
 from tests.calibration.sensor.fit.test_sheets import PERIODS, periods_in, three_components
 from tests.obspy_objects import PERIOD, RATE, START, channel, coil_calibration
 

@@ -7,12 +7,12 @@ from scipy import signal
 from calibration import check_metadata, compare_colocated, fit
 from calibration.sensor.verdict.likely_causes import factor_hints
 from calibration.sensor.verdict.response_ratio import Curve
-from calibration.sensor.verdict.summary import Verdict, joint_verdict
+from calibration.sensor.verdict.stored_verdict import Verdict, joint_verdict
 from calibration.statistics.estimate import Estimate
 from instrument_sim import Amplifier, Chain, InputError, PoleZero, Seismometer
 from instrument_sim.network import Epoch, Network
 from stepdata import Record, write_records
-from stepdata.models import write_model
+from stepdata.model_loading import write_model
 
 FLAT = Chain((Amplifier(name="sensor", gain=1.0, input_unit="m/s"),))
 F = np.fft.rfftfreq(200_000, 1 / 20)

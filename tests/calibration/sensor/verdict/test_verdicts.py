@@ -8,11 +8,11 @@ from scipy import signal
 
 from calibration import check_metadata, fit, verify_gain, with_calibration
 from calibration.sensor.fit.result import Calibration
-from calibration.sensor.fit.summary import FitSummary
+from calibration.sensor.fit.stored_summary import FitSummary
 from calibration.sensor.fit.view import batch_view
 from calibration.sensor.verdict.likely_causes import factor_hints, fir_hints
 from calibration.sensor.verdict.response_ratio import Curve
-from calibration.sensor.verdict.summary import Verdict
+from calibration.sensor.verdict.stored_verdict import Verdict
 from calibration.statistics.estimate import Estimate
 from instrument_sim import Chain, Digital, InputError, PoleZero, Seismometer, Tabulated, step
 from instrument_sim.chain import Covariance

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
+from calibration.instruments.object_display.figure import limited_inverse_figure, network_figure
 from calibration.instruments.response.figure import response_figure
 from calibration.instruments.simulate.figure import records_figure
-from calibration.instruments.values.figure import limited_inverse_figure, network_figure
 from calibration.report.parameter_labels import parameter_unit
 from calibration.report.view import MOST_ROWS, Grid, View, cell, counted, lazy_figure, register_view
 from calibration.statistics.estimate import Estimate

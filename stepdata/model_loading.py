@@ -17,7 +17,6 @@ from instrument_sim.network import Epoch, Network
 from instrument_sim.presets import PRESETS
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.other_libraries import lacks_units, stage_with_units
-from stepdata.archive_storage import ArchiveFile, is_archive
 from stepdata.dates import TimeLike, as_time
 from stepdata.files import PathLike, atomic, is_file, read_toml, split_address, write_text
 from stepdata.formats.responses import (
@@ -34,6 +33,7 @@ from stepdata.formats.responses.network_loading import (
     read_network,
 )
 from stepdata.formats.responses.obspy_export import response_of
+from stepdata.hdf5_archive_format import ArchiveFile, is_archive
 from stepdata.input_descriptions import intake, record_read_as, warn
 from stepdata.record import Record
 from stepdata.record_files import RecordLike, as_record

@@ -12,7 +12,7 @@ from calibration.fitting.options import FitOptions
 from calibration.fitting.result import Step
 from calibration.fitting.solver import Solution, inverse_of
 from calibration.fitting.uncertainty import uncertainty_of
-from calibration.quality.intervals import TINY, step_spans
+from calibration.quality.excluded_intervals import TINY, step_spans
 from calibration.statistics.estimate import Estimate
 from instrument_sim.array_types import Floats, Mask
 

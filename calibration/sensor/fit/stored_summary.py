@@ -13,7 +13,7 @@ from calibration.fitting.result import Exclusion, FitResult, Step
 from calibration.sensor.fit.run_fits import FitJob, RunFit, RunsResult, strongest_run
 from calibration.sensor.verdict.metadata_check import compare_with_stated
 from calibration.sensor.verdict.response_ratio import worst_of
-from calibration.sensor.verdict.summary import Verdict, joint_verdict
+from calibration.sensor.verdict.stored_verdict import Verdict, joint_verdict
 from calibration.statistics.estimate import Estimate
 from instrument_sim import model_file
 from instrument_sim.errors import InputError

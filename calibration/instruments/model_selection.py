@@ -9,7 +9,7 @@ from instrument_sim.network import Epoch
 from instrument_sim.stages.base import Stage
 from instrument_sim.stages.other_libraries import is_system
 from stepdata.dates import as_time
-from stepdata.models import ModelLike, find_epoch
+from stepdata.model_loading import ModelLike, find_epoch
 from stepdata.seismograph_checks import with_doubts
 
 ModelsLike: TypeAlias = "ModelLike | Sequence[ModelLike]"

@@ -14,8 +14,12 @@ from calibration.readings.conversion.broadband import Situation
 from calibration.readings.conversion.convert import Converted, Inputs, convert_marked
 from calibration.readings.distances import Distances, distances_of
 from calibration.readings.flags import SET_ASIDE, Flag, Marks
-from calibration.readings.identifiers import channels_of, components_of, events_and_stations
 from calibration.readings.measured_values import as_table, is_recorded, quantities_of
+from calibration.readings.station_and_event_codes import (
+    channels_of,
+    components_of,
+    events_and_stations,
+)
 from calibration.readings.station_corrections import Correction
 from calibration.signals.wood_anderson import wood_anderson
 from instrument_sim.array_types import Floats, Mask

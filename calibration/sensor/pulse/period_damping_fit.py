@@ -15,7 +15,7 @@ import numpy as np
 
 from calibration.fitting.solver import Solution, evaluate, inverse_of, jacobian, solve
 from calibration.fitting.uncertainty import uncertainty_of
-from calibration.quality.intervals import TINY
+from calibration.quality.excluded_intervals import TINY
 from calibration.sensor.pulse.digitised_trace import (
     CLEAR_RATIO,
     fit_shape,

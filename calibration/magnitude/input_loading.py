@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypedDict
 
 import pandas as pd
 
-from calibration.coercion import network_if_given
+from calibration.argument_coercion import network_if_given
 from calibration.magnitude.scales.scale import Scale
 from calibration.magnitude.scales.scale_file import read_station_terms
 from calibration.readings.conversion.convert import Inputs
@@ -18,7 +18,7 @@ from stepdata.dates import as_time
 from stepdata.files import PathLike, split_address
 from stepdata.formats.tables import dataframe_input
 from stepdata.input_descriptions import record_read_as
-from stepdata.models import NetworkLike, load_network
+from stepdata.model_loading import NetworkLike, load_network
 from stepdata.readings import ReadingsLike, as_readings, read_readings
 from stepdata.table import Table
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 from instrument_sim.argument_checks import wrong_argument
 from instrument_sim.chain import Chain
 from instrument_sim.network import Network
-from stepdata.models import as_network
+from stepdata.model_loading import as_network
 from stepdata.record import Record, offset_in
 
 R = TypeVar("R")
