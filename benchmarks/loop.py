@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.measure import REAL, Outcome
 from calibration import convert, ground_motion
-from calibration.legacy.replay.conversion_errors import scores
+from calibration.legacy.conversion_check.conversion_errors import scores
 from calibration.readings.station_corrections import Correction
 from calibration.signals.wood_anderson import recursive_wood_anderson
 from instrument_sim import Amplifier, Chain, SampledDrive, emulate

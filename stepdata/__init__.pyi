@@ -4,8 +4,8 @@ from .emulated_records import analyst_readings as analyst_readings
 from .emulated_records import emulated_record as emulated_record
 from .formats.bulletins.origin import Origin as Origin
 from .formats.tables.table_files import write_table as write_table
-from .formats.waveforms.calex import CalexJob as CalexJob
-from .formats.waveforms.calex import read_calex as read_calex
+from .formats.waveforms.calex_parameter_file import CalexJob as CalexJob
+from .formats.waveforms.calex_parameter_file import read_calex as read_calex
 from .model_loading import load_model as load_model
 from .model_loading import load_network as load_network
 from .model_loading import write_model as write_model

@@ -7,7 +7,7 @@ from tests.test_project import SOURCES
 
 #: From the bottom up. The features of one chapter may import each other, but not in a circle.
 SHARED = "progress statistics argument_coercion quality fitting report signals readings batch cli"
-CHAPTERS = "sensor magnitude legacy moment bulletins audit instruments studies"
+CHAPTERS = "sensor magnitude legacy moment bulletin_output audit instruments studies"
 LAYERS = (
     "instrument_sim",
     "stepdata",

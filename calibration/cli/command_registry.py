@@ -9,9 +9,9 @@ import calibration.sensor.pulse.command
 import calibration.sensor.colocated.command
 import calibration.sensor.noise.command
 import calibration.sensor.orient.command
-import calibration.legacy.convert.command
+import calibration.legacy.convert_readings.command
 import calibration.legacy.restore.command
-import calibration.legacy.replay.command
+import calibration.legacy.conversion_check.command
 import calibration.magnitude.measure.command
 import calibration.magnitude.compute.command
 import calibration.moment.mwspec.command
@@ -22,7 +22,7 @@ import calibration.audit.residuals.command
 import calibration.audit.scale.command
 import calibration.moment.sites.command
 import calibration.audit.hv.command
-import calibration.audit.detect.command
+import calibration.audit.detectability.command
 import calibration.instruments.response.command
 import calibration.instruments.simulate.command
 import calibration.instruments.archive.command

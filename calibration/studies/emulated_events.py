@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from calibration.legacy.replay.conversion_errors import Motion
+from calibration.legacy.conversion_check.conversion_errors import Motion
 from calibration.moment.mwspec import source_model
 from calibration.moment.mwspec.settings import SpectralSettings, load_spectral_settings
 from calibration.moment.sites.spectral_ratios import corner_of

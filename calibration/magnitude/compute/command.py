@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from calibration.bulletins.command_options import WriteBack
+from calibration.bulletin_output.command_options import WriteBack
 from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import ReadingsInput, ScaleName, output
 

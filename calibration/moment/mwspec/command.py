@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from calibration.bulletins.command_options import WriteBack
+from calibration.bulletin_output.command_options import WriteBack
 from calibration.cli import parsing
 from calibration.cli.command_runner import Heading, command
 from calibration.cli.options import Channels, DateOrder, Parallel, output

@@ -17,7 +17,7 @@ from instrument_sim.network import Epoch, Network
 from stepdata.archive import Archive, is_archive
 from stepdata.dates import as_time
 from stepdata.files import split_address
-from stepdata.formats.waveforms.calex import read_calex
+from stepdata.formats.waveforms.calex_parameter_file import read_calex
 from stepdata.input_descriptions import ReadAs, record_read_as
 from stepdata.model_loading import find_epoch, load_model
 from stepdata.record import Announcement, NoSuchClock, Record

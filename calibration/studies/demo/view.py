@@ -9,8 +9,8 @@ import numpy as np
 from calibration.audit.pkp.view import audit_view
 from calibration.instruments.response.figure import inverse_figure
 from calibration.instruments.simulate.figure import film_figure, records_figure
-from calibration.legacy.replay.conversion_errors import Replay
-from calibration.legacy.replay.view import replay_view
+from calibration.legacy.conversion_check.conversion_errors import Replay
+from calibration.legacy.conversion_check.view import replay_view
 from calibration.magnitude.compute.figure import magnitudes_figure
 from calibration.magnitude.compute.magnitudes import Magnitudes
 from calibration.report.view import Fixed, Grid, View, lazy_figure

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calibration.audit.pkp.gain_audit import GainAudit, check_gains
-from calibration.legacy.replay.conversion_errors import Replay, replay
+from calibration.legacy.conversion_check.conversion_errors import Replay, replay
 from calibration.magnitude.compute.magnitudes import Magnitudes, local_magnitudes
 from calibration.magnitude.scales.scale_file import load_scale, write_scale, write_station_terms
 from calibration.readings.conversion.convert import Converted, convert, wood_anderson

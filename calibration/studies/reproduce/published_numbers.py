@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calibration.audit.detect.thresholds import LEVELS, fit_law, law_terms
+from calibration.audit.detectability.thresholds import LEVELS, fit_law, law_terms
 from calibration.audit.scale.attenuation_by_class import anchored_constant, mean_slopes
 from calibration.magnitude.compare.comparison import compare_magnitudes
 from calibration.magnitude.scales.scale_file import load_scale

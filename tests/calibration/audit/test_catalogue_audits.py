@@ -15,7 +15,7 @@ from calibration import (
     local_magnitudes,
     station_residuals,
 )
-from calibration.audit.detect.thresholds import probit
+from calibration.audit.detectability.thresholds import probit
 from calibration.studies.emulated_bulletins import local_bulletin
 from instrument_sim import InputError
 from stepdata import published_table

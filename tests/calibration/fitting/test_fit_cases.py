@@ -6,7 +6,7 @@ import pytest
 from calibration import fit
 from instrument_sim import InputError
 from stepdata import load_model, read_record
-from stepdata.formats.waveforms.calex import read_calex
+from stepdata.formats.waveforms.calex_parameter_file import read_calex
 
 SENSOR = load_model("sensor")
 CORNER = ("sensor.period", "sensor.damping")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from calibration import convert, local_magnitudes
-from calibration.legacy.convert.api import convert_reading
+from calibration.legacy.convert_readings.api import convert_reading
 from instrument_sim import InputError
 from stepdata import load_model, write_model
 from tests.validation_page import stated

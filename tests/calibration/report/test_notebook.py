@@ -13,7 +13,7 @@ from lxml import html
 
 import calibration as cal
 import calibration.instruments.object_display.view
-from calibration.legacy.replay.conversion_errors import Motion, replay
+from calibration.legacy.conversion_check.conversion_errors import Motion, replay
 from calibration.report.notebook import LINES, WIDTH
 from calibration.report.view import VIEWS
 from calibration.studies.emulated_bulletins import local_bulletin, teleseism_bulletin

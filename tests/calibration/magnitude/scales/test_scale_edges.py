@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import calibration as c
-from calibration.legacy.replay.conversion_errors import Motion
+from calibration.legacy.conversion_check.conversion_errors import Motion
 from instrument_sim.emulation.drives import SampledDrive
 from stepdata import read_readings
 

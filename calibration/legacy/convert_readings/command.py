@@ -62,8 +62,8 @@ def reading(
 
     Example: seiscal reading 12 --period 1 --model wwssn-sp:50000 --scale mb --degrees 45 --depth 33
     """
-    from calibration.legacy.convert.api import convert_reading
-    from calibration.legacy.convert.view import reading_view
+    from calibration.legacy.convert_readings.api import convert_reading
+    from calibration.legacy.convert_readings.view import reading_view
 
     result = convert_reading(
         amplitude,
@@ -97,8 +97,8 @@ def wa(
 
     Example: seiscal wa readings.csv --network sed1983 -o converted.csv
     """
-    from calibration.legacy.convert.api import convert
-    from calibration.legacy.convert.view import conversion_view
+    from calibration.legacy.convert_readings.api import convert
+    from calibration.legacy.convert_readings.view import conversion_view
     from stepdata.formats.tables.table_files import write_table
 
     result = convert(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 if TYPE_CHECKING:
-    from calibration.bulletins.api import AnyMagnitudes
+    from calibration.bulletin_output.api import AnyMagnitudes
     from calibration.report.view import View
 
 
@@ -23,7 +23,7 @@ class WriteBack:
 
     def write(self, path: Path, result: "AnyMagnitudes", view: "View") -> "View":
         """Write the magnitudes to `path`, and return the report with notes on what was written."""
-        from calibration.bulletins.api import write_magnitudes
+        from calibration.bulletin_output.api import write_magnitudes
 
         done = write_magnitudes(path, result, agency=self.agency, preferred=self.prefer)
         return replace(

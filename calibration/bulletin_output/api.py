@@ -114,7 +114,7 @@ def _is_spectral(result: object) -> bool:
 
 
 def _spectral_additions(result: "SpectralMagnitudes", format: str) -> dict[str, Addition]:
-    from calibration.bulletins.spectral_magnitudes import additions_of
+    from calibration.bulletin_output.spectral_magnitudes import additions_of
 
     return additions_of(result, bounds=format != NORDIC)
 

@@ -1,7 +1,7 @@
 """Present a station's detection thresholds as a summary and tables."""
 
-from calibration.audit.detect.figure import detection_figure
-from calibration.audit.detect.thresholds import LEVELS, Detection
+from calibration.audit.detectability.figure import detection_figure
+from calibration.audit.detectability.thresholds import LEVELS, Detection
 from calibration.report.view import Grid, View, lazy_figure
 
 

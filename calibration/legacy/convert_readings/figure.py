@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.legacy.convert.single_reading import ConvertedReading
+from calibration.legacy.convert_readings.single_reading import ConvertedReading
 from calibration.readings.conversion.convert import Converted
 from calibration.report.figure_style import BLUE, RED, Figure, label_log_axis, panels
 from calibration.report.scatter_plots import draw_scatter

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from calibration.audit.detect.thresholds import LEVELS, Detection, law_terms
+from calibration.audit.detectability.thresholds import LEVELS, Detection, law_terms
 from calibration.report.figure_style import BLUE, GREY, RED, Figure, literal, panels
 from calibration.statistics.estimate import Z95
 

@@ -57,8 +57,8 @@ def replay(
 
     Example: seiscal replay quake.mseed --unit m/s --model sed1983:SIE:adc -o region.toml
     """
-    from calibration.legacy.replay import api
-    from calibration.legacy.replay.view import replay_view
+    from calibration.legacy.conversion_check import api
+    from calibration.legacy.conversion_check.view import replay_view
     from stepdata.formats.tables.table_files import write_table
 
     result = api.replay(

@@ -3,9 +3,9 @@
 import math
 from typing import Unpack
 
-from calibration.legacy.convert import single_reading
-from calibration.legacy.convert.single_reading import ConvertedReading
-from calibration.legacy.convert.view import conversion_view, reading_view
+from calibration.legacy.convert_readings import single_reading
+from calibration.legacy.convert_readings.single_reading import ConvertedReading
+from calibration.legacy.convert_readings.view import conversion_view, reading_view
 from calibration.magnitude.input_loading import GainsLike, NetworksLike, ReadingOptions, read_inputs
 from calibration.magnitude.scales.scale_file import ScaleLike, as_scale
 from calibration.readings.conversion.convert import Converted

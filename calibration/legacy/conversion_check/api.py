@@ -9,10 +9,15 @@ from typing import Any
 import pandas as pd
 
 from calibration.argument_coercion import band_of
-from calibration.legacy.replay import conversion_errors
-from calibration.legacy.replay.conversion_errors import Motion, Replay
-from calibration.legacy.replay.motion_reader import NETWORK, ORIGINS, MotionReader, read_distances
-from calibration.legacy.replay.view import replay_view
+from calibration.legacy.conversion_check import conversion_errors
+from calibration.legacy.conversion_check.conversion_errors import Motion, Replay
+from calibration.legacy.conversion_check.motion_reader import (
+    NETWORK,
+    ORIGINS,
+    MotionReader,
+    read_distances,
+)
+from calibration.legacy.conversion_check.view import replay_view
 from calibration.legacy.restore.api import name_as_given
 from calibration.magnitude.measure.measurement import LOCAL_BAND
 from calibration.progress import report_progress

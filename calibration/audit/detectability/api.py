@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Unpack
 
-from calibration.audit.detect.thresholds import Detection, fit_thresholds
-from calibration.audit.detect.view import detection_view
+from calibration.audit.detectability.thresholds import Detection, fit_thresholds
+from calibration.audit.detectability.view import detection_view
 from calibration.audit.magnitude_input import MagnitudeOptions, as_magnitudes
 from calibration.magnitude.compute.magnitudes import Magnitudes
 from calibration.report.public_function import public

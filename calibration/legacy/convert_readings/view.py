@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from calibration.legacy.convert.figure import conversion_figure, reading_figure
-from calibration.legacy.convert.single_reading import ConvertedReading
+from calibration.legacy.convert_readings.figure import conversion_figure, reading_figure
+from calibration.legacy.convert_readings.single_reading import ConvertedReading
 from calibration.magnitude.compute.event_averages import STATION_SCATTER
 from calibration.readings.conversion.convert import Converted
 from calibration.readings.conversion.long_period import SLOWEST_LOCAL_S

@@ -27,8 +27,8 @@ def detect(
 
     Example: seiscal detect readings.csv --station UPP --scale richter-1958 --distance 100,500
     """
-    from calibration.audit.detect.api import detection_thresholds
-    from calibration.audit.detect.view import detection_view
+    from calibration.audit.detectability.api import detection_thresholds
+    from calibration.audit.detectability.view import detection_view
 
     distances = parsing.numbers("--distance", distance)
     result = detection_thresholds(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calibration.legacy.replay.conversion_errors import Motion
+from calibration.legacy.conversion_check.conversion_errors import Motion
 from calibration.magnitude.measure.amplitude_procedures import LATEST_S, Window, window_of
 from calibration.magnitude.measure.measurement import (
     BEYOND_S,

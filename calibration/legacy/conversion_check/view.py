@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from calibration.legacy.replay.conversion_errors import Replay
-from calibration.legacy.replay.figure import replay_figure
+from calibration.legacy.conversion_check.conversion_errors import Replay
+from calibration.legacy.conversion_check.figure import replay_figure
 from calibration.report.view import Grid, View, counted, lazy_figure
 
 
