@@ -44,6 +44,10 @@ class InputError(ValueError):
 
     def __init__(self, message: str = "", *options: Option | str) -> None:
         self.message = message
+        self.options: tuple[Option, ...] = ()
+        if not all(isinstance(each, Option | str) for each in options):  # as any ValueError
+            super().__init__(message, *options)
+            return
         self.options = tuple(Option(each) if isinstance(each, str) else each for each in options)
         for option in sorted(self.options, key=lambda each: -len(each.on_command_line)):
             message = str(message).replace(option.on_command_line, option.in_python)

@@ -33,13 +33,13 @@ def record_read_as(source: object, /, **facts: str | float) -> Facts:
     return stated
 
 
-def warn(notes: Iterable[str]) -> None:
+def warn(notes: Iterable[str], stacklevel: int = 4) -> None:
     """Issue Python warnings, for a result that has no place for them.
 
-    They point at the line that called the public function, which must call this one itself.
+    The default `stacklevel` points at the caller of the `checked` function that calls this one.
     """
     for note in dict.fromkeys(notes):
-        warnings.warn(note, stacklevel=4)
+        warnings.warn(note, stacklevel=stacklevel)
 
 
 def describe_read_as(source: str, facts: Facts) -> str:

@@ -267,7 +267,7 @@ def as_obspy(model: Chain | Epoch | Network) -> "Response | Inventory":
     if isinstance(model, Chain):
         return response_of(model)
     described, skipped = inventory_writer.inventory_of(_epochs(model))
-    warn([*skipped, *_placeholder_warnings(described)])
+    warn([*skipped, *_placeholder_warnings(described)], stacklevel=5)
     return described
 
 

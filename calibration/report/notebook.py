@@ -1,6 +1,5 @@
 """Show results in Python: as text at the prompt, as HTML in a notebook, as JSON or as a figure."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
@@ -43,10 +42,10 @@ def as_json(value: object, path: PathLike | None) -> str:
 def as_page(value: object, path: PathLike | None) -> str:
     from calibration.report.html_page import page_of
 
-    names = _call_of(value).names
-    lists = (each if isinstance(each, list | tuple) else [each] for each in names.values())
-    files = [item for each in lists for item in each if isinstance(item, str | os.PathLike)]
-    return _write_if_asked(page_of(view_of(value), provenance(files, names)), path)
+    call = _call_of(value)  # a file that has changed since would get a false checksum
+    return _write_if_asked(
+        page_of(view_of(value), provenance(call.unchanged_files, call.names)), path
+    )
 
 
 def _write_if_asked(text: str, path: PathLike | None) -> str:
@@ -56,7 +55,7 @@ def _write_if_asked(text: str, path: PathLike | None) -> str:
 
 
 def _call_of(value: object) -> Call:
-    return getattr(value, "_call", Call({}, {}))
+    return getattr(value, "_call", Call({}, {}, {}))
 
 
 def _with_units(value: object) -> View:

@@ -50,7 +50,8 @@ def merge_into_catalog(
             "that they came from, or none."
         )
     if missing:
-        warn([f'{len(missing)} events, such as "{missing[0]}", are not in the Catalog; not added.'])
+        note = f'{len(missing)} events, such as "{missing[0]}", are not in the Catalog; not added.'
+        warn([note], stacklevel=5)
     for event, name, part in rated:
         if name in parts:
             theirs = bulletin_amplitudes(parts[name].amplitudes, table, part)

@@ -221,7 +221,7 @@ def check_metadata(
     several = isinstance(model, Network) or is_a(model, "obspy", "Inventory")
     model = _epoch_of(model, result.chain.name, record) if several else model
     stated = load_model(model, record=record)
-    warn(note for note in stated.notes if note not in result.warnings)
+    warn((note for note in stated.notes if note not in result.warnings), stacklevel=5)
     return compare_with_stated(result, stated, tolerance=tolerance, curve_tolerance=curve_tolerance)
 
 

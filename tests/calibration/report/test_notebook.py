@@ -1,5 +1,6 @@
 """Every result prints, renders and plots. The data are emulated."""
 
+import hashlib
 import io
 import subprocess
 import sys
@@ -197,3 +198,11 @@ def test_printing_loads_no_figures_and_plotting_no_pyplot():
         "chain.plot()._repr_png_()\nassert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_page_gives_no_checksum_for_a_file_that_has_changed_since(write):
+    path = write("events.csv", "event,ml\na,1.5\nb,3.2\n")
+    result = cal.convert_magnitudes(path, "edwards-2010")
+    assert hashlib.sha256(path.read_bytes()).hexdigest() in result.to_html()
+    write("events.csv", "event,ml\na,2.5\n")
+    assert hashlib.sha256(path.read_bytes()).hexdigest() not in result.to_html()
