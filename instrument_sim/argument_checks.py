@@ -210,4 +210,5 @@ def _describe_type(hint: Any) -> str:
         return f"a dict from {_describe_type(parts[0])} to {_describe_type(parts[1])}"
     if kind in (Sequence, Iterable):
         return f"a list in which each is {_describe_type(parts[0])}"
-    return _PLAIN[kind][1] if kind in _PLAIN else f"a {getattr(kind, '__name__', 'value')}"
+    name = getattr(kind, "__name__", "value")
+    return _PLAIN[kind][1] if kind in _PLAIN else f"{'an' if name[0] in 'AEIO' else 'a'} {name}"

@@ -12,6 +12,7 @@ from calibration.magnitude.scales.scale_file import read_station_terms
 from calibration.readings.conversion.convert import Inputs
 from calibration.readings.conversion.settings import Conversion, as_conversion
 from calibration.readings.station_corrections import Correction
+from instrument_sim.argument_checks import is_a
 from instrument_sim.errors import InputError, located
 from instrument_sim.network import Network
 from stepdata.dates import as_time
@@ -61,6 +62,8 @@ def read_inputs(
 
 
 def _as_table(readings: ReadingsLike, options: dict[str, Any], *, durations: bool) -> Table:
+    if is_a(readings, "calibration", "MeasuredReadings"):
+        readings = readings.rows  # type: ignore[union-attr]
     if not isinstance(readings, Table):
         if options:
             return read_readings(readings, durations=durations, **options)

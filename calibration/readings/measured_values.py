@@ -121,6 +121,6 @@ def _flag_doubtful_units(marks: Marks, units: Labels, unknown: Mask, filled: Mas
     rows = unknown & units.map(lambda name: name in (METRES, UNKNOWN), bool) & bool(doubts)
     wanted = filled & ~marks.has(SET_ASIDE)
     if rows.any() and (not np.any(wanted & ~rows) or not marks.table.lenient):
-        raise InputError(" ".join(doubts))
+        raise InputError(" ".join(doubts), "unit")
     marks.add(rows & ~marks.has(Flag.OTHER_TYPE), Flag.BAD_VALUE)
     return rows

@@ -130,10 +130,21 @@ def _signal_units(system: Any) -> tuple[_Unit, _Unit]:
 def _from_control(system: Any, factor: float, fields: dict[str, Any]) -> Stage:
     if system.isdtime(strict=True):
         return _digital_stage(system, factor, fields)
-    poles, zeros = _snap_poles(system.poles()), np.asarray(system.zeros(), dtype=complex)
+    poles, zeros = _snap_poles(system.poles()), _zeros_of(system)
     if poles.any():
         zeros = _snap_zeros(zeros, *_corner_range(poles))
     return _analog_stage(poles, zeros, lambda s: factor * system(s), fields)
+
+
+def _zeros_of(system: Any) -> Complexes:
+    """Return a system's zeros. Matrices are balanced, or rounding would depend on the gain."""
+    if is_a(system, "control", "StateSpace") and system.nstates:
+        import control
+        from scipy.linalg import matrix_balance
+
+        m = matrix_balance(np.block([[system.A, system.B], [system.C, system.D]]), permute=False)[0]
+        system = control.ss(m[:-1, :-1], m[:-1, -1:], m[-1:, :-1], m[-1:, -1:])
+    return np.asarray(system.zeros(), dtype=complex)
 
 
 def _from_scipy(system: Any, factor: float, fields: dict[str, Any]) -> Stage:
@@ -180,7 +191,8 @@ def _from_sympy(expression: Any, factor: float, fields: dict[str, Any]) -> Stage
         values = ", ".join(f'"{name}": …' for name in others)
         raise InputError(
             f"it has symbols other than s. Give their values, as in FormulaStage(transfer="
-            f"expression, parameters={{{values}}}, input_unit=…, output_unit=…)."
+            f"expression, parameters={{{values}}}, input_unit=…, output_unit=…). A chain "
+            "gives numbers with symbolic(numbers=True)."
         )
     s = sympy.Symbol("s")
     whole = {n: sympy.Integer(n) for n in expression.atoms(sympy.Float) if float(n).is_integer()}

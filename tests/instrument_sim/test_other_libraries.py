@@ -166,3 +166,14 @@ def test_a_swiss_chain_comes_back_per_metre_and_from_its_expression(recorder):
         load_model(expression, input_unit="m", output_unit=chain.output_unit),
     ):
         assert again.response(F) / chain.response(F, per="m") == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize("gain", [1e-2, 9226.08, 1e13])
+def test_a_state_space_is_taken_whatever_its_gain(gain):
+    zeros = [0, 0, 0, -160.7, -90, -3108]
+    poles = [-0.0385 + 0.0366j, -178, -135 + 160j, -671 + 1154j]
+    poles += [np.conj(pole) for pole in poles if np.imag(pole)]
+    f = np.array([0.01, 1, 10])
+    chain = load_model(signal.lti(zeros, poles, gain).to_ss())
+    expected = signal.freqs_zpk(zeros, poles, gain, 2 * np.pi * f)[1]
+    assert chain.response(f) == pytest.approx(expected, rel=1e-4)

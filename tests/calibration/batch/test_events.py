@@ -121,3 +121,9 @@ def test_site_terms_give_the_corrected_scale():
     )
     with pytest.raises(InputError, match="no ML scale"):
         cal.site_terms(*FILES, like="mb")
+
+
+def test_measured_readings_go_straight_into_magnitudes():
+    measured = measure_readings(*FILES)
+    whole, rows = (cal.magnitudes(each, "hutton-boore") for each in (measured, measured.rows))
+    assert_frame_equal(whole.events, rows.events)
