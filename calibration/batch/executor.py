@@ -14,8 +14,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias, TypeVar
 
-from calibration.batch.journal import Journal, Plain, journal_beside
-from calibration.batch.serialization import as_plain, as_typed, digest_of
+from calibration.batch.journal import Journal, journal_beside
+from calibration.batch.serialization import as_typed, digest_of
 from calibration.progress import report_progress
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike
@@ -80,18 +80,11 @@ def batch_results(
     workers = as_workers(executor)
     beside = None if workers.journal else workers._output
     with journal_beside(beside, tasks) if beside else closing(Journal(workers.journal)) as journal:
-        results = run_batch(function, tasks, workers, journal)
+        results = _run_batch(function, tasks, kind, workers, journal)
         try:
-            typed = [as_typed(kind, each) for each in results]
-        except (AttributeError, KeyError, TypeError):
-            raise InputError(
-                f"{journal.path}: holds results that this version cannot read. Delete it."
-            ) from None
-        try:
-            yield typed
+            yield results
         except InputError:
-            pairs = zip(results, typed, strict=True)
-            if beside and all(plain.get("error") or empty(result) for plain, result in pairs):
+            if beside and all(getattr(each, "error", "") or empty(each) for each in results):
                 journal.discard()
             raise
     if beside:
@@ -99,26 +92,30 @@ def batch_results(
         once_written(lambda: once_written(journal.discard))
 
 
-def run_batch(
-    function: Callable[[Any], Any], tasks: Sequence[Any], workers: Workers, journal: Journal
-) -> list[Plain]:
-    """Return each task's result as JSON values, in order; bad input gives {"error": message}.
+def _run_batch(
+    function: Callable[[Any], T],
+    tasks: Sequence[Any],
+    kind: type[T],
+    workers: Workers,
+    journal: Journal,
+) -> list[T]:
+    """Return each task's result, in order. Bad input gives a result with only its `error`.
 
     Results go into the `journal` as they arrive. Those already there are not computed again,
     unless a file that they read has changed.
     """
     name = function.__name__
     keys = [digest_of([name, task]) if journal.path else str(n) for n, task in enumerate(tasks)]
-    results: dict[str, Plain] = {}
+    results: dict[str, T] = {}
 
-    def accept(key: str, result: Plain, reads: Reads) -> None:
-        results[key] = result
+    def accept(key: str, result: T | str, reads: Reads) -> None:
+        results[key] = as_typed(kind, {"error": result}) if isinstance(result, str) else result
         for file in reads:
             note_read(file)
         check_outputs()
 
     for key in keys:
-        if entry := journal.recall(key):
+        if entry := journal.recall(key, kind):
             accept(key, *entry)
     for _ in range(_POOL_RESTARTS):
         waiting = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
@@ -126,7 +123,7 @@ def run_batch(
             with _open_executor(workers, len(waiting)) as pool:
                 for key, result, reads in _results_as_completed(pool, function, waiting):
                     accept(key, result, reads)
-                    journal.keep(key, result, reads)
+                    journal.keep(key, results[key], reads)
                     report_progress(f"{len(results)} of {len(tasks)} tasks are done")
             return [results[key] for key in keys]
         except BrokenExecutor:
@@ -146,7 +143,7 @@ class _InProcessExecutor(Executor):
 
 def _results_as_completed(
     pool: _Pool, function: Callable[[Any], Any], tasks: dict[str, Any]
-) -> Iterator[tuple[str, Plain, Reads]]:
+) -> Iterator[tuple[str, Any, Reads]]:
     executor, check_alive = pool
     finished: SimpleQueue[Future[Any]] = SimpleQueue()
 
@@ -186,13 +183,14 @@ def _keep_freed_memory() -> None:
     bytes(_KEPT_BYTES)
 
 
-def _run_task(function: Callable[[Any], Any], key: str, task: Any) -> tuple[str, Plain, Reads]:
+def _run_task(function: Callable[[Any], Any], key: str, task: Any) -> tuple[str, Any, Reads]:
+    """Return the key, the task's result or else the message of its refusal, and what it read."""
     _keep_freed_memory()
     with track_reads() as reads, _thread_limiter().limit(limits=1):
         try:
-            return key, as_plain(function(task)), reads
+            return key, function(task), reads
         except InputError as error:
-            return key, {"error": error.message}, reads
+            return key, error.message, reads
 
 
 def _exit_with_parent() -> None:

@@ -9,13 +9,11 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-from calibration.batch.serialization import digest_of
+from calibration.batch.serialization import as_text, as_typed, digest_of
 from instrument_sim.errors import InputError
 from stepdata.files import PathLike, lock_file, write_all, writing
 from stepdata.overwrite_guard import Reads, check_writable, files_unchanged
 
-#: A task's result as JSON values, as `as_plain` gives them.
-Plain = dict[str, Any]
 _HEAD = b'{"seiscal-journal": 1}\n'
 #: The workers of a killed batch hold its journal for a moment longer.
 _PATIENCE_S = 2.0
@@ -33,7 +31,7 @@ class Journal:
 
     def __init__(self, path: PathLike | None, *, patience_s: float = _PATIENCE_S) -> None:
         self.path = path
-        self._entries: dict[str, tuple[Plain, Reads]] = {}
+        self._entries: dict[str, tuple[dict[str, Any], Reads]] = {}
         self._file: FileIO | None = None
         if path is not None:
             check_writable(path)
@@ -58,15 +56,20 @@ class Journal:
         file.truncate(len(whole))
         write_all(file, b"" if whole else _HEAD)
 
-    def recall(self, key: str) -> tuple[Plain, Reads] | None:
+    def recall(self, key: str, kind: type) -> tuple[Any, Reads] | None:
         """Return a task's stored result, unless a file that it read has changed since."""
-        entry = self._entries.get(key)
-        return entry if entry and files_unchanged(entry[1]) else None
+        if (entry := self._entries.get(key)) is None or not files_unchanged(entry[1]):
+            return None
+        try:
+            return as_typed(kind, entry[0]), entry[1]
+        except (AttributeError, KeyError, TypeError):
+            message = f"{self.path}: holds results that this version cannot read. Delete it."
+            raise InputError(message) from None
 
-    def keep(self, key: str, result: Plain, reads: Reads) -> None:
+    def keep(self, key: str, result: Any, reads: Reads) -> None:
         if self._file and self.path:
             with writing(self.path):
-                write_all(self._file, json.dumps([key, result, reads]).encode() + b"\n")
+                write_all(self._file, as_text([key, result, reads]).encode() + b"\n")
 
     def close(self) -> None:
         if self._file:

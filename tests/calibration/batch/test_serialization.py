@@ -27,6 +27,9 @@ def test_an_outcome_comes_back_from_a_journal_as_it_was():
 
 
 def test_a_journal_of_other_results_is_refused(tmp_path):
-    batch = batch_results(dict, [{"other": 1}], FitSummary, Workers(journal=tmp_path / "j"))
+    workers = Workers(journal=tmp_path / "j")
+    with batch_results(dict, [{"other": 1}], dict, workers):
+        pass
+    batch = batch_results(dict, [{"other": 1}], FitSummary, workers)
     with pytest.raises(InputError, match="cannot read"), batch:
         pass
