@@ -93,7 +93,7 @@ def outcomes() -> Iterator[Outcome]:
     times = []
     for name, (record, input) in (("the step", step), ("the 8-hour record", long)):
         ours, theirs = seconds(
-            partial(fit, record, sensor, input=input), partial(usual_fit, record, input), repeats=15
+            partial(fit, record, sensor, input=input), partial(usual_fit, record, input), repeats=30
         )
         times.append(ours)
         yield Outcome(

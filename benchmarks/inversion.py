@@ -1,6 +1,7 @@
 """The joint inversion: a million readings, 100 000 events, 500 stations; and emulated years."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,8 @@ def outcomes() -> Iterator[Outcome]:
     ):
         system = full_system(frame, form)
         options = {"form": name, "nodes": nodes if name == "nodes" else None}
-        ours, theirs = seconds(lambda o=options: fit_scale(frame, **o), lambda s=system: lsqr(*s))
+        works = partial(fit_scale, frame, **options), partial(lsqr, *system)
+        ours, theirs = seconds(*works, repeats=12)
         yield Outcome(
             f"{name}: times faster than lsqr", theirs / ours, low=1, detail=f"{ours:.2f} s"
         )

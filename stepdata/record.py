@@ -131,9 +131,14 @@ class Record(Shown):
     def cut(self, begin: TimeLike, end: TimeLike) -> "Record":
         """Return the part from `begin` to `end`, given as seconds after the start or as times."""
         begin, end = offset_in(self, begin, "begin"), offset_in(self, end, "end")
-        count = len(self.samples)
-        first, last = (math.ceil(np.clip(t * self.rate - 1e-6, 0, count)) for t in (begin, end))
-        return replace(self, samples=self.samples[first:last], start=self.start + first / self.rate)
+        part = slice_of(self, begin, end)
+        return replace(self, samples=self.samples[part], start=self.start + part.start / self.rate)
+
+
+def slice_of(record: Record, begin: float, end: float) -> slice:
+    """Return the indices of the samples between two times, in seconds after the record's start."""
+    count = len(record.samples)
+    return slice(*(math.ceil(min(max(t * record.rate - 1e-6, 0), count)) for t in (begin, end)))
 
 
 def unit_mismatch(record: Record, model: Chain) -> str:

@@ -5,6 +5,7 @@ Record and input pass through one low-pass, so the same response still links the
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -84,12 +85,17 @@ def decimate(samples: Floats, factor: int) -> Floats:
     """
     if factor == 1:
         return samples
-    lags = np.arange(-_HALF_WIDTH * factor, _HALF_WIDTH * factor) / factor
-    kernel = np.sinc(_CORNER * lags) * special.i0(_KAISER * np.sqrt(1 - (lags / _HALF_WIDTH) ** 2))
     count = -(-len(samples) // factor)
     blocks = windows_of(samples, -_HALF_WIDTH * factor, factor, factor, count + 2 * _HALF_WIDTH)
-    parts = (kernel / kernel.sum()).reshape(-1, factor) @ blocks.T
+    parts = _low_pass(factor).reshape(-1, factor) @ blocks.T
     return np.sum([part[lag : lag + count] for lag, part in enumerate(parts)], axis=0)
+
+
+@lru_cache(maxsize=4)
+def _low_pass(factor: int) -> Floats:
+    lags = np.arange(-_HALF_WIDTH * factor, _HALF_WIDTH * factor) / factor
+    kernel = np.sinc(_CORNER * lags) * special.i0(_KAISER * np.sqrt(1 - (lags / _HALF_WIDTH) ** 2))
+    return kernel / kernel.sum()
 
 
 def decimated_problem(problem: Problem, factor: int) -> Problem:

@@ -10,7 +10,7 @@ from calibration.fitting.recorded_input import input_edges
 from calibration.sensor.runs.active_intervals import Activity, Span, activity_of
 from calibration.sensor.runs.sine_detection import find_sine
 from instrument_sim.array_types import Floats
-from stepdata.record import Announcement, Record
+from stepdata.record import Announcement, Record, slice_of
 
 #: Steps are of one test unless they pause for longer than this (s), and than so many times the
 #: length of the steps on either side.
@@ -109,7 +109,7 @@ class DriveSignal:
         self.span = self.lead, self.lead + self.record.duration
 
     def samples(self, begin: float, end: float) -> Floats:
-        return self.record.cut(begin - self.lead, end - self.lead).samples
+        return self.record.samples[slice_of(self.record, begin - self.lead, end - self.lead)]
 
     def peak_to_peak(self, run: Run) -> float:
         return range_of(self.samples(run.begin, run.end))
