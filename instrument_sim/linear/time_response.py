@@ -179,7 +179,7 @@ def _block_matrices(system: System, later: Floats, direct: Floats) -> tuple[Floa
 
 def _run_recursion(kicks: Floats, step: Floats) -> Floats:
     """Run the recursion x[k] = step·x[k−1] + kicks[k], doubling its reach with each pass."""
-    reach, power = 1, step.T
+    reach, power = 1, _flush_to_zero(step.T)
     while reach < len(kicks) and power.any():
         kicks[reach:] += kicks[:-reach] @ power
         reach, power = 2 * reach, _flush_to_zero(power @ power)
