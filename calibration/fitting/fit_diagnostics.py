@@ -158,7 +158,8 @@ def _distortion(residual: Floats, signal: Floats) -> float:
 def _excess_under_signal(residual: Floats, signal: Floats) -> float:
     """Return the residual's excess where the signal is strong over where it is weak: not noise."""
     size = np.abs(signal - rough_median(signal))
-    strong, weak = size > _STRONG * (peak := size.max(initial=0)), size < _WEAK * peak
+    peak = size.max(initial=0)
+    strong, weak = size > _STRONG * peak, size < _WEAK * peak
     if np.count_nonzero(weak) < _ENOUGH_WEAK * len(size) or not strong.any():
         return 0.0
     excess = np.mean(residual[strong] ** 2) - _UNSTEADY * np.mean(residual[weak] ** 2)
